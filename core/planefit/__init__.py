@@ -1,0 +1,58 @@
+"""Fit a hyperplane under any distance and any ordered criterion, and prove the optimum.
+
+The names in `__all__` are the public surface. Every submodule but `planefit.testing` is private.
+"""
+
+from planefit.api import explain, fit
+from planefit.conditioning import Frame
+from planefit.context import Candidate, Context
+from planefit.contracts import Aggregator, Backend, Formulation, OrderedAggregator, Residual
+from planefit.errors import (
+    InfeasibleError,
+    InputError,
+    NoPlanError,
+    PlanefitError,
+    PlanefitWarning,
+    SolverError,
+)
+from planefit.hookspecs import hookimpl
+from planefit.plane import Plane
+from planefit.plans import Plan
+from planefit.problem import Problem
+from planefit.program import Indicators, Limits, Powers, Program, Shape, Solution, UnitNorm
+from planefit.result import Fit
+from planefit.weights import Weights
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Aggregator",
+    "Backend",
+    "Candidate",
+    "Context",
+    "Fit",
+    "Formulation",
+    "Frame",
+    "Indicators",
+    "InfeasibleError",
+    "InputError",
+    "Limits",
+    "NoPlanError",
+    "OrderedAggregator",
+    "Plan",
+    "Plane",
+    "PlanefitError",
+    "PlanefitWarning",
+    "Powers",
+    "Problem",
+    "Program",
+    "Residual",
+    "Shape",
+    "Solution",
+    "SolverError",
+    "UnitNorm",
+    "Weights",
+    "explain",
+    "fit",
+    "hookimpl",
+]

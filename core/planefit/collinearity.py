@@ -1,0 +1,102 @@
+"""Linear relations that hold among columns to within the rounding of the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from planefit.arrays import EPS, Floats
+from planefit.plane import Plane
+
+# A relation must also be this sharp beside the spread of the column that it explains. Without
+# it, huge coefficients or a huge shift would make any residual look like rounding.
+SHARPNESS = 1e-6
+# Columns that are independent on a sample of this many rows are independent on all.
+_SAMPLE = 512
+
+
+def sample_of(rows: Floats, size: int = _SAMPLE) -> Floats:
+    """Return between `size` and twice as many evenly spaced rows, or all if there are fewer."""
+    return rows[:: max(1, len(rows) // size)]
+
+
+def typical_sizes(values: Floats) -> Floats:
+    """Return the lower median of the non-zero magnitudes of each column, or 1 if there is none."""
+    sizes = np.sort(np.abs(sample_of(values)), axis=0)
+    zeros = np.count_nonzero(sizes == 0, axis=0)
+    typical = sizes[(zeros + len(sizes) - 1) // 2, np.arange(sizes.shape[1])]
+    for column in np.flatnonzero(typical == 0):
+        typical[column] = np.abs(values[:, column]).max() or 1.0
+    return typical
+
+
+def holds(plane: Plane, points: Floats, column: int, unit: float) -> bool:
+    """Say whether each row lies on the plane, to a few eps of its own |β0| + Σ|w_j x_j|.
+
+    `unit` is what a change of 1 in `column` is worth in β0 + w·x.
+    """
+    misses = np.abs(plane.at(points))
+    if not misses.max() <= SHARPNESS * unit * np.ptp(points[:, column]):
+        return False
+    beta = np.abs(plane.beta)
+    scales = beta[0] + np.abs(points) @ beta[1:]
+    return bool(np.all(misses <= (6 + points.shape[1]) * EPS * scales))
+
+
+def relations(points: Floats, columns: Sequence[int]) -> dict[int, Plane]:
+    """Return, for each of `columns` that the earlier ones determine, the plane that shows it."""
+    if not columns:
+        return {}
+    if len(points) >= 2 * _SAMPLE and not relations(sample_of(points), columns):
+        return {}
+    # Neither scaling changes the rank. Together they stop one far row or one large unit from
+    # making independent columns look alike.
+    shifted = (
+        points[:, columns]
+        - np.sort(sample_of(points)[:, columns], axis=0)[len(sample_of(points)) // 2]
+    )
+    units = typical_sizes(shifted)
+    design = np.column_stack([np.ones(len(points)), shifted / units])
+    design /= np.abs(design).max(axis=1, keepdims=True)
+    factor = np.asarray(np.linalg.qr(design, mode="r"))
+    lengths = np.linalg.norm(factor, axis=0)
+    suspect = 10 * SHARPNESS * lengths
+    if len(factor) == len(lengths) and np.all(np.abs(np.diag(factor)) > suspect):
+        return {}
+    found: dict[int, Plane] = {}
+    basis = [0]
+    for place, column in enumerate(columns, start=1):
+        known = factor[:, basis] / lengths[basis]
+        mix = np.linalg.lstsq(known, factor[:, place], rcond=None)[0]
+        if np.linalg.norm(known @ mix - factor[:, place]) <= suspect[place]:
+            others = [columns[i - 1] for i in basis[1:]]
+            shares = np.abs(mix[1:])
+            slopes = (
+                (mix / lengths[basis])[1:] * units[place - 1] / units[np.array(basis[1:], int) - 1]
+            )
+            # A term that is only rounding must be exactly 0, or rows at 0 would miss the plane.
+            for floor in (1e-9, 1e-13, 0.0):
+                used = np.flatnonzero(shares > floor * lengths[place])
+                plane = _refined(points, column, [others[i] for i in used], slopes[used])
+                if holds(plane, points, column, 1.0):
+                    found[column] = plane
+                    break
+        if column not in found:
+            basis.append(place)
+    return found
+
+
+def _refined(points: Floats, column: int, others: list[int], slopes: Floats) -> Plane:
+    """Refit a relation with each row weighed by its own rounding, through the finest row."""
+    normal = np.zeros(points.shape[1])
+    normal[column], normal[others] = -1.0, slopes
+    scales = np.abs(points) @ np.abs(normal)
+    plane = Plane(normal, points[np.argmin(scales)].copy())
+    if others:
+        scales += scales.min()
+        scales[scales == 0] = 1.0
+        design = (points[:, others] - plane.anchor[others]) / scales[:, None]
+        units = np.maximum(np.abs(design).max(axis=0), np.finfo(float).tiny)
+        for _ in range(2):
+            step = np.linalg.lstsq(design / units, plane.at(points) / scales, rcond=None)[0]
+            normal[others] -= step / units
+    return plane

@@ -1,0 +1,193 @@
+"""The four kinds of plugin: Residual, Aggregator, Formulation and Backend."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from planefit.arrays import TINY, Floats
+from planefit.location import best_location
+from planefit.weights import Weights
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from planefit.context import Candidate, Context
+    from planefit.problem import Problem
+    from planefit.program import Limits, Program, Shape, Solution
+
+# The cube root of the rounding unit balances the two errors of a central difference.
+_DIFFERENCE_STEP = 6e-6
+
+
+class Plugin:
+    """What the four kinds share: the names that select them in a spec.
+
+    The first line of a plugin's docstring describes it in `planefit plugins`. The keys of a
+    spec are the keywords of its constructor.
+    """
+
+    name: ClassVar[str]
+    aliases: ClassVar[tuple[str, ...]] = ()
+    #: A regular expression for a family of names. Its named groups become keywords.
+    pattern: ClassVar[str | None] = None
+    #: Specs that show how to use it.
+    examples: ClassVar[tuple[str, ...]] = ()
+
+
+class Residual(Plugin, ABC):
+    """A distance to a hyperplane: |β0 + w·x| / N(w), where N is the dual norm.
+
+    Only `dual_norm` is required. The other methods declare structure that opens faster plans.
+    `w` is always in the user's column order and units.
+    """
+
+    @abstractmethod
+    def dual_norm(self, w: Floats) -> Floats:
+        """Return N(w), mapping (..., d) to (...). N must be convex, even and homogeneous."""
+
+    def bind(self, points: Floats, response: int) -> Residual:
+        """Return the residual for one problem. Raise `InputError` if it cannot serve."""
+        return self
+
+    def direction(self, w: Floats) -> Floats:
+        """Return a subgradient of N at each w, (..., d) to (..., d): the way points project."""
+        axes = np.eye(w.shape[-1])
+        norm = np.asarray(self.dual_norm(w))[..., None]
+        # Each step changes N by the same small share, whatever the units of its column.
+        steps = _DIFFERENCE_STEP * norm / np.maximum(self.dual_norm(axes), TINY**0.25)
+        moves = steps[..., None] * axes
+        rise = self.dual_norm(w[..., None, :] + moves) - self.dual_norm(w[..., None, :] - moves)
+        slope = rise / (2 * steps)
+        # Euler's identity k·w = N(w) makes a projection land on the hyperplane.
+        return np.asarray(slope * norm / np.sum(slope * w, axis=-1, keepdims=True))
+
+    def extreme_point_count(self, d: int) -> int | None:
+        """Return how many ± pairs of extreme points the unit ball has, if it is a polytope."""
+        return None
+
+    def extreme_points(self, d: int) -> Floats:
+        """Return one b of each ± pair, (count, d), so that N(w) = max |b·w|."""
+        raise NotImplementedError(f"the ball of {self.name!r} is not a polytope")
+
+    def dual_exponent(self) -> float | None:
+        """Return ν if N is the ℓν norm."""
+        return None
+
+    def euclidean_factor(self, d: int) -> Floats | None:
+        """Return a d × d matrix A if N(w) = ‖A w‖₂."""
+        return None
+
+
+class Aggregator(Plugin, ABC):
+    """A criterion: one number, never negative, for the signed distances of all the rows."""
+
+    @abstractmethod
+    def value(self, distances: Floats) -> Floats:
+        """Return the criterion of signed distances, mapping (..., n) to (...)."""
+
+    @abstractmethod
+    def best_constant(self, values: Floats) -> float:
+        """Return the c that minimises `value(values - c)`. GCoD compares a fit with it."""
+
+    def bind(self, n: int, d: int) -> Aggregator:
+        """Return the aggregator for n rows and d columns. Raise `InputError` if it cannot serve."""
+        return self
+
+
+class OrderedAggregator(Aggregator):
+    """Σ λ_i ε_(i)^p over the distances in ascending order. Subclasses give `lambdas`."""
+
+    p: float = 1.0
+    _bound: Weights | None = None
+
+    def __init__(self, p: float | None = None) -> None:
+        if p is not None:
+            self.p = p
+
+    @abstractmethod
+    def lambdas(self, n: int, d: int) -> ArrayLike:
+        """Return λ, n weights for the distances in ascending order."""
+
+    def bind(self, n: int, d: int) -> OrderedAggregator:
+        """Return a copy that holds its checked λ."""
+        bound = copy.copy(self)
+        # Subclasses may be frozen dataclasses.
+        object.__setattr__(bound, "_bound", Weights.checked(self.lambdas(n, d), self.p, n))
+        return bound
+
+    def weights(self, n: int) -> Weights:
+        """Return λ and p as bound. Unbound, n values are a problem with one column."""
+        if self._bound is not None and self._bound.n == n:
+            return self._bound
+        return Weights.checked(self.lambdas(n, 1), self.p, n)
+
+    def value(self, distances: Floats) -> Floats:
+        """Return Σ λ_i |distance|_(i)^p along the last axis."""
+        return self.weights(distances.shape[-1]).value(distances)
+
+    def best_constant(self, values: Floats) -> float:
+        """Return the ordered median point of `values`."""
+        return best_location(values, self.weights(len(values)))
+
+
+class Formulation(Plugin, ABC):
+    """A way to solve some class of problems, directly or by writing programs for a backend.
+
+    `backend` is None for a native formulation. `declines` and `cost` run on every fit, so they
+    read structure and sizes only.
+    """
+
+    #: False if it writes programs and hands them to `context.run`.
+    native: ClassVar[bool] = True
+    #: False for a heuristic, which gives no proof however long it runs.
+    exact: ClassVar[bool] = True
+
+    @abstractmethod
+    def declines(self, problem: Problem, backend: Backend | None) -> str | None:
+        """Return why it does not apply, or None if it does."""
+
+    @abstractmethod
+    def cost(self, problem: Problem, backend: Backend | None) -> float:
+        """Return the seconds that it expects to take. Only the ranking matters."""
+
+    @abstractmethod
+    def solve(self, problem: Problem, context: Context) -> Candidate:
+        """Return a hyperplane and a valid bound. Raise `NoPlanError` to decline late."""
+
+
+class Backend(Plugin, ABC):
+    """A solver of programs. It knows nothing of hyperplanes."""
+
+    #: The features of a program (`Shape.features`) that it takes beyond a linear program.
+    capabilities: frozenset[str] = frozenset()
+    #: By what share of the objective its bound may overshoot through its own tolerances.
+    tolerance: float = 1e-6
+
+    def unavailable(self) -> str | None:
+        """Return why it cannot run here, with the remedy. It must not import the solver."""
+        return None
+
+    def on_request_only(self) -> str | None:
+        """Return why `auto` must not choose it. This is asked only when its turn comes."""
+        return None
+
+    def declines(self, shape: Shape) -> str | None:
+        """Return why it cannot take a program of this shape, or None if it can."""
+        missing = sorted(shape.features - self.capabilities)
+        return f"{self.name} does not support: {', '.join(missing)}" if missing else None
+
+    def slowness(self, shape: Shape) -> float:
+        """Return its time on such a program, as a multiple of a typical solver's."""
+        return 1.0
+
+    def start_up(self) -> float:
+        """Return the seconds that it takes to load."""
+        return 0.0
+
+    @abstractmethod
+    def solve(self, program: Program, limits: Limits) -> Solution:
+        """Solve a program. Raise `SolverError` if the solver fails."""

@@ -1,0 +1,91 @@
+"""Run the best plan, and fall back on the next where the user left the choice open."""
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+
+from planefit.context import Candidate, Clock, Context, Progress
+from planefit.errors import InfeasibleError, InputError, NoPlanError, PlanefitError, SolverError
+from planefit.plans import Choice, Option, Plan, ranked
+from planefit.problem import Problem
+from planefit.registry import Registry
+from planefit.result import Fit, judge
+from planefit.settings import Settings
+
+# A native bound already allows for rounding, so it may overshoot only by the noise of the
+# recomputed objective.
+_NATIVE_TOLERANCE = 1e-9
+
+
+def dispatch(
+    problem: Problem,
+    choice: Choice,
+    settings: Settings,
+    registry: Registry,
+    clock: Clock,
+    watch: Callable[[Progress], None] | None = None,
+) -> Fit:
+    """Return the fit of the first plan that works."""
+
+    def solve_part(part: Problem, prove: bool, parent: Context) -> Candidate:
+        quiet = replace(parent.settings, prove=prove, verbose=False)
+        shown = watch if part is problem else None
+        fit = dispatch(part, Choice(native_only=True), quiet, registry, clock, shown)
+        return Candidate(fit._plane, fit.lower_bound, fit.stop_reason)
+
+    failed: list[Plan] = []
+    declined: list[Plan] = []
+    cause: Exception | None = None
+    for option in ranked(problem, choice, settings, registry):
+        plan = option.plan
+        if math.isinf(plan.cost):
+            declined.append(plan)
+            continue
+        if settings.verbose:
+            print(f"planefit: solving with {plan}", file=sys.stderr)
+        context = Context(problem, settings, option.backend, clock, solve_part, watch)
+        tolerance = option.backend.tolerance if option.backend else _NATIVE_TOLERANCE
+        try:
+            candidate = _attempt(option, context)
+            return judge(
+                problem, candidate, replace(plan, failed=tuple(failed)), settings, tolerance
+            )
+        except (InputError, InfeasibleError):
+            raise
+        except Exception as error:
+            known = isinstance(error, PlanefitError)
+            reason = str(error) if known else f"{type(error).__name__}: {error}"
+            failed.append(replace(plan, applies=False, reason=reason))
+            if not isinstance(error, NoPlanError):
+                cause = error
+            if settings.verbose:
+                print(f"planefit: {plan} failed: {reason}", file=sys.stderr)
+    if choice.backend:
+        declined = [plan for plan in declined if plan.backend == choice.backend.name] or declined
+    message = _no_plan(failed or declined, problem, settings, registry)
+    raise (NoPlanError if cause is None else SolverError)(message) from cause
+
+
+def _attempt(option: Option, context: Context) -> Candidate:
+    try:
+        return option.formulation.solve(context.problem, context)
+    except KeyboardInterrupt:
+        if context.incumbent is None:
+            raise
+        return Candidate(context.incumbent, context.lower_bound, "interrupted")
+
+
+def _no_plan(refused: list[Plan], problem: Problem, settings: Settings, registry: Registry) -> str:
+    by_reason: dict[str, list[str]] = {}
+    for plan in refused:
+        by_reason.setdefault(plan.reason, []).append(str(plan))
+    reasons = "; ".join(f"{', '.join(plans)}: {reason}" for reason, plans in by_reason.items())
+    tried = {str(plan) for plan in refused}
+    others = [
+        str(option.plan)
+        for option in ranked(problem, Choice(), settings, registry)
+        if option.plan.applies and str(option.plan) not in tried
+    ]
+    remedy = f"These plans would work: {', '.join(others)}" if others else "No other plan applies"
+    return f"cannot solve this problem with {reasons or 'the installed plugins'}. {remedy}"

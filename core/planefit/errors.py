@@ -1,0 +1,39 @@
+"""The errors and the warning that planefit raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PlanefitError(Exception):
+    """Base of every error that planefit raises on purpose."""
+
+
+class InputError(PlanefitError, ValueError):
+    """The data, a spec or an option cannot be used as given."""
+
+
+class InfeasibleError(PlanefitError):
+    """No hyperplane meets the constraints."""
+
+
+class NoPlanError(PlanefitError):
+    """The requested formulation or backend cannot solve this problem."""
+
+
+class SolverError(PlanefitError):
+    """A formulation or backend failed, or returned an answer that does not check out."""
+
+
+class PlanefitWarning(UserWarning):
+    """Something the user should know that does not stop the fit."""
+
+
+def unknown(what: str, given: str, known: Iterable[str]) -> InputError:
+    """Return the error for a name that is not in `known`, with the nearest match."""
+    names = list(known)
+    folded = {name.casefold(): name for name in names}
+    nearest = get_close_matches(given.casefold(), folded, n=1, cutoff=0.5)
+    hint = f" did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    choices = ", ".join(name if name.isprintable() else repr(name) for name in names)
+    remedy = f"Choose from: {choices}" if names else "There is none to choose from"
+    return InputError(f"unknown {what} {given!r}{';' if hint else '.'}{hint} {remedy}")

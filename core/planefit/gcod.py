@@ -1,0 +1,22 @@
+"""The generalised coefficient of determination."""
+
+import numpy as np
+
+from planefit.arrays import Floats
+from planefit.collinearity import sample_of
+from planefit.problem import Problem
+
+
+def gcod(problem: Problem, distances: Floats) -> float:
+    """Return 1 − Φ/Φ0, where Φ0 is the optimum among the models "response = constant"."""
+    length = float(problem.residual.dual_norm(np.eye(problem.d)[problem.response]))
+    if length == 0:
+        return 1.0  # such models are infinitely far from the points
+    response = problem.points[:, problem.response]
+    middle = np.sort(sample_of(response))
+    values = (response - middle[len(middle) // 2]) / length
+    baseline = values - problem.aggregator.best_constant(values)
+    measure = problem.weights.root if problem.ordered else problem.aggregator.value
+    p = problem.weights.p if problem.ordered else 1.0
+    constant = measure(baseline)
+    return 1.0 if constant == 0 else float(1 - (measure(distances) / constant) ** p)

@@ -1,0 +1,32 @@
+"""The four hooks through which every plugin, built in or not, offers its classes."""
+
+from collections.abc import Sequence
+
+import pluggy
+
+from planefit.contracts import Aggregator, Backend, Formulation, Residual
+
+GROUP = "planefit"
+
+hookspec = pluggy.HookspecMarker(GROUP)
+hookimpl = pluggy.HookimplMarker(GROUP)
+
+
+@hookspec
+def planefit_residuals() -> Sequence[type[Residual]] | None:
+    """Return subclasses of `Residual`."""
+
+
+@hookspec
+def planefit_aggregators() -> Sequence[type[Aggregator]] | None:
+    """Return subclasses of `Aggregator`."""
+
+
+@hookspec
+def planefit_formulations() -> Sequence[type[Formulation]] | None:
+    """Return subclasses of `Formulation`."""
+
+
+@hookspec
+def planefit_backends() -> Sequence[type[Backend]] | None:
+    """Return subclasses of `Backend`."""

@@ -1,0 +1,1 @@
+"""Criteria that weigh the sorted distances."""

@@ -1,0 +1,33 @@
+"""Counts and shares of the rows, and the blocks of ones that they mark out."""
+
+import math
+from fractions import Fraction
+from numbers import Integral, Real
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import Floats
+
+
+def count(amount: object, n: int, key: str = "k", least: int = 1) -> int:
+    """Return the rows meant by an integer (a count) or a decimal (a share of n, rounded up)."""
+    rows = -1
+    if isinstance(amount, Integral) and not isinstance(amount, bool):
+        rows = int(amount)
+    elif isinstance(amount, Real) and not isinstance(amount, bool) and 0 <= float(amount) <= 1:
+        # Through its decimal digits: in binary, 0.55 × 100 is a little more than 55.
+        rows = math.ceil(Fraction(str(amount)) * n)
+    if not least <= rows <= n:
+        raise planefit.InputError(
+            f"{key}={amount!r} is out of range for {n} rows: give a whole number from {least} "
+            f"to {n}, or a share {'above' if least else 'from'} 0 and up to 1.0, such as 0.75"
+        )
+    return rows
+
+
+def block(n: int, start: int, stop: int) -> Floats:
+    """Return λ with ones on the ranks after `start`, up to `stop`."""
+    lambdas = np.zeros(n)
+    lambdas[start:stop] = 1.0
+    return lambdas
