@@ -1,0 +1,208 @@
+"""SCIP, through PySCIPOpt: every feature of a program, in any combination."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from itertools import pairwise
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import Floats
+from planefit_plugins.backends.files import ProgramFiles
+from planefit_plugins.backends.options import unknown_option
+from planefit_plugins.backends.packages import missing
+from planefit_plugins.backends.pipeline import solve_with
+from planefit_plugins.backends.streams import STDERR, STDOUT, diverted
+from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY
+from planefit_plugins.backends.watch import Watch
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_INFINITY = 1e20
+_STATUSES: dict[str, Any] = {
+    "optimal": "optimal",
+    "gaplimit": "optimal",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "unbounded",
+    "timelimit": "time_limit",
+    "userinterrupt": "interrupted",
+}
+
+
+class Scip(planefit.Backend):
+    """SCIP: integers with cones, powers, indicators and the non-convex unit norm."""
+
+    name = "scip"
+    examples = ("scip", "scip:write=model.lp")
+    capabilities = frozenset({"integer", "quadratic", "cone", "power", "norm", "indicator"})
+
+    def __init__(self, write: str | os.PathLike[str] | None = None) -> None:
+        self._files = ProgramFiles(write)
+
+    def unavailable(self) -> str | None:
+        return missing("pyscipopt", "scip")
+
+    def slowness(self, shape: planefit.Shape) -> float:
+        return 1.0 if "integer" in shape.features else 3.0
+
+    def start_up(self) -> float:
+        return 0.1
+
+    def solve(self, program: planefit.Program, limits: planefit.Limits) -> planefit.Solution:
+        self._files.add(program)
+        return solve_with(_solve, self, program, limits)
+
+
+def parameters(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
+    """Return the parameters of SCIP that carry out the limits, before the user's own."""
+    return {
+        "limits/time": min(seconds, _INFINITY),
+        "limits/gap": limits.gap,
+        "limits/absgap": 0.0,
+        "lp/threads": min(limits.threads, 64),
+        "randomization/randomseedshift": limits.seed % 2**30,
+        "numerics/feastol": FEASIBILITY,
+        "numerics/dualfeastol": OPTIMALITY,
+    }
+
+
+def configure(model: Any, options: dict[str, Any]) -> None:
+    """Set parameters, and raise `InputError` for one that SCIP does not take."""
+    for name, value in options.items():
+        try:
+            default = model.getParam(name)
+        except (KeyError, TypeError, AttributeError):
+            raise unknown_option("SCIP", name, model.getParams()) from None
+        try:
+            # PySCIPOpt would quietly cut 2.5 down to 2.
+            if not isinstance(
+                value, {bool: Integral, int: Integral, float: Real}.get(type(default), str)
+            ):
+                raise TypeError
+            model.setParam(name, value)
+        except (TypeError, ValueError, OverflowError):
+            raise planefit.InputError(f"the SCIP option {name!r} cannot be {value!r}") from None
+
+
+def verdict(model: Any) -> tuple[Any, float]:
+    """Return the status and the bound of a model that SCIP has worked on."""
+    status = model.getStatus()
+    if status not in _STATUSES and not status.endswith("limit"):
+        raise planefit.SolverError(f"SCIP failed with the status {status!r}")
+    return _STATUSES.get(status, "limit"), _bound(model)
+
+
+def _bound(model: Any) -> float:
+    bound = model.getDualbound()
+    return bound if abs(bound) < _INFINITY else -np.inf
+
+
+def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> planefit.Solution:
+    import pyscipopt
+
+    # SCIP's LP solver writes to standard error whatever SCIP is told.
+    with diverted(STDOUT, STDERR, log=limits.log):
+        model = pyscipopt.Model()
+        model.hideOutput(not limits.log)
+        columns = _load(model, program)
+        ours = parameters(limits, watch.seconds_left()) | {"misc/catchctrlc": False}
+        configure(model, ours | dict(limits.options))
+
+        def best() -> Floats | None:
+            if not model.getNSols():
+                return None
+            solution = model.getBestSol()
+            return np.array([model.getSolVal(solution, column) for column in columns])
+
+        def keep(*_: object) -> None:
+            watch.incumbent = best()
+
+        def run() -> planefit.Solution:
+            try:
+                model.optimizeNogil()
+            except Exception as error:  # PySCIPOpt raises nothing narrower
+                raise planefit.SolverError(f"SCIP failed: {error}") from error
+            status, bound = verdict(model)
+            return planefit.Solution(status, best(), bound)
+
+        model.attachEventHandlerCallback(keep, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
+        return watch.run(run, model.interruptSolve)
+
+
+def _load(model: Any, program: planefit.Program) -> list[Any]:
+    """Add the program and its start to the model, and return its variables."""
+    from pyscipopt import quicksum
+    from pyscipopt.scip import ExprCons
+
+    lower, upper = program.lower.copy(), program.upper.copy()
+    if (norm := program.norm) is not None:
+        lower[norm.columns] = np.maximum(lower[norm.columns], -1)
+        upper[norm.columns] = np.minimum(upper[norm.columns], 1)
+    kinds = np.where(program.integer, np.where((lower >= 0) & (upper <= 1), "B", "I"), "C")
+    x = [
+        model.addVar(vtype=kind, lb=low, ub=high, obj=cost)
+        for kind, low, high, cost in zip(
+            kinds.tolist(), _finite(lower), _finite(upper), program.cost.tolist(), strict=True
+        )
+    ]
+    start = np.zeros(len(x)) if program.start is None else program.start
+    values = list(zip(x, start.tolist(), strict=True))
+
+    sides = zip(_finite(program.row_lower), _finite(program.row_upper), strict=True)
+    for row, (low, high) in zip(_rows(program.matrix, x), sides, strict=True):
+        model.addCons(ExprCons(row, low, high))
+    if program.squares is not None:
+        # The objective must be linear. One epigraph a term gives tighter cuts than one for all.
+        for j in np.flatnonzero(program.squares):
+            square = model.addVar(obj=float(program.squares[j]))
+            model.addCons(x[j] * x[j] <= square)
+            values.append((square, start[j] ** 2))
+    if program.cones is not None:
+        for u, a, b in program.cones.tolist():
+            model.addCons(x[u] * x[u] <= x[a] * x[b])
+    if (powers := program.powers) is not None:
+        for above, base in zip(powers.above, powers.base, strict=True):
+            model.addCons(x[base] ** float(powers.p) <= x[above])
+    if norm is not None:
+        sizes = [x[j] if lower[j] >= 0 or norm.exponent == 2 else abs(x[j]) for j in norm.columns]
+        model.addCons(quicksum(size ** float(norm.exponent) for size in sizes) == 1)
+    if (switched := program.indicators) is not None:
+        excess = np.maximum(switched.matrix @ start - switched.upper, 0.0)
+        for i, row in enumerate(_rows(switched.matrix, x)):
+            rule = ExprCons(row, None, _finite(switched.upper[[i]])[0])
+            added = model.addConsIndicator(rule, x[switched.switches[i]])
+            values.append((model.getSlackVarIndicator(added), excess[i]))
+
+    if program.start is not None:
+        solution = model.createSol()
+        for variable, value in values:
+            model.setSolVal(solution, variable, value)
+        model.addSol(solution)
+    return x
+
+
+def _rows(matrix: csr_array, x: list[Any]) -> Iterator[Any]:
+    """Yield each row as an expression, built in one step: PySCIPOpt cannot load a matrix."""
+    from pyscipopt.scip import Expr, Term
+
+    terms = [Term(variable) for variable in x]
+    entries = list(
+        zip([terms[j] for j in matrix.indices.tolist()], matrix.data.tolist(), strict=True)
+    )
+    for first, last in pairwise(matrix.indptr.tolist()):
+        yield Expr(dict(entries[first:last]))
+
+
+def _finite(sides: Floats) -> list[float]:
+    return np.clip(sides, -_INFINITY, _INFINITY).tolist()
+
+
+@planefit.hookimpl
+def planefit_backends() -> list[type[planefit.Backend]]:
+    return [Scip]
