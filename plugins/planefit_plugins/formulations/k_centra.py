@@ -1,0 +1,49 @@
+"""The sum of k-centra, for non-decreasing λ.
+
+With z_i ≥ ε_i^p, the criterion is λ_1 Σz + Σ_{r≥2} (λ_r − λ_{r−1}) × the sum of the n − r + 1
+largest z. The sum of the k largest is the least k·t + Σ max(z_i − t, 0), so each step of λ costs
+n rows, and a constant λ none. With p = 1 and one axis or a block norm, these are linear programs.
+
+The bound is valid because no step is negative: minimising over t gives the criterion exactly.
+"""
+
+import planefit
+from planefit_plugins.modelling import costs, driver, layers, recipe
+from planefit_plugins.modelling.outline import Outline
+
+
+def _outline(weights: planefit.Weights) -> Outline | str:
+    if not weights.non_decreasing:
+        return "λ must be non-decreasing"
+    n, steps = weights.n, len(weights.steps)
+    if weights.quantile:
+        return Outline(variables=1, rows=2 * n, powers=1)
+    return Outline(n + steps * (n + 1), (2 + steps) * n, powers=n, powers_in_rows=steps > 0)
+
+
+ORDERING = recipe.Ordering(_outline, layers.write)
+
+
+class KCentra(planefit.Formulation):
+    """The sum of k-centra: a convex model for non-decreasing λ."""
+
+    name = "k-centra"
+    examples = ("k-centra", "k-centra:norm=disjunctive,power=tower")
+    native = False
+
+    def __init__(self, norm: str = "auto", power: str = "auto") -> None:
+        self.keys = recipe.Keys(norm, power)
+
+    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
+        return recipe.declines(problem, backend, ORDERING, self.keys)
+
+    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
+        return costs.seconds(problem, backend, ORDERING, self.keys)
+
+    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        return driver.solve(problem, context, ORDERING, self.keys)
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [KCentra]

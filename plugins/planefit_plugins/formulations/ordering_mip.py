@@ -1,0 +1,65 @@
+"""The general ordering MIP, for any λ: a binary w_ij puts row i at rank j.
+
+Minimise Σ λ_j θ_j^p, where w is a permutation, θ is ascending, and |r_i| ≤ θ_j + M(1 − w_ij).
+Sorting comes before the power, so that M is a distance and not its p-th power. A row of an earlier
+rank is within θ_j too, so the switch is tightened to Σ_{k≤j} w_ik. Trimmed ranks need no θ, and
+their order is immaterial, so they have no binaries.
+
+The bound is valid because θ_j is at least the j-th smallest distance, with equality for the sorting
+permutation, and because the big M of `modelling.region` cuts off no optimum. Its relaxation is
+weak: expect proofs for about ten rows.
+"""
+
+import numpy as np
+
+import planefit
+from planefit_plugins.modelling import costs, driver, recipe
+from planefit_plugins.modelling.model import Model
+from planefit_plugins.modelling.outline import Outline
+
+
+def _outline(weights: planefit.Weights) -> Outline:
+    n, m = weights.n, weights.kept
+    return Outline(n * m + m, 2 * n * m + n + 2 * m, binaries=n * m, powers=m - weights.skipped)
+
+
+def _write(model: Model) -> None:
+    builder, kept = model.builder, len(model.caps)
+    placed = builder.binaries(1.0 * (model.ranks[:, None] == np.arange(kept)))
+    builder.rows((placed.T, 1.0), lower=1.0, upper=1.0)
+    builder.rows((placed, 1.0), lower=float(kept == model.n), upper=1.0)
+    ordered = builder.variables(np.sort(model.start)[:kept], 0.0, model.caps)
+    if kept > 1:
+        builder.rows((ordered[:-1], 1.0), (ordered[1:], -1.0), upper=0.0)
+    for rank in range(kept):
+        model.bound_if(ordered[rank : rank + 1], placed[:, rank], also=placed[:, :rank])
+    weighted = np.flatnonzero(model.lambdas)
+    model.charge(ordered[weighted], model.lambdas[weighted])
+
+
+ORDERING = recipe.Ordering(_outline, _write)
+
+
+class OrderingMip(planefit.Formulation):
+    """The general ordering MIP, with n² binaries, for any λ."""
+
+    name = "ordering-mip"
+    examples = ("ordering-mip", "ordering-mip:norm=disjunctive,power=tower")
+    native = False
+
+    def __init__(self, norm: str = "auto", power: str = "auto", switch: str = "auto") -> None:
+        self.keys = recipe.Keys(norm, power, switch)
+
+    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
+        return recipe.declines(problem, backend, ORDERING, self.keys)
+
+    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
+        return costs.seconds(problem, backend, ORDERING, self.keys)
+
+    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        return driver.solve(problem, context, ORDERING, self.keys)
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [OrderingMip]

@@ -1,0 +1,47 @@
+"""One binary a row, for λ that is a run of equal weights on the ranks from a + 1 to m < n.
+
+The binaries choose m rows. A chosen row has ε_i ≥ |r_i|, and any other may take ε_i = 0. The
+objective is the sum of the m − a largest ε^p: their plain sum for an anti-k-centrum or least
+trimmed squares, and a single bound on all the chosen rows for a quantile.
+
+The bound is valid because the m closest rows are the best choice, at which the objective is the
+criterion, and because the big M of `modelling.region` cuts off no optimum.
+"""
+
+import planefit
+from planefit_plugins.modelling import costs, driver, layers, recipe
+from planefit_plugins.modelling.outline import Outline
+
+
+def _outline(weights: planefit.Weights) -> Outline | str:
+    if not weights.block or weights.kept == weights.n:
+        return "λ must be one run of equal weights that leaves out the largest distances"
+    return layers.outline(layers.split(weights.lambdas, weights.steps), weights.n)
+
+
+ORDERING = recipe.Ordering(_outline, layers.write)
+
+
+class TrimmingMip(planefit.Formulation):
+    """A MIP with one binary a row, for quantile, trimmed and anti-k-centrum weights."""
+
+    name = "trimming-mip"
+    examples = ("trimming-mip", "trimming-mip:switch=indicator")
+    native = False
+
+    def __init__(self, norm: str = "auto", power: str = "auto", switch: str = "auto") -> None:
+        self.keys = recipe.Keys(norm, power, switch)
+
+    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
+        return recipe.declines(problem, backend, ORDERING, self.keys)
+
+    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
+        return costs.seconds(problem, backend, ORDERING, self.keys)
+
+    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        return driver.solve(problem, context, ORDERING, self.keys)
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [TrimmingMip]

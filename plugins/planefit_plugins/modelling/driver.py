@@ -1,0 +1,204 @@
+"""Solve a recipe's programs, and turn what the solver says into one valid bound.
+
+Some chart holds an optimum, so the least of their bounds is valid. A chart that was not solved
+counts as 0. Each bound is lowered by the backend's tolerance and by the rounding of conditioning.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import numpy as np
+
+import planefit
+from planefit_plugins.modelling import region
+from planefit_plugins.modelling.charts import Chart
+from planefit_plugins.modelling.gauge import Gauge
+from planefit_plugins.modelling.model import Model
+from planefit_plugins.modelling.recipe import choose
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from planefit_plugins.arrays import Floats
+    from planefit_plugins.modelling.recipe import Keys, Ordering, Recipe
+
+Stop: TypeAlias = Literal["proved", "time_limit", "work_limit", "interrupted"]
+
+_STOPS: dict[str, Stop] = {
+    "optimal": "proved",
+    "infeasible": "proved",
+    "time_limit": "time_limit",
+    "limit": "work_limit",
+    "interrupted": "interrupted",
+}
+# Tolerances are relative to the fit that set the scale. If the solver finds one with this share
+# of its objective and still leaves a gap, the programs are written again about the better fit.
+_RESCALE_BELOW = 0.5
+_MOST_RESCALINGS = 3
+
+
+def solve(
+    problem: planefit.Problem, context: planefit.Context, ordering: Ordering, keys: Keys
+) -> planefit.Candidate:
+    """Return the best hyperplane known after solving the ordering's programs, with their bound."""
+    recipe = choose(problem, context.backend, ordering, keys)
+    if isinstance(recipe, str):
+        raise planefit.NoPlanError(recipe)
+    gauge = Gauge.of(problem)
+    if recipe.convex:
+        known = [_least_squares(problem, along) for along in gauge.generators]
+    else:
+        known = [context.solve(problem, prove=False).plane]
+    search = _Search(problem, context, ordering, recipe, gauge, known)
+    stop: Stop = "proved"
+    for _ in range(_MOST_RESCALINGS):
+        before = context.objective
+        # An exact fit sets no scale, and needs no bound.
+        if before == 0 or problem.exact_fit(search.best) is not None:
+            break
+        stop = search.run()
+        closed = context.lower_bound >= context.objective * (1 - context.settings.tol)
+        if closed or stop != "proved" or not context.objective < _RESCALE_BELOW * before:
+            break
+    return planefit.Candidate(search.best, context.lower_bound, stop)
+
+
+def _least_squares(problem: planefit.Problem, along: Floats) -> planefit.Plane:
+    """Return the regression along a direction. It is near enough to scale any convex program."""
+    plane = None
+    # The second pass works on residuals, and so recovers what a far row cost the first.
+    for _ in range(2):
+        frame = problem.conditioned(about=plane, along=along)
+        slopes = np.linalg.lstsq(frame.design[:, :-1], -frame.design[:, -1], rcond=None)[0]
+        plane = frame.plane(np.append(slopes, 1.0))
+    assert plane is not None
+    return plane
+
+
+class _Search:
+    """The programs of one fit."""
+
+    def __init__(
+        self,
+        problem: planefit.Problem,
+        context: planefit.Context,
+        ordering: Ordering,
+        recipe: Recipe,
+        gauge: Gauge,
+        known: list[planefit.Plane],
+    ) -> None:
+        assert context.backend is not None
+        self.problem, self.context, self.backend = problem, context, context.backend
+        self.ordering, self.recipe, self.gauge = ordering, recipe, gauge
+        #: For a convex recipe, the best fit along each generator.
+        self.known = known
+        for plane in known:
+            context.report(plane)
+
+    @property
+    def best(self) -> planefit.Plane:
+        if self.context.incumbent is None:
+            raise planefit.SolverError("it found no hyperplane to which distances are defined")
+        return self.context.incumbent
+
+    def run(self) -> Stop:
+        """Solve every chart, and report the least bound."""
+        chart = self._charts()
+        bounds = np.zeros(self.recipe.programs)
+        # The chart of the best fit tends to be the hardest. Last, it gets the time left over.
+        holder = np.argmax(np.abs(self.gauge.generators @ self.best.normal))
+        waiting = sorted(range(len(bounds)), key=lambda index: bool(index == holder))
+        stop: Stop = "proved"
+        while waiting:
+            late = []
+            for place, index in enumerate(waiting):
+                if self.context.seconds_left() <= 0:
+                    return "time_limit"
+                bound, outcome = self._solve(chart(index), index, 1 / (len(waiting) - place))
+                bounds[index] = max(bounds[index], bound)
+                self.context.report(lower_bound=float(bounds.min()))
+                if outcome == "interrupted":
+                    return outcome
+                if outcome == "time_limit":
+                    late.append(index)
+                elif outcome == "work_limit":
+                    stop = outcome
+            # If the last one ran out of time, there is none left to try the others again.
+            if waiting[-1] in late:
+                return "time_limit"
+            waiting = late
+        return stop
+
+    def _charts(self) -> Callable[[int], Chart]:
+        """Return a function that makes each chart in its turn, since one may be large."""
+        problem, stop, generators = self.problem, self.context.out_of_time, self.gauge.generators
+        if self.recipe.convex or self.recipe.norm == "axis":
+            known = self.known if self.recipe.convex else [self.best]
+            return lambda index: Chart(
+                region.along_axis(problem, known[index], generators[index], stop),
+                Gauge(generators[index : index + 1], np.inf),
+                "axis",
+            )
+        shared = region.around(problem, self.best, self.gauge, stop)
+        return lambda index: Chart(shared, self.gauge, self.recipe.norm, index)
+
+    def _solve(self, chart: Chart, index: int, share: float) -> tuple[float, Stop]:
+        """Return a bound on the chart's optimum, and why the solver stopped."""
+        if self.context.out_of_time():
+            return 0.0, "time_limit"
+        model = Model(chart, self.recipe.power, indicators=self._needs_indicators(chart))
+        self.ordering.write(model)
+        warm = chart.has_start and self.context.settings.warm_start and not self.recipe.convex
+        program = model.builder.program(with_start=bool(warm))
+        solution = self.context.run(program, share=share)
+        if solution.status not in _STOPS:
+            raise planefit.SolverError("the solver calls a program unbounded whose cost is ≥ 0")
+        if solution.x is not None:
+            plane = chart.region.frame.plane(solution.x[model.theta])
+            self.context.report(plane)
+            if self.recipe.convex:
+                self.known[index] = plane
+        value = np.inf if solution.status == "infeasible" else solution.bound
+        return self._bound(chart, value), _STOPS[solution.status]
+
+    def _bound(self, chart: Chart, value: float) -> float:
+        """Return the bound, in the user's units, that a bound on the chart's program gives."""
+        scale, weights = chart.region.scale, self.problem.weights
+        # Only fits within the cutoff are sure to be in the program. The known fit's mean is 1.
+        mean = (max(value, 0.0) / scale.lambdas.sum()) ** (1 / self.recipe.power.exponent)
+        mean = min(mean, scale.cutoff)
+        # An error in each distance moves their p-mean by no more than the largest error.
+        mean = max(mean - chart.region.rounding(), 0.0) * max(1 - chart.norm_rounding(), 0.0)
+        if chart.has_start and mean > 1 + self.backend.tolerance:
+            raise planefit.SolverError(
+                "the solver's bound is above a feasible point, so it has lost precision"
+            )
+        share = (min(mean, 1.0) if chart.has_start else mean) ** weights.p - self._allowance
+        if not share > 0:
+            return 0.0
+        return share * weights.power(scale.unit * weights.lambdas.sum() ** (1 / weights.p))
+
+    @property
+    def _allowance(self) -> float:
+        """The share of the known fit's objective that is taken off for the backend's tolerance.
+
+        A backend as accurate as `tol` may prove to `tol`, so it is charged at most half of that.
+        """
+        tolerance, tol = self.backend.tolerance, self.context.settings.tol
+        return min(tolerance, tol / 2) if tolerance <= tol else tolerance
+
+    def _needs_indicators(self, chart: Chart) -> bool:
+        recipe, big_m = self.recipe, chart.region.reach.max()
+        if recipe.switch == "indicator":
+            return True
+        if not recipe.outline.binaries or big_m <= region.LARGEST_M:
+            return False
+        if recipe.switch == "big-m":
+            why: str | None = "switch=big-m rules out indicators"
+        elif not (why := self.backend.declines(recipe.shape_with_indicators)):
+            return True
+        raise planefit.NoPlanError(
+            f"the big M is {big_m:.1e} typical distances, but past {region.LARGEST_M:.0e} the "
+            f"integrality tolerance can give a wrong answer, and {why}"
+        )

@@ -1,0 +1,55 @@
+"""The dual norms that a program can hold: N(w) = ‖G w‖_ν for a matrix G."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import planefit
+    from planefit_plugins.arrays import Floats
+
+
+def smooth_exponent(problem: planefit.Problem) -> float | None:
+    """Return ν if N(w) = ‖G w‖_ν with 1 < ν < ∞."""
+    nu = problem.residual.dual_exponent()
+    if nu is not None:
+        return nu if 1 < nu < math.inf else None
+    return None if problem.residual.euclidean_factor(problem.d) is None else 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """G and ν. For a polytope, the rows of G are the ball's extreme points, and ν is ∞."""
+
+    generators: Floats
+    exponent: float
+
+    @classmethod
+    def of(cls, problem: planefit.Problem) -> Gauge:
+        """Return the gauge of a residual that is a polytope or has a `smooth_exponent`."""
+        residual, d = problem.residual, problem.d
+        nu = smooth_exponent(problem)
+        if nu is None or residual.extreme_point_count(d) is not None:
+            return cls(np.asarray(residual.extreme_points(d), dtype=np.float64), math.inf)
+        factor = residual.euclidean_factor(d) if residual.dual_exponent() is None else None
+        return cls(np.eye(d) if factor is None else np.asarray(factor, dtype=np.float64), nu)
+
+    @property
+    def stretch(self) -> float:
+        """The κ with max |G w| ≤ N(w) ≤ κ max |G w|."""
+        return float(len(self.generators) ** (1 / self.exponent))
+
+    def lengths(self, vectors: Floats) -> Floats:
+        """Bound |w·x| over N(w) ≤ 1, for each row x. It is infinite unless N is a norm."""
+        sizes = np.abs(self.generators).max(axis=0)
+        if not sizes.all() or np.linalg.matrix_rank(self.generators / sizes) < len(sizes):
+            return np.full(vectors.shape[:-1], np.inf)
+        # With x = Gᵀc, Hölder's inequality gives |w·x| = |G w·c| ≤ N(w) ‖c‖_τ.
+        mixes = np.abs((vectors / sizes) @ np.linalg.pinv(self.generators / sizes))
+        tau = 1 / (1 - 1 / self.exponent)
+        top = mixes.max(axis=-1, keepdims=True)
+        return top[..., 0] * np.linalg.norm(mixes / np.where(top > 0, top, 1.0), tau, axis=-1)
