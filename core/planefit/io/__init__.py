@@ -1,0 +1,42 @@
+"""Readers: from a file or standard input to a table of numbers, or to an error that says why not.
+
+A file goes through `source` (bytes), `decoding` (lines), `records` (cells), `layout` (the header
+and the columns), `selection` (which columns) and `delimited` (numbers).
+"""
+
+from collections.abc import Sequence
+from os import PathLike, fspath
+
+from planefit.errors import InputError, unknown
+from planefit.io.decoding import decode
+from planefit.io.delimited import read_delimited
+from planefit.io.source import STDIN, read_bytes
+from planefit.io.table import Request, Table
+
+__all__ = ["STDIN", "Table", "read_table"]
+
+
+def read_table(
+    source: str | PathLike[str],
+    *,
+    header: bool | None = None,
+    columns: Sequence[str] | None = None,
+    response: str | None = None,
+    missing: str = "raise",
+) -> Table:
+    """Read delimited text from a path, or from standard input for "-".
+
+    Args:
+        header: whether the first row names the columns. None decides where that is plain.
+        columns: names, or numbers from 1, in the order wanted. None takes all but row labels.
+        response: a name or a number from 1. None takes the last of `columns`.
+        missing: "raise" on a missing value, or "drop" to read it as NaN for the fit to leave out.
+    """
+    if missing not in ("raise", "drop"):
+        raise unknown("value of --missing", missing, ["raise", "drop"])
+    path = fspath(source)
+    request = Request(header, columns, response, allow_missing=missing == "drop")
+    try:
+        return read_delimited(decode(read_bytes(path)), request)
+    except InputError as error:
+        raise InputError(f"{'standard input' if path == STDIN else path}: {error}") from None

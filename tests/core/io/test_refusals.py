@@ -1,0 +1,110 @@
+"""Anything else gets an error that names the place, the value and the remedy."""
+
+import gzip
+
+import numpy as np
+import pytest
+
+from planefit import InputError
+from planefit.io import read_table
+from planefit.io.records import SAMPLE
+
+# Enough rows that a fault after them is outside the sample that sets the layout.
+LONG = "x,y\n" + "1,2\n" * (2 * SAMPLE)
+LAST = f"line {2 * SAMPLE + 2}"
+
+CASES = [
+    ("", "is empty"),
+    (" \n,,\n", "is empty"),
+    ("x,y\n", "header on line 1 and no data"),
+    ("x\n1\n2\n", "at least two columns"),
+    ("x,y\n1,2\n\n3,NaN\n", "line 4, column 'y': 'NaN' is a missing value.*--missing drop"),
+    ("x,y\n1,2\n,4\n", "line 3, column 'x': the cell is empty.*--missing drop"),
+    ("1,\n3,4\n", "line 1, column 2: the cell is empty"),
+    ("NA,NA\n3,4\n", "line 1, column 1: 'NA'"),
+    ("1,2\n3,-inf\n", "line 2, column 2: '-inf' is infinite"),
+    ("inf,inf\n3,4\n", "line 1, column 1: 'inf' is infinite"),
+    ("1,2\n3,1e999\n", "line 2, column 2: '1e999' is beyond"),
+    ("1,2\n3,1e200\n", "line 2, column 2: '1e200' is beyond"),
+    ("who,x,y\nAl,1,2\n", "line 2, column 'who': 'Al' is not a number.*--columns"),
+    ("x,y\n1,1_0\n", "'1_0' is not a number"),
+    ("x,y\n1,0x10\n", "'0x10' is not a number"),
+    ("x,y\n1,2#3\n", "'2#3' is not a number"),
+    ('x,y\n1,"2"3\n', "line 2, column 'y'.*is not a number"),
+    ("x,y\n1,\x1b[2J\n", r"'\\x1b\[2J'"),
+    ("x,y\n1," + "z" * 999, r"'z{40}\.\.\.'"),
+    ("x;y\n1,5;2,5\n", "line 2, column 'x': '1,5'.*decimal point"),
+    ("1,5;2,5\n3,5;4,5\n", "line 1, column 1: '1,5'.*decimal point"),
+    ("1 500\t2 500\n3 500\t4 500\n", "'1 500'.*thousands"),
+    ('x,y\n1,"1,234"\n', "'1,234'.*thousands"),
+    ("x,y\n1,2\n3\n", "line 3 has 1 cell, but line 1 has 2"),
+    ("x,y\n1,2\n3,4,5\n", r"line 3 has 3 cells \(the last is '5'\), but line 1 has 2"),
+    ("x,y,\n1,2,\n3,4,5\n", "line 3 has 3 cells"),
+    ("x,y\n7,2,3\n4,5,6\n", "line 2 has 3 cells"),
+    ("Stars\nx,y\n1,2\n", "line 2 has 2 cells.*title"),
+    ('x,y\n1,"2\n3,4\n', "line 2, column 2: a quote opens"),
+    ("x,2020\n1,2\n", "line 1 mixes text.*'x'.*'2020'.*--header.*--no-header"),
+    ("1.5,2.S\n1,2\n", r"line 1 mixes text \('2.S', column 2\)"),
+    ("0,1\n1.5,2.5\n", "line 1.*labels or a point.*--header"),
+    ("0,1,2\n4,8,1\n", "labels or a point"),
+    (",0,1\n0,4,8\n", "labels or a point"),
+    ("400,450,500\n0.1,0.2,0.3\n", "labels or a point"),
+    (LONG + "3,oops\n", f"{LAST}, column 'y': 'oops'"),
+    (LONG + "3,4,5\n", f"{LAST} has 3 cells"),
+    (LONG.replace("\n", ",\n") + "3,4,5\n", f"{LAST} has 3 cells"),
+    (LONG.replace(",", ",,") + "3,4,5\n", f"{LAST}, column 2: '4'"),
+    (LONG + "x,y\n", f"{LAST}, column 'x': 'x'"),
+    (gzip.compress(b"1,2\n", mtime=0), "gzip"),
+    (b"PK\x03\x04rest", "workbook"),
+    (np.arange(64.0).tobytes(), "binary"),
+    ("x,y\n1,2\n".encode("utf-16")[:-1], "UTF-16"),
+]
+
+
+@pytest.mark.parametrize(("content", "message"), CASES, ids=[case[1] for case in CASES])
+def test_bad_content(read, content, message):
+    with pytest.raises(InputError, match=f"data.csv: .*{message}"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"columns": ["prize", "1"]}, "did you mean 'price'"),
+        ({"response": "prize"}, "did you mean 'price'"),
+        ({"response": "0"}, "no column 0.*from 1 to 3"),
+        ({"response": "a"}, "several columns are named 'a'.*1 or 2"),
+        ({"columns": ["price", "3"]}, "column 'price' twice"),
+        ({"columns": ["price"]}, "name more in --columns"),
+        ({"header": False}, "line 1, column 1: 'a' is not a number"),
+        ({"missing": "skip"}, "--missing 'skip'.*raise, drop"),
+    ],
+)
+def test_bad_request(read, options, message):
+    with pytest.raises(InputError, match=message):
+        read("a,a,price\n1,2,3\n", **options)
+
+
+@pytest.mark.parametrize("cell", ["oops", "inf", "1,5"])
+def test_only_missing_values_are_dropped(read, cell):
+    with pytest.raises(InputError, match=f"line 3, column 'y': '{cell}'"):
+        read(f"x;y\n1;2\n3;{cell}\n", missing="drop")
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [("1,2,a\n3,4,5,b\n", "line 3 has 4 cells"), ('1,2,"a\n3,4,"b"\n', "line 2.*quote")],
+)
+def test_a_fault_outside_the_chosen_columns_cannot_shift_or_swallow_rows(read, rows, message):
+    with pytest.raises(InputError, match=message):
+        read("x,y,note\n" + rows, columns=["x", "y"])
+
+
+def test_a_directory(tmp_path):
+    with pytest.raises(InputError, match="is a directory"):
+        read_table(tmp_path)
+
+
+def test_a_missing_file(tmp_path):
+    with pytest.raises(InputError, match=r"absent\.csv: there is no such file"):
+        read_table(tmp_path / "absent.csv")
