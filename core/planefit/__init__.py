@@ -5,7 +5,7 @@ The names in `__all__` are the public surface. Every submodule but `planefit.tes
 
 from planefit.api import explain, fit
 from planefit.conditioning import Frame
-from planefit.context import Candidate, Context
+from planefit.context import Candidate, Context, StopReason
 from planefit.contracts import Aggregator, Backend, Formulation, OrderedAggregator, Residual
 from planefit.errors import (
     InfeasibleError,
@@ -50,6 +50,7 @@ __all__ = [
     "Shape",
     "Solution",
     "SolverError",
+    "StopReason",
     "UnitNorm",
     "Weights",
     "explain",

@@ -1,0 +1,169 @@
+"""The heuristic: many hyperplanes through d rows, concentrated and then polished.
+
+A concentration step keeps the rows that the criterion keeps and refits them by least squares.
+All starts take their steps together, on a small sample. Fewer and fewer go on, on larger and
+larger samples, as in FAST-LTS (Rousseeuw and Van Driessen 2006). They are always ranked by the
+true criterion, and the last few descend on it exactly.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import TINY, Floats, Indices
+from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.polish import polish, ratios
+
+#: Enough that half the rows may be outliers in 7 columns, or 15% in 28.
+STARTS = 500
+# Added to a Gram matrix with a unit diagonal, so that d rows, or dependent ones, can be solved.
+_RIDGE = 1e-13
+# The first sample has this many rows, or more if few are kept; each next is so many times larger.
+_FIRST_SAMPLE = 300
+_GROWTH = 7
+# Starts times rows in one array.
+_BATCH = 400_000
+# Up to this many rows, each finalist can afford a full exact descent.
+_SMALL = 3000
+
+
+def concentrate(
+    problem: planefit.Problem, context: planefit.Context, starts: int = STARTS
+) -> planefit.Plane:
+    """Return a good plane, and report it to `context`."""
+    meter, weights = Meter(context), problem.weights
+    rng = np.random.default_rng(context.settings.seed)
+    frame = problem.conditioned(central_rows(problem))
+    level = np.eye(frame.design.shape[1])[-1:]
+    context.report(frame.plane(level[0]))
+    thetas, design, sampled = level, frame.design, weights
+    for stage, (design, sampled) in enumerate(_samples(frame, weights, rng)):
+        if stage == 0:
+            thetas = np.vstack([level, elemental(frame, starts, rng)])
+            thetas = _best(*_steps(frame, design, sampled, thetas, 2, meter), starts // 10)
+        thetas, values = _steps(frame, design, sampled, thetas, 30 if stage == 0 else 12, meter)
+        thetas = _best(thetas, values, max(1, min(10, 60_000 // sampled.n)))
+        if meter.late:
+            break
+        if sampled is not weights and not (
+            weights.block and weights.p == 2 and not weights.skipped
+        ):
+            # Least squares only stands in for this criterion, so descend on it while it is cheap.
+            thetas[0] = polish(frame, sampled, thetas[0], meter, design=design, steps=8)[0]
+    small = problem.n <= _SMALL
+    for theta in thetas[: (2 + starts // 200) if small else 1]:
+        context.report(frame.plane(theta))
+        theta, _ = polish(frame, weights, theta, meter, steps=50 if small else 3)
+        context.report(frame.plane(theta))
+    assert context.incumbent is not None
+    return problem.exact_fit(context.incumbent) or context.incumbent
+
+
+def central_rows(problem: planefit.Problem) -> Indices:
+    """Return rows of a sample that are near the median in every column, to whiten on."""
+    rows = np.arange(0, problem.n, max(1, problem.n // 1000))
+    points = problem.points[rows]
+    offsets = np.abs(points - np.sort(points, axis=0)[len(rows) // 2])
+    remoteness = np.argsort(np.argsort(offsets, axis=0, kind="stable"), axis=0).max(axis=1)
+    return np.sort(rows[np.argsort(remoteness, kind="stable")[: (len(rows) + problem.d) // 2 + 1]])
+
+
+def _samples(
+    frame: planefit.Frame, weights: planefit.Weights, rng: np.random.Generator
+) -> Iterator[tuple[Floats, planefit.Weights]]:
+    """Yield growing samples of the design, each with λ shrunk to fit, and then the whole."""
+    n, width = frame.design.shape
+    size = max(_FIRST_SAMPLE, 8 * width * n // weights.kept)
+    while 2 * size <= n:
+        rows = np.sort(rng.choice(n, size, replace=False))
+        if weights.block:
+            lambdas = np.zeros(size)
+            stop = -(-weights.kept * size // n)
+            lambdas[stop - 1 if weights.quantile else weights.skipped * size // n : stop] = 1.0
+        else:
+            edges = np.arange(size) * n // size
+            lambdas = np.add.reduceat(weights.lambdas, edges) / np.diff(edges, append=n)
+        yield np.asfortranarray(frame.design[rows]), planefit.Weights(lambdas, weights.p)
+        size *= _GROWTH
+    yield frame.design, weights
+
+
+def elemental(frame: planefit.Frame, count: int, rng: np.random.Generator) -> Floats:
+    """Return hyperplanes through random rows."""
+    n, width = frame.design.shape
+    if n <= 20 * width:
+        picks = rng.random((count, n)).argsort(axis=1)[:, : width - 1]
+    else:
+        picks = rng.integers(n, size=(count, width - 1))
+    rows = frame.design[picks]
+    rows /= np.abs(rows).max(axis=2, keepdims=True)
+    normals = np.tile(np.eye(width)[-1], (count, 1))
+    if frame.problem.axis is None:
+        normals[:, 1:] = rng.standard_normal((count, width - 1))
+    return _refit(frame, rows.transpose(0, 2, 1) @ rows, normals)
+
+
+def _refit(frame: planefit.Frame, grams: Floats, thetas: Floats) -> Floats:
+    """Minimise each θᵀGθ along the direction in which points project onto the present θ."""
+    pulls = np.zeros(thetas.shape)
+    pulls[:, 1:] = frame.direction(thetas[:, 1:])
+    lengths = np.sqrt(np.maximum(np.einsum("bii->bi", grams), _RIDGE * grams[:, :1, 0]))
+    scaled = grams / lengths[:, None] / lengths[..., None] + _RIDGE * np.eye(thetas.shape[1])
+    solved = np.linalg.solve(scaled, (pulls / lengths)[..., None])[..., 0] / lengths
+    return solved / np.maximum(np.abs(solved[:, 1:]).max(axis=1, keepdims=True), TINY)
+
+
+def _steps(
+    frame: planefit.Frame,
+    design: Floats,
+    weights: planefit.Weights,
+    thetas: Floats,
+    count: int,
+    meter: Meter,
+) -> tuple[Floats, Floats]:
+    """Take up to `count` steps from each θ. Return the best θ on each path, with its root."""
+    n, width = design.shape
+    if len(thetas) > 1 and len(thetas) * n > _BATCH:
+        halves = np.array_split(thetas, 2)
+        parts = [_steps(frame, design, weights, half, count, meter) for half in halves]
+        return np.vstack([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+    products = None
+    if len(thetas) > width:
+        products = (design[:, :, None] * design[:, None, :]).reshape(n, -1)
+    best, values = thetas.copy(), np.full(len(thetas), np.inf)
+    moving = np.arange(len(thetas))
+    for step in range(count + 1):
+        r = thetas @ design.T
+        if weights.quantile:
+            shifts = _window_centres(r, weights.kept)
+            r -= shifts[:, None]
+            thetas = np.column_stack([thetas[:, 0] - shifts, thetas[:, 1:]])
+        reached = ratios(weights.root(r), frame.dual_norm(thetas[:, 1:]))
+        gains = reached < values[moving] * (1 - 1e-9)
+        best[moving[gains]], values[moving[gains]] = thetas[gains], reached[gains]
+        if step == count or not gains.any() or meter.late:
+            break
+        moving, sizes = moving[gains], np.abs(r[gains])
+        kept = sizes <= np.partition(sizes, weights.kept - 1, axis=1)[:, weights.kept - 1, None]
+        if products is None:
+            grams = np.array([(rows := design[mask]).T @ rows for mask in kept])
+        else:
+            grams = (kept @ products).reshape(-1, width, width)
+        thetas = _refit(frame, grams, thetas[gains])
+    return best, values
+
+
+def _window_centres(r: Floats, kept: int) -> Floats:
+    """Return the middle of the shortest window of `kept` residuals in each row."""
+    r = np.sort(r, axis=1)
+    low, high = r[:, : r.shape[1] - kept + 1], r[:, kept - 1 :]
+    index = np.arange(len(r)), np.argmin(high - low, axis=1)
+    return (low[index] + high[index]) / 2
+
+
+def _best(thetas: Floats, values: Floats, count: int) -> Floats:
+    """Return the best θ in order, without those that have reached the same value."""
+    order = np.argsort(values, kind="stable")
+    fresh = np.append(True, values[order[1:]] > values[order[:-1]] * (1 + 1e-9))
+    return thetas[order[fresh][:count]]

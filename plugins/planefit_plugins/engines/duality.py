@@ -1,0 +1,64 @@
+"""Duality for non-decreasing λ, where F(r) = (Σ λ_i |r|_(i)^p)^(1/p) is a norm.
+
+Any vector u gives F(r) ≥ u·r / F°(u), with F° the dual norm. Every convex bound rests on this
+alone, so a solver that returns a poor u loses its proof but cannot forge one.
+"""
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import TINY, Floats
+
+
+def subgradient(residuals: Floats, weights: planefit.Weights) -> tuple[Floats, Floats]:
+    """Return F(r), and a u with F°(u) ≤ 1 and u·r = F(r), along the last axis."""
+    sizes = np.abs(residuals)
+    ranked: Floats | float = float(weights.lambdas[0])
+    if not weights.constant:
+        order = np.argpartition(sizes, weights.skipped) if weights.block else np.argsort(sizes)
+        ranked = np.empty(sizes.shape)
+        np.put_along_axis(ranked, order, weights.lambdas, axis=-1)
+    if weights.p == 1:
+        dual = ranked * np.sign(residuals)
+        return np.vecdot(dual, residuals), dual
+    top = np.maximum(sizes.max(axis=-1, keepdims=True), TINY)
+    sizes /= top
+    pulls = ranked * sizes ** (weights.p - 1)
+    total = np.maximum(np.vecdot(pulls, sizes), TINY)[..., None]
+    root = total ** (1 / weights.p)
+    return (top * root)[..., 0], np.copysign(pulls * (root / total), residuals)
+
+
+def dual_gauge(dual: Floats, weights: planefit.Weights) -> float:
+    """Return F°(u) = max u·r / F(r)."""
+    sizes, p = np.abs(dual), weights.p
+    top = float(sizes.max())
+    if top == 0:
+        return 0.0
+    if weights.block:
+        count, height = weights.n - weights.skipped, float(weights.lambdas[-1])
+        if p == 1:
+            return max(top, float(sizes.sum()) / count) / height
+        if weights.constant:
+            return top * float(np.linalg.norm(sizes / top, p / (p - 1))) / height ** (1 / p)
+    sizes = np.sort(sizes)[::-1] / top
+    lambdas = weights.lambdas[::-1]
+    if p == 1:
+        return top * float(np.max(np.cumsum(sizes) / np.cumsum(lambdas)))
+    from scipy.optimize import isotonic_regression
+
+    # The best r is a power of the decreasing fit to |u|/λ. Ranks without weight cost nothing,
+    # so they rise to the level of the last rank that has some.
+    count = weights.n - weights.skipped
+    sizes[count - 1] += sizes[count:].sum()
+    lambdas = lambdas[:count]
+    level = isotonic_regression(sizes[:count] / lambdas, weights=lambdas, increasing=False).x
+    conjugate = p / (p - 1)
+    return top * level[0] * float(lambdas @ (level / level[0]) ** conjugate) ** (1 / conjugate)
+
+
+def euclidean_floor(weights: planefit.Weights) -> float:
+    """Return a c with F(r) ≥ c‖r‖₂ for every r."""
+    # The larger residuals have the larger weights, so F^p ≥ mean(λ) Σ|r|^p.
+    shrink = min(1.0, weights.n ** (1 / weights.p - 0.5))
+    return float(weights.lambdas.mean() ** (1 / weights.p) * shrink)

@@ -1,0 +1,40 @@
+"""Counting work, so that a search stops at the same point on every machine."""
+
+from dataclasses import dataclass
+
+import planefit
+
+# Nominal seconds for one NumPy call, and for one element of one pass over an array.
+_CALL = 2.0e-6
+_ELEMENT = 1.0e-9
+
+
+def work(calls: float, elements: float) -> float:
+    """Return the nominal seconds of some NumPy calls that pass over so many elements in all."""
+    return calls * _CALL + elements * _ELEMENT
+
+
+@dataclass
+class Meter:
+    """A tally of work. Only a proof draws on the budget; the time limit binds everything."""
+
+    context: planefit.Context | None = None
+    proving: bool = False
+    total: float = 0.0
+
+    def tick(self, calls: float, elements: float) -> None:
+        """Count work."""
+        amount = work(calls, elements)
+        self.total += amount
+        if self.proving and self.context is not None:
+            self.context.spend(amount)
+
+    @property
+    def late(self) -> bool:
+        """Whether the time limit has passed."""
+        return self.context is not None and self.context.out_of_time()
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the time limit has passed or, in a proof, the budget is used."""
+        return self.late or (self.proving and bool(self.context and self.context.exhausted()))

@@ -1,0 +1,52 @@
+"""Coordinates in which the sum of squares, at the best intercept, is ‖v‖₂²."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import EPS, Floats
+from planefit_plugins.engines.newton import least_squares
+
+
+@dataclass(frozen=True)
+class Sphere:
+    """A frame of all the rows whose columns after the first are centred and orthonormal."""
+
+    frame: planefit.Frame
+    #: For every v, the true residuals lie within error·‖v‖₂ of those of exactly such a frame.
+    error: float
+
+    @property
+    def trust(self) -> float:
+        """The share of a least squares bound that rounding leaves."""
+        return max(0.0, 1 - self.error)
+
+
+def sphere(problem: planefit.Problem) -> Sphere:
+    """Whiten the predictors, add the least squares residual, and orthonormalise once more."""
+    first, n = problem.conditioned(), problem.n
+    design = first.design
+    width = design.shape[1]
+    change = np.eye(width)
+    change[:-1, -1] = least_squares(design[:, :-1], design[:, -1])
+    change[:, -1] /= np.linalg.norm(design @ change[:, -1]) / np.sqrt(n) or EPS
+    design = design @ change
+    gram = design.T @ design + n * width * EPS * np.eye(width) * 10
+    # The inverse Cholesky factor is triangular, so the last column stays the residual.
+    change = change @ np.linalg.inv(np.linalg.cholesky(gram)).T
+    change[:, 0] = np.eye(width)[0]
+    matrix, levels = first.matrix @ change[1:, 1:], change[0, 1:] + first.levels @ change[1:, 1:]
+    design[:, 0] = 1.0
+    design[:, 1:] = (problem.points - first.anchor) @ matrix + levels
+    frame = planefit.Frame(problem, design, first.anchor, matrix, levels)
+    lengths = np.append(np.sqrt(n), np.ones(width - 1))
+    skew = np.linalg.norm(frame.gram / lengths / lengths[:, None] - np.eye(width))
+    rounding = np.linalg.norm(frame.rounding(np.append(0.0, np.ones(width - 1))))
+    return Sphere(frame, float(skew + rounding + width * np.sqrt(n) * EPS))
+
+
+def direction_floors(problem: planefit.Problem, directions: Floats) -> Floats:
+    """Return, for each b, a lower bound on ‖r‖₂ over the planes with b·w = 1."""
+    ball = sphere(problem)
+    return ball.trust / np.linalg.norm(directions @ ball.frame.matrix, axis=1)

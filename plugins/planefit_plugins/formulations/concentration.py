@@ -1,0 +1,42 @@
+"""The heuristic as a plan of its own: for `prove=False`, and where no exact plan applies.
+
+It applies to any λ and any residual. Its bound is 0.
+"""
+
+import planefit
+from planefit_plugins.engines.concentration import STARTS, concentrate
+from planefit_plugins.engines.meter import work
+from planefit_plugins.formulations.structure import not_ordered
+
+
+def heuristic_cost(problem: planefit.Problem) -> float:
+    """Return the expected seconds of the heuristic."""
+    n, d = problem.n, problem.d
+    weights = problem.weights
+    passes = 1.5 if weights.constant or (weights.block and weights.p == 1) else 15
+    descent = 4 * passes * work(150 * d, 2 * n * d**2) if weights.non_decreasing else 0.0
+    return work(3000, 100 * STARTS * min(n, 300) + 10 * n * d**2) + descent
+
+
+class Concentration(planefit.Formulation):
+    """Concentration steps from many random starts: quick, but with no proof."""
+
+    name = "concentration"
+    exact = False
+
+    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
+        return not_ordered(problem)
+
+    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
+        return heuristic_cost(problem)
+
+    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        plane = concentrate(problem, context)
+        return planefit.Candidate(
+            plane, 0.0, "time_limit" if context.out_of_time() else "not_asked"
+        )
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [Concentration]

@@ -1,0 +1,64 @@
+"""One convex regression for each extreme direction of a polyhedral ball.
+
+It applies to non-decreasing λ. With N(w) = max |b·w| over the extreme points b, the optimum is
+the best of the regressions under b·w = 1, with no other constraint: each gives a plane with
+N ≥ 1, and the optimum is feasible for its own b. The least of their dual bounds is the bound. A
+vertical residual has one direction.
+"""
+
+import numpy as np
+
+import planefit
+from planefit_plugins.engines.duality import euclidean_floor
+from planefit_plugins.engines.meter import Meter, work
+from planefit_plugins.engines.regression import certified
+from planefit_plugins.engines.spherical import direction_floors
+from planefit_plugins.formulations.structure import not_convex
+
+_MAX_DIRECTIONS = 2**16
+
+
+class Directional(planefit.Formulation):
+    """A convex regression along each extreme direction of the ball, with dual certificates."""
+
+    name = "directional"
+
+    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
+        count = problem.residual.extreme_point_count(problem.d)
+        if count is None:
+            return "the residual's ball is not a polytope"
+        if count > _MAX_DIRECTIONS:
+            return f"the ball has more than {_MAX_DIRECTIONS} extreme directions"
+        return not_convex(problem)
+
+    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
+        weights = problem.weights
+        passes = 1.5 if weights.constant or (weights.block and weights.p == 1) else 15
+        one = work(150 * problem.d, 2 * problem.n * problem.d**2) * passes
+        return one * (problem.residual.extreme_point_count(problem.d) or 1)
+
+    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        weights, meter = problem.weights, Meter(context, proving=True)
+        directions = problem.residual.extreme_points(problem.d)
+        # Least squares bounds every direction at once, and says which to try first.
+        bounds = np.zeros(1)
+        if len(directions) > 1:
+            bounds = euclidean_floor(weights) * direction_floors(problem, directions)
+        best = None
+        for g in np.argsort(bounds, kind="stable"):
+            if best is not None and (bounds[g] >= best.root or meter.exhausted):
+                break
+            result = certified(problem, directions[g], context.settings.tol, meter)
+            bounds[g] = max(bounds[g], result.bound)
+            if best is None or result.root < best.root:
+                best = result
+                if len(directions) > 1:
+                    context.report(best.plane, weights.power(min(bounds.min(), best.root)))
+        assert best is not None
+        bound = weights.power(min(bounds.min(), best.root))
+        return planefit.Candidate(best.plane, bound, context.exhausted() or "proved")
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [Directional]

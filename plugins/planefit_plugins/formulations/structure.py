@@ -1,0 +1,22 @@
+"""The reasons for which native formulations decline, worded once."""
+
+import planefit
+
+
+def not_ordered(problem: planefit.Problem) -> str | None:
+    """Say so if the criterion is not Σ λ ε^p."""
+    return None if problem.ordered else "the criterion is not of the form Σ λ ε^p"
+
+
+def not_convex(problem: planefit.Problem) -> str | None:
+    """Say so if the criterion is not convex in the residuals."""
+    if problem.ordered and not problem.weights.non_decreasing:
+        return "λ is not non-decreasing"
+    return not_ordered(problem)
+
+
+def not_squares(problem: planefit.Problem) -> str | None:
+    """Say so if the criterion is not the plain sum of squares."""
+    if problem.ordered and not (problem.weights.constant and problem.weights.p == 2):
+        return "the criterion is not the sum of all squares"
+    return not_ordered(problem)

@@ -1,0 +1,42 @@
+"""Total least squares.
+
+It applies to constant λ with p = 2, under a norm N(w) = ‖A w‖₂. In coordinates where the centred
+data are white, the numerator is ‖v‖₂², so the optimum is the *largest* singular vector of the
+norm. The largest singular value is accurate however much the units differ, which the smallest
+one of the raw data is not. The bound is that value, less the rounding of the coordinates.
+"""
+
+import numpy as np
+
+import planefit
+from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.spherical import sphere
+from planefit_plugins.formulations.structure import not_squares
+
+
+class SVD(planefit.Formulation):
+    """Total least squares in closed form, by a singular value decomposition."""
+
+    name = "svd"
+
+    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
+        if problem.residual.euclidean_factor(problem.d) is None:
+            return "the residual is not Euclidean"
+        return not_squares(problem)
+
+    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
+        return work(300, 2 * problem.n * problem.d**2)
+
+    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        ball, weights = sphere(problem), problem.weights
+        factor = problem.residual.euclidean_factor(problem.d)
+        assert factor is not None
+        _, stretches, directions = np.linalg.svd(factor @ ball.frame.matrix)
+        bound = np.sqrt(weights.lambdas[0]) * ball.trust / stretches[0]
+        plane = ball.frame.plane(np.append(0.0, directions[0]))
+        return planefit.Candidate(plane, weights.power(bound))
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [SVD]
