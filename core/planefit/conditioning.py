@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # Rows outside the chosen ones enter the whitening with this weight, after being pulled in to a
 # typical size. They then set the scale of directions in which the chosen rows do not vary.
-_OUTSIDE_WEIGHT = 1e-3
+_OUTSIDE_WEIGHT = 0.03
 # The least width of a direction, as a share of its column: 0 could not be inverted.
 _WIDTH_FLOOR = 4 * EPS
 # Rows at a time, so that each factorisation and product stays in the cache.

@@ -1,0 +1,1 @@
+"""Branch and bound over boxes of hyperplanes, for any λ and any residual."""

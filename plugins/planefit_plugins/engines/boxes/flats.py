@@ -1,0 +1,34 @@
+"""Sets of rows on which the predictors are collinear, such as those that share a 0/1 value.
+
+If enough rows to keep lie on such a flat, then under a residual with one axis the numerator and N
+vanish together at its normal, and no box around that normal can be pruned. But those boxes keep
+rows of the flat only. So the problem on the flat, which has fewer columns, bounds them all.
+"""
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import Indices, Mask
+
+# A screen only: core decides whether the relation holds to rounding.
+_NEARLY = 1e-9
+
+
+def flat_through(frame: planefit.Frame, rows: Indices) -> tuple[Mask, planefit.Problem] | None:
+    """Return all the rows on the flat that `rows` span, with their problem, if it is a proper one."""
+    problem = frame.problem
+    z = frame.design[:, :-1]
+    z = z / np.abs(z).max(axis=1, keepdims=True)
+    _, widths, axes = np.linalg.svd(np.linalg.qr(z[rows], mode="r"))
+    rank = np.count_nonzero(widths > _NEARLY * widths[0])
+    if rank == z.shape[1]:
+        return None
+    given = np.zeros(problem.n, dtype=bool)
+    given[rows] = True
+    for members in (given | (np.abs(z @ axes[rank:].T).max(axis=1) <= _NEARLY), given):
+        part = planefit.Problem(
+            problem.points[members], problem.residual, problem.aggregator, problem.response
+        )
+        if len(part.redundant) > len(problem.redundant):
+            return members, part
+    return None

@@ -1,0 +1,144 @@
+"""The expanding polytope, for non-decreasing λ under any norm.
+
+F(v), the p-th root of the numerator at the best intercept, is a norm on the normals v. Each
+evaluation gives a g with F(u) ≥ |g·u| for all u. Those cuts enclose {F ≤ 1} in a polytope whose
+vertices are the facets of the hull of ±g. N is convex, so it is largest at a vertex, and the least
+offset / N(normal) over the facets bounds F / N from below. New cuts go where that is lowest.
+"""
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import TINY, Floats
+from planefit_plugins.engines.duality import euclidean_floor
+from planefit_plugins.engines.intercept import balanced, best_intercepts
+from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.polish import polish, ratios
+from planefit_plugins.engines.regression import aim, regress_along
+from planefit_plugins.engines.spherical import Sphere, sphere
+
+#: Beyond this many columns the hull has too many facets to begin.
+MAX_COLUMNS = 9
+# A hull cannot be interrupted, and one of this size takes most of a second.
+_MAX_FACETS = 60_000
+# Qhull places facets to a few eps in these round coordinates; this allows far more.
+_HULL_ERROR = 1e-11
+# Normals times rows in one array.
+_BATCH = 200_000
+
+
+class _Cuts:
+    """The cuts so far and the best plane, in spherical coordinates."""
+
+    def __init__(self, ball: Sphere, context: planefit.Context) -> None:
+        self.frame, self.weights, self.context = ball.frame, ball.frame.problem.weights, context
+        self.meter = Meter(context, proving=True)
+        self.gap = aim(context.settings.tol, self.weights)
+        self.size = self.frame.design.shape[1] - 1
+        self.cuts = np.empty((0, self.size))
+        self.theta, self.root = np.eye(self.size + 1)[-1], np.inf
+
+    def evaluate(self, normals: Floats) -> Floats:
+        """Return a cut at each normal, and descend from the best if it improves the fit."""
+        z = self.frame.design[:, 1:]
+        step = max(1, _BATCH // len(z))
+        parts = [
+            best_intercepts(normals[k : k + step] @ z.T, self.weights, self.gap, self.meter)
+            for k in range(0, len(normals), step)
+        ]
+        levels = np.concatenate([part[0] for part in parts])
+        values = ratios(np.concatenate([part[1] for part in parts]), self.frame.dual_norm(normals))
+        k = int(np.argmin(values))
+        if values[k] < self.root * (1 - self.gap):
+            self.descend(np.append(levels[k], normals[k]))
+        return np.vstack([part[2] @ z for part in parts])
+
+    def descend(self, theta: Floats) -> None:
+        """Take a local optimum as the best plane. Its own cut is the one that closes around it."""
+        frame = self.frame
+        self.theta, self.root = polish(frame, self.weights, theta, self.meter, steps=12)
+        self.context.report(frame.plane(self.theta))
+        along = frame.direction(self.theta[1:])
+        dual = regress_along(frame.design, self.theta, along, self.weights, self.gap, self.meter)[1]
+        self.add((balanced(dual, self.weights) @ frame.design[:, 1:])[None])
+
+    def add(self, cuts: Floats) -> None:
+        self.cuts = np.vstack([self.cuts, cuts])
+
+
+def expand(problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+    """Search until the polytope proves the best plane, or the budget or the hull gives out."""
+    ball, weights = sphere(problem), problem.weights
+    frame = ball.frame
+    state = _Cuts(ball, context)
+    axes = np.eye(state.size)
+    context.report(frame.plane(state.theta))
+    if (exact := problem.exact_fit(frame.plane(state.theta))) is not None:
+        return planefit.Candidate(exact)
+    seeds = state.evaluate(axes)
+    state.add(seeds)
+    floor = euclidean_floor(weights) * ball.trust
+    noise = float(weights.root(frame.rounding(np.ones(state.size + 1)))) / max(floor, TINY)
+    trust = max(0.0, 1 - noise - _HULL_ERROR)
+    # With no hull: F ≥ floor·‖v‖₂, and F ≥ |g·v| on one cut for each axis.
+    bound = floor / np.linalg.norm(frame.dual_norm(axes))
+    if np.linalg.cond(seeds) < 1 / np.sqrt(_HULL_ERROR):
+        bound = max(bound, trust / frame.dual_norm(np.linalg.inv(seeds).T).sum())
+    margin = max(context.settings.tol / (2 * weights.p), 4 * (noise + _HULL_ERROR))
+    reason: planefit.StopReason | None = None
+    if not context.settings.prove:
+        reason = "not_asked"
+    elif state.size > MAX_COLUMNS:
+        reason = "work_limit"
+    while reason is None:
+        normals, lows = _facets(state)
+        bound = max(bound, trust * min(lows.min(), state.root))
+        context.report(lower_bound=weights.power(bound))
+        below = np.flatnonzero(lows < state.root * (1 - margin))
+        if not len(below):
+            reason = "proved"
+        elif len(lows) > _MAX_FACETS:
+            reason = "work_limit"
+        elif not (reason := context.exhausted()):
+            order = below[np.argsort(lows[below], kind="stable")]
+            # More cuts at once mean fewer hulls, until the cuts cost more than a hull.
+            count = max(2, min(4 * len(state.cuts), (100_000 + 300 * len(lows)) // problem.n))
+            targets = normals[np.append(order[: count // 2], order[:: -(-2 * len(order) // count)])]
+            if not _cut_off(state, targets):
+                reason = "precision"
+    assert context.incumbent is not None
+    return planefit.Candidate(context.incumbent, weights.power(bound), reason)
+
+
+def _facets(state: _Cuts) -> tuple[Floats, Floats]:
+    """Return one of each ± pair of the polytope's vertices, with the bound 1 / N at each."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    count, size = state.cuts.shape
+    unit = np.abs(state.cuts).max()
+    try:
+        hull = ConvexHull(np.vstack([state.cuts, -state.cuts]) / unit, qhull_options="Qt Qx")
+    except QhullError as error:
+        raise planefit.SolverError(f"the hull of the cuts failed: {str(error)[:80]}") from error
+    state.meter.tick(150, len(hull.equations) * 250 * size**2)
+    state.cuts = state.cuts[np.unique(hull.vertices % count)]
+    vertices = hull.equations[:, :-1] / (-unit * hull.equations[:, -1:])
+    # Any half-space holds one of each pair; the slack keeps both where rounding might lose one.
+    vertices = vertices[hull.equations[:, -2] >= -np.sqrt(_HULL_ERROR)]
+    return vertices, 1 / state.frame.dual_norm(vertices)
+
+
+def _cut_off(state: _Cuts, vertices: Floats) -> bool:
+    """Add a cut at each vertex that no earlier one has removed. Say whether anything changed."""
+    root = state.root
+    cuts = state.evaluate(vertices)
+    heights = np.abs(cuts @ vertices.T)
+    own = np.diag(heights) - 1
+    wanted = own > _HULL_ERROR
+    chosen = []
+    for k in range(len(cuts)):
+        if wanted[k]:
+            chosen.append(k)
+            wanted &= heights[k] - 1 < 0.6 * own
+    state.add(cuts[chosen])
+    return bool(chosen) or state.root < root

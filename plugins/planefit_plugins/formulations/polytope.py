@@ -1,0 +1,35 @@
+"""The expanding polytope as a plan.
+
+It applies to non-decreasing λ under any norm. `engines.polytope` says why its bound is valid.
+With many columns it still descends to a local optimum and gives a bound, but seldom a proof.
+"""
+
+import planefit
+from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.polytope import MAX_COLUMNS, expand
+from planefit_plugins.formulations.structure import not_convex
+
+
+class Polytope(planefit.Formulation):
+    """Cuts enclose the criterion's level set in a polytope, refined only where it matters."""
+
+    name = "polytope"
+
+    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
+        if problem.axis is not None:
+            return "the residual has one axis, so it is not a norm"
+        return not_convex(problem)
+
+    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
+        n, d = problem.n, problem.d
+        if d > MAX_COLUMNS:
+            return 1e3 + work(0, 1e4 * n * d**2)
+        return work(4000 + 10 * 5**d, 300 * n * 2**d)
+
+    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        return expand(problem, context)
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [Polytope]
