@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from planefit.arrays import Floats, Indices, Mask
+from planefit.errors import InputError
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -113,6 +115,26 @@ class Program:
             on = x[self.indicators.switches] > 0.5
             excess.append((self.indicators.matrix @ x - self.indicators.upper)[on])
         return float(np.concatenate(excess).max(initial=0.0))
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write it as an LP or MPS file, by the path's extension. The start is left out.
+
+        Raise `InputError` for a power or a norm that is not quadratic: neither format holds one.
+        """
+        from planefit import lp_format, mps_format
+        from planefit.file_model import FileModel
+
+        name = os.fspath(path)
+        formats = {".lp": lp_format.lines, ".mps": mps_format.lines}
+        lines = formats.get(os.path.splitext(name)[1].lower())
+        if lines is None:
+            raise InputError(f"cannot tell the format of {name!r}; end the name in .lp or .mps")
+        model = FileModel.of(self)
+        try:
+            with open(name, "w", encoding="ascii") as file:
+                file.writelines(f"{line}\n" for line in lines(model))
+        except OSError as error:
+            raise InputError(f"cannot write {name!r}: {error.strerror}") from error
 
 
 @dataclass(frozen=True)

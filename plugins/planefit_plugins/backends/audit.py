@@ -41,7 +41,7 @@ def audited(
     slack = ACCURACY * max(abs(objective), unit)
     if x is start and bound > objective + slack:
         raise planefit.SolverError(
-            f"{name} gives the bound {bound:.10g}, above the objective {objective:.10g} of its start"
+            f"{name} gives the bound {bound:.10g}, but its start reaches {objective:.10g}"
         )
     if status == "optimal" and not (sound and objective - bound <= gap * abs(objective) + slack):
         status = "limit"

@@ -8,7 +8,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.backends import gurobi_licence
-from planefit_plugins.backends.cvxpy_solvers import AUTOMATIC, SOLVERS, Adapter
+from planefit_plugins.backends.cvxpy_solvers import AUTOMATIC, SOLVERS
 from planefit_plugins.backends.files import ProgramFiles
 from planefit_plugins.backends.packages import missing
 from planefit_plugins.backends.pipeline import solve_with
@@ -78,7 +78,7 @@ class Cvxpy(planefit.Backend):
 def _solve(
     name: str, program: planefit.Program, limits: planefit.Limits, watch: Watch
 ) -> planefit.Solution:
-    adapter: Adapter = SOLVERS[name]
+    adapter = SOLVERS[name]
     with diverted(STDOUT, STDERR, log=limits.log):
         import cvxpy
 
@@ -88,10 +88,10 @@ def _solve(
             data, chain, _ = problem.get_problem_data(name)
         except cvxpy.SolverError as error:
             raise planefit.SolverError(f"CVXPY failed: {error}") from error
-        options = adapter.options(limits, watch.seconds_left())
         kept: dict[str, Any] = {}
 
         def run() -> planefit.Solution:
+            options = adapter.options(limits, watch.seconds_left())
             try:
                 warm = program.start is not None
                 raw = chain.solver.solve_via_data(data, warm, limits.log, options, kept)

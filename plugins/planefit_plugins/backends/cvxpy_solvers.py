@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ class Adapter:
     #: The largest sets of features that it takes together.
     combinations: tuple[set[str], ...]
     slowness: float
-    #: From the limits and the seconds left, the checked `solver_opts`.
+    #: From the limits and the seconds left, the checked `solver_opts`. It runs on the solver's thread.
     options: Callable[[planefit.Limits, float], dict[str, Any]]
     #: From the solver's raw result, CVXPY's data and its cache, the answer in CVXPY's columns.
     read: Callable[[Any, dict[str, Any], dict[str, Any]], planefit.Solution]
@@ -67,9 +68,7 @@ def _conic_answer(status: Any, data: dict[str, Any], x: Floats, z: Floats) -> pl
 
 
 def _clarabel_options(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
-    import clarabel
-
-    trial = clarabel.DefaultSettings()
+    trial = import_module("clarabel").DefaultSettings()
     known = [name for name in dir(trial) if name[0] != "_"]
     for name, value in limits.options.items():
         if name not in known:
@@ -100,9 +99,9 @@ def _read_clarabel(raw: Any, data: dict[str, Any], _: dict[str, Any]) -> planefi
 
 
 def _scs_options(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
-    import scs
     from scipy.sparse import csc_matrix
 
+    scs = import_module("scs")
     for name, value in limits.options.items():
         try:
             trial = {"A": csc_matrix([[1.0]]), "b": np.ones(1), "c": np.ones(1)}
@@ -133,6 +132,7 @@ def _highs_options(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
 
     options = highs.parameters(limits, seconds) | dict(limits.options)
     highs.configure(highspy.Highs(), options)
+    highs.reset_threads()
     return options
 
 

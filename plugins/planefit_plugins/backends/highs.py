@@ -91,6 +91,13 @@ def configure(highs: Any, options: dict[str, Any]) -> None:
         raise unknown_option("HiGHS", name, dir(highs.getOptions()))
 
 
+def reset_threads() -> None:
+    """Drop this thread's pool: it outlives a solve, and HiGHS fails if asked for another size."""
+    import highspy
+
+    highspy.Highs.resetGlobalScheduler(True)
+
+
 def answer(highs: Any, program: planefit.Program) -> planefit.Solution:
     """Read what HiGHS found for the program that it holds."""
     status = highs.getModelStatus()
@@ -124,11 +131,12 @@ def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> 
         watch.incumbent = np.array(event.data_out.mip_solution)
 
     def run() -> None:
-        # The thread pool outlives a solve, and HiGHS fails if asked for another size.
-        highspy.Highs.resetGlobalScheduler(True)
+        reset_threads()
         highs.run()
 
-    with diverted(STDOUT, log=limits.log):
+    # The log is on standard output, and the integer and quadratic codes can print past it.
+    streams = [STDOUT] if limits.log or program.shape.features else []
+    with diverted(*streams, log=limits.log):
         configure(highs, {"output_flag": limits.log})
         _load(highs, program)
         configure(highs, parameters(limits, watch.seconds_left()) | dict(limits.options))

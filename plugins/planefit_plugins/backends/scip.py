@@ -111,7 +111,8 @@ def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> 
         model = pyscipopt.Model()
         model.hideOutput(not limits.log)
         columns = _load(model, program)
-        ours = parameters(limits, watch.seconds_left()) | {"misc/catchctrlc": False}
+        detached = _detach_errors()
+        ours = parameters(limits, watch.seconds_left()) | {"misc/catchctrlc": not detached}
         configure(model, ours | dict(limits.options))
 
         def best() -> Floats | None:
@@ -125,7 +126,7 @@ def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> 
 
         def run() -> planefit.Solution:
             try:
-                model.optimizeNogil()
+                (model.optimizeNogil if detached else model.optimize)()
             except Exception as error:  # PySCIPOpt raises nothing narrower
                 raise planefit.SolverError(f"SCIP failed: {error}") from error
             status, bound = verdict(model)
@@ -133,6 +134,23 @@ def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> 
 
         model.attachEventHandlerCallback(keep, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
         return watch.run(run, model.interruptSolve)
+
+
+def _detach_errors() -> bool:
+    """Have SCIP print its errors itself, and say whether it can then run without the GIL.
+
+    One call of `Model.redirectOutput`, which CVXPY makes, sends the errors of every later model
+    through Python. Without the GIL, the first such message would crash the process.
+    """
+    import ctypes
+
+    import pyscipopt
+
+    try:
+        ctypes.CDLL(pyscipopt.scip.__file__).SCIPmessageSetErrorPrintingDefault()
+    except (OSError, AttributeError):
+        return False
+    return True
 
 
 def _load(model: Any, program: planefit.Program) -> list[Any]:

@@ -1,64 +1,59 @@
-"""Diversion of what native code writes to the standard streams, past Python's `sys.stdout`."""
+"""Diversion of what a solver prints, through Python's streams or straight to their descriptors."""
 
 import os
 import sys
 import threading
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 
 STDOUT, STDERR = 1, 2
 
 _lock = threading.Lock()
-#: For each diverted descriptor, a copy of the original and the number of solves that hold it.
-_held: dict[int, tuple[int, int]] = {}
+#: For each diverted stream, the number of solves that need it so, and the steps that undo it.
+_holders: Counter[int] = Counter()
+_undo: dict[int, ExitStack] = {}
 
 
 @contextmanager
-def diverted(*descriptors: int, log: bool) -> Iterator[None]:
-    """Discard what is written to these descriptors, or with `log` send it to standard error.
+def diverted(*streams: int, log: bool) -> Iterator[None]:
+    """Discard what is written to these streams, or with `log` send it to standard error.
 
-    Descriptors belong to the process, so solves that overlap share one diversion, and the last
-    to finish undoes it.
+    Streams belong to the process, so solves that overlap share one diversion, and the last to
+    finish undoes it.
     """
-    taken = []
-    try:
-        with _lock:
-            _flush()
-            for descriptor in descriptors:
-                # A process may run with a stream closed, and then there is nothing to protect.
-                with suppress(OSError):
-                    if not (log and descriptor == STDERR):
-                        _take(descriptor, log)
-                        taken.append(descriptor)
+    with ExitStack() as stack:
+        for stream in streams:
+            if not (log and stream == STDERR):
+                with _lock:
+                    if not _holders[stream]:
+                        _undo[stream] = _divert(stream, log)
+                    _holders[stream] += 1
+                    stack.callback(_release, stream)
         yield
-    finally:
-        with _lock:
-            _flush()
-            for descriptor in taken:
-                _release(descriptor)
 
 
-def _take(descriptor: int, log: bool) -> None:
-    if descriptor in _held:
-        original, holders = _held[descriptor]
-        _held[descriptor] = original, holders + 1
-        return
-    original = os.dup(descriptor)
-    _held[descriptor] = original, 1
-    if log:
-        os.dup2(STDERR, descriptor)
-    else:
-        with open(os.devnull, "wb") as sink:
-            os.dup2(sink.fileno(), descriptor)
+def _divert(stream: int, log: bool) -> ExitStack:
+    _flush()
+    with ExitStack() as undo:
+        sink = undo.enter_context(open(os.devnull, "w", encoding="utf-8"))
+        # A process may run with a stream closed, and then there is nothing to protect.
+        with suppress(OSError):
+            original = os.dup(stream)
+            undo.callback(os.close, original)
+            undo.callback(os.dup2, original, stream)
+            os.dup2(STDERR if log else sink.fileno(), stream)
+        redirect = redirect_stdout if stream == STDOUT else redirect_stderr
+        undo.enter_context(redirect(sys.stderr if log else sink))
+        undo.callback(_flush)
+        return undo.pop_all()
 
 
-def _release(descriptor: int) -> None:
-    original, holders = _held.pop(descriptor)
-    if holders > 1:
-        _held[descriptor] = original, holders - 1
-    else:
-        os.dup2(original, descriptor)
-        os.close(original)
+def _release(stream: int) -> None:
+    with _lock:
+        _holders[stream] -= 1
+        if not _holders[stream]:
+            _undo.pop(stream).close()
 
 
 def _flush() -> None:
