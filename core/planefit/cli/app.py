@@ -1,0 +1,130 @@
+"""The subcommands."""
+
+import warnings
+from contextlib import nullcontext
+from typing import Annotated
+
+import typer
+
+from planefit import __version__, api
+from planefit.cli import options, serial, terminal
+from planefit.cli.catalogue import catalogue, listing
+from planefit.cli.progress import progress_line
+from planefit.cli.ranking import ranking
+from planefit.cli.report import report
+from planefit.context import Clock
+from planefit.dispatch import dispatch
+from planefit.errors import PlanefitWarning
+from planefit.plans import AUTO, Choice, ranked
+from planefit.registry import installed
+from planefit.settings import Settings
+
+# Without Rich's markup, specs in the help stay as typed, and no run pays for importing it.
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        terminal.show([f"planefit {__version__}"])
+        raise typer.Exit
+
+
+@app.callback(epilog=options.SPECS)
+def planefit(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Fit a hyperplane under any distance and any ordered criterion, and prove the optimum."""
+
+
+@app.command(epilog=options.SPECS)
+def fit(
+    file: options.File = None,
+    residual: options.Residual = "vertical",
+    aggregator: options.Aggregator = "sos",
+    response: options.Response = None,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    missing: options.Missing = "raise",
+    json: options.Json = False,
+    prove: options.Prove = Settings.prove,
+    time_limit: options.TimeLimit = Settings.time_limit,
+    tol: options.Tol = Settings.tol,
+    formulation: options.Formulation = AUTO,
+    backend: options.Backend = AUTO,
+    backend_option: options.BackendOptions = None,
+    warm_start: options.WarmStart = Settings.warm_start,
+    seed: options.Seed = Settings.seed,
+    n_jobs: options.Jobs = Settings.n_jobs,
+    verbose: options.Verbose = Settings.verbose,
+) -> None:
+    """Fit a hyperplane to the rows of a table.
+
+    Ctrl-C stops the search and prints the best fit so far. The exit code is 0 with a fit, proved
+    or not, 2 on bad input, and 1 otherwise.
+    """
+    settings = options.settings_of(
+        time_limit=time_limit,
+        prove=prove,
+        tol=tol,
+        seed=seed,
+        n_jobs=n_jobs,
+        warm_start=warm_start,
+        backend_options=options.solver_parameters(backend_option),
+        verbose=verbose,
+    )
+    table = options.table_of(file, header, columns, response, missing)
+    with terminal.output_diverted():
+        # The time limit starts here, so that a slow pipe does not use it up.
+        clock = Clock()
+        choice = Choice.of(formulation, backend, installed())
+        problem = api.pose(table.points, residual, aggregator, table.response, missing, table.names)
+        with nullcontext(api.logger()) if verbose else progress_line(clock) as watch:
+            result = dispatch(problem, choice, settings, installed(), clock, watch)
+    if json:
+        terminal.show([serial.dumps(serial.fit_fields(result))])
+    else:
+        terminal.show(report(result, table, residual, aggregator))
+
+
+@app.command(epilog=options.SPECS)
+def explain(
+    file: options.File = None,
+    residual: options.Residual = "vertical",
+    aggregator: options.Aggregator = "sos",
+    response: options.Response = None,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    missing: options.Missing = "raise",
+    json: options.Json = False,
+    prove: options.Prove = Settings.prove,
+    formulation: options.Formulation = AUTO,
+    backend: options.Backend = AUTO,
+) -> None:
+    """Rank the plans for a fit, with reasons, and solve nothing."""
+    table = options.table_of(file, header, columns, response, missing)
+    with terminal.output_diverted():
+        choice = Choice.of(formulation, backend, installed())
+        problem = api.pose(table.points, residual, aggregator, table.response, missing, table.names)
+        found = ranked(problem, choice, Settings(prove=prove), installed())
+        plans = [option.plan for option in found]
+    terminal.show([serial.dumps(plans)] if json else ranking(plans))
+
+
+@app.command()
+def plugins(json: options.Json = False) -> None:
+    """List the residuals, aggregators, formulations and backends."""
+    with terminal.output_diverted(), warnings.catch_warnings():
+        # The listing itself reports the plugins that failed to load.
+        warnings.simplefilter("ignore", PlanefitWarning)
+        entries = catalogue(installed())
+    terminal.show([serial.dumps(entries)] if json else listing(entries))

@@ -1,0 +1,115 @@
+"""Standard output and error: safe for any text, in any encoding, whether or not they are open."""
+
+import codecs
+import io
+import os
+import shutil
+import sys
+import textwrap
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+
+_SPELLINGS = {
+    "λ": "lambda", "τ": "tau", "ν": "nu", "ε": "eps", "β": "beta", "Σ": "sum", "ℓ": "l",
+    "−": "-", "–": "-", "×": "x", "·": "*", "±": "+-", "≤": "<=", "≥": ">=", "…": "...",
+    "∞": "inf", "²": "^2", "⌊": "floor(", "⌋": ")",
+}  # fmt: skip
+_SPELL = "planefit.spell"
+_NARROWEST, _WIDEST = 40, 100
+
+
+def prepare() -> None:
+    """Make both streams take any character."""
+    codecs.register_error(_SPELL, _spell)
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, io.StringIO())
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_SPELL)
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    character = error.object[error.start]
+    return _SPELLINGS.get(character, ascii(character)[1:-1]), error.start + 1
+
+
+def release() -> None:
+    """Discard output that cannot be written, or Python would complain of it on its way out."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def visible(text: str) -> str:
+    """Escape the characters that a terminal would obey or hide."""
+    return "".join(
+        character
+        if character.isprintable() or unicodedata.category(character) == "Zs"
+        else ascii(character)[1:-1]
+        for character in text
+    )
+
+
+def wrapped(text: str, lead: str = "") -> list[str]:
+    """Return visible lines that fit the terminal, the first after `lead` and the rest below it."""
+    # Output that is saved or piped must not depend on the window that it was made in.
+    columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else _WIDEST
+    lines = textwrap.wrap(
+        visible(text),
+        max(min(columns, _WIDEST), len(lead) + _NARROWEST),
+        initial_indent=visible(lead),
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return lines or [visible(lead).rstrip()]
+
+
+def show(lines: list[str]) -> None:
+    """Write the result. It is flushed so that a full disk is an error of the command."""
+    print("\n".join(lines), flush=True)
+
+
+def note(message: str) -> None:
+    """Write one line on standard error."""
+    with suppress(OSError):
+        print(f"planefit: {visible(message)}", file=sys.stderr, flush=True)
+
+
+def show_warning(message: Warning | str, *_origin: object, **_named: object) -> None:
+    """Stand in for `warnings.showwarning`, without the source file and line."""
+    note(f"warning: {' '.join(str(message).split())}")
+
+
+@contextmanager
+def output_diverted() -> Iterator[None]:
+    """Send what solvers and plugins print to standard error, so that the result stands alone."""
+    try:
+        os.fstat(2)
+        saved = os.dup(1)
+    except OSError:
+        saved = None  # one of the two is closed
+    try:
+        if saved is not None:
+            os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if saved is not None:
+            _flush_c_streams()
+            os.dup2(saved, 1)
+            os.close(saved)
+
+
+def _flush_c_streams() -> None:
+    """A solver's log may still be in the C library's buffer, to come out after the result."""
+    if os.name == "posix":
+        import ctypes
+
+        ctypes.CDLL(None).fflush(None)
