@@ -1,6 +1,8 @@
 """CVXPY, with a choice of the solver under it."""
 
 import os
+import sys
+import threading
 from functools import partial
 from typing import Any
 
@@ -59,7 +61,7 @@ class Cvxpy(planefit.Backend):
         return 1.0 if name is None else SOLVERS[name].slowness
 
     def start_up(self) -> float:
-        return 2.0
+        return 1.0
 
     def solve(self, program: planefit.Program, limits: planefit.Limits) -> planefit.Solution:
         self._files.add(program)
@@ -90,7 +92,19 @@ def _solve(
             raise planefit.SolverError(f"CVXPY failed: {error}") from error
         kept: dict[str, Any] = {}
 
+        worker: list[int] = []
+
+        def stop() -> None:
+            # CVXPY gives no handle on a running solver, but its frames hold one.
+            frame = sys._current_frames().get(worker[0]) if worker else None
+            while frame is not None and frame.f_code is not run.__code__:
+                if frame.f_code.co_name == "solve_via_data":
+                    for candidate in list(frame.f_locals.values()):
+                        adapter.stop(candidate)
+                frame = frame.f_back
+
         def run() -> planefit.Solution:
+            worker.append(threading.get_ident())
             options = adapter.options(limits, watch.seconds_left())
             try:
                 warm = program.start is not None
@@ -99,7 +113,7 @@ def _solve(
                 raise planefit.SolverError(f"CVXPY failed on {name}: {error}") from error
             return adapter.read(raw, data, kept)
 
-        found = watch.run(run)
+        found = watch.run(run, stop)
     if found.x is None:
         return found
     x = np.empty(len(program.cost))

@@ -28,10 +28,12 @@ class Adapter:
     #: The largest sets of features that it takes together.
     combinations: tuple[set[str], ...]
     slowness: float
-    #: From the limits and the seconds left, the checked `solver_opts`. It runs on the solver's thread.
+    #: From the limits and the seconds left, checked `solver_opts`. Runs on the solver's thread.
     options: Callable[[planefit.Limits, float], dict[str, Any]]
     #: From the solver's raw result, CVXPY's data and its cache, the answer in CVXPY's columns.
     read: Callable[[Any, dict[str, Any], dict[str, Any]], planefit.Solution]
+    #: Given any object of CVXPY's running call, stops it if it is the solver.
+    stop: Callable[[Any], None] = lambda _: None
 
     @property
     def capabilities(self) -> frozenset[str]:
@@ -80,7 +82,9 @@ def _clarabel_options(limits: planefit.Limits, seconds: float) -> dict[str, Any]
     # Its relative gap is absolute below an objective of 1, so it is set well under the limit.
     gap = min(limits.gap, OPTIMALITY) / 10
     ours = {"time_limit": seconds, "tol_gap_rel": gap, "tol_gap_abs": 0.0, "tol_feas": FEASIBILITY}
-    return ours | {"max_threads": limits.threads} | dict(limits.options)
+    # By default it gives up on power cones as soon as its steps get short.
+    patience = {"min_switch_step_length": 1e-3, "max_iter": 2000}
+    return ours | patience | {"max_threads": limits.threads} | dict(limits.options)
 
 
 def _read_clarabel(raw: Any, data: dict[str, Any], _: dict[str, Any]) -> planefit.Solution:
@@ -136,7 +140,7 @@ def _highs_options(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
     return options
 
 
-def _read_highs(_: Any, __: dict[str, Any], kept: dict[str, Any]) -> planefit.Solution:
+def _read_highs(raw: Any, _: dict[str, Any], kept: dict[str, Any]) -> planefit.Solution:
     from scipy.sparse import csc_array
 
     solver = kept["HIGHS"][0]
@@ -157,7 +161,14 @@ def _read_highs(_: Any, __: dict[str, Any], kept: dict[str, Any]) -> planefit.So
         np.array(lp.row_upper_),
         squares,
     )
-    return highs.answer(solver, held)
+    return highs.answer(solver, raw["model_status"], held)
+
+
+def _stop_highs(candidate: Any) -> None:
+    import highspy
+
+    if isinstance(candidate, highspy.Highs):
+        candidate.setOptionValue("time_limit", 0.0)
 
 
 def _scip_options(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
@@ -200,16 +211,25 @@ def _read_gurobi(raw: Any, *_: dict[str, Any]) -> planefit.Solution:
     return planefit.Solution(status, np.array(model.X) if model.SolCount else None, bound)
 
 
+def _stop_gurobi(candidate: Any) -> None:
+    import gurobipy
+
+    if isinstance(candidate, gurobipy.Model):
+        candidate.terminate()
+
+
 _CONIC = ({"quadratic", "cone", "power"},)
 _MIXED = ({"integer", "quadratic", "cone"},)
 SOLVERS = {
     "CLARABEL": Adapter("clarabel", "cvxpy", _CONIC, 1.0, _clarabel_options, _read_clarabel),
     "HIGHS": Adapter(
-        "highspy", None, ({"integer"}, {"quadratic"}), 1.2, _highs_options, _read_highs
+        "highspy", None, ({"integer"}, {"quadratic"}), 1.5, _highs_options, _read_highs, _stop_highs
     ),
-    "SCIP": Adapter("pyscipopt", "scip", _MIXED, 4.0, _scip_options, _read_scip),
-    "SCS": Adapter("scs", "cvxpy", _CONIC, 20.0, _scs_options, _read_scs),
-    "GUROBI": Adapter("gurobipy", "gurobi", _MIXED, 0.5, _gurobi_options, _read_gurobi),
+    "SCIP": Adapter("pyscipopt", "scip", _MIXED, 5.0, _scip_options, _read_scip),
+    "SCS": Adapter("scs", "cvxpy", _CONIC, 5.0, _scs_options, _read_scs),
+    "GUROBI": Adapter(
+        "gurobipy", "gurobi", _MIXED, 0.5, _gurobi_options, _read_gurobi, _stop_gurobi
+    ),
 }
 #: The order of choice when no solver is named. Gurobi's licence is the user's decision.
 AUTOMATIC = ("CLARABEL", "HIGHS", "SCIP", "SCS")

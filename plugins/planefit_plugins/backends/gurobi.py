@@ -60,7 +60,7 @@ class Gurobi(planefit.Backend):
         return super().declines(shape) or gurobi_licence.too_large(shape)
 
     def slowness(self, shape: planefit.Shape) -> float:
-        return 0.3
+        return 0.4 if shape.features & {"integer", "norm"} else 1.0
 
     def start_up(self) -> float:
         return 0.05

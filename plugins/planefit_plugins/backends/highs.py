@@ -49,8 +49,8 @@ class Highs(planefit.Backend):
         return super().declines(shape)
 
     def slowness(self, shape: planefit.Shape) -> float:
-        # Its active-set method for quadratic programs keeps a dense factor.
-        return 2 + shape.variables / 100 if "quadratic" in shape.features else 1.0
+        # Its active-set method for quadratic programs falls behind as they grow.
+        return 1 + shape.variables / 500 if "quadratic" in shape.features else 1.0
 
     def start_up(self) -> float:
         return 0.02
@@ -98,11 +98,10 @@ def reset_threads() -> None:
     highspy.Highs.resetGlobalScheduler(True)
 
 
-def answer(highs: Any, program: planefit.Program) -> planefit.Solution:
-    """Read what HiGHS found for the program that it holds."""
-    status = highs.getModelStatus()
-    if status.name not in _STATUSES:
-        raise planefit.SolverError(f"HiGHS failed: {highs.modelStatusToString(status)}")
+def answer(highs: Any, status: str, program: planefit.Program) -> planefit.Solution:
+    """Read what HiGHS found for the program that it holds, given the name of its status."""
+    if status not in _STATUSES:
+        raise planefit.SolverError(f"HiGHS failed with the status {status}")
     solution, info = highs.getSolution(), highs.getInfo()
     x = np.array(solution.col_value) if solution.value_valid else None
     bound = -np.inf
@@ -111,7 +110,7 @@ def answer(highs: Any, program: planefit.Program) -> planefit.Solution:
         bound = info.mip_dual_bound if info.mip_node_count >= 0 else bound
     elif x is not None and solution.dual_valid:
         bound = dual_bound(program, np.array(solution.row_dual), x)
-    return planefit.Solution(_STATUSES[status.name], x, bound)
+    return planefit.Solution(_STATUSES[status], x, bound)
 
 
 def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> planefit.Solution:
@@ -145,7 +144,7 @@ def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> 
         highs.cbMipInterrupt += check_search
         highs.cbMipImprovingSolution += keep
         watch.run(run)
-    return answer(highs, program)
+    return answer(highs, highs.getModelStatus().name, program)
 
 
 def _load(highs: Any, program: planefit.Program) -> None:

@@ -49,7 +49,10 @@ class Scip(planefit.Backend):
         return missing("pyscipopt", "scip")
 
     def slowness(self, shape: planefit.Shape) -> float:
-        return 1.0 if "integer" in shape.features else 3.0
+        if "integer" in shape.features or "norm" in shape.features:
+            return 1.5
+        # It has no interior-point method, and meets a convex row with rounds of cuts.
+        return 20.0 if shape.features else 2.5
 
     def start_up(self) -> float:
         return 0.1

@@ -1,5 +1,6 @@
 """Time limits, starts, options, silence and Ctrl-C."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -200,26 +201,29 @@ def test_a_fresh_process_prints_nothing_and_keeps_its_streams(spec, pytestconfig
 @pytest.fixture
 def ctrl_c(monkeypatch):
     """Send this process a SIGINT shortly after a solver starts."""
-    timer = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
-    run = Watch.run
+    if os.name == "nt":
+        pytest.skip("Windows cannot send SIGINT to one process")
+    # A thread could not send it while a solver holds the GIL.
+    command = ["sh", "-c", f"sleep 0.3; kill -INT {os.getpid()}"]
+    senders, run = [], Watch.run
 
     def run_with_timer(*arguments):
         monkeypatch.setattr(Watch, "run", run)
-        timer.start()
+        senders.append(subprocess.Popen(command))
         return run(*arguments)
 
     monkeypatch.setattr(Watch, "run", run_with_timer)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
-    timer.cancel()
+    for sender in senders:
+        sender.kill()
+        sender.wait()
     signal.signal(signal.SIGINT, previous)
 
 
-@pytest.mark.parametrize("spec", [*DIRECT, "cvxpy:HIGHS"])
+@pytest.mark.parametrize("spec", MIXED_INTEGER)
 def test_ctrl_c_returns_the_incumbent(spec, ctrl_c, capfd):
-    # Under CVXPY the solver cannot be stopped, and runs on until its time limit.
-    limits = Limits(seconds=30 if spec in DIRECT else 2)
-    found = backend(spec).solve(programs.started(SPLIT), limits)
+    found = backend(spec).solve(programs.started(SPLIT), Limits(seconds=30))
     assert found.status == "interrupted"
     assert SPLIT.violation(found.x) <= 1e-7
     assert found.bound < SPLIT.objective(found.x)
