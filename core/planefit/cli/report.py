@@ -43,8 +43,8 @@ def _entries(fit: Fit, model: str) -> Iterator[tuple[str, str]]:
     if (about := fit.approximation) is not None:
         yield (
             "Exact norm",
-            f"lower {about.lower:.7g}, upper {about.upper:.7g}, sd {about.sd:.4g} "
-            f"(the polytope's radii are {about.inner_radius:.6g} and {about.outer_radius:.6g})",
+            f"this fit scores {about.upper:.7g}, and no fit is below {about.lower:.7g} "
+            f"(SD {about.sd:.4g}, radii {about.inner_radius:.6g} and {about.outer_radius:.6g})",
         )
     yield "GCoD", f"{fit.gcod:.6f}"
     if fit.status == "optimal":
