@@ -43,6 +43,8 @@ def audited(
         raise planefit.SolverError(
             f"{name} gives the bound {bound:.10g}, but its start reaches {objective:.10g}"
         )
+    if bound > objective + slack:  # the solver's own point refutes it
+        bound = -np.inf
     if status == "optimal" and not (sound and objective - bound <= gap * abs(objective) + slack):
         status = "limit"
     return planefit.Solution(status, x, min(bound, objective))

@@ -153,7 +153,7 @@ def _problem(program: planefit.Program) -> tuple[Any, list[tuple[Any, Any]]]:
         above, base, ones = x[powers.above], x[powers.base], np.ones(len(powers.base))
         # `cvxpy.power` would round p to a fraction.
         rows.append(
-            base <= above if powers.p == 1 else cvxpy.PowCone3D(above, ones, base, ones / powers.p)
+            base <= above if powers.p == 1 else cvxpy.PowCone3D(above, ones, base, 1 / powers.p)
         )
     # Some solvers refuse a problem with no rows.
     return cvxpy.Problem(cvxpy.Minimize(objective), rows or [0 * x[0] <= 1]), parts

@@ -15,6 +15,7 @@ from planefit_plugins.backends.files import ProgramFiles
 from planefit_plugins.backends.options import unknown_option
 from planefit_plugins.backends.packages import missing
 from planefit_plugins.backends.pipeline import solve_with
+from planefit_plugins.backends.streams import STDOUT, diverted
 from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY
 from planefit_plugins.backends.watch import Watch
 
@@ -149,7 +150,10 @@ def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> 
         x, rows = _load(model, program)
         ours = {"LogToConsole": 0, "OutputFlag": int(limits.log or "LogFile" in limits.options)}
         configure(model, ours | parameters(limits, watch.seconds_left()) | dict(limits.options))
-        watch.run(lambda: model.optimize(show if limits.log else None), model.terminate)
+        # Version 13 announces Ctrl-C on standard output, whatever `OutputFlag` says.
+        streams = [STDOUT] if gurobipy.GRB.VERSION_MAJOR < 14 else []
+        with diverted(*streams, log=limits.log):
+            watch.run(lambda: model.optimize(show if limits.log else None), model.terminate)
         status, bound = verdict(model)
         point = x.X if model.SolCount else None
         if point is not None and program.shape.features <= {"quadratic"}:

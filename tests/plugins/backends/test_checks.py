@@ -22,7 +22,7 @@ def told(claim, made=LP):
     return solve_with(lambda *_: claim, Highs(), made, Limits())
 
 
-@pytest.mark.parametrize("bound", [-INF, -5.1, np.nan, INF])
+@pytest.mark.parametrize("bound", [-INF, -5.1, -4.9, np.nan, INF])
 def test_optimal_needs_a_bound_that_meets_the_objective(bound):
     found = told(Solution("optimal", BEST, bound))
     assert found.status == "limit"
