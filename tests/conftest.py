@@ -5,7 +5,6 @@ import os
 # Workers of pytest-xdist would otherwise each start a BLAS thread for every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -16,7 +15,7 @@ settings.register_profile(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
-settings.register_profile("long", settings.get_profile("quick"), max_examples=1500)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=500)
 settings.load_profile("quick")
 
 

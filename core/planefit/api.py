@@ -10,7 +10,7 @@ import numpy as np
 
 from planefit import checks
 from planefit.context import Clock, Progress
-from planefit.contracts import Aggregator, Backend, Formulation, Residual
+from planefit.contracts import Aggregator, Backend, Formulation, OrderedAggregator, Residual
 from planefit.dispatch import dispatch
 from planefit.errors import InputError
 from planefit.plans import Choice, Explanation, ranked
@@ -110,6 +110,9 @@ def pose(
     array, used = checks.checked_points(points, names, missing)
     n, d = array.shape
     index = checks.response_index(response, names, d)
+    criterion = criterion.bind(n, d)
+    if isinstance(criterion, OrderedAggregator):
+        distance = distance.for_power(float(criterion.p))
     distance = distance.bind(array, index)
     lengths = np.asarray(distance.dual_norm(np.eye(d)))
     if lengths.shape != (d,) or not (lengths.min() >= 0 and 0 < lengths.max() < np.inf):
@@ -117,7 +120,7 @@ def pose(
             f"dual_norm of {type(distance).__name__} must map an array of shape (..., {d}) to "
             f"finite lengths of shape (...), but gave {lengths!r} for the {d} axes"
         )
-    return Problem(array, distance, criterion.bind(n, d), index, names, used)
+    return Problem(array, distance, criterion, index, names, used)
 
 
 def logger() -> Callable[[Progress], None]:

@@ -29,13 +29,13 @@ def typical_sizes(values: Floats) -> Floats:
     return typical
 
 
-def holds(plane: Plane, points: Floats, column: int, unit: float) -> bool:
+def holds(plane: Plane, points: Floats, spread: float) -> bool:
     """Say whether each row lies on the plane, to a few eps of its own |β0| + Σ|w_j x_j|.
 
-    `unit` is what a change of 1 in `column` is worth in β0 + w·x.
+    `spread` is the size, in units of β0 + w·x, of the variation that the plane explains.
     """
     misses = np.abs(plane.at(points))
-    if not misses.max() <= SHARPNESS * unit * np.ptp(points[:, column]):
+    if not misses.max() <= SHARPNESS * spread:
         return False
     beta = np.abs(plane.beta)
     scales = beta[0] + np.abs(points) @ beta[1:]
@@ -77,7 +77,7 @@ def relations(points: Floats, columns: Sequence[int]) -> dict[int, Plane]:
             for floor in (1e-9, 1e-13, 0.0):
                 used = np.flatnonzero(shares > floor * lengths[place])
                 plane = _refined(points, column, [others[i] for i in used], slopes[used])
-                if holds(plane, points, column, 1.0):
+                if holds(plane, points, float(np.ptp(points[:, column]))):
                     found[column] = plane
                     break
         if column not in found:

@@ -53,6 +53,10 @@ class Residual(Plugin, ABC):
         """Return the residual for one problem. Raise `InputError` if it cannot serve."""
         return self
 
+    def for_power(self, p: float) -> Residual:
+        """Return the residual for a criterion that raises distances to p. It precedes `bind`."""
+        return self
+
     def direction(self, w: Floats) -> Floats:
         """Return a subgradient of N at each w, (..., d) to (..., d): the way points project."""
         axes = np.eye(w.shape[-1])
@@ -79,6 +83,10 @@ class Residual(Plugin, ABC):
 
     def euclidean_factor(self, d: int) -> Floats | None:
         """Return a d × d matrix A if N(w) = ‖A w‖₂."""
+        return None
+
+    def approximates(self) -> tuple[Residual, float, float] | None:
+        """Return (target, r, R) if it stands in for another: r·N(w) ≤ N_target(w) ≤ R·N(w)."""
         return None
 
 

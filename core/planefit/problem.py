@@ -139,4 +139,11 @@ class Problem:
     def holds(self, plane: Plane, rows: Indices) -> bool:
         """Say whether the rows lie on a normalised plane, to the rounding of their own scale."""
         length = float(self.residual.dual_norm(np.eye(self.d)[self.response]))
-        return collinearity.holds(plane, self.points[rows], self.response, 1 / (length or 1.0))
+        points = self.points[rows]
+        spread = np.ptp(points[:, self.response])
+        if spread and len(rows) < self.n:
+            # One far row must not excuse its own large miss where a nearer row could replace it.
+            response = self.points[:, [self.response]]
+            middle = np.sort(collinearity.sample_of(response), axis=0)
+            spread = min(spread, collinearity.typical_sizes(response - middle[len(middle) // 2])[0])
+        return collinearity.holds(plane, points, float(spread) / (length or 1.0))

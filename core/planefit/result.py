@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from planefit.approximation import Approximation, approximation
 from planefit.arrays import EPS, TINY, Floats, Mask
 from planefit.checks import as_floats
 from planefit.collinearity import sample_of
@@ -117,6 +118,11 @@ class Fit:
         value = gcod(self._problem, self._distances)
         # A proved fit can trail the best constant only by its gap.
         return max(value, 0.0) if self.status == "optimal" else value
+
+    @cached_property
+    def approximation(self) -> Approximation | None:
+        """Bounds on the ℓτ optimum under `ltau-inner` or `ltau-outer`; otherwise None."""
+        return approximation(self._problem, self._plane, self._distances, self.lower_bound)
 
     def project(self, points: ArrayLike) -> Floats:
         """Return the nearest point of the hyperplane, in the fit's distance, to each point."""

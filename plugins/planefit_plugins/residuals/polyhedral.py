@@ -8,9 +8,35 @@ from planefit_plugins.arrays import Floats
 
 # Beyond this dimension a convex hull costs more than the directions that it would remove.
 _HULL_DIMENSIONS = 6
+# Normals times extreme points in one array.
+_BATCH = 200_000
 
 
-class Polyhedral(planefit.Residual):
+class BlockNorm(planefit.Residual):
+    """A norm given by one extreme point of each ± pair."""
+
+    vertices: Floats
+
+    def dual_norm(self, w: Floats) -> Floats:
+        flat = w.reshape(-1, w.shape[-1])
+        step = max(1, _BATCH // len(self.vertices))
+        norms = np.empty(len(flat))
+        for k in range(0, len(flat), step):
+            norms[k : k + step] = np.abs(self.vertices @ flat[k : k + step].T).max(axis=0)
+        return norms.reshape(w.shape[:-1])
+
+    def direction(self, w: Floats) -> Floats:
+        best = self.vertices[np.argmax(np.abs(w @ self.vertices.T), axis=-1)]
+        return np.asarray(best * np.copysign(1.0, np.sum(best * w, axis=-1, keepdims=True)))
+
+    def extreme_point_count(self, d: int) -> int:
+        return len(self.vertices)
+
+    def extreme_points(self, d: int) -> Floats:
+        return self.vertices
+
+
+class Polyhedral(BlockNorm):
     """The norm whose unit ball is the hull of ± the given points."""
 
     name = "polyhedral"
@@ -43,19 +69,6 @@ class Polyhedral(planefit.Residual):
                 f"have {points.shape[1]} columns; give one coordinate for each column"
             )
         return self
-
-    def dual_norm(self, w: Floats) -> Floats:
-        return np.asarray(np.abs(w @ self.vertices.T).max(axis=-1))
-
-    def direction(self, w: Floats) -> Floats:
-        best = self.vertices[np.argmax(np.abs(w @ self.vertices.T), axis=-1)]
-        return np.asarray(best * np.copysign(1.0, np.sum(best * w, axis=-1, keepdims=True)))
-
-    def extreme_point_count(self, d: int) -> int:
-        return len(self.vertices)
-
-    def extreme_points(self, d: int) -> Floats:
-        return self.vertices
 
 
 def _one_of_each_pair(points: Floats, sizes: Floats) -> Floats:

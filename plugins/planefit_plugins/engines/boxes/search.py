@@ -162,8 +162,13 @@ class Search:
 
     def _scales(self, rows: Rows) -> Floats:
         """Return how much a unit of each side moves the residuals, and the distances through N."""
-        sample = rows.design[:: max(1, len(rows.index) // 200)]
-        scales = (np.minimum(np.abs(sample), _LEVERAGE_CAP).sum(axis=0) + 1) / (len(sample) + 1)
+        sizes = np.abs(rows.design[:: max(1, len(rows.index) // 200)])
+        scales = (np.minimum(sizes, _LEVERAGE_CAP).sum(axis=0) + 1) / (len(sizes) + 1)
+        if scales.max() > _LEVERAGE_CAP / 4:
+            # Where most rows that may be kept are far, far is the true scale.
+            middle = (len(sizes) - 1 - rows.below * len(sizes) // len(rows.index)) // 2
+            if middle >= 0:
+                scales = np.maximum(scales, np.sort(sizes, axis=0)[middle])
         scales[0] = self.relaxation.intercept_scale
         return scales + self.cutoff * self.lengths
 
