@@ -15,6 +15,9 @@ from planefit_plugins.backends.streams import STDOUT, diverted
 from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY
 from planefit_plugins.backends.watch import Watch
 
+# What HiGHS adds to the Hessian's diagonal. Its default of 1e-7 moves the optimum and makes it
+# cycle; with 0 it fails wherever the objective is flat in some direction.
+_REGULARISATION = 1e-12
 _STATUSES: dict[str, Any] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
@@ -72,8 +75,7 @@ def parameters(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
         "primal_feasibility_tolerance": FEASIBILITY,
         "dual_feasibility_tolerance": OPTIMALITY,
         "mip_feasibility_tolerance": FEASIBILITY,
-        # The default adds 1e-7 to the Hessian's diagonal, and so solves another program.
-        "qp_regularization_value": 0.0,
+        "qp_regularization_value": _REGULARISATION,
     }
 
 

@@ -62,6 +62,12 @@ def test_continuous_programs_match_their_construction(spec, quadratic, data):
 
 
 @pytest.mark.parametrize("spec", ALL)
+def test_a_quadratic_objective_with_a_flat_direction(spec):
+    made = program([0, 0], [[0, 0]], -2, 2, lower=[-INF, -2], upper=[INF, 2], squares=[0, 1])
+    assert_proves(backend(spec), made, 0)
+
+
+@pytest.mark.parametrize("spec", ALL)
 def test_infeasible_and_unbounded_are_told_apart(spec):
     solver = backend(spec)
     ray = program([-1, 0, 0], [[0, 1, 1], [0, 1, -1]], low=[1, 0], high=[1, 0])
