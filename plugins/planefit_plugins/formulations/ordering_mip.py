@@ -3,7 +3,8 @@
 Minimise Σ λ_j θ_j^p, where w is a permutation, θ is ascending, and |r_i| ≤ θ_j + M(1 − w_ij).
 Sorting comes before the power, so that M is a distance and not its p-th power. A row of an earlier
 rank is within θ_j too, so the switch is tightened to Σ_{k≤j} w_ik. Trimmed ranks need no θ, and
-their order is immaterial, so they have no binaries.
+their order is immaterial, so they have no binaries. The least weight is the same in every order,
+so it is charged on the unsorted distances.
 
 The bound is valid because θ_j is at least the j-th smallest distance, with equality for the sorting
 permutation, and because the big M of `modelling.region` cuts off no optimum. Its relaxation is
@@ -20,7 +21,13 @@ from planefit_plugins.modelling.outline import Outline
 
 def _outline(weights: planefit.Weights) -> Outline:
     n, m = weights.n, weights.kept
-    return Outline(n * m + m, 2 * n * m + n + 2 * m, binaries=n * m, powers=m - weights.skipped)
+    unsorted = n if m == n and not weights.skipped else 0
+    return Outline(
+        variables=n * m + m + unsorted,
+        rows=2 * n * m + n + 2 * m + 2 * unsorted,
+        binaries=n * m,
+        powers=m - weights.skipped + unsorted,
+    )
 
 
 def _write(model: Model) -> None:
@@ -33,8 +40,11 @@ def _write(model: Model) -> None:
         builder.rows((ordered[:-1], 1.0), (ordered[1:], -1.0), upper=0.0)
     for rank in range(kept):
         model.bound_if(ordered[rank : rank + 1], placed[:, rank], also=placed[:, :rank])
-    weighted = np.flatnonzero(model.lambdas)
-    model.charge(ordered[weighted], model.lambdas[weighted])
+    least = model.lambdas.min() if model.keeps_all else 0.0
+    if least > 0:
+        model.charge(model.distances(), least)
+    if len(weighted := np.flatnonzero(model.lambdas > least)):
+        model.charge(ordered[weighted], model.lambdas[weighted] - least)
 
 
 ORDERING = recipe.Ordering(_outline, _write)

@@ -57,11 +57,11 @@ def affordable(n: int, k: int, directions: int = 1) -> bool:
 
 
 def enclosure(
-    frame: planefit.Frame, along: Floats, unit: float, caps: Floats, stop: Callable[[], bool]
+    frame: planefit.Frame, along: Floats, unit: float, caps: Floats, check_time: Callable[[], None]
 ) -> Enclosure | None:
     """Enclose the regressions in a frame's direction whose sorted distances are within `caps`.
 
-    Distances are in `unit`s. Return None if rounding leaves them unbounded, or on `stop()`.
+    Distances are in `unit`s. Return None if rounding leaves them unbounded.
     """
     slope = 1 / (unit * abs(along @ frame.matrix[:, -1]))
     a, y = frame.design[:, :-1], frame.design[:, -1] * slope
@@ -72,8 +72,7 @@ def enclosure(
     y_error = frame.rounding(np.append(np.zeros(k), slope))
     reach, keepable = np.zeros(n), np.zeros(n, dtype=bool)
     for subsets in _subsets(n, k):
-        if stop():
-            return None
+        check_time()
         sharp = _sharp(directions[subsets], a_error)
         flat, subsets = subsets[~sharp], subsets[sharp]
         if not _harmless(frame.problem, along, flat, a, a_error, len(caps)):

@@ -43,7 +43,7 @@ class Chart:
         return self.gauge.generators @ self.region.frame.matrix * self.region.scale.unit
 
     @property
-    def has_start(self) -> bool:
+    def holds_known_fit(self) -> bool:
         """Whether the region's known fit lies in this chart."""
         if self.way != "separate":
             return True
@@ -55,8 +55,8 @@ class Chart:
         terms = generators @ np.abs(frame.matrix) @ self.region.sizes[1:] * self.region.scale.unit
         return float((frame.problem.d + 2) * EPS * self.gauge.stretch * terms.max())
 
-    def write(self, builder: Builder) -> Indices:
-        """Add θ and its normalisation, and return θ's columns."""
+    def write(self, builder: Builder, cutoff: float) -> Indices:
+        """Add θ and its normalisation, and return θ's columns. `cutoff` is an objective."""
         region, generators = self.region, self._generators
         if self.way == "axis":
             return builder.variables(region.start, region.lower, region.upper)
@@ -70,16 +70,23 @@ class Chart:
             return theta
         # The box is symmetric, so the sign that makes the largest b·w positive is free to take.
         active = np.argmax(np.abs(values))
-        theta = builder.variables(
-            region.start * np.sign(values[active]), region.lower, region.upper
-        )
-        products, facets = (theta[None, 1:], generators), np.arange(len(generators))
-        if self.way == "separate":
-            builder.rows(products, lower=np.where(facets == self.facet, 1.0, -1.0), upper=1.0)
-        else:
-            chosen = builder.binaries(1.0 * (facets == active))
+        start = region.start * np.sign(values[active]) * self.holds_known_fit
+        theta = builder.variables(start, region.lower, region.upper)
+        products = theta[None, 1:], generators
+        builder.rows(products, lower=-1.0, upper=1.0)
+        if self.way == "disjunctive":
+            chosen = builder.binaries(1.0 * (np.arange(len(generators)) == active))
             builder.rows((chosen[None], 1.0), lower=1.0, upper=1.0)
-            builder.rows(products, upper=1.0)
             # M = 2 is exact: the row reads b·w ≥ 1 if chosen, and b·w ≥ −1 if not.
             builder.rows(products, (chosen, -2.0), lower=-1.0)
+            return theta
+        facet = theta[None, 1:], generators[[self.facet]]
+        if self.holds_known_fit:
+            builder.rows(facet, lower=1.0)
+        else:
+            # The solver may give this facet up, with θ = 0, at the price of the cutoff. It then
+            # has a value to prune with, and no claim of infeasibility need be trusted.
+            given_up = builder.binaries(np.ones(1))
+            builder.cost[given_up] = cutoff
+            builder.rows(facet, (given_up, 1.0), lower=1.0)
         return theta

@@ -13,12 +13,15 @@ if TYPE_CHECKING:
 
 # Conditioning, building and loading the smallest program.
 _PER_PROGRAM = 0.01
-# A convex program takes this long times (rows × width)^1.5.
-_PER_ENTRY = 1e-7
+# A linear program takes this long times (rows × width)²: 0.2 s for 1,000 points in four columns.
+_PER_ENTRY = 2e-9
+# A curved objective or cones multiply that by this.
+_CURVED = 3.0
 # The heuristic and the root of a search.
 _PER_SEARCH = 0.1
-# A search takes e times as long with each so many binaries, in the plane.
-_BINARIES_PER_E = 12.0
+# A search takes e times as long with each so many binaries, in the plane. For a quantile,
+# d + 1 chosen rows already give a good bound; a sum needs most of them.
+_QUANTILE_BINARIES, _SUM_BINARIES = 12.0, 7.0
 # A non-convex norm row multiplies the time by this for each column.
 _PER_NORM_COLUMN = 3.0
 # exp() of more would overflow once multiplied.
@@ -33,9 +36,12 @@ def seconds(
     if backend is None or isinstance(recipe, str):
         return math.inf
     shape = recipe.shape
-    each = _PER_PROGRAM + _PER_ENTRY * (shape.rows * (problem.d + 1)) ** 1.5
+    each = _PER_PROGRAM + _PER_ENTRY * (shape.rows * (problem.d + 1)) ** 2
+    if recipe.power.way != "linear":
+        each *= _CURVED
     if not recipe.convex:
-        growth = recipe.outline.binaries * problem.d / (2 * _BINARIES_PER_E)
+        pace = _QUANTILE_BINARIES if problem.weights.quantile else _SUM_BINARIES
+        growth = recipe.outline.binaries * problem.d / (2 * pace)
         if recipe.norm == "exact":
             growth += (problem.d - 1) * math.log(_PER_NORM_COLUMN)
         # Past the cap the order still matters, so the growth only slows down.

@@ -23,11 +23,10 @@ if TYPE_CHECKING:
     from planefit_plugins.arrays import Floats
     from planefit_plugins.modelling.recipe import Keys, Ordering, Recipe
 
-Stop: TypeAlias = Literal["proved", "time_limit", "work_limit", "interrupted"]
+Stop: TypeAlias = Literal["proved", "not_asked", "time_limit", "work_limit", "interrupted"]
 
 _STOPS: dict[str, Stop] = {
     "optimal": "proved",
-    "infeasible": "proved",
     "time_limit": "time_limit",
     "limit": "work_limit",
     "interrupted": "interrupted",
@@ -35,7 +34,9 @@ _STOPS: dict[str, Stop] = {
 # Tolerances are relative to the fit that set the scale. If the solver finds one with this share
 # of its objective and still leaves a gap, the programs are written again about the better fit.
 _RESCALE_BELOW = 0.5
-_MOST_RESCALINGS = 3
+_MOST_ROUNDS = 3
+# The solver's time for a search when no proof is asked for.
+_QUICK_SECONDS = 1.0
 
 
 def solve(
@@ -45,23 +46,16 @@ def solve(
     recipe = choose(problem, context.backend, ordering, keys)
     if isinstance(recipe, str):
         raise planefit.NoPlanError(recipe)
-    gauge = Gauge.of(problem)
-    if recipe.convex:
-        known = [_least_squares(problem, along) for along in gauge.generators]
-    else:
-        known = [context.solve(problem, prove=False).plane]
-    search = _Search(problem, context, ordering, recipe, gauge, known)
-    stop: Stop = "proved"
-    for _ in range(_MOST_RESCALINGS):
-        before = context.objective
-        # An exact fit sets no scale, and needs no bound.
-        if before == 0 or problem.exact_fit(search.best) is not None:
-            break
+    search = _Search(problem, context, ordering, recipe)
+    try:
         stop = search.run()
-        closed = context.lower_bound >= context.objective * (1 - context.settings.tol)
-        if closed or stop != "proved" or not context.objective < _RESCALE_BELOW * before:
-            break
+    except _OutOfTimeError:
+        stop = "time_limit"
     return planefit.Candidate(search.best, context.lower_bound, stop)
+
+
+class _OutOfTimeError(Exception):
+    """The time ran out between programs, or while one was being prepared."""
 
 
 def _least_squares(problem: planefit.Problem, along: Floats) -> planefit.Plane:
@@ -85,16 +79,13 @@ class _Search:
         context: planefit.Context,
         ordering: Ordering,
         recipe: Recipe,
-        gauge: Gauge,
-        known: list[planefit.Plane],
     ) -> None:
         assert context.backend is not None
         self.problem, self.context, self.backend = problem, context, context.backend
-        self.ordering, self.recipe, self.gauge = ordering, recipe, gauge
-        #: For a convex recipe, the best fit along each generator.
-        self.known = known
-        for plane in known:
-            context.report(plane)
+        self.ordering, self.recipe, self.gauge = ordering, recipe, Gauge.of(problem)
+        #: For a convex recipe, the latest fit along each generator.
+        self.known: list[planefit.Plane] = []
+        self._quick = not (context.settings.prove or recipe.convex)
 
     @property
     def best(self) -> planefit.Plane:
@@ -103,6 +94,35 @@ class _Search:
         return self.context.incumbent
 
     def run(self) -> Stop:
+        """Find a fit to set the scale, and solve the programs about it."""
+        context = self.context
+        if self.recipe.convex:
+            for along in self.gauge.generators:
+                self.known.append(_least_squares(self.problem, along))
+                context.report(self.known[-1])
+                self._check_time()
+        else:
+            context.report(context.solve(self.problem, prove=False).plane)
+        stop: Stop = "proved"
+        for _ in range(_MOST_ROUNDS):
+            before = context.objective
+            # An exact fit sets no scale, and needs no bound.
+            if before == 0 or self.problem.exact_fit(self.best) is not None:
+                break
+            stop = self._round()
+            closed = context.lower_bound >= context.objective * (1 - context.settings.tol)
+            rescale = stop == "proved" and context.objective < _RESCALE_BELOW * before
+            # A barrier method can stall with no bound, then succeed about the point that it found.
+            stalled = stop == "work_limit" and self.recipe.convex and context.lower_bound == 0
+            if closed or not (rescale or stalled):
+                break
+        return stop
+
+    def _check_time(self) -> None:
+        if self.context.seconds_left() <= 0:
+            raise _OutOfTimeError
+
+    def _round(self) -> Stop:
         """Solve every chart, and report the least bound."""
         chart = self._charts()
         bounds = np.zeros(self.recipe.programs)
@@ -113,9 +133,12 @@ class _Search:
         while waiting:
             late = []
             for place, index in enumerate(waiting):
-                if self.context.seconds_left() <= 0:
-                    return "time_limit"
-                bound, outcome = self._solve(chart(index), index, 1 / (len(waiting) - place))
+                self._check_time()
+                share = 1 / (len(waiting) - place)
+                if self._quick:
+                    left = max(self.context.seconds_left(), _QUICK_SECONDS)
+                    share = min(share, _QUICK_SECONDS / (len(bounds) * left))
+                bound, outcome = self._solve(chart(index), index, share)
                 bounds[index] = max(bounds[index], bound)
                 self.context.report(lower_bound=float(bounds.min()))
                 if outcome == "interrupted":
@@ -124,6 +147,8 @@ class _Search:
                     late.append(index)
                 elif outcome == "work_limit":
                     stop = outcome
+            if late and self._quick and not self.context.out_of_time():
+                return "not_asked"
             # If the last one ran out of time, there is none left to try the others again.
             if waiting[-1] in late:
                 return "time_limit"
@@ -132,35 +157,36 @@ class _Search:
 
     def _charts(self) -> Callable[[int], Chart]:
         """Return a function that makes each chart in its turn, since one may be large."""
-        problem, stop, generators = self.problem, self.context.out_of_time, self.gauge.generators
+        problem, check_time, generators = self.problem, self._check_time, self.gauge.generators
         if self.recipe.convex or self.recipe.norm == "axis":
             known = self.known if self.recipe.convex else [self.best]
             return lambda index: Chart(
-                region.along_axis(problem, known[index], generators[index], stop),
+                region.along_axis(problem, known[index], generators[index], check_time),
                 Gauge(generators[index : index + 1], np.inf),
                 "axis",
             )
-        shared = region.around(problem, self.best, self.gauge, stop)
+        shared = region.around(problem, self.best, self.gauge, check_time)
         return lambda index: Chart(shared, self.gauge, self.recipe.norm, index)
 
     def _solve(self, chart: Chart, index: int, share: float) -> tuple[float, Stop]:
         """Return a bound on the chart's optimum, and why the solver stopped."""
-        if self.context.out_of_time():
-            return 0.0, "time_limit"
         model = Model(chart, self.recipe.power, indicators=self._needs_indicators(chart))
         self.ordering.write(model)
-        warm = chart.has_start and self.context.settings.warm_start and not self.recipe.convex
+        warm = self.context.settings.warm_start and not self.recipe.convex
         program = model.builder.program(with_start=bool(warm))
+        self._check_time()
         solution = self.context.run(program, share=share)
         if solution.status not in _STOPS:
-            raise planefit.SolverError("the solver calls a program unbounded whose cost is ≥ 0")
+            raise planefit.SolverError(
+                f"the solver calls a program {solution.status}, though it has a feasible point "
+                "and no negative cost"
+            )
         if solution.x is not None:
             plane = chart.region.frame.plane(solution.x[model.theta])
             self.context.report(plane)
             if self.recipe.convex:
                 self.known[index] = plane
-        value = np.inf if solution.status == "infeasible" else solution.bound
-        return self._bound(chart, value), _STOPS[solution.status]
+        return self._bound(chart, solution.bound), _STOPS[solution.status]
 
     def _bound(self, chart: Chart, value: float) -> float:
         """Return the bound, in the user's units, that a bound on the chart's program gives."""
@@ -170,18 +196,20 @@ class _Search:
         mean = min(mean, scale.cutoff)
         # An error in each distance moves their p-mean by no more than the largest error.
         mean = max(mean - chart.region.rounding(), 0.0) * max(1 - chart.norm_rounding(), 0.0)
-        if chart.has_start and mean > 1 + self.backend.tolerance:
+        if chart.holds_known_fit and mean > 1 + self.backend.tolerance:
             raise planefit.SolverError(
                 "the solver's bound is above a feasible point, so it has lost precision"
             )
-        share = (min(mean, 1.0) if chart.has_start else mean) ** weights.p - self._allowance
+        share = (min(mean, 1.0) if chart.holds_known_fit else mean) ** weights.p
+        # Far below the scale, a solver's absolute tolerances outweigh its relative ones.
+        share -= self._allowance * max(share, _RESCALE_BELOW)
         if not share > 0:
             return 0.0
         return share * weights.power(scale.unit * weights.lambdas.sum() ** (1 / weights.p))
 
     @property
     def _allowance(self) -> float:
-        """The share of the known fit's objective that is taken off for the backend's tolerance.
+        """The share of a bound that is taken off for the backend's tolerance.
 
         A backend as accurate as `tol` may prove to `tol`, so it is charged at most half of that.
         """

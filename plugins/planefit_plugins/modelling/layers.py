@@ -28,7 +28,7 @@ class Layer:
     """Σ height × (the sum of the `count` largest among the `kept` smallest ε^p)."""
 
     kept: int
-    #: (count, height)
+    #: (count, height), by ascending count.
     centra: tuple[tuple[int, float], ...]
 
     @property
@@ -106,13 +106,18 @@ def _charge(model: Model, layer: Layer, sizes: Indices) -> None:
         return
     builder, powers = model.builder, model.raised(sizes)
     values, most = builder.start[powers], builder.upper[powers].max()
-    descending = np.sort(values)[::-1]
-    for count, height in layer.centra:
-        if count == layer.kept:
-            builder.cost[powers] += height
-            continue
-        threshold = builder.variables(descending[count - 1 : count], 0.0, most)
-        excess = builder.variables(np.maximum(values - descending[count - 1], 0.0), 0.0, most)
-        builder.rows((powers, 1.0), (threshold, -1.0), (excess, -1.0), upper=0.0)
-        builder.cost[threshold] += height * count
-        builder.cost[excess] += height
+    counts, heights = (np.array(column) for column in zip(*layer.centra, strict=True))
+    whole = counts == layer.kept
+    builder.cost[powers] += heights[whole].sum()
+    counts, heights = counts[~whole], heights[~whole]
+    levels = np.sort(values)[-counts]
+    thresholds = builder.variables(levels, 0.0, most)
+    excess = builder.variables(np.maximum(values - levels[:, None], 0.0), 0.0, most)
+    builder.rows(
+        (np.tile(powers, len(counts)), 1.0),
+        (thresholds.repeat(model.n), -1.0),
+        (excess.ravel(), -1.0),
+        upper=0.0,
+    )
+    builder.cost[thresholds] = heights * counts
+    builder.cost[excess] = heights[:, None]

@@ -20,12 +20,15 @@ class Model:
     def __init__(self, chart: Chart, power: Power, *, indicators: bool) -> None:
         region = chart.region
         self.builder, self.power = Builder(), power
-        self.theta = chart.write(self.builder)
+        cutoff = region.scale.lambdas.sum() * region.scale.cutoff**power.exponent
+        self.theta = chart.write(self.builder, cutoff)
         #: The rows of the program: the user's, less any that are surely trimmed.
         self.n = len(region.rows)
         self.lambdas = region.scale.lambdas[: self.n]
         #: The most that the distance of each rank can be, up to the last with a weight.
         self.caps = region.scale.caps
+        #: Whether the criterion trims no row.
+        self.keeps_all = len(self.caps) == region.frame.problem.n
         self._design, self._reach, self._indicators = region.design, region.reach, indicators
         #: The distances at the start, and each row's rank among them, from 0.
         self.start: Floats = np.abs(self._design @ self.builder.start[self.theta])

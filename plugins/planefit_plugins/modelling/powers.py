@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from planefit_plugins.modelling.builder import Builder
 
 #: Each way with the feature that it needs of a backend, in the order of preference.
-WAYS = {"linear": None, "quadratic": "quadratic", "tower": "cone", "cone": "power"}
+WAYS = {"linear": None, "quadratic": "quadratic", "cone": "power", "tower": "cone"}
 
 # Beyond this, ε^p spans more orders of magnitude than a solver resolves, even for ε near 1.
 _LARGEST_EXPONENT = 32

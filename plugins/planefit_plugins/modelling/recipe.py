@@ -27,6 +27,9 @@ LARGEST_PROGRAM = 20_000_000
 MOST_BINARIES = 5_000
 #: Pairs of extreme points. Each is a program, or a binary and two rows.
 MOST_FACETS = 1024
+#: The last weight, as a share of the largest. A solver takes a tiny cost for 0, and the distance
+#: that it weighs is large enough for that to matter.
+SMALLEST_LAST_WEIGHT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,12 @@ def choose(
         return norm
     if outline.binaries > MOST_BINARIES:
         return f"it needs {outline.binaries:,} binaries, and is hopeless past {MOST_BINARIES:,}"
+    lambdas = problem.weights.lambdas
+    if (
+        outline.binaries
+        and lambdas[problem.weights.kept - 1] < SMALLEST_LAST_WEIGHT * lambdas.max()
+    ):
+        return "the last weight is too small beside the largest for a solver's precision"
 
     needs = {charts.WAYS[norm], "integer" if outline.binaries else None}
     switch = keys.switch if outline.binaries else AUTO
@@ -111,9 +120,9 @@ def choose(
         if why := power.declines(in_rows=outline.powers_in_rows):
             reason = reason or (why if keys.power != AUTO or way == "cone" else "")
             continue
-        # A tower also needs a variable fixed at 1, at most one for each power.
+        # Each batch of towers needs a variable fixed at 1, and binaries come n to a batch.
         added = outline.powers * power.size
-        ones = min(outline.powers, 1 + outline.binaries // problem.n) * (power.way == "tower")
+        ones = min(outline.powers, 2 + outline.binaries // problem.n) * (power.way == "tower")
         shape = planefit.Shape(
             frozenset(need for need in (*needs, powers.WAYS[power.way]) if need),
             outline.variables + added + ones + problem.d + 1 + extra,

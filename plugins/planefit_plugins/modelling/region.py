@@ -60,7 +60,7 @@ class Region:
 
 
 def along_axis(
-    problem: planefit.Problem, known: planefit.Plane, axis: Floats, stop: Callable[[], bool]
+    problem: planefit.Problem, known: planefit.Plane, axis: Floats, check_time: Callable[[], None]
 ) -> Region:
     """Return the region for distances along one axis, in which the last entry of θ is fixed."""
     known = known.divided(float(axis @ known.normal))
@@ -69,8 +69,8 @@ def along_axis(
     frame = problem.conditioned(problem.kept_rows(distances), about=known, along=axis)
     found = None
     if len(scale.caps) < problem.n and bases.affordable(problem.n, frame.design.shape[1] - 1):
-        found = bases.enclosure(frame, axis, scale.unit, scale.caps, stop)
-        if found is None and not stop():
+        found = bases.enclosure(frame, axis, scale.unit, scale.caps, check_time)
+        if found is None:
             raise planefit.NoPlanError(
                 "no valid big M exists: so many rows have nearly collinear predictors that "
                 "rounding leaves the slopes unbounded"
@@ -80,7 +80,7 @@ def along_axis(
 
 
 def around(
-    problem: planefit.Problem, known: planefit.Plane, gauge: Gauge, stop: Callable[[], bool]
+    problem: planefit.Problem, known: planefit.Plane, gauge: Gauge, check_time: Callable[[], None]
 ) -> Region:
     """Return the region for distances in a norm."""
     distances = problem.distances(known)
@@ -88,8 +88,8 @@ def around(
     frame = problem.conditioned(kept, about=known)
     found = None
     if len(kept) < problem.n:
-        reach = _reach_by_neighbours(problem, gauge, scale)
-        found = _by_directions(problem, gauge, scale, kept, stop)
+        reach = _reach_by_neighbours(problem, gauge, scale, check_time)
+        found = _by_directions(problem, gauge, scale, kept, check_time)
         found = (
             bases.Enclosure(reach, np.ones(problem.n, dtype=bool))
             if found is None
@@ -98,21 +98,27 @@ def around(
     return _boxed(frame, scale, 1 / (scale.unit * frame.unit), found, fixed=False)
 
 
-def _reach_by_neighbours(problem: planefit.Problem, gauge: Gauge, scale: Scale) -> Floats:
+def _reach_by_neighbours(
+    problem: planefit.Problem, gauge: Gauge, scale: Scale, check_time: Callable[[], None]
+) -> Floats:
     """Bound each distance by that of a kept row, plus the way to it.
 
     With t rows trimmed, one of the t + 1 rows nearest to any row is kept, and so within the cap.
     """
     trimmed = problem.n - len(scale.caps)
-    ways = [
-        np.partition(gauge.lengths(problem.points - point), trimmed)[trimmed]
-        for point in problem.points
-    ]
+    ways = []
+    for point in problem.points:
+        check_time()
+        ways.append(np.partition(gauge.lengths(problem.points - point), trimmed)[trimmed])
     return scale.caps[-1] + np.array(ways) / scale.unit
 
 
 def _by_directions(
-    problem: planefit.Problem, gauge: Gauge, scale: Scale, kept: Indices, stop: Callable[[], bool]
+    problem: planefit.Problem,
+    gauge: Gauge,
+    scale: Scale,
+    kept: Indices,
+    check_time: Callable[[], None],
 ) -> bases.Enclosure | None:
     """Join the enclosures of the regressions along each generator g.
 
@@ -125,7 +131,7 @@ def _by_directions(
     reach, keepable = np.zeros(problem.n), np.zeros(problem.n, dtype=bool)
     for along in gauge.generators:
         frame = problem.conditioned(kept, along=along)
-        found = bases.enclosure(frame, along, scale.unit, gauge.stretch * scale.caps, stop)
+        found = bases.enclosure(frame, along, scale.unit, gauge.stretch * scale.caps, check_time)
         if found is None:
             return None
         reach, keepable = np.maximum(reach, found.reach), keepable | found.keepable
