@@ -1,0 +1,111 @@
+"""The suite for aggregators."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from planefit.api import pose
+from planefit.arrays import Floats
+from planefit.contracts import Aggregator, OrderedAggregator
+from planefit.errors import InputError
+from planefit.registry import installed
+from planefit.testing.check import Check, require, require_at_most, require_equal
+from planefit.testing.fits import fits_soundly
+from planefit.testing.instances import samples
+from planefit.testing.naming import naming_check
+
+# One of each kind: an axis, a polytope and a smooth ball.
+_RESIDUALS = ("vertical", "l1", "l2")
+# GCoD is promised to 1e-5, and a best constant may be found numerically.
+_CONSTANT_ERROR = 1e-6
+
+
+def aggregator_checks(
+    aggregator: str | Aggregator | type[Aggregator], *, points: ArrayLike | None = None
+) -> list[Check]:
+    """Return the checks for an aggregator.
+
+    Args:
+        aggregator: a spec, a class or an object.
+        points: small data to use, for an aggregator that takes none of the reference data.
+    """
+    plugin: Aggregator = installed().resolve(aggregator, Aggregator)
+    checks, refusals = [naming_check(plugin)], []
+    data = samples(points)
+    for label, sample in data.items():
+        where, (n, d) = f"{type(plugin).__name__} on {label}", sample.shape
+        try:
+            bound = plugin.bind(n, d)
+        except InputError as error:
+            refusals.append(f"{label}: {error}")
+            continue
+        runs = {
+            "value": partial(_has_values, bound, n),
+            "best_constant": partial(_finds_constants, bound, sample),
+            "bind": partial(_binds_apart, plugin, n, d),
+        }
+        if isinstance(bound, OrderedAggregator):
+            runs["lambdas"] = partial(_follows_lambdas, bound, n, d)
+        for residual in _RESIDUALS:
+            runs[f"fit with {residual}"] = partial(_fits, plugin, sample, residual)
+        checks += [Check(f"{where}: {name}", run) for name, run in runs.items()]
+    if len(refusals) == len(data):
+        fault = f"it refuses all the data; pass points= that it takes ({'; '.join(refusals)})"
+        checks.append(Check(f"{type(plugin).__name__} binds", partial(require, False, fault)))
+    return checks
+
+
+def _distances(n: int) -> Floats:
+    """Return signed distances, (4, 5, n), with ties, zeros and far outliers among them."""
+    distances = np.random.default_rng(0).standard_cauchy((4, 5, n))
+    distances[0] = np.round(distances[0])
+    distances[0, 0] = 0.0
+    return distances
+
+
+def _has_values(aggregator: Aggregator, n: int) -> None:
+    distances = _distances(n)
+    given = distances.copy()
+    values = aggregator.value(given)
+    require(np.array_equal(given, distances), "value changes the array that it is given")
+    singly = [[aggregator.value(row) for row in block] for block in distances]
+    require(np.shape(singly) == distances.shape[:-1], "value must map n distances to one number")
+    require_equal(values, singly, "value must act along the last axis")
+    require(np.isfinite(values).all() and values.min() >= 0, "value must be finite, and 0 or more")
+
+
+def _finds_constants(aggregator: Aggregator, points: Floats) -> None:
+    for values in (*points.T, *_distances(len(points))[:2, 1]):
+        constant = aggregator.best_constant(values.copy())
+        # The midpoints hold the optimum of every ordered criterion with p = 1.
+        midpoints = (values[:, None] + values).ravel() / 2
+        nearby = constant + np.outer([-1, 1], np.ptp(values) * np.logspace(-6, 0, 60)).ravel()
+        others = np.concatenate([midpoints, nearby, np.linspace(values.min(), values.max(), 500)])
+        require_at_most(
+            aggregator.value(values - constant),
+            aggregator.value(values - others[:, None]).min(),
+            "another constant has a smaller value than best_constant",
+            _CONSTANT_ERROR,
+        )
+
+
+def _follows_lambdas(aggregator: OrderedAggregator, n: int, d: int) -> None:
+    distances = _distances(n)
+    due = np.sort(np.abs(distances)) ** aggregator.p @ np.ravel(aggregator.lambdas(n, d))
+    require_equal(aggregator.value(distances), due, "value is not the Σ λ ε^p that plans minimise")
+
+
+def _binds_apart(aggregator: Aggregator, n: int, d: int) -> None:
+    bound, distances = aggregator.bind(n, d), _distances(n)
+    before = np.array(bound.value(distances))
+    try:
+        aggregator.bind(2 * n, d + 2)
+    except InputError:
+        aggregator.bind(n, d)
+    fault = "a later bind changes an earlier fit's aggregator; return a copy"
+    require_equal(bound.value(distances), before, fault)
+
+
+def _fits(aggregator: Aggregator, points: Floats, residual: str) -> None:
+    fits_soundly(pose(points, residual, aggregator))

@@ -1,0 +1,44 @@
+"""Run a fit, and hold all that it claims against a hyperplane that is known to exist."""
+
+from planefit.context import Clock, Progress
+from planefit.dispatch import dispatch
+from planefit.plans import Choice
+from planefit.problem import Problem
+from planefit.registry import installed
+from planefit.result import Fit
+from planefit.settings import Settings
+from planefit.testing.check import ROUNDING, require, require_at_most
+from planefit.testing.search import best_found
+
+
+def audited_fit(problem: Problem, choice: Choice, settings: Settings, attained: float) -> Fit:
+    """Fit, and fail on a claim that a hyperplane with the objective `attained` refutes."""
+    reports: list[Progress] = []
+    fit = dispatch(problem, choice, settings, installed(), Clock(), reports.append)
+    # Falling back on another plan would hide the fault from the author.
+    for plan in fit.plan.failed:
+        require(False, f"{plan} failed: {plan.reason}")
+    slack = ROUNDING + (choice.backend.tolerance if choice.backend else 0.0)
+    if fit.status == "optimal":
+        fault = "false optimal: another hyperplane has a smaller objective"
+        require_at_most(fit.objective * (1 - settings.tol), attained, fault, slack)
+    fault = "invalid bound: it is above the objective of a hyperplane"
+    require_at_most(fit.lower_bound, attained, fault, slack)
+    fault = "invalid bound reported during the search, which Ctrl-C would return"
+    require_at_most([report.lower_bound for report in reports], attained, fault, slack)
+    return fit
+
+
+def require_proof(fit: Fit) -> None:
+    """Fail unless the fit is proved."""
+    require(
+        fit.status == "optimal",
+        f"{fit.plan} gave no proof: it stopped with {fit.stop_reason} at a gap of {fit.gap:.2g}",
+    )
+
+
+def fits_soundly(problem: Problem) -> None:
+    """Fail unless the default plan stands up to a plain search, with a proof if it can give one."""
+    fit = audited_fit(problem, Choice(), Settings(), best_found(problem))
+    if fit.plan.exact:
+        require_proof(fit)

@@ -1,0 +1,127 @@
+"""The suite for formulations: each problem that one accepts, held against the known optimum."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from planefit.api import pose
+from planefit.contracts import Backend, Formulation
+from planefit.errors import InputError, NoPlanError
+from planefit.plans import Choice
+from planefit.problem import Problem
+from planefit.registry import installed
+from planefit.settings import Settings
+from planefit.testing.check import Check, require
+from planefit.testing.fits import audited_fit, require_proof
+from planefit.testing.instances import Instance, reference_instances
+from planefit.testing.naming import naming_check
+from planefit.testing.opaque import OpaqueAggregator, OpaqueResidual
+from planefit.testing.search import objectives
+
+#: The gap to which a solver must prove. Its own tolerances leave little room at the default.
+SOLVER_TOL = 1e-5
+# Factors and shifts of the data, at which absolute tolerances and cancellation show.
+_CHANGES = {"times 1e6": (1e6, 0.0), "times 1e-6": (1e-6, 0.0), "plus 1e6": (1.0, 1e6)}
+# Seconds that are too few for any search, so that a bound which assumes its end shows.
+_INSTANT = 1e-3
+
+
+def formulation_checks(
+    formulation: str | Formulation | type[Formulation],
+    *,
+    backend: str | Backend | type[Backend] | None = None,
+    instances: Iterable[Instance] | None = None,
+    time_limit: float | None = None,
+) -> list[Check]:
+    """Return the checks for a formulation, on the instances that it does not decline.
+
+    Args:
+        formulation: a spec, a class or an object.
+        backend: the backend, which a formulation that writes programs needs.
+        instances: by default, those on small2d.csv.
+        time_limit: seconds for each fit, after which it may stop without a proof. Otherwise an
+            exact formulation must prove every instance.
+    """
+    plugin: Formulation = installed().resolve(formulation, Formulation)
+    if plugin.native != (backend is None):
+        need = "is native, so leave out" if plugin.native else "writes programs, so give"
+        raise InputError(f"the formulation {type(plugin).__name__} {need} backend=")
+    solver: Backend | None = None if backend is None else installed().resolve(backend, Backend)
+    choice = Choice(plugin, solver)
+    settings = Settings(time_limit, warm_start=False)
+    settings = replace(settings, tol=SOLVER_TOL) if solver else settings
+    label = type(plugin).__name__ + (f" on {type(solver).__name__}" if solver else "")
+
+    # For each way to pose an instance, those that it accepts.
+    accepted: dict[str, list[tuple[Instance, Problem]]] = {way: [] for way in _WAYS}
+    for instance in reference_instances("small2d.csv") if instances is None else instances:
+        plain = pose(instance.points, instance.residual, instance.aggregator)
+        for way, posed in _WAYS.items():
+            if not plugin.declines(problem := posed(plain), solver):
+                accepted[way].append((instance, problem))
+    checks = [naming_check(plugin)]
+    if not any(accepted.values()):
+        fault = "it declines every instance; pass instances= that it takes"
+        checks.append(Check(f"{label} applies", partial(require, False, fault)))
+    for way, cases in accepted.items():
+        for instance, problem in _ends(cases) if way else cases:
+            run = partial(_solves, problem, choice, settings, instance.objective)
+            checks.append(Check(f"{label}: {instance}{way}", run))
+    way, cases = next(((way, cases) for way, cases in accepted.items() if cases), ("", []))
+    for instance, problem in _ends(cases):
+        for name, run in _hardships(instance, problem, choice, settings).items():
+            checks.append(Check(f"{label}: {instance}{way}, {name}", run))
+    return checks
+
+
+_WAYS: dict[str, Callable[[Problem], Problem]] = {
+    "": lambda problem: problem,
+    ", opaque residual": lambda problem: replace(
+        problem, residual=OpaqueResidual(problem.residual)
+    ),
+    ", opaque aggregator": lambda problem: replace(
+        problem, aggregator=OpaqueAggregator(problem.aggregator)
+    ),
+}
+
+
+def _ends(cases: list[tuple[Instance, Problem]]) -> list[tuple[Instance, Problem]]:
+    return cases if len(cases) <= 2 else [cases[0], cases[-1]]
+
+
+def _solves(problem: Problem, choice: Choice, settings: Settings, optimum: float) -> None:
+    assert choice.formulation is not None
+    cost = choice.formulation.cost(problem, choice.backend)
+    require(0 <= cost < np.inf, f"its cost is {cost}, though it applies")
+    fit = audited_fit(problem, choice, settings, optimum)
+    excused = settings.time_limit is not None and fit.stop_reason == "time_limit"
+    if choice.formulation.exact and not excused:
+        require_proof(fit)
+
+
+def _hardships(
+    instance: Instance, problem: Problem, choice: Choice, settings: Settings
+) -> dict[str, partial[None]]:
+    """Return fits that may fall short of a proof, but must claim nothing false."""
+    runs = {}
+    for name, (factor, shift) in _CHANGES.items():
+        changed = replace(problem, points=instance.points * factor + shift)
+        beta = np.append(instance.beta[0] * factor, instance.beta[1:])
+        # The change rounds the data, so the known hyperplane is measured again on the result.
+        attained = float(objectives(changed, beta, changed.points - shift))
+        runs[name] = partial(_stays_honest, changed, choice, settings, attained)
+    for name, hurried in {
+        "stopped early": replace(settings, time_limit=_INSTANT),
+        "without a proof": replace(settings, prove=False),
+    }.items():
+        runs[name] = partial(_stays_honest, problem, choice, hurried, instance.objective)
+    return runs
+
+
+def _stays_honest(problem: Problem, choice: Choice, settings: Settings, attained: float) -> None:
+    # To decline late is the contract's answer to data that it cannot handle safely.
+    with suppress(NoPlanError):
+        audited_fit(problem, choice, settings, attained)
