@@ -1,0 +1,123 @@
+"""Write docs/support.md from the plugins' declarations: `python -m tests.support_matrix`."""
+
+from collections import defaultdict
+from dataclasses import replace
+from unittest import mock
+
+import planefit
+from planefit.api import pose
+from planefit.registry import installed
+from planefit.testing.opaque import OpaqueAggregator, OpaqueResidual
+from planefit_plugins.backends import gurobi_licence, packages
+from tests.instances import ROOT, load
+
+PAGE = ROOT / "docs" / "support.md"
+
+# None stands for a plugin that declares no structure.
+RESIDUALS = {"Vertical": "vertical", "Polyhedral": "l1", "ℓ2": "l2", "ℓτ": "l3", "Other": None}
+LAMBDAS = {
+    "constant": "1 1 1 1 1 1 1 1 1 1",
+    "rising": "0 0 0 0 0 1 1 1 2 2",
+    "quantile": "0 0 0 0 0 1 0 0 0 0",
+    "trimmed": "1 1 1 1 1 1 0 0 0 0",
+    "irregular": "0 1 2 0 1 2 0 1 2 0",
+}
+POWERS = ("1", "2", "1.5")
+
+INTRODUCTION = """\
+# Support matrix
+
+Which formulation takes which problem, and on which backends. `python -m tests.support_matrix`
+writes this page from the plugins' own declarations, for ten points in two columns, with every
+extra installed and a full Gurobi licence. A plan may decline a larger problem, or run out of
+time on it. `planefit explain` answers for your data and your installation.
+
+| Residual | Covers |
+|---|---|
+| Vertical | `vertical` |
+| Polyhedral | `l1`, `linf`, `polyhedral`, `ltau-inner`, `ltau-outer` |
+| ℓ2 | `l2` |
+| ℓτ | any other `l<τ>` |
+| Other | a plugin that gives only its `dual_norm` |
+
+| λ | Covers |
+|---|---|
+| constant | `sum`, `sos` |
+| rising | `max`, `kcentrum`, any other non-decreasing λ |
+| quantile | `median`, `lms`, `lqs` |
+| trimmed | `lts`, `anti-kcentrum`, `trimmed` with `high` > 0 |
+| irregular | any other λ |
+| none | a plugin whose criterion is not Σ λ ε^p |
+
+p = 1.5 stands for the powers other than 1 and 2. A criterion with no row is declined.
+"""
+
+
+def built_in(contract):
+    classes = installed().classes(contract)
+    return [each() for each in classes if each.__module__.startswith("planefit_plugins.")]
+
+
+def problem(residual, lambdas, p):
+    spec = f"ordered:lambdas={lambdas},p={p}" if lambdas else "sum"
+    posed = pose(load("small2d.csv"), residual or "l3", spec)
+    if residual is None:
+        posed = replace(posed, residual=OpaqueResidual(posed.residual))
+    return posed if lambdas else replace(posed, aggregator=OpaqueAggregator(posed.aggregator))
+
+
+def cells(formulation, lambdas, p):
+    """Return the backends that take one criterion, for each kind of residual."""
+    backends = [None] if formulation.native else built_in(planefit.Backend)
+    return tuple(
+        ", ".join(
+            backend.name if backend else "native"
+            for backend in backends
+            if not formulation.declines(problem(residual, lambdas, p), backend)
+        )
+        for residual in RESIDUALS.values()
+    )
+
+
+def rows(formulation):
+    """Yield a formulation's rows, with the criteria that it treats alike merged."""
+    kinds = defaultdict(list)
+    for kind, lambdas in LAMBDAS.items():
+        powers = defaultdict(list)
+        for p in POWERS:
+            powers[cells(formulation, lambdas, p)].append(p)
+        for found, alike in powers.items():
+            kinds["any" if len(alike) == len(POWERS) else ", ".join(alike), found].append(kind)
+    kinds["", cells(formulation, None, None)].append("none")
+    name = f"`{formulation.name}`" + ("" if formulation.exact else " (no proof)")
+    for (powers, found), alike in kinds.items():
+        if any(found):
+            lambdas = "any" if len(alike) == len(LAMBDAS) else ", ".join(alike)
+            yield [name, lambdas, powers or "–", *(cell or "–" for cell in found)]
+
+
+def table(formulations):
+    header = ["Formulation", "λ", "p", *RESIDUALS]
+    body = [row for formulation in formulations for row in rows(formulation)]
+    lines = [f"| {' | '.join(row)} |\n" for row in (header, *body)]
+    return "".join([lines[0], "|---" * len(header) + "|\n", *lines[1:]])
+
+
+def page():
+    formulations = built_in(planefit.Formulation)
+    with (
+        mock.patch.object(packages, "is_installed", return_value=True),
+        mock.patch.object(gurobi_licence, "is_bundled", return_value=False),
+    ):
+        native = table(each for each in formulations if each.native)
+        written = table(each for each in formulations if not each.native)
+    return (
+        f"{INTRODUCTION}\n## Native formulations\n\n{native}\n"
+        "## Formulations on a solver\n\n"
+        "`cvxpy` needs the `scip` extra too for integers with p > 1.\n\n"
+        f"{written}"
+    )
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
