@@ -80,7 +80,7 @@ def test_a_stopped_proof_is_repeatable_and_its_bound_grows_with_the_budget(monke
     points = generate(100, 4)
     proved = planefit.fit(points, "l2", "lts")
     fits = []
-    for budget in (0.06, 0.06, 0.12):
+    for budget in (0.1, 0.1, 0.15):
         monkeypatch.setattr(context, "WORK_BUDGET", budget)
         monkeypatch.setattr("planefit_plugins.engines.boxes.search._HOPELESS", 1.0)
         fits.append(planefit.fit(points, "l2", "lts"))

@@ -83,7 +83,7 @@ def expand(problem: planefit.Problem, context: planefit.Context) -> planefit.Can
     # With no hull: F ≥ floor·‖v‖₂, and F ≥ |g·v| on one cut for each axis.
     bound = floor / np.linalg.norm(frame.dual_norm(axes))
     if np.linalg.cond(seeds) < 1 / np.sqrt(_HULL_ERROR):
-        bound = max(bound, trust / frame.dual_norm(np.linalg.inv(seeds).T).sum())
+        bound = max(bound, trust / frame.dual_norm(np.asarray(np.linalg.inv(seeds).T, float)).sum())
     margin = max(context.settings.tol / (2 * weights.p), 4 * (noise + _HULL_ERROR))
     reason: planefit.StopReason | None = None
     if not context.settings.prove:

@@ -32,7 +32,7 @@ def minimise_hinges(
     # The first basis pins each unknown at 0, with a multiplier that must become 0.
     basis, matrix = np.full(q, -1), np.eye(q)
     low, high = np.zeros(q), np.zeros(q)
-    inverse = np.eye(q)
+    inverse: Floats = np.eye(q)
     for _ in range(100 + 60 * q):
         meter.tick(40, m * (q / 2 + 12) + q**3 / 2)
         multipliers = -gradient @ inverse
@@ -59,14 +59,15 @@ def minimise_hinges(
             gradient += (1.0 if sign > 0 else floor) * matrix[k]
         basis[k], matrix[k], low[k], high[k] = entering, rows[entering], floor, 1.0
         try:
-            inverse = np.linalg.inv(matrix)
+            inverse = np.linalg.inv(matrix).astype(np.float64, copy=False)
         except np.linalg.LinAlgError:
             return None
     real = basis >= 0
     duals = np.where(side > 0, 1.0, np.where(side < 0, floor, 0.0))
     multipliers = -(cost + duals @ rows) @ inverse
     duals[basis[real]] = np.clip(multipliers[real], floor, 1.0)
-    return np.linalg.solve(matrix, np.where(real, -offsets[basis], 0.0)), duals
+    theta = np.linalg.solve(matrix, np.where(real, -offsets[basis], 0.0))
+    return np.asarray(theta, dtype=np.float64), duals
 
 
 def _kinks_passed(s: Floats, rates: Floats, side: Floats, descent: float) -> Indices | None:

@@ -60,7 +60,7 @@ def test_no_bound_loses_a_plane_below_the_cutoff(residual, p, seed):
 @given(st.sampled_from(NORMS), st.sampled_from([1, 2]), seeds)
 def test_subsets_close_no_box_that_holds_a_plane_below_the_cutoff(residual, p, seed):
     rng = np.random.default_rng(seed)
-    frame, group, _, true = random_boxes(rng, residual, p, ("block",))
+    frame, group, _, true = random_boxes(rng, residual, p, ("block", "falling"))
     cutoff = np.median(true.min(axis=1)) * (1 + 1e-9)
     subsets = Subsets(frame, frame.problem.weights, group.rows.noise, Meter(), lambda *_: None)
     sure = np.zeros(frame.problem.n, dtype=bool)

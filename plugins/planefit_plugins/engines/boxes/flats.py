@@ -15,7 +15,7 @@ _NEARLY = 1e-9
 
 
 def flat_through(frame: planefit.Frame, rows: Indices) -> tuple[Mask, planefit.Problem] | None:
-    """Return all the rows on the flat that `rows` span, with their problem, if it is a proper one."""
+    """Return all the rows on the flat that `rows` span, and their problem, if there is one."""
     problem = frame.problem
     z = frame.design[:, :-1]
     z = z / np.abs(z).max(axis=1, keepdims=True)

@@ -37,10 +37,13 @@ class Survivors:
 class Relaxation(Protocol):
     """A way to bound the objective over boxes."""
 
-    #: How much a box's width in θ0 counts, when choosing a side to split.
-    intercept_scale: float
-    #: The work for one box and one row, in passes over an element.
-    passes: float
+    @property
+    def intercept_scale(self) -> float:
+        """How much a box's width in θ0 counts, when choosing a side to split."""
+
+    @property
+    def passes(self) -> float:
+        """The work for one box and one row, in passes over an element."""
 
     def __call__(self, group: Group, cutoff: float) -> Survivors | None:
         """Return the boxes that may hold a p-th root below `cutoff`, or None if none does."""
@@ -74,10 +77,10 @@ def settle(
     """Return the rows that still matter to some boxes, and which of them are surely kept."""
     rows, low, high = found.group.rows, found.low[boxes], found.high[boxes]
     need = weights.kept - rows.below
-    possible = (low <= found.trimmed[boxes, None]).any(axis=0)
-    sure = fold = (high < found.kept[boxes, None]).all(axis=0)
+    possible = np.asarray((low <= found.trimmed[boxes, None]).any(axis=0))
+    sure = fold = np.asarray((high < found.kept[boxes, None]).all(axis=0))
     if found.first is not found.kept:
-        fold = (high < found.first[boxes, None]).all(axis=0)
+        fold = np.asarray((high < found.first[boxes, None]).all(axis=0))
     possible |= sure
     undecided = np.flatnonzero(possible & ~sure)
     wanted = need - np.count_nonzero(sure)

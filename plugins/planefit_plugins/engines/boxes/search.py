@@ -107,7 +107,7 @@ class Search:
 
         self.relaxation = relaxation_for(frame, self.weights)
         self.subsets = None
-        if self.weights.head.non_decreasing:
+        if Subsets.applies(self.weights):
             self.subsets = Subsets(frame, self.weights, self.noise, self.meter, self._improve)
         self.credit = 0.0
         self.floor = np.inf  # the least bound of the boxes that were set aside
@@ -231,9 +231,7 @@ class Search:
         """Drop the boxes that trying every set of kept rows closes, if there are few such sets."""
         if self.subsets is None or self.credit <= 0:
             return group
-        spare = len(group.rows.index) + group.rows.below - self.weights.kept
-        sets = self.subsets.count(len(sure) - int(np.count_nonzero(sure)), spare)
-        if sets * self.subsets.typical_work > self.credit:
+        if self.subsets.expected_work(group, sure) > self.credit:
             return group
         start = self.theta / self.theta[group.face]
         low, high = (

@@ -1,0 +1,1 @@
+"""Speed, memory and reach, beside the real peers: `python -m tests.benchmarks --help`."""

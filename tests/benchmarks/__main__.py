@@ -1,0 +1,32 @@
+"""Run the benchmark and print its tables as Markdown."""
+
+import os
+
+# One thread each. This must precede the first import of NumPy.
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import argparse  # noqa: E402
+
+from tests.benchmarks import jobs, misses, proofs, scale  # noqa: E402
+
+SECTIONS = {
+    "models": proofs.models,
+    "peers": jobs.races,
+    "reach": proofs.reach,
+    "cores": proofs.cores,
+    "scale": scale.growth,
+    "limits": scale.limits,
+    "start-up": scale.start_up,
+    "misses": misses.misses,
+}
+
+parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
+parser.add_argument("sections", nargs="*", help=f"some of {', '.join(SECTIONS)}; all by default")
+parser.add_argument("--only", default="", help="a regular expression for the rows to run")
+options = parser.parse_args()
+if unknown := set(options.sections) - set(SECTIONS):
+    parser.error(f"unknown section {min(unknown)}; choose from {', '.join(SECTIONS)}")
+for section in options.sections or SECTIONS:
+    print(f"\n### {section}\n", flush=True)
+    SECTIONS[section](options.only)

@@ -1,0 +1,119 @@
+"""Timing a call in a process of its own, and judging a plane by one function."""
+
+import multiprocessing
+import re
+import statistics
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import planefit
+from planefit.api import pose
+from tests.instances import generate
+
+KINDS = ("x", "y", "cluster")
+
+
+def data(kind, n, d, seed=0):
+    """The paper's generator with x or y corrupted, or with 40% in a tight cluster of bad leverage."""
+    if kind != "cluster":
+        return generate(n, d, kind, seed)
+    rng = np.random.default_rng(seed)
+    x = rng.normal(0, 100, (n, d - 1))
+    points = np.column_stack([x, rng.normal(0, 10, n) - x.sum(axis=1)])
+    rows = rng.choice(n, round(0.4 * n), replace=False)
+    points[rows] = rng.normal(500, 10, (len(rows), d))
+    return points
+
+
+def objective(points, residual, aggregator, beta):
+    """Return the criterion of anyone's β = (β0, w)."""
+    plane = planefit.Plane(np.asarray(beta[1:], float), np.zeros(len(beta) - 1), float(beta[0]))
+    return pose(points, residual, aggregator).objective(plane)
+
+
+@dataclass
+class Run:
+    """The median seconds, the megabytes by which the peak rose, and the call's last answer."""
+
+    seconds: float
+    megabytes: float
+    answer: object
+    capped: bool = False
+
+
+def _resident(field):
+    status = Path("/proc/self/status")
+    return int(re.search(rf"{field}:\s*(\d+)", status.read_text())[1]) / 1024
+
+
+def _child(call, warm, repeats, patience, pipe):
+    if warm:
+        warm()
+    pipe.send("started")
+    tracked = Path("/proc/self/clear_refs").exists()
+    if tracked:
+        Path("/proc/self/clear_refs").write_text("5")
+        before = _resident("VmRSS")
+    times, peak = [], np.nan
+    while len(times) < repeats and sum(times) < patience:
+        start = time.perf_counter()
+        answer = call()
+        times.append(time.perf_counter() - start)
+        if tracked and len(times) == 1:
+            peak = _resident("VmHWM") - before
+    pipe.send(Run(statistics.median(times), peak, answer))
+
+
+def measure(call, warm=None, repeats=5, patience=6.0, cap=None):
+    """Repeat a call until `patience` seconds have passed. `warm` does the imports first."""
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+    child = context.Process(target=_child, args=(call, warm, repeats, patience, theirs))
+    child.start()
+    theirs.close()
+    ours.recv()
+    run = ours.recv() if ours.poll(cap) else Run(cap, np.nan, None, capped=True)
+    child.kill()
+    child.join()
+    return run
+
+
+def measure_fit(points, residual, aggregator, repeats=5, **options):
+    """Time the whole call to `planefit.fit`. The answer is (β, status, stop reason, gap)."""
+
+    def call():
+        fit = planefit.fit(points, residual, aggregator, **options)
+        return fit.beta, fit.status, fit.stop_reason, fit.gap
+
+    return measure(call, warm_planefit, repeats)
+
+
+def warm_planefit():
+    import scipy.optimize
+    import scipy.spatial  # noqa: F401
+
+    planefit.fit(generate(20, 2), "l2", "lts")
+
+
+def _shown(cell):
+    if isinstance(cell, float):
+        return f"{cell:.3g}" if abs(cell) < 999 else f"{cell:,.0f}"
+    return str(cell)
+
+
+def table(*header):
+    """Print a table's header, and return the function that prints a row."""
+
+    def row(*cells):
+        print(f"| {' | '.join(map(_shown, cells))} |", flush=True)
+
+    row(*header)
+    print("|---" * len(header) + "|")
+    return row
+
+
+def verdict(met):
+    return "met" if met else "**missed**"
