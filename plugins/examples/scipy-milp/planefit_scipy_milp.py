@@ -35,6 +35,10 @@ class ScipyMilp(planefit.Backend):
 
         # The solver's tolerances are absolute, so small costs would all look alike to it.
         unit = float(np.abs(program.cost).max()) or 1.0
+        # Older versions of SciPy take only 32-bit indices here.
+        matrix = program.matrix.tocsc()
+        matrix.indices = matrix.indices.astype(np.int32)
+        matrix.indptr = matrix.indptr.astype(np.int32)
         with warnings.catch_warnings(), _output(shown=limits.log):
             # SciPy hands the options that it does not know to HiGHS, and warns that it does.
             warnings.filterwarnings("ignore", "Unrecognized options detected.*verbatim")
@@ -42,7 +46,7 @@ class ScipyMilp(planefit.Backend):
                 program.cost / unit,
                 integrality=program.integer,
                 bounds=Bounds(program.lower, program.upper),
-                constraints=LinearConstraint(program.matrix, program.row_lower, program.row_upper),
+                constraints=LinearConstraint(matrix, program.row_lower, program.row_upper),
                 options=_options(limits),
             )
         # SciPy gives a model that the solver refuses the same status as an infeasible one.
