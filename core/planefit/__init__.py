@@ -4,6 +4,7 @@ The names in `__all__` are the public surface. Every submodule but `planefit.tes
 """
 
 from planefit.api import explain, fit
+from planefit.approximation import Approximation
 from planefit.conditioning import Frame
 from planefit.context import Candidate, Context, StopReason
 from planefit.contracts import Aggregator, Backend, Formulation, OrderedAggregator, Residual
@@ -21,12 +22,14 @@ from planefit.plans import Plan
 from planefit.problem import Problem
 from planefit.program import Indicators, Limits, Powers, Program, Shape, Solution, UnitNorm
 from planefit.result import Fit
+from planefit.settings import Settings
 from planefit.weights import Weights
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Aggregator",
+    "Approximation",
     "Backend",
     "Candidate",
     "Context",
@@ -47,6 +50,7 @@ __all__ = [
     "Problem",
     "Program",
     "Residual",
+    "Settings",
     "Shape",
     "Solution",
     "SolverError",

@@ -1,8 +1,10 @@
 """Linear relations that hold among columns to within the rounding of the data."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from planefit.arrays import EPS, Floats
 from planefit.plane import Plane
@@ -13,19 +15,22 @@ SHARPNESS = 1e-6
 # Columns that are independent on a sample of this many rows are independent on all.
 _SAMPLE = 512
 
-
-def sample_of(rows: Floats, size: int = _SAMPLE) -> Floats:
-    """Return between `size` and twice as many evenly spaced rows, or all if there are fewer."""
-    return rows[:: max(1, len(rows) // size)]
+T = TypeVar("T", bound=np.generic)
 
 
-def typical_sizes(values: Floats) -> Floats:
-    """Return the lower median of the non-zero magnitudes of each column, or 1 if there is none."""
-    sizes = np.sort(np.abs(sample_of(values)), axis=0)
+def sample_of(rows: NDArray[T]) -> NDArray[T]:
+    """Return several hundred evenly spaced rows, or all if there are fewer."""
+    return rows[:: max(1, len(rows) // _SAMPLE)]
+
+
+def typical_sizes(values: Floats, origin: Floats | None = None) -> Floats:
+    """Return each column's lower median non-zero distance from `origin`, or 1 if it has none."""
+    origin = np.zeros(values.shape[1]) if origin is None else origin
+    sizes = np.sort(np.abs(sample_of(values) - origin), axis=0)
     zeros = np.count_nonzero(sizes == 0, axis=0)
     typical = sizes[(zeros + len(sizes) - 1) // 2, np.arange(sizes.shape[1])]
     for column in np.flatnonzero(typical == 0):
-        typical[column] = np.abs(values[:, column]).max() or 1.0
+        typical[column] = np.abs(values[:, column] - origin[column]).max() or 1.0
     return typical
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planefit.arrays import EPS, Floats, Indices
+from planefit.arrays import EPS, Floats, Indices, Mask
 from planefit.collinearity import sample_of, typical_sizes
 from planefit.plane import Plane
 
@@ -22,6 +22,11 @@ _OUTSIDE_WEIGHT = 0.03
 _WIDTH_FLOOR = 4 * EPS
 # Rows at a time, so that each factorisation and product stays in the cache.
 _BLOCK = 4096
+# The rows that whiten a large problem, and the most by which their spreads may then differ.
+_SAMPLE = 10_000
+_SKEW = 1e3
+# In choosing axes, a row counts as no further than this.
+_FAR = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +85,12 @@ def condition(
     problem: Problem, rows: Indices | None, about: Plane | None, along: Floats | None
 ) -> Frame:
     """Build the frame that `Problem.conditioned` describes."""
+    inside = None
+    if rows is not None and len(rows) < problem.n:
+        inside = np.zeros(problem.n, dtype=bool)
+        inside[rows] = True
     points = problem.points
-    chosen = points if rows is None or len(rows) == problem.n else points[rows]
-    sample = sample_of(chosen)
+    sample = sample_of(points) if rows is None else points[sample_of(rows)]
     anchor = np.sort(sample, axis=0)[len(sample) // 2]
     if along is None:
         along = problem.axis
@@ -90,26 +98,44 @@ def condition(
         along = np.eye(problem.d)[problem.response]
         if about is not None:
             along = problem.residual.direction(about.normal)
-    shifted = points - anchor
-    units = typical_sizes(shifted)
+    units = typical_sizes(points, anchor)
     # Eliminating the column in which `along` moves furthest, for its size, loses the least.
     pivot = int(np.argmax(np.abs(along) / units))
     free = [j for j in range(problem.d) if j != pivot and j not in problem.redundant]
     basis = np.eye(problem.d)[:, free]
     basis[pivot] = -along[free] / along[pivot]
     basis /= units[free]
-
-    white, levels = _whitening(shifted, basis, None if chosen is points else rows)
     if about is None:
-        normal, level = np.eye(problem.d)[pivot] / along[pivot], 0.0
-    else:
-        normal, level = about.normal, float(about.at(anchor[None])[0])
-    matrix, levels = np.column_stack([white, normal]), np.append(levels, level)
+        about = Plane(np.eye(problem.d)[pivot] / along[pivot], anchor)
+
+    def build(stride: int) -> Frame:
+        chosen = None if inside is None else inside[::stride]
+        white = _whitening(points[::stride], anchor, basis, chosen)
+        return _frame(problem, anchor, white, about, inside)
+
+    # A sample whitens many rows well enough, unless it misses a far row or a rare category.
+    if (stride := problem.n // _SAMPLE) > 1 and (rows is None or len(rows) > _SAMPLE):
+        frame = build(stride)
+        spreads = np.linalg.eigvalsh(frame.gram[:-1, :-1])
+        if spreads[-1] < (_SKEW if inside is None else _SKEW**2) * spreads[0]:
+            return frame
+        del frame
+    return build(1)
+
+
+def _frame(
+    problem: Problem, anchor: Floats, white: Floats, about: Plane, inside: Mask | None
+) -> Frame:
+    """Apply a whitening, and add the residual from `about`, scaled to 1 on the chosen rows."""
+    matrix = np.column_stack([white[1:], about.normal])
+    levels = np.append(white[0], about.at(anchor[None]))
     design = np.empty((problem.n, len(levels) + 1), order="F")
     design[:, 0] = 1.0
-    np.matmul(shifted, matrix, out=design[:, 1:])
-    design[:, 1:] += levels
-    last = design[:, -1] if chosen is points or rows is None else design[rows, -1]
+    for start in range(0, problem.n, _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        part = matrix.T @ (problem.points[rows] - anchor).T
+        np.add(part, levels[:, None], out=design.T[1:, rows])
+    last = design[:, -1] if inside is None else design[:, -1][inside]
     top = np.abs(last).max()
     size = top * np.sqrt(np.mean((last / top) ** 2)) if top else typical_sizes(design[:, -1:])[0]
     # A power of two scales without rounding.
@@ -120,19 +146,15 @@ def condition(
     return Frame(problem, design, anchor, matrix, levels)
 
 
-def _whitening(shifted: Floats, basis: Floats, rows: Indices | None) -> tuple[Floats, Floats]:
-    """Return (M, c) such that `shifted @ M + c` has mean 0 and covariance I on the rows."""
-    n, size = len(shifted), basis.shape[1] + 1
-    inside = np.ones(n, dtype=bool)
-    if rows is not None:
-        inside[:] = False
-        inside[rows] = True
+def _whitening(points: Floats, anchor: Floats, basis: Floats, inside: Mask | None) -> Floats:
+    """Return M such that (1, points − anchor) @ M has mean 0 and covariance I on the rows inside."""
+    size = basis.shape[1] + 1
     factors = []
-    for start in range(0, n, _BLOCK):
-        part = shifted[start : start + _BLOCK]
+    for start in range(0, len(points), _BLOCK):
+        part = points[start : start + _BLOCK] - anchor
         block = np.ones((len(part), size), order="F")
         block[:, 1:] = part @ basis
-        if rows is not None:
+        if inside is not None:
             outside = _OUTSIDE_WEIGHT / np.abs(block).max(axis=1)
             block *= np.where(inside[start : start + _BLOCK], 1.0, outside)[:, None]
         factors.append(np.linalg.qr(block, mode="r"))
@@ -140,5 +162,13 @@ def _whitening(shifted: Floats, basis: Floats, rows: Indices | None) -> tuple[Fl
     lengths = np.abs(stacked).max(axis=0)
     lengths[lengths == 0] = 1 / _WIDTH_FLOOR
     factor = np.linalg.qr(np.vstack([stacked, np.diag(_WIDTH_FLOOR * lengths)]), mode="r")
-    inverse = np.linalg.inv(factor) * np.sqrt(np.count_nonzero(inside))
-    return basis @ inverse[1:, 1:], inverse[0, 1:]
+    count = len(points) if inside is None else np.count_nonzero(inside)
+    inverse = np.linalg.inv(factor)[:, 1:] * np.sqrt(count)
+    white = np.vstack([inverse[:1], basis @ inverse[1:]])
+    if inside is None or size < 3:
+        return white
+    # Any rotation is as white. On the principal axes of all the rows, a distant cluster lies
+    # along one axis, and a search need refine only that one to tell whether a plane meets it.
+    spread = (sample_of(points) - anchor) @ white[1:] + white[0]
+    spread /= np.maximum(np.abs(spread).max(axis=1, keepdims=True) / _FAR, 1.0)
+    return white @ np.linalg.eigh(spread.T @ spread)[1]

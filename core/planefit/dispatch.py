@@ -12,12 +12,14 @@ from planefit.problem import Problem
 from planefit.registry import Registry
 from planefit.result import Fit, judge
 from planefit.settings import Settings
+from planefit.threads import one_blas_thread
 
 # A native bound already allows for rounding, so it may overshoot only by the noise of the
 # recomputed objective.
 _NATIVE_TOLERANCE = 1e-9
 
 
+@one_blas_thread()
 def dispatch(
     problem: Problem,
     choice: Choice,

@@ -145,5 +145,5 @@ class Problem:
             # One far row must not excuse its own large miss where a nearer row could replace it.
             response = self.points[:, [self.response]]
             middle = np.sort(collinearity.sample_of(response), axis=0)
-            spread = min(spread, collinearity.typical_sizes(response - middle[len(middle) // 2])[0])
+            spread = min(spread, collinearity.typical_sizes(response, middle[len(middle) // 2])[0])
         return collinearity.holds(plane, points, float(spread) / (length or 1.0))

@@ -65,6 +65,11 @@ class Weights:
         return int(np.argmax(self.lambdas > 0))
 
     @cached_property
+    def total(self) -> float:
+        """The sum of the weights."""
+        return float(self.lambdas.sum())
+
+    @cached_property
     def steps(self) -> Indices:
         """The ranks k < n after which λ changes."""
         return np.flatnonzero(self.lambdas[1:] != self.lambdas[:-1]) + 1

@@ -17,7 +17,7 @@ KINDS = ("x", "y", "cluster")
 
 
 def data(kind, n, d, seed=0):
-    """The paper's generator with x or y corrupted, or with 40% in a tight cluster of bad leverage."""
+    """The paper's generator with x or y corrupted, or with a tight cluster of 40% bad leverage."""
     if kind != "cluster":
         return generate(n, d, kind, seed)
     rng = np.random.default_rng(seed)

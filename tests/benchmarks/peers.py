@@ -23,7 +23,8 @@ R_SCRIPT = """
 points <- matrix(readBin("{file}", "double", {n} * {d}), {n}, byrow = TRUE)
 x <- points[, -{d}, drop = FALSE]; y <- points[, {d}]
 invisible(loadNamespace("{package}"))
-stopifnot("{package}" != "robustbase" || robustbase::h.alpha.n(0.5, {n}, {d}) == ({n} + {d} + 1) %/% 2)
+if ("{package}" == "robustbase")
+  stopifnot(robustbase::h.alpha.n(0.5, {n}, {d}) == ({n} + {d} + 1) %/% 2)
 spent <- 0
 for (seed in 1:{repeats}) {{
   set.seed(seed); before <- sum(gc(reset = TRUE)[, 2]); start <- Sys.time()

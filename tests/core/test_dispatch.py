@@ -82,7 +82,6 @@ def test_a_stopped_proof_is_repeatable_and_its_bound_grows_with_the_budget(monke
     fits = []
     for budget in (0.1, 0.1, 0.15):
         monkeypatch.setattr(context, "WORK_BUDGET", budget)
-        monkeypatch.setattr("planefit_plugins.engines.boxes.search._HOPELESS", 1.0)
         fits.append(planefit.fit(points, "l2", "lts"))
     assert {fit.stop_reason for fit in fits} == {"work_limit"}
     assert (fits[0].beta.tolist(), fits[0].gap) == (fits[1].beta.tolist(), fits[1].gap)

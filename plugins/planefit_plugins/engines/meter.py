@@ -2,16 +2,28 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 import planefit
 
 # Nominal seconds for one NumPy call, and for one element of one pass over an array.
 _CALL = 2.0e-6
 _ELEMENT = 1.0e-9
+# Just under the 32 MiB up to which glibc adapts its threshold.
+_LARGE_BLOCK = 30 * 2**20
 
 
 def work(calls: float, elements: float) -> float:
     """Return the nominal seconds of some NumPy calls that pass over so many elements in all."""
     return calls * _CALL + elements * _ELEMENT
+
+
+def warm_allocator() -> None:
+    """Free one large block, so that the C library keeps the memory of smaller ones for reuse.
+
+    Otherwise glibc maps every temporary array afresh, and page faults take half of a search.
+    """
+    np.empty(_LARGE_BLOCK, dtype=np.uint8)
 
 
 @dataclass
@@ -24,7 +36,10 @@ class Meter:
 
     def tick(self, calls: float, elements: float) -> None:
         """Count work."""
-        amount = work(calls, elements)
+        self.add(work(calls, elements))
+
+    def add(self, amount: float) -> None:
+        """Count nominal seconds."""
         self.total += amount
         if self.proving and self.context is not None:
             self.context.spend(amount)

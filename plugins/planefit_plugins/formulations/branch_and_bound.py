@@ -14,6 +14,15 @@ from planefit_plugins.formulations.structure import not_ordered
 
 # A box has 2^d corners, and beyond this no search has been seen to lift its bound from 0.
 _MAX_COLUMNS = 8
+# A search that is expected to take so many seconds is given up if its bound is still 0 after
+# this share of the budget. Any other may finish, since the bound can stay at 0 almost to the end.
+_HOPELESS = 100.0
+_PATIENCE = 0.1
+
+
+def _search_work(problem: planefit.Problem) -> float:
+    """Return the seconds of a search, as fitted to `lts` on the paper's generator."""
+    return work(3000, 1300 * problem.n**0.9 * 7**problem.d * max(1, problem.d - 4))
 
 
 class BranchAndBound(planefit.Formulation):
@@ -27,14 +36,15 @@ class BranchAndBound(planefit.Formulation):
         return not_ordered(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
-        return heuristic_cost(problem) + work(5000, 300 * 12**problem.d * problem.n**0.9)
+        return heuristic_cost(problem) + _search_work(problem)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         if not context.settings.prove:
             return planefit.Candidate(concentrate(problem, context), 0.0, "not_asked")
         # In few columns the search finds what a short heuristic misses, at less cost.
         starts = min(STARTS, 15 * 2**problem.d)
-        return prove(problem, context, concentrate(problem, context, starts))
+        patience = _PATIENCE if _search_work(problem) > _HOPELESS else 1.0
+        return prove(problem, context, concentrate(problem, context, starts), patience)
 
 
 @planefit.hookimpl

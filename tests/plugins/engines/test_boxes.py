@@ -1,5 +1,8 @@
 """The validity of each bound of the branch and bound, and the cases that subdivision cannot end."""
 
+import threading
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,13 +10,15 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import pose
+from planefit_plugins.engines.boxes import frontier, tasks
+from planefit_plugins.engines.boxes.explorer import relaxation_for
 from planefit_plugins.engines.boxes.group import Group, Rows
 from planefit_plugins.engines.boxes.relaxation import settle
-from planefit_plugins.engines.boxes.search import relaxation_for
 from planefit_plugins.engines.boxes.subsets import Subsets
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.polish import roots
 from planefit_plugins.formulations import branch_and_bound
+from planefit_plugins.residuals.ltau import LTau
 from tests import oracles
 from tests.instances import generate, load, optimum
 from tests.strategies import NORMS, draw_lambdas, draw_points, ordered, seeds
@@ -116,3 +121,38 @@ def test_predictors_that_most_rows_share(aggregator):
 @pytest.mark.parametrize("aggregator", ["lts:k=62", "lms", "anti-kcentrum:k=62"])
 def test_every_row_four_times(residual, aggregator):
     assert planefit.fit(np.repeat(generate(30, 3), 4, axis=0), residual, aggregator).gap <= 1e-6
+
+
+@pytest.mark.parametrize("aggregator", ["lts", "lms"])
+def test_workers_change_no_bit_of_the_result(aggregator, monkeypatch):
+    # Wait for the workers to start, so that they run every task.
+    first = tasks.Pipeline.first
+
+    def once_started(self):
+        if self._started is not None:
+            remote.append(self._started.result())
+        return first(self)
+
+    remote = []
+    monkeypatch.setattr(tasks.Pipeline, "first", once_started)
+    with warnings.catch_warnings(action="error"):
+        one, two = (planefit.fit(generate(500, 4), "l2", aggregator, n_jobs=k) for k in (1, 2))
+    assert len(remote) > tasks.WINDOW
+    assert one.status == "optimal"
+    assert (one.beta.tolist(), one.lower_bound) == (two.beta.tolist(), two.lower_bound)
+
+
+def test_a_residual_that_cannot_be_sent_to_workers_is_searched_alone():
+    residual = LTau(2)
+    residual.lock = threading.Lock()
+    with pytest.warns(planefit.PlanefitWarning, match="one core"):
+        assert planefit.fit(generate(300, 4), residual, "lts", n_jobs=2).status == "optimal"
+
+
+def test_a_full_frontier_goes_deep_and_still_proves(monkeypatch):
+    monkeypatch.setattr(frontier, "_MEMORY", 50_000)
+    fit = planefit.fit(load("synthetic4d_y.csv"), "vertical", "lts")
+    assert fit.status == "optimal"
+    assert fit.objective == pytest.approx(
+        optimum("synthetic4d_y.csv", "vertical", "lts")["objective"]
+    )

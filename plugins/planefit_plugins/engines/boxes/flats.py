@@ -8,21 +8,28 @@ rows of the flat only. So the problem on the flat, which has fewer columns, boun
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Indices, Mask
+from planefit_plugins.arrays import Floats, Indices, Mask
 
 # A screen only: core decides whether the relation holds to rounding.
 _NEARLY = 1e-9
+_PROBE = 30
+
+
+def _predictors(frame: planefit.Frame, rows: Indices) -> Floats:
+    z = frame.design[rows, :-1]
+    return z / np.abs(z).max(axis=1, keepdims=True)
 
 
 def flat_through(frame: planefit.Frame, rows: Indices) -> tuple[Mask, planefit.Problem] | None:
     """Return all the rows on the flat that `rows` span, and their problem, if there is one."""
     problem = frame.problem
-    z = frame.design[:, :-1]
-    z = z / np.abs(z).max(axis=1, keepdims=True)
-    _, widths, axes = np.linalg.svd(np.linalg.qr(z[rows], mode="r"))
-    rank = np.count_nonzero(widths > _NEARLY * widths[0])
-    if rank == z.shape[1]:
-        return None
+    # A few rows nearly always show that there is none.
+    for some in (rows[:: max(1, len(rows) // _PROBE)], rows):
+        _, widths, axes = np.linalg.svd(np.linalg.qr(_predictors(frame, some), mode="r"))
+        rank = np.count_nonzero(widths > _NEARLY * widths[0])
+        if rank == len(axes):
+            return None
+    z = _predictors(frame, np.arange(problem.n))
     given = np.zeros(problem.n, dtype=bool)
     given[rows] = True
     for members in (given | (np.abs(z @ axes[rank:].T).max(axis=1) <= _NEARLY), given):

@@ -1,7 +1,7 @@
 """Neighbouring boxes that are bounded together, and the rows that still matter to them."""
 
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -14,11 +14,12 @@ from planefit_plugins.arrays import Floats, Indices, Mask
 class Rows:
     """What is known of the rows over a whole group. Rows that are surely trimmed are gone."""
 
-    #: The rows whose rank still matters, with their part of the design.
+    #: The rows whose rank still matters.
     index: Indices
-    design: Floats
-    #: A bound on the rounding error of each one's residual.
-    noise: Floats
+    #: Their part of the design, and a bound on the rounding error of each one's residual. A
+    #: group that waits holds neither.
+    design: Floats = field(default_factory=lambda: np.empty(0))
+    noise: Floats = field(default_factory=lambda: np.empty(0))
     #: The rows that are surely in the first run of equal weights, batch by batch.
     folded: tuple[Indices, ...] = ()
     #: Their whole contribution, θᵀ gram θ + linear·θ, to within `slack`.
@@ -30,6 +31,10 @@ class Rows:
     def below(self) -> int:
         """How many rows are folded."""
         return sum(map(len, self.folded))
+
+    def bare(self) -> Self:
+        """Return these rows without what can be looked up again."""
+        return replace(self, design=np.empty(0), noise=np.empty(0))
 
     def only(self, keep: Mask) -> Self:
         """Return these rows without the others."""
@@ -48,13 +53,16 @@ class Group:
     #: A bound, for each box, on the p-th root of the objective.
     bounds: Floats
     rows: Rows
-    #: Steps since a row was last settled or the group was last divided.
-    stalled: int = 0
 
     def __len__(self) -> int:
         return len(self.bounds)
 
-    def only(self, keep: Mask | Indices) -> Self:
+    @cached_property
+    def bound(self) -> float:
+        """The least bound of any box."""
+        return float(self.bounds.min())
+
+    def only(self, keep: Mask | Indices | slice) -> Self:
         """Return some of the boxes."""
         return replace(
             self, centres=self.centres[keep], halves=self.halves[keep], bounds=self.bounds[keep]
@@ -90,9 +98,8 @@ def corners(width: int, axes: tuple[int, ...]) -> Floats:
 def norm_axes(frame: planefit.Frame, face: int) -> tuple[int, ...]:
     """Return the sides of a box on which N depends."""
     width, axis = frame.design.shape[1], frame.problem.axis
-    if axis is not None and not frame.matrix[axis != 0, :-1].any():
-        return () if face == width - 1 else (width - 1,)
-    return tuple(j for j in range(1, width) if j != face)
+    used = np.ones(width - 1) if axis is None else frame.matrix[axis != 0].any(axis=0)
+    return tuple(j for j in range(1, width) if j != face and used[j - 1])
 
 
 def corner_norms(frame: planefit.Frame, group: Group, signs: Floats) -> Floats:

@@ -23,7 +23,7 @@ class QuantileBound:
     frame: planefit.Frame
     weights: planefit.Weights
     # The range of θ0 shrinks by itself, so it is split only to settle more rows.
-    intercept_scale: float = 0.25
+    intercept_scale: float = 0.08
     passes: float = 22.0
 
     def __call__(self, group: Group, cutoff: float) -> Survivors | None:

@@ -26,3 +26,8 @@ class Incumbent:
             exact = self.problem.exact_fit(plane, distances)
             self.plane, self.root, self.exact = exact or plane, root, exact is not None or not root
             self.context.report(self.plane)
+
+    def candidate(self, bound: float, reason: planefit.StopReason) -> planefit.Candidate:
+        """Return the answer, given a bound on the p-th root."""
+        bound = 0.0 if self.exact else min(bound, self.root)
+        return planefit.Candidate(self.plane, self.problem.weights.power(bound), reason)

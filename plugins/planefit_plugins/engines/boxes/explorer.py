@@ -1,0 +1,192 @@
+"""One step of the search: split a group's boxes, bound them, and settle its rows.
+
+The objective ignores the scale of θ, so the normals lie on the faces of a cube. Groups that grow
+are divided, so they stay local and their rows few. An explorer knows nothing beyond its frame, so
+that another process can hold a copy.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import EPS, Floats, Indices, Mask
+from planefit_plugins.engines.boxes.general import GeneralBound
+from planefit_plugins.engines.boxes.group import Group, Rows
+from planefit_plugins.engines.boxes.quantile import QuantileBound
+from planefit_plugins.engines.boxes.relaxation import Relaxation, settle
+from planefit_plugins.engines.boxes.subsets import Subsets
+from planefit_plugins.engines.boxes.trimmed_sum import TrimmedSumBound
+from planefit_plugins.engines.meter import Meter, work
+from planefit_plugins.engines.polish import polish, ratios
+
+# The work of one step, in passes over an element: enough to hide the cost of the calls, and
+# little enough to stay in the cache.
+_STEP = 3_000_000
+# What a box costs apart from its rows, in rows.
+_BOX_ROWS = 25
+# The side to split is chosen by about so many rows, of those that come within so many typical
+# residuals of a box, and by an average row that counts for several.
+_VOTERS = 100
+_NEAR = 3.0
+_PRIOR = 3.0
+# Boxes that span so many times what they could fill surround different places.
+_APART = 16.0
+# Trying subsets may take this share of the work. A box that it closes earns it so many more.
+_SUBSET_SHARE = 0.05
+_SUBSET_REWARD = 6.0
+# Up to this many rows, a new incumbent descends all the way.
+_FULL_DESCENT = 3000
+
+
+def relaxation_for(frame: planefit.Frame, weights: planefit.Weights) -> Relaxation:
+    """Return the tightest bound that the structure of λ allows."""
+    if weights.quantile:
+        return QuantileBound(frame, weights)
+    if weights.block and not weights.skipped:
+        return TrimmedSumBound(frame, weights)
+    return GeneralBound(frame, weights)
+
+
+class Explorer:
+    """The bounds of one frame, with the best hyperplane that they prune against."""
+
+    def __init__(
+        self, frame: planefit.Frame, weights: planefit.Weights, root: float, tol: float
+    ) -> None:
+        self.frame, self.weights = frame, weights
+        self.design = np.ascontiguousarray(frame.design)
+        width = self.design.shape[1]
+        self.spans = np.abs(frame.design[:, 1:]).sum(axis=1)
+        self.noise = frame.rounding(np.append(2.0, np.ones(width - 1))) + 8 * EPS * self.spans
+        self.lengths = np.append(0.0, frame.dual_norm(np.eye(width - 1)))
+        # A gap that rounding alone would keep open is not worth searching for.
+        sizes = np.abs(frame.design[:, -1])
+        blur = float(weights.root(sizes + self.noise) / weights.root(sizes)) - 1
+        self.margin = min(max(tol / (2 * weights.p), 3 * blur, 1e-11), 0.5)
+        self.relaxation = relaxation_for(frame, weights)
+        self.begin(np.eye(width)[-1], root, Meter())
+
+    def begin(self, theta: Floats, root: float, meter: Meter, credit: float = 0.0) -> None:
+        """Forget all that earlier steps learnt, and prune against this incumbent."""
+        self.theta, self.root, self.meter, self.credit = theta, root, meter, credit
+        #: The least bound of the boxes that were set aside.
+        self.floor = np.inf
+        #: The work that trying subsets is reckoned to have saved.
+        self.saved = 0.0
+        self.subsets = None
+        if Subsets.applies(self.weights):
+            self.subsets = Subsets(self.frame, self.weights, self.noise, meter, self._improve)
+
+    @property
+    def cutoff(self) -> float:
+        """Boxes are searched only for a p-th root below this."""
+        return self.root * (1 - self.margin)
+
+    def faces(self) -> Iterator[Group]:
+        """Yield the boxes that hold an optimum between them."""
+        weights, (n, width) = self.weights, self.design.shape
+        # Some optimum passes among its kept rows, so it has |θ0| ≤ |z_i·v| for one of them. And
+        # every plane better than the incumbent is near each of its kept rows.
+        last = weights.lambdas[weights.kept - 1] ** (1 / weights.p)
+        nearest = np.partition(self.spans, -weights.kept)[-weights.kept]
+        span = min(self.spans.max(), nearest + self.root * self.lengths.sum() / last)
+        halves = np.append(2.0 ** np.ceil(np.log2(span * (1 + 1e-9))), np.ones(width - 1))
+        for face in range(width - 1, 0, -1):
+            centre = np.eye(width)[[face]]
+            yield Group(face, centre, halves * (1 - centre), np.zeros(1), Rows(np.arange(n)))
+
+    def step(self, group: Group) -> Iterator[Group]:
+        """Yield what is left of a group after one more split."""
+        index = group.rows.index
+        rows = replace(group.rows, design=self.design.take(index, axis=0), noise=self.noise[index])
+        group = replace(group, rows=rows)
+        scales = self._scales(group)
+        times = max(1, int(np.log2(self._capacity(rows) / 3 / len(group))))
+        group = group.split(scales, times)
+        each = work(0, self.relaxation.passes * (len(index) + _BOX_ROWS))
+        self.meter.tick(300, self.relaxation.passes * (len(group) + 3) * (len(index) + _BOX_ROWS))
+        self.credit += _SUBSET_SHARE * (work(300, 0) + each * len(group))
+        found = self.relaxation(group, self.cutoff)
+        if found is None:
+            return
+        roots = ratios(found.numerators, self.frame.dual_norm(found.trials[:, 1:]))
+        self._improve(found.trials[roots.argmin()], float(roots.min()))
+        for boxes in self._parts(found.group, scales):
+            rows, sure = settle(found, boxes, self.weights)
+            if len(rows.index) + rows.below < self.weights.kept:
+                continue
+            part = replace(found.group.only(boxes), rows=rows)
+            part = self._try_subsets(part, sure, each)
+            # Halving a side that is already lost in rounding would gain nothing.
+            finest = (part.halves * scales).max(axis=1) < 16 * EPS
+            if finest.any():
+                self.floor = min(self.floor, float(part.bounds[finest].min()))
+                part = part.only(~finest)
+            if len(part):
+                yield replace(part, rows=rows.bare())
+
+    def _capacity(self, rows: Rows) -> int:
+        """Return how many boxes one step should bound."""
+        count = len(rows.index) + _BOX_ROWS
+        return max(2, min(8, 10**6 // count), int(_STEP / (self.relaxation.passes * count)))
+
+    def _scales(self, group: Group) -> Floats:
+        """Return how much a unit of each side matters, in units of a typical residual.
+
+        Each row whose rank is in doubt has one vote, which it shares among the sides by how much
+        they move it. So a tight cluster gets the sides that it needs, and a far row cannot take
+        them all.
+        """
+        design = group.rows.design[:: max(1, len(group.rows.index) // _VOTERS)]
+        some = slice(None, None, max(1, len(group) // 8))
+        centres, halves = group.centres[some], group.halves[some]
+        typical = self.cutoff / self.weights.total ** (1 / self.weights.p)
+        sizes = np.abs(np.vstack([design, np.ones(design.shape[1])])) + typical * self.lengths
+        sizes[:, 0] = self.relaxation.intercept_scale
+        reach = halves @ sizes.T
+        near = np.abs(centres @ design.T) - reach[:, :-1]
+        votes = 1 / reach
+        votes[:, :-1] *= near <= _NEAR * typical * self.frame.dual_norm(centres[:, 1:])[:, None]
+        votes[:, -1] *= _PRIOR
+        votes = votes.sum(axis=0)
+        return votes @ sizes / votes.sum()
+
+    def _parts(self, group: Group, scales: Floats) -> list[Indices] | list[slice]:
+        """Return all the boxes, or two halves if they are too many or lie far apart."""
+        count = len(group)
+        extents = np.ptp(group.centres, axis=0) * scales
+        side = int(np.argmax(extents))
+        crowded = count > 1 and 2 * count > self._capacity(group.rows)
+        if not crowded and extents[side] <= _APART * count * (group.halves * scales).max():
+            return [slice(None)]
+        order = np.argsort(group.centres[:, side], kind="stable")
+        middle = count // 2 if crowded else 1 + int(np.argmax(np.diff(group.centres[order, side])))
+        return [order[:middle], order[middle:]]
+
+    def _improve(self, theta: Floats, root: float) -> None:
+        """Descend from a hyperplane that beats the incumbent."""
+        if root < self.root * (1 - self.margin / 8):
+            steps = 50 if len(self.design) <= _FULL_DESCENT else 2
+            theta, root = polish(self.frame, self.weights, theta, self.meter, steps=steps)
+            if root < self.root:
+                self.theta, self.root = theta, root
+
+    def _try_subsets(self, group: Group, sure: Mask, box_work: float) -> Group:
+        """Drop the boxes that trying every choice of rows closes, if the choices are few."""
+        if self.subsets is None or not 0 < self.subsets.expected_work(group, sure) <= self.credit:
+            return group
+        start = self.theta / self.theta[group.face]
+        low = (group.centres - group.halves).min(axis=0)
+        high = (group.centres + group.halves).max(axis=0)
+        if not np.all((low <= start) & (start <= high)):
+            start = group.centres[group.bounds.argmin()]
+        if not self.frame.dual_norm(start[1:]) > 0:
+            return group
+        before = self.meter.total
+        closed = self.subsets.close(group, sure, self.cutoff, start, self.credit)
+        reward = _SUBSET_REWARD * box_work * np.count_nonzero(closed)
+        self.saved += reward
+        self.credit += reward - (self.meter.total - before)
+        return group.only(~closed)
