@@ -105,6 +105,8 @@ class _Search:
             context.report(context.solve(self.problem, prove=False).plane)
         stop: Stop = "proved"
         for _ in range(_MOST_ROUNDS):
+            if self.recipe.norm != "axis" and not self.recipe.convex:
+                self._try_thin_directions()
             before = context.objective
             # An exact fit sets no scale, and needs no bound.
             if before == 0 or self.problem.exact_fit(self.best) is not None:
@@ -117,6 +119,20 @@ class _Search:
             if closed or not (rescale or stalled):
                 break
         return stop
+
+    def _try_thin_directions(self) -> None:
+        """Report each axis of the best fit's frame as a hyperplane, while that helps.
+
+        If the kept rows are far thinner across one of them, the best fit is a poor scale.
+        """
+        problem, context = self.problem, self.context
+        for _ in range(problem.d):
+            before, best = context.objective, self.best
+            frame = problem.conditioned(problem.kept_rows(problem.distances(best)), about=best)
+            for theta in np.eye(frame.design.shape[1])[1:-1]:
+                context.report(frame.plane(theta))
+            if not context.objective < _RESCALE_BELOW * before:
+                return
 
     def _check_time(self) -> None:
         if self.context.seconds_left() <= 0:

@@ -86,6 +86,9 @@ def around(
     distances = problem.distances(known)
     scale, kept = Scale.of(problem.weights, distances), problem.kept_rows(distances)
     frame = problem.conditioned(kept, about=known)
+    # Otherwise a θ within a solver's tolerance of 0 would meet the normalisation.
+    if not frame.dual_norm(np.eye(problem.d)).max() * scale.unit <= LARGEST_M:
+        raise planefit.NoPlanError("the rows are too close to collinear for a solver's tolerances")
     found = None
     if len(kept) < problem.n:
         reach = _reach_by_neighbours(problem, gauge, scale, check_time)

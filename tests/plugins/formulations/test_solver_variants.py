@@ -80,6 +80,19 @@ def test_indicators_prove_where_there_are_too_many_subsets_for_an_m(backend):
     assert fit.objective == pytest.approx(min(without_one), rel=TOL)
 
 
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_start_that_misses_a_far_row_gives_no_false_bound(backend, monkeypatch):
+    points = awkward("plain", 0, d=3)
+    points[0, -1] = 1e10
+    native = planefit.fit(points, "l1", "sum", backend="native")
+    start = planefit.Candidate(planefit.Plane(np.array([0.4, 0.8, -1.0]), points[-1]))
+    monkeypatch.setattr(planefit.Context, "solve", lambda *_, **__: start)
+    spec = "k-centra:norm=disjunctive"
+    fit = planefit.fit(points, "l1", "sum", formulation=spec, backend=backend, tol=TOL)
+    assert fit.status == "optimal"
+    assert fit.objective == pytest.approx(native.objective, rel=TOL)
+
+
 class Ellipse(planefit.Residual):
     name = "ellipse"
     FACTOR = np.array([[2.0, 1.0], [0.0, 0.5]])

@@ -104,6 +104,14 @@ def test_there_is_no_m_where_rounding_hides_a_steep_fit():
         region_about(problem, level)
 
 
+def test_a_fit_that_is_far_too_poor_sets_no_scale():
+    points = awkward("plain", 0, d=3)
+    points[0, -1] = 1e10
+    level = planefit.Plane(np.array([0.0, 0.0, 1.0]), points[-1])
+    with pytest.raises(planefit.NoPlanError, match="solver's tolerances"):
+        region_about(pose(points, "l1", "sos"), level)
+
+
 @given(st.integers(0, 1000), st.sampled_from(["l1", "linf", "l1.5", "l2", "l7"]))
 def test_lengths_bound_every_product(seed, residual):
     rng = np.random.default_rng(seed)
