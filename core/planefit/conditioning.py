@@ -64,6 +64,15 @@ class Frame:
         v = theta[1:]
         return Plane(self.matrix @ v, self.anchor, float(theta[0] + self.levels @ v))
 
+    def mixed(self, change: Floats) -> Frame:
+        """Return the frame whose columns after the first are `design @ change`.
+
+        They are computed from the points again, so that `rounding` describes them.
+        """
+        matrix, levels = self.matrix @ change[1:], change[0] + self.levels @ change[1:]
+        design = _design(self.problem.points, self.anchor, matrix, levels)
+        return Frame(self.problem, design, self.anchor, matrix, levels)
+
     def rounding(self, sizes: Floats) -> Floats:
         """Bound each row's rounding error in `design @ θ`, for any θ with |θ| ≤ `sizes`."""
         reach = np.abs(self.matrix) @ sizes[1:]
@@ -71,7 +80,8 @@ class Frame:
         errors = np.empty(len(points))
         for start in range(0, len(points), _BLOCK):
             rows = slice(start, start + _BLOCK)
-            errors[rows] = np.abs(points[rows] - self.anchor) @ reach
+            offsets = points[rows] - self.anchor
+            np.matmul(np.abs(offsets, out=offsets), reach, out=errors[rows])
         errors += sizes[0] + np.abs(self.levels) @ sizes[1:]
         return (self.problem.d + 2) * EPS * errors
 
@@ -123,18 +133,22 @@ def condition(
     return build(1)
 
 
+def _design(points: Floats, anchor: Floats, matrix: Floats, levels: Floats) -> Floats:
+    design = np.empty((len(points), len(levels) + 1), order="F")
+    design[:, 0] = 1.0
+    for start in range(0, len(points), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        np.add(matrix.T @ (points[rows] - anchor).T, levels[:, None], out=design.T[1:, rows])
+    return design
+
+
 def _frame(
     problem: Problem, anchor: Floats, white: Floats, about: Plane, inside: Mask | None
 ) -> Frame:
     """Apply a whitening, and add the residual from `about`, scaled to 1 on the chosen rows."""
     matrix = np.column_stack([white[1:], about.normal])
     levels = np.append(white[0], about.at(anchor[None]))
-    design = np.empty((problem.n, len(levels) + 1), order="F")
-    design[:, 0] = 1.0
-    for start in range(0, problem.n, _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        part = matrix.T @ (problem.points[rows] - anchor).T
-        np.add(part, levels[:, None], out=design.T[1:, rows])
+    design = _design(problem.points, anchor, matrix, levels)
     last = design[:, -1] if inside is None else design[:, -1][inside]
     top = np.abs(last).max()
     size = top * np.sqrt(np.mean((last / top) ** 2)) if top else typical_sizes(design[:, -1:])[0]
@@ -147,7 +161,7 @@ def _frame(
 
 
 def _whitening(points: Floats, anchor: Floats, basis: Floats, inside: Mask | None) -> Floats:
-    """Return M such that (1, points − anchor) @ M has mean 0 and covariance I on the rows inside."""
+    """Return M such that (1, points − anchor) @ M is centred and white on the rows inside."""
     size = basis.shape[1] + 1
     factors = []
     for start in range(0, len(points), _BLOCK):

@@ -9,6 +9,10 @@ from planefit.weights import Weights
 _MAX_WINDOW_STEPS = 8
 # The search stops at this relative gap, far below the digits to which GCoD is read.
 _SEARCH_GAP = 1e-10
+# On many rows the criterion is nearly smooth, so its error is about the square of this.
+_DESCENT_TOLERANCE = 1e-6
+# Past this many rows the search would cost more than a fit, so it runs on that many quantiles.
+_SEARCH_ROWS = 4000
 # Intervals times rows in one round of the search. Past it, the most promising go on alone.
 _SEARCH_WIDTH = 400_000
 
@@ -38,8 +42,10 @@ def best_location(values: Floats, weights: Weights) -> float:
             best = _convex_minimum(y, weights)
         elif weights.p in (1, 2) and len(weights.steps) <= _MAX_WINDOW_STEPS:
             best = _window_minimum(y, weights)
-        else:
+        elif n <= _SEARCH_ROWS:
             best = _searched_minimum(y, weights)
+        else:
+            best = _refined_minimum(y, weights)
     return float(origin + unit * best)
 
 
@@ -133,6 +139,27 @@ def _searched_minimum(y: Floats, weights: Weights) -> float:
         half /= 2
         centres = np.concatenate([centres[alive] - half, centres[alive] + half])
     return best
+
+
+def _refined_minimum(y: Floats, weights: Weights) -> float:
+    """Search on evenly spaced quantiles, and descend from their optimum on all the values."""
+    from scipy.optimize import minimize_scalar
+
+    size = _SEARCH_ROWS // 2
+    start = _searched_minimum(
+        y[(2 * np.arange(size) + 1) * len(y) // (2 * size)], weights.shrunk(size)
+    )
+    lambdas = weights.head.lambdas
+
+    def value(c: float) -> float:
+        return float(
+            np.sort(np.abs(y - start - c), kind="stable")[: len(lambdas)] ** weights.p @ lambdas
+        )
+
+    options = {"xtol": _DESCENT_TOLERANCE, "maxiter": 40}
+    # The shift of 1 turns Brent's relative tolerance into an absolute one.
+    found = minimize_scalar(lambda t: value(t - 1), (1, 1 + 0.01), options=options)
+    return start + found.x - 1 if found.fun < value(0) else start
 
 
 def _interval_bounds(r: Floats, half: float, weights: Weights) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from planefit.context import BACKEND_SECONDS
 from planefit.contracts import Backend, Formulation
 from planefit.errors import InputError
 from planefit.problem import Problem
@@ -15,6 +16,8 @@ from planefit.settings import Settings
 
 AUTO = "auto"
 NATIVE = "native"
+# A solver that expects to need this many times its limit is tried last.
+_HOPELESS = 3.0
 
 
 @dataclass(frozen=True)
@@ -87,8 +90,9 @@ def ranked(
 ) -> Iterator[Option]:
     """Yield the options that the choice allows, best first, then those that do not apply.
 
-    A proof that was asked for outranks speed. The order is lazy because asking a backend about
-    its licence may load it.
+    A proof that was asked for outranks speed, unless a solver has no hope of it: a native search
+    gives up by itself, but a solver would use all its time. The order is lazy because asking a
+    backend about its licence may load it.
     """
     formulations = [choice.formulation] if choice.formulation else _all(Formulation, registry)
     backends = [choice.backend] if choice.backend else _all(Backend, registry)
@@ -101,9 +105,11 @@ def ranked(
             options.append(_assess(problem, formulation, None, "it needs a solver backend"))
         else:
             options += [_assess(problem, formulation, backend, None) for backend in backends]
+    hopeless = _HOPELESS * (settings.time_limit or BACKEND_SECONDS)
     options.sort(
         key=lambda option: (
             not option.plan.applies,
+            option.backend is not None and option.plan.cost > hopeless,
             bool(settings.prove) and not option.plan.exact,
             option.plan.cost,
         )

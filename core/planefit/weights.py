@@ -108,6 +108,16 @@ class Weights:
         """The criterion on the kept rows alone."""
         return self if self.kept == self.n else Weights(self.lambdas[: self.kept], self.p)
 
+    def shrunk(self, size: int) -> Weights:
+        """Return the same criterion, up to a factor, for a sample of `size` rows."""
+        if not self.block:
+            edges = np.arange(size) * self.n // size
+            means = np.add.reduceat(self.lambdas, edges) / np.diff(edges, append=self.n)
+            return Weights(means, self.p)
+        lambdas, stop = np.zeros(size), -(-self.kept * size // self.n)
+        lambdas[stop - 1 if self.quantile else self.skipped * size // self.n : stop] = 1.0
+        return Weights(lambdas, self.p)
+
     def _weighted(self, residuals: Floats) -> Floats:
         """Return |r| at the ranks from `skipped` to `kept`, in order unless λ is a block."""
         sizes = np.abs(residuals)

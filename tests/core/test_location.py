@@ -41,3 +41,14 @@ def test_value_and_root_match_a_full_sort(n, p, seed):
 def test_ties_at_the_cut_go_to_the_earlier_row():
     weights = Weights(np.array([1.0, 1, 1, 0, 0]), 2)
     assert weights.kept_rows(np.array([2.0, -2, 5, 2, 0])).tolist() == [0, 1, 4]
+
+
+@pytest.mark.parametrize("p", [1, 1.5])
+@pytest.mark.parametrize("last", [0.0, 0.2])
+def test_many_rows_descend_to_the_searched_optimum(p, last, monkeypatch):
+    rng = np.random.default_rng(0)
+    values = np.concatenate([rng.normal(0, 1, 4000), rng.normal(6, 0.5, 2000), [1e4]])
+    weights = Weights(np.maximum(np.linspace(1, -0.5, len(values)), last), p)
+    descended = weights.value(values - best_location(values, weights))
+    monkeypatch.setattr("planefit.location._SEARCH_ROWS", len(values))
+    assert descended == pytest.approx(weights.value(values - best_location(values, weights)), 1e-7)

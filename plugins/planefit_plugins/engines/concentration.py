@@ -11,8 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 
 import planefit
+from planefit_plugins.aggregators.ordered import Ordered
 from planefit_plugins.arrays import TINY, Floats, Indices
-from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.meter import Meter, affords_frames
 from planefit_plugins.engines.polish import polish, ratios
 
 #: Enough that half the rows may be outliers in 7 columns, or 15% in 28.
@@ -22,6 +23,11 @@ _RIDGE = 1e-13
 # The first sample has this many rows, or more if few are kept; each next is so many times larger.
 _FIRST_SAMPLE = 300
 _GROWTH = 7
+# Of many rows, so many are searched, and only the winner sees the rest.
+_POOL = 20_000
+# Concentration steps on the first sample, and on each later one.
+_FIRST_STEPS = 30
+_LATER_STEPS = 12
 # Starts times rows in one array.
 _BATCH = 400_000
 # Up to this many rows, each finalist can afford a full exact descent.
@@ -34,30 +40,55 @@ def concentrate(
     """Return a good plane, and report it to `context`."""
     meter, weights = Meter(context), problem.weights
     rng = np.random.default_rng(context.settings.seed)
+    size = max(_POOL, _first_sample(weights, problem.d))
+    if problem.n < 3 * size:
+        for plane in _search(problem, starts, rng, meter):
+            context.report(plane)
+    else:
+        rows, shrunk = np.sort(rng.choice(problem.n, size, replace=False)), weights.shrunk(size)
+        criterion = Ordered(shrunk.lambdas, shrunk.p).bind(size, problem.d)
+        pool = planefit.Problem(problem.points[rows], problem.residual, criterion, problem.response)
+        plane = min(_search(pool, starts, rng, meter), key=pool.objective)
+        context.report(plane)
+        if affords_frames(problem, context, 3):
+            frame = problem.conditioned(weights.kept_rows(plane.at(problem.points)), about=plane)
+            thetas = np.eye(frame.design.shape[1])[-1:]
+            (theta,), _ = _steps(frame, frame.design, weights, thetas, _LATER_STEPS, meter)
+            context.report(frame.plane(polish(frame, weights, theta, meter, steps=3)[0]))
+    assert context.incumbent is not None
+    return problem.exact_fit(context.incumbent) or context.incumbent
+
+
+def _search(
+    problem: planefit.Problem, starts: int, rng: np.random.Generator, meter: Meter
+) -> Iterator[planefit.Plane]:
+    """Yield a first plane at once, and then the finalists before and after their descent."""
+    weights = problem.weights
     frame = problem.conditioned(central_rows(problem))
-    level = np.eye(frame.design.shape[1])[-1:]
-    context.report(frame.plane(level[0]))
-    thetas, design, sampled = level, frame.design, weights
+    level = np.eye(frame.design.shape[1])[-1]
+    yield frame.plane(level)
+    thetas = np.vstack([level, elemental(frame, starts, rng)])
+    squares = weights.block and weights.p == 2 and not weights.skipped
     for stage, (design, sampled) in enumerate(_samples(frame, weights, rng)):
         if stage == 0:
-            thetas = np.vstack([level, elemental(frame, starts, rng)])
             thetas = _best(*_steps(frame, design, sampled, thetas, 2, meter), starts // 10)
-        thetas, values = _steps(frame, design, sampled, thetas, 30 if stage == 0 else 12, meter)
+        count = _LATER_STEPS if stage else _FIRST_STEPS
+        thetas, values = _steps(frame, design, sampled, thetas, count, meter)
         thetas = _best(thetas, values, max(1, min(10, 60_000 // sampled.n)))
         if meter.late:
             break
-        if sampled is not weights and not (
-            weights.block and weights.p == 2 and not weights.skipped
-        ):
+        if sampled is not weights and not squares:
             # Least squares only stands in for this criterion, so descend on it while it is cheap.
             thetas[0] = polish(frame, sampled, thetas[0], meter, design=design, steps=8)[0]
     small = problem.n <= _SMALL
     for theta in thetas[: (2 + starts // 200) if small else 1]:
-        context.report(frame.plane(theta))
-        theta, _ = polish(frame, weights, theta, meter, steps=50 if small else 3)
-        context.report(frame.plane(theta))
-    assert context.incumbent is not None
-    return problem.exact_fit(context.incumbent) or context.incumbent
+        yield frame.plane(theta)
+        yield frame.plane(polish(frame, weights, theta, meter, steps=50 if small else 3)[0])
+
+
+def _first_sample(weights: planefit.Weights, d: int) -> int:
+    """Return a size of sample that keeps several rows for each unknown."""
+    return max(_FIRST_SAMPLE, 8 * (d + 1) * weights.n // weights.kept)
 
 
 def central_rows(problem: planefit.Problem) -> Indices:
@@ -73,18 +104,10 @@ def _samples(
     frame: planefit.Frame, weights: planefit.Weights, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, planefit.Weights]]:
     """Yield growing samples of the design, each with λ shrunk to fit, and then the whole."""
-    n, width = frame.design.shape
-    size = max(_FIRST_SAMPLE, 8 * width * n // weights.kept)
+    n, size = weights.n, _first_sample(weights, frame.problem.d)
     while 2 * size <= n:
         rows = np.sort(rng.choice(n, size, replace=False))
-        if weights.block:
-            lambdas = np.zeros(size)
-            stop = -(-weights.kept * size // n)
-            lambdas[stop - 1 if weights.quantile else weights.skipped * size // n : stop] = 1.0
-        else:
-            edges = np.arange(size) * n // size
-            lambdas = np.add.reduceat(weights.lambdas, edges) / np.diff(edges, append=n)
-        yield np.asfortranarray(frame.design[rows]), planefit.Weights(lambdas, weights.p)
+        yield np.asfortranarray(frame.design[rows]), weights.shrunk(size)
         size *= _GROWTH
     yield frame.design, weights
 

@@ -40,7 +40,7 @@ def best_intercepts(
     values, duals = subgradient(t + ends[..., None], weights)
     trial = -t.mean(axis=1)
     for _ in range(_STEPS):
-        meter.tick(45, 50 * t.size)
+        meter.tick(45, (25 if weights.constant else 50) * t.size)
         value, dual = subgradient(t + trial[:, None], weights)
         place = (dual.sum(axis=1) > 0).astype(np.intp), np.arange(count)
         ends[place], values[place], duals[place] = trial, value, dual

@@ -9,6 +9,10 @@ import planefit
 # Nominal seconds for one NumPy call, and for one element of one pass over an array.
 _CALL = 2.0e-6
 _ELEMENT = 1.0e-9
+# Seconds by which a time limit may be passed, rather than leave a short step undone.
+_GRACE = 0.15
+# Ten budgets: estimates are good to a factor of about five.
+_HOPELESS = 100.0
 # Just under the 32 MiB up to which glibc adapts its threshold.
 _LARGE_BLOCK = 30 * 2**20
 
@@ -16,6 +20,24 @@ _LARGE_BLOCK = 30 * 2**20
 def work(calls: float, elements: float) -> float:
     """Return the nominal seconds of some NumPy calls that pass over so many elements in all."""
     return calls * _CALL + elements * _ELEMENT
+
+
+def affords(context: planefit.Context, seconds: float) -> bool:
+    """Say whether a step that cannot be stopped will end near enough to the time limit."""
+    return context.settings.time_limit is None or seconds <= context.seconds_left() + _GRACE
+
+
+def affords_frames(problem: planefit.Problem, context: planefit.Context, count: float) -> bool:
+    """Say whether there is time to condition all the rows so many times."""
+    return affords(context, count * work(0, 20 * problem.n * problem.d))
+
+
+def patience(expected_seconds: float) -> float:
+    """Return the share of the work budget after which a search with no bound yet is given up.
+
+    A bound can stay at 0 almost to the end, so only the expected cost shows that there is no hope.
+    """
+    return 0.1 if expected_seconds > _HOPELESS else 1.0
 
 
 def warm_allocator() -> None:

@@ -15,13 +15,13 @@ _CURVATURE_FLOOR = 1e-12
 _HALVINGS = 40
 
 
-def least_squares(z: Floats, y: Floats) -> Floats:
+def least_squares(z: Floats, y: Floats, gram: Floats | None = None) -> Floats:
     """Return the θ that minimises ‖y + z θ‖₂.
 
     Frames are white through a QR factorisation, so their Gram matrix is near the identity and
     safe to use. On any other z, an orthogonal method takes over.
     """
-    gram = z.T @ z
+    gram = z.T @ z if gram is None else gram
     lengths = np.sqrt(np.maximum(np.diag(gram), TINY))
     gram = gram / lengths / lengths[:, None]
     if np.linalg.eigvalsh(gram)[0] > 1e-3:
@@ -31,16 +31,18 @@ def least_squares(z: Floats, y: Floats) -> Floats:
     return -np.linalg.lstsq(z / lengths, y, rcond=1e4 * EPS)[0] / lengths
 
 
-def newton(z: Floats, y: Floats, p: float, meter: Meter) -> tuple[Floats, Floats]:
+def newton(
+    z: Floats, y: Floats, p: float, meter: Meter, gram: Floats | None = None
+) -> tuple[Floats, Floats]:
     """Return the θ that minimises Σ |y + z θ|^p, and a dual vector."""
     n, q = z.shape
-    theta = least_squares(z, y)
+    theta = least_squares(z, y, gram)
     r = y + z @ theta
     meter.tick(30, n * q * (q / 8 + 2))
     if p == 2:
         # One refinement restores the digits that a large y, nearly explained, cancels.
         if r @ r < 1e-4 * (y @ y):
-            theta += least_squares(z, r)
+            theta += least_squares(z, r, gram)
             r = y + z @ theta
         return theta, r
     measure = planefit.Weights(np.ones(n), p).root

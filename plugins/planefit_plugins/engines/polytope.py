@@ -12,19 +12,25 @@ import planefit
 from planefit_plugins.arrays import TINY, Floats
 from planefit_plugins.engines.duality import euclidean_floor
 from planefit_plugins.engines.intercept import balanced, best_intercepts
-from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.meter import Meter, affords, work
 from planefit_plugins.engines.polish import polish, ratios
 from planefit_plugins.engines.regression import aim, regress_along
 from planefit_plugins.engines.spherical import Sphere, sphere
 
 #: Beyond this many columns the hull has too many facets to begin.
 MAX_COLUMNS = 9
-# A hull cannot be interrupted, and one of this size takes most of a second.
-_MAX_FACETS = 60_000
+# A hull cannot be interrupted, and one with this many pairs of facets takes most of a second.
+_MAX_FACETS = 35_000
+# Facets multiply about as this power of the cuts.
+_FACET_POWER = 2.0
 # Qhull places facets to a few eps in these round coordinates; this allows far more.
 _HULL_ERROR = 1e-11
 # Normals times rows in one array.
 _BATCH = 200_000
+# A cut is computed to this share of the depth to which its vertex must be cut.
+_ROUGH = 0.02
+# A vertex gets no cut of its own if another has already taken this share of it.
+_OVERLAP = 0.1
 
 
 class _Cuts:
@@ -38,26 +44,33 @@ class _Cuts:
         self.cuts = np.empty((0, self.size))
         self.theta, self.root = np.eye(self.size + 1)[-1], np.inf
 
-    def evaluate(self, normals: Floats) -> Floats:
-        """Return a cut at each normal, and descend from the best if it improves the fit."""
+    def evaluate(self, normals: Floats, gap: float) -> Floats:
+        """Return a cut within `gap` of F at each normal, and descend from the best if it improves the fit."""
         z = self.frame.design[:, 1:]
         step = max(1, _BATCH // len(z))
-        parts = [
-            best_intercepts(normals[k : k + step] @ z.T, self.weights, self.gap, self.meter)
-            for k in range(0, len(normals), step)
-        ]
-        levels = np.concatenate([part[0] for part in parts])
-        values = ratios(np.concatenate([part[1] for part in parts]), self.frame.dual_norm(normals))
+        # The cut 0 is valid, and stands for the normals that there is no time for.
+        levels, values = np.zeros(len(normals)), np.full(len(normals), np.inf)
+        cuts = np.zeros(normals.shape)
+        for start in range(0, len(normals), step):
+            part = slice(start, start + step)
+            self.meter.tick(0, 2 * z.size)
+            found = best_intercepts(normals[part] @ z.T, self.weights, gap, self.meter)
+            levels[part], values[part], cuts[part] = found[0], found[1], found[2] @ z
+            if self.meter.late:
+                break
+        values = ratios(values, self.frame.dual_norm(normals))
         k = int(np.argmin(values))
         if values[k] < self.root * (1 - self.gap):
             self.descend(np.append(levels[k], normals[k]))
-        return np.vstack([part[2] @ z for part in parts])
+        return cuts
 
     def descend(self, theta: Floats) -> None:
         """Take a local optimum as the best plane. Its own cut is the one that closes around it."""
         frame = self.frame
         self.theta, self.root = polish(frame, self.weights, theta, self.meter, steps=12)
         self.context.report(frame.plane(self.theta))
+        if self.meter.late:
+            return
         along = frame.direction(self.theta[1:])
         dual = regress_along(frame.design, self.theta, along, self.weights, self.gap, self.meter)[1]
         self.add((balanced(dual, self.weights) @ frame.design[:, 1:])[None])
@@ -75,18 +88,21 @@ def expand(problem: planefit.Problem, context: planefit.Context) -> planefit.Can
     context.report(frame.plane(state.theta))
     if (exact := problem.exact_fit(frame.plane(state.theta))) is not None:
         return planefit.Candidate(exact)
-    seeds = state.evaluate(axes)
+    seeds = state.evaluate(axes[::-1], _ROUGH)
     state.add(seeds)
     floor = euclidean_floor(weights) * ball.trust
     noise = float(weights.root(frame.rounding(np.ones(state.size + 1)))) / max(floor, TINY)
     trust = max(0.0, 1 - noise - _HULL_ERROR)
     # With no hull: F ≥ floor·‖v‖₂, and F ≥ |g·v| on one cut for each axis.
     bound = floor / np.linalg.norm(frame.dual_norm(axes))
-    if np.linalg.cond(seeds) < 1 / np.sqrt(_HULL_ERROR):
+    widths = np.linalg.svd(seeds, compute_uv=False)
+    if widths[-1] > np.sqrt(_HULL_ERROR) * widths[0]:
         bound = max(bound, trust / frame.dual_norm(np.asarray(np.linalg.inv(seeds).T, float)).sum())
     margin = max(context.settings.tol / (2 * weights.p), 4 * (noise + _HULL_ERROR))
     reason: planefit.StopReason | None = None
-    if not context.settings.prove:
+    if context.out_of_time():
+        reason = "time_limit"
+    elif not context.settings.prove:
         reason = "not_asked"
     elif state.size > MAX_COLUMNS:
         reason = "work_limit"
@@ -97,17 +113,28 @@ def expand(problem: planefit.Problem, context: planefit.Context) -> planefit.Can
         below = np.flatnonzero(lows < state.root * (1 - margin))
         if not len(below):
             reason = "proved"
-        elif len(lows) > _MAX_FACETS:
+        elif len(lows) > 0.9 * _MAX_FACETS:
             reason = "work_limit"
         elif not (reason := context.exhausted()):
             order = below[np.argsort(lows[below], kind="stable")]
             # More cuts at once mean fewer hulls, until the cuts cost more than a hull.
             count = max(2, min(4 * len(state.cuts), (100_000 + 300 * len(lows)) // problem.n))
+            growth = (_MAX_FACETS / len(lows)) ** (1 / _FACET_POWER) - 1
+            count = max(2, min(count, int(growth * len(state.cuts))))
             targets = normals[np.append(order[: count // 2], order[:: -(-2 * len(order) // count)])]
-            if not _cut_off(state, targets):
-                reason = "precision"
+            before = len(state.cuts)
+            changed = _cut_off(state, targets)
+            facets = 2 * len(lows) * (len(state.cuts) / before) ** _FACET_POWER
+            if not affords(context, _hull_work(facets, state.size)):
+                reason = "time_limit"
+            elif not changed:
+                reason = context.exhausted() or "precision"
     assert context.incumbent is not None
     return planefit.Candidate(context.incumbent, weights.power(bound), reason)
+
+
+def _hull_work(facets: float, size: int) -> float:
+    return work(150, facets * 250 * size**2)
 
 
 def _facets(state: _Cuts) -> tuple[Floats, Floats]:
@@ -120,7 +147,7 @@ def _facets(state: _Cuts) -> tuple[Floats, Floats]:
         hull = ConvexHull(np.vstack([state.cuts, -state.cuts]) / unit, qhull_options="Qt Qx")
     except QhullError as error:
         raise planefit.SolverError(f"the hull of the cuts failed: {str(error)[:80]}") from error
-    state.meter.tick(150, len(hull.equations) * 250 * size**2)
+    state.meter.add(_hull_work(len(hull.equations), size))
     state.cuts = state.cuts[np.unique(hull.vertices % count)]
     vertices = hull.equations[:, :-1] / (-unit * hull.equations[:, -1:])
     # Any half-space holds one of each pair; the slack keeps both where rounding might lose one.
@@ -131,7 +158,8 @@ def _facets(state: _Cuts) -> tuple[Floats, Floats]:
 def _cut_off(state: _Cuts, vertices: Floats) -> bool:
     """Add a cut at each vertex that no earlier one has removed. Say whether anything changed."""
     root = state.root
-    cuts = state.evaluate(vertices)
+    depth = float(np.min(root * state.frame.dual_norm(vertices))) - 1
+    cuts = state.evaluate(vertices, max(state.gap, _ROUGH * min(depth, 1.0)))
     heights = np.abs(cuts @ vertices.T)
     own = np.diag(heights) - 1
     wanted = own > _HULL_ERROR
@@ -139,6 +167,6 @@ def _cut_off(state: _Cuts, vertices: Floats) -> bool:
     for k in range(len(cuts)):
         if wanted[k]:
             chosen.append(k)
-            wanted &= heights[k] - 1 < 0.6 * own
+            wanted &= heights[k] - 1 < _OVERLAP * own
     state.add(cuts[chosen])
     return bool(chosen) or state.root < root

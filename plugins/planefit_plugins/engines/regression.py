@@ -28,12 +28,20 @@ def aim(tol: float, weights: planefit.Weights) -> float:
 
 
 def regress(
-    z: Floats, y: Floats, weights: planefit.Weights, gap: float, meter: Meter
+    z: Floats,
+    y: Floats,
+    weights: planefit.Weights,
+    gap: float,
+    meter: Meter,
+    gram: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """Return the θ that minimises F(y + z θ) for non-decreasing λ, and a dual vector."""
+    """Return the θ that minimises F(y + z θ) for non-decreasing λ, and a dual vector.
+
+    `gram` is zᵀz, if it is at hand.
+    """
     if weights.block and (weights.p == 1 or weights.quantile):
         return centrum(z, y, weights.n - weights.skipped, meter)
-    start, dual = newton(z, y, weights.p if weights.constant else 2.0, meter)
+    start, dual = newton(z, y, weights.p if weights.constant else 2.0, meter, gram)
     if weights.constant and weights.p == 2:
         return start, dual
     r = y + z @ start
@@ -71,14 +79,14 @@ def certified(problem: planefit.Problem, along: Floats, tol: float, meter: Meter
     frame, weights = problem.conditioned(along=along), problem.weights
     meter.tick(200, problem.n * problem.d * (problem.d / 2 + 20))
     z, y = frame.design[:, :-1], frame.design[:, -1]
-    theta, dual = regress(z, y, weights, aim(tol, weights), meter)
+    gram = frame.gram[:-1, :-1]
+    theta, dual = regress(z, y, weights, aim(tol, weights), meter, gram)
     r = y + z @ theta
     root = float(weights.root(r))
     theta = np.append(theta, 1.0)
     plane = frame.plane(theta)
     result_root = root / float(problem.residual.dual_norm(plane.normal))
 
-    gram = frame.gram[:-1, :-1]
     narrowest = np.linalg.eigvalsh(gram)[0] - problem.n * EPS * np.trace(gram)
     if narrowest <= 0 or not dual.any():
         return Bounded(plane, result_root, 0.0)

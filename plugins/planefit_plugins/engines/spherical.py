@@ -26,20 +26,17 @@ class Sphere:
 def sphere(problem: planefit.Problem) -> Sphere:
     """Whiten the predictors, add the least squares residual, and orthonormalise once more."""
     first, n = problem.conditioned(), problem.n
-    design = first.design
-    width = design.shape[1]
-    change = np.eye(width)
-    change[:-1, -1] = least_squares(design[:, :-1], design[:, -1])
-    change[:, -1] /= np.linalg.norm(design @ change[:, -1]) / np.sqrt(n) or EPS
-    design = design @ change
-    gram = design.T @ design + n * width * EPS * np.eye(width) * 10
+    width = len(first.gram)
+    z, gram, change = first.design[:, :-1], first.gram.copy(), np.eye(width)
+    change[:-1, -1] = least_squares(z, first.design[:, -1], gram[:-1, :-1])
+    # The residual's own products, which the old Gram matrix would give only by cancellation.
+    r = first.design @ change[:, -1]
+    size = np.linalg.norm(r) / np.sqrt(n) or EPS
+    change[:, -1] /= size
+    gram[-1] = gram[:, -1] = np.append(r @ z, r @ r / size) / size
+    gram += 10 * n * width * EPS * np.eye(width)
     # The inverse Cholesky factor is triangular, so the last column stays the residual.
-    change = change @ np.linalg.inv(np.linalg.cholesky(gram)).T
-    change[:, 0] = np.eye(width)[0]
-    matrix, levels = first.matrix @ change[1:, 1:], change[0, 1:] + first.levels @ change[1:, 1:]
-    design[:, 0] = 1.0
-    design[:, 1:] = (problem.points - first.anchor) @ matrix + levels
-    frame = planefit.Frame(problem, design, first.anchor, matrix, levels)
+    frame = first.mixed((change @ np.linalg.inv(np.linalg.cholesky(gram)).T)[:, 1:])
     lengths = np.append(np.sqrt(n), np.ones(width - 1))
     skew = np.linalg.norm(frame.gram / lengths / lengths[:, None] - np.eye(width))
     rounding = np.linalg.norm(frame.rounding(np.append(0.0, np.ones(width - 1))))

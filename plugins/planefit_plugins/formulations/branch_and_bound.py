@@ -8,16 +8,12 @@ order of the n rows, so its time grows gently with n and steeply with d. The mod
 import planefit
 from planefit_plugins.engines.boxes.search import prove
 from planefit_plugins.engines.concentration import STARTS, concentrate
-from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.meter import patience, work
 from planefit_plugins.formulations.concentration import heuristic_cost
 from planefit_plugins.formulations.structure import not_ordered
 
 # A box has 2^d corners, and beyond this no search has been seen to lift its bound from 0.
 _MAX_COLUMNS = 8
-# A search that is expected to take so many seconds is given up if its bound is still 0 after
-# this share of the budget. Any other may finish, since the bound can stay at 0 almost to the end.
-_HOPELESS = 100.0
-_PATIENCE = 0.1
 
 
 def _search_work(problem: planefit.Problem) -> float:
@@ -43,8 +39,8 @@ class BranchAndBound(planefit.Formulation):
             return planefit.Candidate(concentrate(problem, context), 0.0, "not_asked")
         # In few columns the search finds what a short heuristic misses, at less cost.
         starts = min(STARTS, 15 * 2**problem.d)
-        patience = _PATIENCE if _search_work(problem) > _HOPELESS else 1.0
-        return prove(problem, context, concentrate(problem, context, starts), patience)
+        start = concentrate(problem, context, starts)
+        return prove(problem, context, start, patience(_search_work(problem)))
 
 
 @planefit.hookimpl

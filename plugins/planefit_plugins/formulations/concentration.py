@@ -5,7 +5,7 @@ It applies to any λ and any residual. Its bound is 0.
 
 import planefit
 from planefit_plugins.engines.concentration import STARTS, concentrate
-from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.formulations.structure import not_ordered
 
 
@@ -16,6 +16,11 @@ def heuristic_cost(problem: planefit.Problem) -> float:
     passes = 1.5 if weights.constant or (weights.block and weights.p == 1) else 15
     descent = 4 * passes * work(150 * d, 2 * n * d**2) if weights.non_decreasing else 0.0
     return work(3000, 100 * STARTS * min(n, 300) + 10 * n * d**2) + descent
+
+
+def hurried(problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+    """Return the heuristic's fit, for an exact plan that has no time even to begin."""
+    return planefit.Candidate(concentrate(problem, context), 0.0, "time_limit")
 
 
 class Concentration(planefit.Formulation):
@@ -32,9 +37,8 @@ class Concentration(planefit.Formulation):
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         plane = concentrate(problem, context)
-        return planefit.Candidate(
-            plane, 0.0, "time_limit" if context.out_of_time() else "not_asked"
-        )
+        complete = affords_frames(problem, context, 3) and not context.out_of_time()
+        return planefit.Candidate(plane, 0.0, "not_asked" if complete else "time_limit")
 
 
 @planefit.hookimpl

@@ -10,9 +10,10 @@ import numpy as np
 
 import planefit
 from planefit_plugins.engines.duality import euclidean_floor
-from planefit_plugins.engines.meter import Meter, work
+from planefit_plugins.engines.meter import Meter, affords_frames, work
 from planefit_plugins.engines.regression import certified
 from planefit_plugins.engines.spherical import direction_floors
+from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_convex
 
 _MAX_DIRECTIONS = 2**16
@@ -38,6 +39,8 @@ class Directional(planefit.Formulation):
         return one * (problem.residual.extreme_point_count(problem.d) or 1)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        if not affords_frames(problem, context, 3):
+            return hurried(problem, context)
         weights, meter = problem.weights, Meter(context, proving=True)
         directions = problem.residual.extreme_points(problem.d)
         # Least squares bounds every direction at once, and says which to try first.
@@ -45,8 +48,12 @@ class Directional(planefit.Formulation):
         if len(directions) > 1:
             bounds = euclidean_floor(weights) * direction_floors(problem, directions)
         best = None
+        reason: planefit.StopReason = "proved"
         for g in np.argsort(bounds, kind="stable"):
             if best is not None and (bounds[g] >= best.root or meter.exhausted):
+                break
+            if best is not None and not affords_frames(problem, context, 2):
+                reason = "time_limit"
                 break
             result = certified(problem, directions[g], context.settings.tol, meter)
             bounds[g] = max(bounds[g], result.bound)
@@ -56,7 +63,7 @@ class Directional(planefit.Formulation):
                     context.report(best.plane, weights.power(min(bounds.min(), best.root)))
         assert best is not None
         bound = weights.power(min(bounds.min(), best.root))
-        return planefit.Candidate(best.plane, bound, context.exhausted() or "proved")
+        return planefit.Candidate(best.plane, bound, context.exhausted() or reason)
 
 
 @planefit.hookimpl

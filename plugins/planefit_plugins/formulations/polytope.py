@@ -5,8 +5,9 @@ With many columns it still descends to a local optimum and gives a bound, but se
 """
 
 import planefit
-from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.polytope import MAX_COLUMNS, expand
+from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_convex
 
 
@@ -27,6 +28,8 @@ class Polytope(planefit.Formulation):
         return work(4000 + 10 * 5**d, 300 * n * 2**d)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        if not affords_frames(problem, context, 5):
+            return hurried(problem, context)
         return expand(problem, context)
 
 

@@ -6,8 +6,9 @@ its own dual certificate.
 """
 
 import planefit
-from planefit_plugins.engines.meter import Meter, work
+from planefit_plugins.engines.meter import Meter, affords_frames, work
 from planefit_plugins.engines.regression import certified
+from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_squares
 
 
@@ -25,6 +26,8 @@ class QR(planefit.Formulation):
         return work(200, problem.n * problem.d**2)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        if not affords_frames(problem, context, 1):
+            return hurried(problem, context)
         assert problem.axis is not None
         result = certified(problem, problem.axis, context.settings.tol, Meter())
         return planefit.Candidate(result.plane, problem.weights.power(result.bound))

@@ -11,7 +11,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.engines.concentration import concentrate
-from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.meter import patience, work
 from planefit_plugins.engines.rows.tree import Tree
 from planefit_plugins.formulations.concentration import heuristic_cost
 from planefit_plugins.formulations.structure import not_ordered
@@ -61,7 +61,7 @@ class RowSearch(planefit.Formulation):
         start = concentrate(problem, context)
         if not context.settings.prove:
             return planefit.Candidate(start, 0.0, "not_asked")
-        return Tree(problem, context, start).run()
+        return Tree(problem, context, start).run(patience(self.cost(problem, None)))
 
 
 @planefit.hookimpl

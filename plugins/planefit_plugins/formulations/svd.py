@@ -9,8 +9,9 @@ one of the raw data is not. The bound is that value, less the rounding of the co
 import numpy as np
 
 import planefit
-from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.spherical import sphere
+from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_squares
 
 
@@ -28,6 +29,8 @@ class SVD(planefit.Formulation):
         return work(300, 2 * problem.n * problem.d**2)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        if not affords_frames(problem, context, 2):
+            return hurried(problem, context)
         ball, weights = sphere(problem), problem.weights
         factor = problem.residual.euclidean_factor(problem.d)
         assert factor is not None

@@ -14,7 +14,7 @@ from planefit_plugins.engines.boxes.group import Group
 from planefit_plugins.engines.boxes.shear import sheared
 from planefit_plugins.engines.boxes.tasks import GROUPS, WINDOW, Pipeline, Task
 from planefit_plugins.engines.incumbent import Incumbent
-from planefit_plugins.engines.meter import Meter, warm_allocator
+from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
 
 # A frame is rebuilt once the incumbent's residuals have shrunk by this factor.
 _REFRAME = 3.0
@@ -46,6 +46,8 @@ def prove(
     bound, reason = 0.0, context.exhausted()
     with np.errstate(all="ignore"):
         while reason is None and not best.exact:
+            if not affords_frames(problem, context, 5):
+                return best.candidate(bound, "time_limit")
             search = Search(problem, np.arange(problem.n), shared)
             reason = search.run()
             bound = max(bound, search.bound())

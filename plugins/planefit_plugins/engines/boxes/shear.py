@@ -24,9 +24,6 @@ def sheared(frame: planefit.Frame) -> planefit.Frame:
     slope = (wide @ last) / (last @ last)
     if not (abs(slope) <= _STEEPEST and slope * (wide @ last) >= _EXPLAINED * (wide @ wide)):
         return frame
-    design, matrix, levels = frame.design.copy(), frame.matrix.copy(), frame.levels.copy()
-    matrix[:, -2] -= slope * matrix[:, -1]
-    levels[-2] -= slope * levels[-1]
-    # From the points again, so that `Frame.rounding` describes this column too.
-    design[:, -2] = planefit.Plane(matrix[:, -2], frame.anchor, levels[-2]).at(frame.problem.points)
-    return planefit.Frame(frame.problem, design, frame.anchor, matrix, levels)
+    change = np.eye(frame.design.shape[1])[:, 1:]
+    change[-1, -2] = -slope
+    return frame.mixed(change)

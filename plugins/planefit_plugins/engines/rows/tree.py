@@ -71,11 +71,13 @@ class Tree:
         least = min([self.cutoff, *(float(nodes.bounds.min()) for nodes in self.stack)])
         return min(self.floor, self.height * least**0.5)
 
-    def run(self) -> planefit.Candidate:
-        """Search until the tree or the budget ends."""
+    def run(self, patience: float) -> planefit.Candidate:
+        """Search until the tree ends, or the time limit, or `patience` times the work budget."""
         warm_allocator()
         with np.errstate(all="ignore"):
             while self.stack and not self.best.exact and not self.context.exhausted():
+                if self.context.settings.time_limit is None and self.context.spent() > patience:
+                    return self.best.candidate(self.bound(), "work_limit")
                 self.context.report(lower_bound=self.weights.power(self.bound()))
                 nodes = self.stack.pop()
                 nodes = nodes.only(nodes.bounds < self.cutoff)
@@ -112,8 +114,8 @@ class Tree:
         need = self.weights.kept - nodes.size
         share = 1 / max(nodes.size, 1) if self.weights.quantile else 1.0
         if nodes.size < width:
-            costs = np.zeros(nodes.free.shape)
-            free, dearness = nodes.free, np.broadcast_to(self.rank, costs.shape)
+            costs: Floats = np.zeros_like(nodes.shares)
+            free, dearness = nodes.free, costs + self.rank
         else:
             nodes, inverses = self._tighten(nodes, _INNER_ROUNDS)
             if not len(nodes.bounds):
