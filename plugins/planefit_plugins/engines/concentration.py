@@ -12,8 +12,8 @@ import numpy as np
 
 import planefit
 from planefit_plugins.aggregators.ordered import Ordered
-from planefit_plugins.arrays import TINY, Floats, Indices
-from planefit_plugins.engines.meter import Meter, affords_frames
+from planefit_plugins.arrays import TINY, Floats, Indices, Mask
+from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
 from planefit_plugins.engines.polish import polish, ratios
 
 #: Enough that half the rows may be outliers in 7 columns, or 15% in 28.
@@ -38,6 +38,7 @@ def concentrate(
     problem: planefit.Problem, context: planefit.Context, starts: int = STARTS
 ) -> planefit.Plane:
     """Return a good plane, and report it to `context`."""
+    warm_allocator()
     meter, weights = Meter(context), problem.weights
     rng = np.random.default_rng(context.settings.seed)
     size = max(_POOL, _first_sample(weights, problem.d))
@@ -54,7 +55,9 @@ def concentrate(
             frame = problem.conditioned(weights.kept_rows(plane.at(problem.points)), about=plane)
             thetas = np.eye(frame.design.shape[1])[-1:]
             (theta,), _ = _steps(frame, frame.design, weights, thetas, _LATER_STEPS, meter)
-            context.report(frame.plane(polish(frame, weights, theta, meter, steps=3)[0]))
+            if not _is_squares(weights):
+                theta = polish(frame, weights, theta, meter, steps=3)[0]
+            context.report(frame.plane(theta))
     assert context.incumbent is not None
     return problem.exact_fit(context.incumbent) or context.incumbent
 
@@ -68,7 +71,6 @@ def _search(
     level = np.eye(frame.design.shape[1])[-1]
     yield frame.plane(level)
     thetas = np.vstack([level, elemental(frame, starts, rng)])
-    squares = weights.block and weights.p == 2 and not weights.skipped
     for stage, (design, sampled) in enumerate(_samples(frame, weights, rng)):
         if stage == 0:
             thetas = _best(*_steps(frame, design, sampled, thetas, 2, meter), starts // 10)
@@ -77,13 +79,18 @@ def _search(
         thetas = _best(thetas, values, max(1, min(10, 60_000 // sampled.n)))
         if meter.late:
             break
-        if sampled is not weights and not squares:
+        if sampled is not weights and not _is_squares(weights):
             # Least squares only stands in for this criterion, so descend on it while it is cheap.
             thetas[0] = polish(frame, sampled, thetas[0], meter, design=design, steps=8)[0]
     small = problem.n <= _SMALL
     for theta in thetas[: (2 + starts // 200) if small else 1]:
         yield frame.plane(theta)
         yield frame.plane(polish(frame, weights, theta, meter, steps=50 if small else 3)[0])
+
+
+def _is_squares(weights: planefit.Weights) -> bool:
+    """Say whether a concentration step descends on the criterion itself."""
+    return weights.block and weights.p == 2 and not weights.skipped
 
 
 def _first_sample(weights: planefit.Weights, d: int) -> int:
@@ -154,6 +161,7 @@ def _steps(
     products = None
     if len(thetas) > width:
         products = (design[:, :, None] * design[:, None, :]).reshape(n, -1)
+    running = [_RunningGram(design) for _ in thetas] if products is None else []
     best, values = thetas.copy(), np.full(len(thetas), np.inf)
     moving = np.arange(len(thetas))
     for step in range(count + 1):
@@ -170,11 +178,31 @@ def _steps(
         moving, sizes = moving[gains], np.abs(r[gains])
         kept = sizes <= np.partition(sizes, weights.kept - 1, axis=1)[:, weights.kept - 1, None]
         if products is None:
-            grams = np.array([(rows := design[mask]).T @ rows for mask in kept])
+            grams = np.array([running[k].of(mask) for k, mask in zip(moving, kept, strict=True)])
         else:
             grams = (kept @ products).reshape(-1, width, width)
         thetas = _refit(frame, grams, thetas[gains])
     return best, values
+
+
+class _RunningGram:
+    """The Gram matrix of a set of rows that changes little from one step to the next."""
+
+    def __init__(self, design: Floats) -> None:
+        self.columns = design.T
+        self.mask = np.zeros(len(design), dtype=bool)
+        self.gram = np.zeros((design.shape[1],) * 2)
+
+    def of(self, mask: Mask) -> Floats:
+        changed = np.flatnonzero(mask != self.mask)
+        part = self.columns.take(changed, axis=1)
+        gram = self.gram + (part * np.where(mask[changed], 1.0, -1.0)) @ part.T
+        # When a far row leaves, the subtraction keeps nothing but its rounding.
+        if np.any(np.diag(gram) < 1e-3 * np.diag(self.gram)):
+            part = self.columns.compress(mask, axis=1)
+            gram = part @ part.T
+        self.mask, self.gram = mask, gram
+        return gram
 
 
 def _window_centres(r: Floats, kept: int) -> Floats:

@@ -45,7 +45,7 @@ class _Cuts:
         self.theta, self.root = np.eye(self.size + 1)[-1], np.inf
 
     def evaluate(self, normals: Floats, gap: float) -> Floats:
-        """Return a cut within `gap` of F at each normal, and descend from the best if it improves the fit."""
+        """Return a cut within `gap` of F at each normal. Descend from any that improves the fit."""
         z = self.frame.design[:, 1:]
         step = max(1, _BATCH // len(z))
         # The cut 0 is valid, and stands for the normals that there is no time for.
