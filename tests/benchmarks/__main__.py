@@ -8,12 +8,13 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "
 
 import argparse  # noqa: E402
 
-from tests.benchmarks import jobs, misses, proofs, scale  # noqa: E402
+from tests.benchmarks import chart, jobs, misses, proofs, scale  # noqa: E402
 
 SECTIONS = {
     "models": proofs.models,
     "peers": jobs.races,
     "reach": proofs.reach,
+    "chart": chart.draw,
     "cores": proofs.cores,
     "scale": scale.growth,
     "limits": scale.limits,

@@ -20,8 +20,6 @@ from tests.instances import MODELS, load
 
 #: (n, d) that must be proved with default options.
 REACH = ((20, 6), (30, 6), (100, 5), (1000, 4), (10_000, 3), (100_000, 2))
-#: One column more, to show where the proof ends.
-BEYOND = ((20, 7), (30, 7), (100, 6), (1000, 5), (10_000, 4), (100_000, 3))
 
 
 def models(only):
@@ -56,7 +54,7 @@ def models(only):
 def reach(only):
     cases = list(itertools.product(("lts", "lms"), ("vertical", "l2")))
     row = table("n × d", "Data", *(f"`{c}`, `{r}`" for c, r in cases), "Target")
-    for (n, d), kind in [*itertools.product(REACH, KINDS), *itertools.product(BEYOND, "x")]:
+    for (n, d), kind in itertools.product(REACH, KINDS):
         if re.search(only, f"{n} {d} {kind}"):
             runs = [measure_fit(data(kind, n, d), r, c, 1) for c, r in cases]
             proved = [run.answer[1] == "optimal" for run in runs]
@@ -64,7 +62,7 @@ def reach(only):
                 f"{run.seconds:.2f}" + ("" if done else f", gap {run.answer[3]:.0%}")
                 for run, done in zip(runs, proved, strict=True)
             ]
-            row(f"{n:,} × {d}", kind, *cells, verdict(all(proved)) if (n, d) in REACH else "")
+            row(f"{n:,} × {d}", kind, *cells, verdict(all(proved)))
 
 
 def cores(only):

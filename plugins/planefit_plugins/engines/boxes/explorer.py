@@ -33,6 +33,8 @@ _NEAR = 3.0
 _PRIOR = 3.0
 # Boxes that span so many times what they could fill surround different places.
 _APART = 16.0
+# Boxes within this share of the gap above the lowest bound are worked on together.
+_LEVEL = 0.15
 # Trying subsets may take this share of the work. A box that it closes earns it so many more.
 _SUBSET_SHARE = 0.05
 _SUBSET_REWARD = 6.0
@@ -47,6 +49,11 @@ def relaxation_for(frame: planefit.Frame, weights: planefit.Weights) -> Relaxati
     if weights.block and not weights.skipped:
         return TrimmedSumBound(frame, weights)
     return GeneralBound(frame, weights)
+
+
+def lifted(bound: float, cutoff: float) -> float:
+    """Return the level up to which work on a box helps to raise this bound."""
+    return bound + _LEVEL * (cutoff - bound)
 
 
 class Explorer:
@@ -154,16 +161,23 @@ class Explorer:
         return votes @ sizes / votes.sum()
 
     def _parts(self, group: Group, scales: Floats) -> list[Indices] | list[slice]:
-        """Return all the boxes, or two halves if they are too many or lie far apart."""
-        count = len(group)
+        """Return all the boxes, or parts of them if they are too many or lie far apart."""
+        count, most = len(group), self._capacity(group.rows) // 2
         extents = np.ptp(group.centres, axis=0) * scales
         side = int(np.argmax(extents))
-        crowded = count > 1 and 2 * count > self._capacity(group.rows)
-        if not crowded and extents[side] <= _APART * count * (group.halves * scales).max():
+        if count <= most and extents[side] <= _APART * count * (group.halves * scales).max():
             return [slice(None)]
         order = np.argsort(group.centres[:, side], kind="stable")
-        middle = count // 2 if crowded else 1 + int(np.argmax(np.diff(group.centres[order, side])))
-        return [order[:middle], order[middle:]]
+        if count <= most:
+            return np.split(order, [1 + np.argmax(np.diff(group.centres[order, side]))])
+        lowest = np.count_nonzero(group.bounds <= lifted(group.bound, self.cutoff))
+        if 2 * len(group.rows.index) <= len(self.design) or 2 * lowest > count:
+            return np.array_split(order, 2)
+        # Few rows are settled yet, so nearness matters less than lifting the lowest bounds.
+        first = np.zeros(count, dtype=bool)
+        first[np.argsort(group.bounds, kind="stable")[: max(lowest, count // 6)]] = True
+        rest = order[~first[order]]
+        return [np.flatnonzero(first), *np.array_split(rest, 1 + (len(rest) > most))]
 
     def _improve(self, theta: Floats, root: float) -> None:
         """Descend from a hyperplane that beats the incumbent."""

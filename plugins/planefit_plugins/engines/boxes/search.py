@@ -7,7 +7,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import Indices, Mask
-from planefit_plugins.engines.boxes.explorer import Explorer
+from planefit_plugins.engines.boxes.explorer import Explorer, lifted
 from planefit_plugins.engines.boxes.flats import flat_through
 from planefit_plugins.engines.boxes.frontier import Frontier
 from planefit_plugins.engines.boxes.group import Group
@@ -21,6 +21,8 @@ _REFRAME = 3.0
 # Steps are taken one by one, sharing their cuts, for so much work at first. They are again
 # whenever trying subsets saves a task more than the task cost.
 _STEPWISE = 0.15
+# So many tasks stay open even when no group is left at the level of the lowest bound.
+_BUSY = 4
 
 
 @dataclass
@@ -120,10 +122,21 @@ class Search:
             spare = copy.copy(explorer)
             spare.begin(explorer.theta, explorer.root, Meter())
             self.pipeline = Pipeline(spare, self.shared.context)
+        # Work above the level of the whole search would not raise its bound, so it is handed out
+        # only to keep a few workers busy.
+        ceiling = lifted(self.bound(), explorer.cutoff)
         while (room := WINDOW - len(self.pipeline)) and len(self.frontier):
-            picks = (self._next() for _ in range(min(GROUPS, -(-len(self.frontier) // room))))
-            if groups := [group for group in picks if group is not None]:
-                self.pipeline.add(Task(groups, explorer.theta, explorer.root))
+            if self.frontier.bound() > ceiling and len(self.pipeline) >= _BUSY:
+                break
+            groups: list[Group] = []
+            for _ in range(min(GROUPS, -(-len(self.frontier) // room))):
+                if len(groups) >= 2 and self.frontier.bound() > ceiling:
+                    break
+                if (group := self._next()) is not None:
+                    groups.append(group)
+            if groups:
+                level = max(ceiling, *(group.bound for group in groups))
+                self.pipeline.add(Task(groups, explorer.theta, explorer.root, level))
 
     def _merge(self, pipeline: Pipeline) -> None:
         explorer, meter = self.explorer, self.shared.meter

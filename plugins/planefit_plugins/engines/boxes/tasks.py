@@ -27,8 +27,6 @@ GROUPS = 10
 _QUOTA = 0.04
 # With this share of its quota, a task may try subsets from its first step.
 _CREDIT = 0.05
-# A task stops once its bound has closed this share of the gap that it began with.
-_DEPTH = 0.2
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -41,6 +39,8 @@ class Task:
     groups: list[Group]
     theta: Floats
     root: float
+    #: Groups whose bound rises above this are handed back.
+    ceiling: float
 
 
 @dataclass(frozen=True)
@@ -58,12 +58,9 @@ class Outcome:
 def perform(explorer: Explorer, task: Task, context: planefit.Context | None = None) -> Outcome:
     """Search the task's groups until they are closed or its quota is spent."""
     meter, frontier = Meter(context), Frontier(task.groups)
-    # Digging below the level of the whole search would not raise its bound.
-    level = max(group.bound for group in task.groups)
-    ceiling = level + _DEPTH * (task.root - level)
     explorer.begin(task.theta, task.root, meter, _CREDIT * _QUOTA)
     with np.errstate(all="ignore"):
-        while meter.total < _QUOTA and frontier.bound() <= ceiling:
+        while meter.total < _QUOTA and frontier.bound() <= task.ceiling:
             if (group := frontier.pop(explorer.cutoff)) is None:
                 break
             frontier.extend(explorer.step(group))
