@@ -23,6 +23,8 @@ def solve_with(
         raise planefit.SolverError(reason)
     watch = Watch(limits.seconds)
     prepared, factor = scaled(program)
+    if _contradictory(prepared):
+        return audited(backend.name, program, planefit.Solution("infeasible"), limits.gap, 1.0)
     try:
         claim = solver(prepared, limits, watch)
         if claim.status == "unbounded":
@@ -35,6 +37,20 @@ def solve_with(
     margin = FEASIBILITY if program.shape.features - {"quadratic"} else 0.0
     claim = replace(claim, bound=(claim.bound - margin) / factor)
     return audited(backend.name, program, claim, limits.gap, 1 / factor)
+
+
+def _contradictory(program: planefit.Program) -> bool:
+    """Say whether two sides cross, or an empty row excludes 0.
+
+    SCIP takes crossed bounds for an error, and CVXPY drops empty rows on their way to SCIP.
+    """
+    empty = np.diff(program.matrix.indptr) == 0
+    return bool(
+        (program.lower > program.upper + FEASIBILITY).any()
+        or (program.row_lower > program.row_upper + FEASIBILITY).any()
+        or (program.row_lower[empty] > FEASIBILITY).any()
+        or (program.row_upper[empty] < -FEASIBILITY).any()
+    )
 
 
 def _if_feasible(

@@ -82,6 +82,34 @@ def test_infeasible_and_unbounded_are_told_apart(spec):
         assert (found.status, found.x, found.bound) == (status, None, -INF)
 
 
+INFEASIBLE = {
+    "relaxation": program([1, 1], [[1, 1]], low=3, upper=1),
+    "crossed bounds": program([1], lower=2, upper=1),
+    "crossed sides": program([1], [[1]], low=2, high=1),
+    "empty row above 0": program([1], [[0]], low=1),
+    "empty row below 0": program([1], [[0]], high=-1),
+}
+NO_INTEGER_POINT = {
+    "parity": program([1, 1], [[2, 2]], 3, 3, upper=5),
+    "narrow bounds": program([1], lower=0.2, upper=0.8),
+    "subset sum": program([1, 1, 1, 1], [[11, 17, 23, 31]], 45, 45, upper=1),
+}
+
+
+@pytest.mark.parametrize("spec", ALL)
+@pytest.mark.parametrize("name", INFEASIBLE)
+def test_an_infeasible_linear_program(spec, name):
+    assert backend(spec).solve(INFEASIBLE[name], Limits()).status == "infeasible"
+
+
+@pytest.mark.parametrize("spec", [*MIXED_INTEGER, "cvxpy"])
+@pytest.mark.parametrize("name", INFEASIBLE | NO_INTEGER_POINT)
+def test_an_infeasible_integer_program(spec, name):
+    made = (INFEASIBLE | NO_INTEGER_POINT)[name]
+    found = backend(spec).solve(replace(made, integer=np.ones(len(made.cost), bool)), Limits())
+    assert (found.status, found.x, found.bound) == ("infeasible", None, -INF)
+
+
 @pytest.mark.parametrize("spec", DIRECT)
 @pytest.mark.parametrize("big", [20, 1e5, 1e6])
 def test_a_big_m_gives_no_wrong_optimum(spec, big):
