@@ -12,12 +12,15 @@ from planefit_plugins.backends.options import unknown_option
 from planefit_plugins.backends.packages import missing
 from planefit_plugins.backends.pipeline import solve_with
 from planefit_plugins.backends.streams import STDOUT, diverted
-from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY
+from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY, OVERSHOOT
 from planefit_plugins.backends.watch import Watch
 
 # What HiGHS adds to the Hessian's diagonal. Its default of 1e-7 moves the optimum and makes it
 # cycle; with 0 it fails wherever the objective is flat in some direction.
 _REGULARISATION = 1e-12
+# From this many rows, a linear program goes to the interior-point method. The simplex method
+# takes about one pivot for each point, and so a time that grows as n².
+_INTERIOR_ROWS = 2000
 _STATUSES: dict[str, Any] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
@@ -39,6 +42,7 @@ class Highs(planefit.Backend):
     name = "highs"
     examples = ("highs", "highs:write=model.lp")
     capabilities = frozenset({"integer", "quadratic"})
+    tolerance = OVERSHOOT
 
     def __init__(self, write: str | os.PathLike[str] | None = None) -> None:
         self._files = ProgramFiles(write)
@@ -124,6 +128,11 @@ def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> 
         if watch.interrupted:
             event.interrupt()
 
+    def check_interior(event: Any) -> None:
+        # HiGHS 1.11 gives this method no time limit at all if none is left when it starts.
+        if watch.interrupted or not allowed.seconds_left():
+            event.interrupt()
+
     def check_search(event: Any) -> None:
         watch.bound = event.data_out.mip_dual_bound
         check(event)
@@ -140,13 +149,26 @@ def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> 
     with diverted(*streams, log=limits.log):
         configure(highs, {"output_flag": limits.log})
         _load(highs, program)
-        configure(highs, parameters(limits, watch.seconds_left()) | dict(limits.options))
+        ours = parameters(limits, watch.seconds_left()) | _method(program.shape)
+        configure(highs, ours | dict(limits.options))
+        allowed = Watch(highs.getOptions().time_limit)
         highs.cbSimplexInterrupt += check
-        highs.cbIpmInterrupt += check
+        highs.cbIpmInterrupt += check_interior
         highs.cbMipInterrupt += check_search
         highs.cbMipImprovingSolution += keep
         watch.run(run)
-    return answer(highs, highs.getModelStatus().name, program)
+    status = highs.getModelStatus().name
+    if status == "kInterrupt" and not watch.interrupted:
+        status = "kTimeLimit"
+    return answer(highs, status, program)
+
+
+def _method(shape: planefit.Shape) -> dict[str, Any]:
+    """Return the options that pick the algorithm. Crossover stays on, to end at a vertex."""
+    if shape.features or shape.rows < _INTERIOR_ROWS:
+        return {}
+    # Its linear systems have an equation for each row, so the dual of a tall program is cheaper.
+    return {"solver": "ipm"} | ({"ipx_dualize_strategy": 1} if shape.rows > shape.variables else {})
 
 
 def _load(highs: Any, program: planefit.Program) -> None:

@@ -17,7 +17,7 @@ from planefit_plugins.backends.options import unknown_option
 from planefit_plugins.backends.packages import missing
 from planefit_plugins.backends.pipeline import solve_with
 from planefit_plugins.backends.streams import STDERR, STDOUT, diverted
-from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY
+from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY, OVERSHOOT
 from planefit_plugins.backends.watch import Watch
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ class Scip(planefit.Backend):
     name = "scip"
     examples = ("scip", "scip:write=model.lp")
     capabilities = frozenset({"integer", "quadratic", "cone", "power", "norm", "indicator"})
+    tolerance = OVERSHOOT
 
     def __init__(self, write: str | os.PathLike[str] | None = None) -> None:
         self._files = ProgramFiles(write)
@@ -72,6 +73,9 @@ def parameters(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
         "randomization/randomseedshift": limits.seed % 2**30,
         "numerics/feastol": FEASIBILITY,
         "numerics/dualfeastol": OPTIMALITY,
+        # Its heuristics call Ipopt, whose matrix ordering corrupts the heap on a large program
+        # and aborts the process. Bounds come from linear relaxations, and do not need it.
+        "nlp/disable": True,
     }
 
 

@@ -11,5 +11,8 @@ ACCEPTED_VIOLATION = 1e-6
 #: The most by which multipliers may break a dual row, as a share of its terms, and still give
 #: a bound. It is wider than `OPTIMALITY` for the same reason.
 ACCEPTED_DUAL_VIOLATION = 1e-7
+#: The share by which a bound may overshoot, which every backend declares. Solvers work to a
+#: hundredth of it, but a bound is accepted from multipliers that are off by this much.
+OVERSHOOT = ACCEPTED_DUAL_VIOLATION
 #: The gap below which a solver's tolerances, and not its search, set the accuracy.
 ACCURACY = 1e-6
