@@ -4,7 +4,12 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import Floats
-from planefit_plugins.backends.tolerances import ACCEPTED_VIOLATION, ACCURACY, FEASIBILITY
+from planefit_plugins.backends.tolerances import (
+    ACCEPTED_VIOLATION,
+    ACCURACY,
+    FEASIBILITY,
+    OVERSHOOT,
+)
 
 
 def audited(
@@ -39,7 +44,7 @@ def audited(
         return planefit.Solution("limit" if status == "optimal" else status, None, bound)
     objective = program.objective(x)
     slack = ACCURACY * max(abs(objective), unit)
-    if x is start and bound > objective + slack:
+    if x is start and bound > objective + OVERSHOOT * max(abs(objective), unit):
         raise planefit.SolverError(
             f"{name} gives the bound {bound:.10g}, but its start reaches {objective:.10g}"
         )

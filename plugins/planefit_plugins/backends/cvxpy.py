@@ -15,6 +15,7 @@ from planefit_plugins.backends.files import ProgramFiles
 from planefit_plugins.backends.packages import missing
 from planefit_plugins.backends.pipeline import solve_with
 from planefit_plugins.backends.streams import STDERR, STDOUT, diverted
+from planefit_plugins.backends.tolerances import OVERSHOOT
 from planefit_plugins.backends.watch import Watch
 
 
@@ -24,6 +25,7 @@ class Cvxpy(planefit.Backend):
     name = "cvxpy"
     examples = ("cvxpy", "cvxpy:solver=CLARABEL", "cvxpy:write=model.lp")
     capabilities = frozenset({"integer", "quadratic", "cone", "power"})
+    tolerance = OVERSHOOT
 
     def __init__(
         self, solver: str | None = None, write: str | os.PathLike[str] | None = None

@@ -16,7 +16,7 @@ from planefit_plugins.backends.options import unknown_option
 from planefit_plugins.backends.packages import missing
 from planefit_plugins.backends.pipeline import solve_with
 from planefit_plugins.backends.streams import STDOUT, diverted
-from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY
+from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY, OVERSHOOT
 from planefit_plugins.backends.watch import Watch
 
 _INFINITY = 1e100
@@ -45,6 +45,7 @@ class Gurobi(planefit.Backend):
     name = "gurobi"
     examples = ("gurobi", "gurobi:write=model.lp")
     capabilities = frozenset({"integer", "quadratic", "cone", "power", "norm", "indicator"})
+    tolerance = OVERSHOOT
 
     def __init__(self, write: str | os.PathLike[str] | None = None) -> None:
         self._files = ProgramFiles(write)

@@ -217,20 +217,14 @@ class _Search:
                 "the solver's bound is above a feasible point, so it has lost precision"
             )
         share = (min(mean, 1.0) if chart.holds_known_fit else mean) ** weights.p
+        # The tolerance is a share of the program's objective. Where the program leaves out the
+        # power, raising its bound to p multiplies the error by p.
+        allowance = self.backend.tolerance * weights.p / self.recipe.power.exponent
         # Far below the scale, a solver's absolute tolerances outweigh its relative ones.
-        share -= self._allowance * max(share, _RESCALE_BELOW)
+        share -= allowance * max(share, _RESCALE_BELOW)
         if not share > 0:
             return 0.0
         return share * weights.power(scale.unit * weights.lambdas.sum() ** (1 / weights.p))
-
-    @property
-    def _allowance(self) -> float:
-        """The share of a bound that is taken off for the backend's tolerance.
-
-        A backend as accurate as `tol` may prove to `tol`, so it is charged at most half of that.
-        """
-        tolerance, tol = self.backend.tolerance, self.context.settings.tol
-        return min(tolerance, tol / 2) if tolerance <= tol else tolerance
 
     def _needs_indicators(self, chart: Chart) -> bool:
         recipe, big_m = self.recipe, chart.region.reach.max()

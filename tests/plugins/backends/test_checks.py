@@ -44,6 +44,13 @@ def test_a_start_refutes_false_claims():
         told(Solution("optimal", np.array([4.0, 0]), -4), started)
 
 
+def test_a_start_refutes_a_bound_just_past_the_declared_tolerance():
+    started, tolerance = replace(LP, start=BEST), Highs.tolerance
+    with pytest.raises(SolverError, match="its start"):
+        told(Solution("time_limit", None, -5 * (1 - 2 * tolerance)), started)
+    assert told(Solution("time_limit", None, -5 * (1 - tolerance / 2)), started).bound == -5
+
+
 def test_a_point_that_leans_on_the_integrality_tolerance_is_not_optimal():
     made = program([-1, 5], [[1, -1e9]], high=0, upper=1, integer=[False, True])
     assert told(Solution("optimal", np.array([1, 1e-9]), -1), made).status == "limit"

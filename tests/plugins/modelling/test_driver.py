@@ -7,7 +7,7 @@ import pytest
 
 import planefit
 from tests.instances import load, optimum
-from tests.plugins.modelling.support import Idle, Spy, poor_heuristic
+from tests.plugins.modelling.support import BACKENDS, Idle, Spy, poor_heuristic
 
 
 def fit(backend, aggregator="median", formulation="trimming-mip", **options):
@@ -78,6 +78,30 @@ def test_the_declared_tolerance_is_taken_off_the_bound_highs():
     result = fit(spy, "sum", "k-centra")
     assert (result.status, result.stop_reason) == ("feasible", "precision")
     assert 0.998 * reference("sum") < result.lower_bound <= reference("sum")
+
+
+@pytest.mark.parametrize("tol", [1e-4, 1e-3, 1.5e-3, 1e-2])
+@pytest.mark.parametrize("aggregator", ["sum", "max", "max:p=3"])
+def test_a_bound_that_overshoots_by_the_tolerance_stays_valid_highs(aggregator, tol):
+    # With no point from the solver, the known fit is too poor to cap the bound.
+    spy = Spy(edit=lambda _, found: planefit.Solution("optimal", None, found.bound * 1.001))
+    spy.tolerance = 0.001
+    points = load("small2d.csv")
+    best = planefit.fit(points, "vertical", aggregator, backend="native").objective
+    result = planefit.fit(
+        points, "vertical", aggregator, formulation="k-centra", backend=spy, tol=tol
+    )
+    assert 0.9 * best < result.lower_bound <= best
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_backend_proves_the_default_tol_but_not_its_own_tolerance(backend):
+    tolerance = Spy(backend).tolerance
+    result = fit(backend, "sum", "k-centra")
+    assert result.status == "optimal"
+    assert tolerance <= result.gap
+    result = fit(backend, "sum", "k-centra", tol=0.9 * tolerance)
+    assert (result.status, result.stop_reason) == ("feasible", "precision")
 
 
 def test_the_solver_improves_on_a_poor_start_highs(monkeypatch):
