@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import planefit
-from planefit import api, context, registry
+from planefit import api, context, registry, threads
 from tests.instances import generate, load
 
 STARS = load("stars.csv")
@@ -178,3 +178,46 @@ def test_a_criterion_of_another_form_gets_only_the_plan_that_can_take_it():
     assert (fit.status, fit.stop_reason) == ("feasible", "no_exact_plan")
     assert fit.objective == pytest.approx(best, rel=1e-6)
     assert 0 <= fit.gcod < 1
+
+
+@pytest.mark.parametrize("aggregator", ["sos", "sum", "lts", "lms"])
+def test_many_rows_with_no_time_still_give_a_sound_fit(aggregator):
+    fit = planefit.fit(generate(500_000, 20, "y"), "l2", aggregator, time_limit=1e-9)
+    assert (fit.status, fit.stop_reason, fit.lower_bound) == ("feasible", "time_limit", 0)
+    assert fit.gcod > 0
+
+
+@pytest.mark.parametrize("aggregator", ["lts", "lms", "anti-kcentrum", "trimmed:low=0.1,high=0.3"])
+def test_the_heuristic_on_many_rows_beats_the_generating_plane(aggregator):
+    points = generate(70_000, 5)
+    fit = planefit.fit(points, "vertical", aggregator, prove=False)
+    truth = planefit.Plane(np.ones(5), np.zeros(5))
+    assert fit.objective < api.pose(points, "vertical", aggregator).objective(truth)
+
+
+def test_a_hopeless_proof_is_given_up_early_and_no_solver_is_left_to_try(monkeypatch):
+    spent = []
+    monkeypatch.setattr(context, "WORK_BUDGET", 2.0)
+    spend = planefit.Context.spend
+    monkeypatch.setattr(
+        planefit.Context, "spend", lambda c, work: spent.append(work) or spend(c, work)
+    )
+    assert planefit.fit(generate(300, 8), "vertical", "lts").stop_reason == "work_limit"
+    assert sum(spent) < 1
+    beyond = planefit.fit(generate(300, 12), "vertical", "median")
+    assert (beyond.plan.backend, beyond.stop_reason) == ("native", "no_exact_plan")
+
+
+def test_blas_has_one_thread_during_a_fit_only():
+    class Spy(Broken):
+        def solve(self, problem, context):
+            during.extend(pool["num_threads"] for pool in blas.info())
+            return context.solve(problem)
+
+    during = []
+    planefit.fit(STARS)
+    blas = threads._controller()
+    with blas.limit(limits=2):
+        planefit.fit(STARS, formulation=Spy())
+        after = [pool["num_threads"] for pool in blas.info()]
+    assert (during, after) == ([1] * len(blas), [2] * len(blas))

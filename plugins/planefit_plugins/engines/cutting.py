@@ -69,7 +69,7 @@ class _Cuts:
         if not shares.any():
             shares[np.argmin(self.values)] = 1.0
         shares /= shares.sum()
-        gap = (_RADIUS * np.abs(shares @ slopes).sum() - shares @ heights) / value
+        gap = (_RADIUS * np.abs(shares @ slopes).sum() - shares @ heights) / max(value, EPS)
         return x if solved is None else x + solved[0][:q], shares, float(gap)
 
 

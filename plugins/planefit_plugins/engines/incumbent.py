@@ -1,6 +1,11 @@
 """The best plane of a search, which the searches on subsets of its rows share."""
 
+import numpy as np
+
 import planefit
+
+# A row is far if it lies this many typical distances from the median of some column.
+_FAR = 1e3
 
 
 class Incumbent:
@@ -26,6 +31,24 @@ class Incumbent:
             exact = self.problem.exact_fit(plane, distances)
             self.plane, self.root, self.exact = exact or plane, root, exact is not None or not root
             self.context.report(self.plane)
+
+    def frame(self, problem: planefit.Problem, weights: planefit.Weights) -> planefit.Frame:
+        """Return a frame about the plane, on the ordinary rows that it keeps of `problem`.
+
+        A plane may pass through a far row. Whitened on that row, all the others would fall on one
+        point, and every other plane would lie within rounding of a singular one.
+        """
+        rows = weights.kept_rows(self.plane.at(problem.points))
+        sample = problem.points[:: max(1, problem.n // 500)]
+        middle = np.sort(sample, axis=0)[len(sample) // 2]
+        ordinary = np.ones(len(rows), dtype=bool)
+        for j, offsets in enumerate(np.abs(sample - middle).T):
+            if len(sizes := np.sort(offsets[offsets > 0])):
+                reach = _FAR * sizes[(len(sizes) - 1) // 2]
+                ordinary &= np.abs(problem.points[rows, j] - middle[j]) <= reach
+        if 2 * np.count_nonzero(ordinary) > len(rows):
+            rows = rows[ordinary]
+        return problem.conditioned(rows, about=self.plane)
 
     def candidate(self, bound: float, reason: planefit.StopReason) -> planefit.Candidate:
         """Return the answer, given a bound on the p-th root."""

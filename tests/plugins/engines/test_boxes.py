@@ -156,3 +156,21 @@ def test_a_full_frontier_goes_deep_and_still_proves(monkeypatch):
     assert fit.objective == pytest.approx(
         optimum("synthetic4d_y.csv", "vertical", "lts")["objective"]
     )
+
+
+def test_an_optimum_through_a_far_predictor_is_proved():
+    points = np.array([[-1, 1], [-4, -2], [2, -3], [2, 0], [3e7, -1], [3, -2], [0, 2]])
+    fit = planefit.fit(points, "vertical", "lts:k=6")
+    assert (fit.status, fit.inliers[4]) == ("optimal", True)
+    assert fit.objective == pytest.approx(oracles.best_subset_of_squares(points, "vertical", 6))
+
+
+@pytest.mark.parametrize("residual", ["vertical", "l2"])
+def test_a_cluster_of_bad_leverage(residual):
+    rng = np.random.default_rng(0)
+    points = generate(60, 3, "y")
+    points[:20] = rng.normal(500, 10, (20, 3))
+    boxes = planefit.fit(points, residual, "lts", formulation="branch-and-bound")
+    rows = planefit.fit(points, residual, "lts", formulation="row-search")
+    assert boxes.status == rows.status == "optimal"
+    assert boxes.objective == pytest.approx(rows.objective, rel=1e-6)

@@ -65,8 +65,7 @@ class Search:
         self.top = problem is best.problem
         if not self.top:
             weights = planefit.Weights(weights.lambdas[: len(ids)], weights.p)
-        rows = weights.kept_rows(best.plane.at(problem.points))
-        self.frame = frame = problem.conditioned(rows, about=best.plane)
+        self.frame = frame = best.frame(problem, weights)
         shared.meter.tick(300, 30 * frame.design.size)
         self.framed_at = best.root
         self.explorer = Explorer(sheared(frame), weights, best.root, shared.context.settings.tol)

@@ -52,7 +52,7 @@ class Tree:
         self.best = Incumbent(problem, context, start)
         self.meter = Meter(context, proving=True)
         distances = np.abs(problem.distances(start))
-        self.squares = Squares(problem.conditioned(self.weights.kept_rows(distances), about=start))
+        self.squares = Squares(self.best.frame(problem, self.weights))
         # Until there are enough rows for a bound, those furthest from the incumbent come first.
         self.rank = np.argsort(np.argsort(distances, kind="stable"))
         self.height = self.weights.lambdas[self.weights.kept - 1] ** (1 / self.weights.p)
