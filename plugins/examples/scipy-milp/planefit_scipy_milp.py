@@ -25,6 +25,8 @@ class ScipyMilp(planefit.Backend):
     name = "scipy-milp"
     examples = ("scipy-milp",)
     capabilities = frozenset({"integer"})
+    # Bounds lose this share, so it must be well below `tol`. `_FEASIBILITY` is what makes it true.
+    tolerance = 1e-7
 
     def start_up(self) -> float:
         return 0.3

@@ -10,7 +10,8 @@ vertices. Some dual optimum has v, w ≥ 0 and none above the largest z: all gai
 import numpy as np
 
 import planefit
-from planefit_plugins.modelling import costs, driver, recipe
+from planefit_plugins.modelling import recipe
+from planefit_plugins.modelling.composed import Composed
 from planefit_plugins.modelling.model import Model
 from planefit_plugins.modelling.outline import Outline
 
@@ -37,27 +38,12 @@ def _write(model: Model) -> None:
     builder.cost[of_ranks] = builder.cost[of_rows] = 1.0
 
 
-ORDERING = recipe.Ordering(_outline, _write)
-
-
-class AssignmentDual(planefit.Formulation):
+class AssignmentDual(Composed):
     """The dual of the assignment problem: a convex model of n² rows for non-decreasing λ."""
 
     name = "assignment-dual"
     examples = ("assignment-dual", "assignment-dual:power=cone")
-    native = False
-
-    def __init__(self, norm: str = "auto", power: str = "auto") -> None:
-        self.keys = recipe.Keys(norm, power)
-
-    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        return recipe.declines(problem, backend, ORDERING, self.keys)
-
-    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
-        return costs.seconds(problem, backend, ORDERING, self.keys)
-
-    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-        return driver.solve(problem, context, ORDERING, self.keys)
+    ordering = recipe.Ordering(_outline, _write)
 
 
 @planefit.hookimpl

@@ -8,7 +8,8 @@ The bound is valid because no step is negative: minimising over t gives the crit
 """
 
 import planefit
-from planefit_plugins.modelling import costs, driver, layers, recipe
+from planefit_plugins.modelling import layers, recipe
+from planefit_plugins.modelling.composed import Composed
 from planefit_plugins.modelling.outline import Outline
 
 
@@ -21,27 +22,12 @@ def _outline(weights: planefit.Weights) -> Outline | str:
     return Outline(n + steps * (n + 1), (2 + steps) * n, powers=n, powers_in_rows=steps > 0)
 
 
-ORDERING = recipe.Ordering(_outline, layers.write)
-
-
-class KCentra(planefit.Formulation):
+class KCentra(Composed):
     """The sum of k-centra: a convex model for non-decreasing λ."""
 
     name = "k-centra"
     examples = ("k-centra", "k-centra:norm=disjunctive,power=tower")
-    native = False
-
-    def __init__(self, norm: str = "auto", power: str = "auto") -> None:
-        self.keys = recipe.Keys(norm, power)
-
-    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        return recipe.declines(problem, backend, ORDERING, self.keys)
-
-    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
-        return costs.seconds(problem, backend, ORDERING, self.keys)
-
-    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-        return driver.solve(problem, context, ORDERING, self.keys)
+    ordering = recipe.Ordering(_outline, layers.write)
 
 
 @planefit.hookimpl

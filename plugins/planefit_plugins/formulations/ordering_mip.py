@@ -14,7 +14,8 @@ weak: expect proofs for about ten rows.
 import numpy as np
 
 import planefit
-from planefit_plugins.modelling import costs, driver, recipe
+from planefit_plugins.modelling import recipe
+from planefit_plugins.modelling.composed import ComposedMip
 from planefit_plugins.modelling.model import Model
 from planefit_plugins.modelling.outline import Outline
 
@@ -47,27 +48,12 @@ def _write(model: Model) -> None:
         model.charge(ordered[weighted], model.lambdas[weighted] - least)
 
 
-ORDERING = recipe.Ordering(_outline, _write)
-
-
-class OrderingMip(planefit.Formulation):
+class OrderingMip(ComposedMip):
     """The general ordering MIP, with n² binaries, for any λ."""
 
     name = "ordering-mip"
     examples = ("ordering-mip", "ordering-mip:norm=disjunctive,power=tower")
-    native = False
-
-    def __init__(self, norm: str = "auto", power: str = "auto", switch: str = "auto") -> None:
-        self.keys = recipe.Keys(norm, power, switch)
-
-    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        return recipe.declines(problem, backend, ORDERING, self.keys)
-
-    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
-        return costs.seconds(problem, backend, ORDERING, self.keys)
-
-    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-        return driver.solve(problem, context, ORDERING, self.keys)
+    ordering = recipe.Ordering(_outline, _write)
 
 
 @planefit.hookimpl

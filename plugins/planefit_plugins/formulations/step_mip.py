@@ -8,7 +8,8 @@ the groups add up to the criterion, and because the big M of `modelling.region` 
 """
 
 import planefit
-from planefit_plugins.modelling import costs, driver, layers, recipe
+from planefit_plugins.modelling import layers, recipe
+from planefit_plugins.modelling.composed import ComposedMip
 from planefit_plugins.modelling.outline import Outline
 
 # Each step costs n rows or n binaries. With more, the other orderings are no larger.
@@ -23,27 +24,15 @@ def _outline(weights: planefit.Weights) -> Outline | str:
     return layers.outline(layers.split(weights.lambdas, weights.steps), weights.n)
 
 
-ORDERING = recipe.Ordering(_outline, layers.write)
-
-
-class StepMip(planefit.Formulation):
+class StepMip(ComposedMip):
     """A MIP for any λ, with one binary a row for each fall of λ."""
 
     name = "step-mip"
     examples = ("step-mip", "step-mip:norm=disjunctive")
-    native = False
-
-    def __init__(self, norm: str = "auto", power: str = "auto", switch: str = "auto") -> None:
-        self.keys = recipe.Keys(norm, power, switch)
-
-    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        return recipe.declines(problem, backend, ORDERING, self.keys)
+    ordering = recipe.Ordering(_outline, layers.write)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
-        return _GENERALITY * costs.seconds(problem, backend, ORDERING, self.keys)
-
-    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-        return driver.solve(problem, context, ORDERING, self.keys)
+        return _GENERALITY * super().cost(problem, backend)
 
 
 @planefit.hookimpl

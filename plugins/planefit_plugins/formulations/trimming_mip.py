@@ -9,7 +9,8 @@ criterion, and because the big M of `modelling.region` cuts off no optimum.
 """
 
 import planefit
-from planefit_plugins.modelling import costs, driver, layers, recipe
+from planefit_plugins.modelling import layers, recipe
+from planefit_plugins.modelling.composed import ComposedMip
 from planefit_plugins.modelling.outline import Outline
 
 
@@ -19,27 +20,12 @@ def _outline(weights: planefit.Weights) -> Outline | str:
     return layers.outline(layers.split(weights.lambdas, weights.steps), weights.n)
 
 
-ORDERING = recipe.Ordering(_outline, layers.write)
-
-
-class TrimmingMip(planefit.Formulation):
+class TrimmingMip(ComposedMip):
     """A MIP with one binary a row, for quantile, trimmed and anti-k-centrum weights."""
 
     name = "trimming-mip"
     examples = ("trimming-mip", "trimming-mip:switch=indicator")
-    native = False
-
-    def __init__(self, norm: str = "auto", power: str = "auto", switch: str = "auto") -> None:
-        self.keys = recipe.Keys(norm, power, switch)
-
-    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        return recipe.declines(problem, backend, ORDERING, self.keys)
-
-    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
-        return costs.seconds(problem, backend, ORDERING, self.keys)
-
-    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-        return driver.solve(problem, context, ORDERING, self.keys)
+    ordering = recipe.Ordering(_outline, layers.write)
 
 
 @planefit.hookimpl

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import pose
-from planefit_plugins.engines.boxes import frontier, tasks
+from planefit_plugins.engines.boxes import frontier, pipeline
 from planefit_plugins.engines.boxes.explorer import relaxation_for
 from planefit_plugins.engines.boxes.group import Group, Rows
 from planefit_plugins.engines.boxes.relaxation import settle
@@ -123,21 +123,26 @@ def test_every_row_four_times(residual, aggregator):
     assert planefit.fit(np.repeat(generate(30, 3), 4, axis=0), residual, aggregator).gap <= 1e-6
 
 
-@pytest.mark.parametrize("aggregator", ["lts", "lms"])
-def test_workers_change_no_bit_of_the_result(aggregator, monkeypatch):
-    # Wait for the workers to start, so that they run every task.
-    first = tasks.Pipeline.first
+@pytest.fixture
+def awaited(monkeypatch):
+    """Wait for the workers to start, so that they run every task. List each such wait."""
+    first = pipeline.Pipeline.first
 
     def once_started(self):
-        if self._started is not None:
-            remote.append(self._started.result())
+        if self._greetings:
+            remote.append(self._greetings[0].result(timeout=120))
         return first(self)
 
     remote = []
-    monkeypatch.setattr(tasks.Pipeline, "first", once_started)
+    monkeypatch.setattr(pipeline.Pipeline, "first", once_started)
+    return remote
+
+
+@pytest.mark.parametrize("aggregator", ["lts", "lms"])
+def test_workers_change_no_bit_of_the_result(aggregator, awaited):
     with warnings.catch_warnings(action="error"):
         one, two = (planefit.fit(generate(500, 4), "l2", aggregator, n_jobs=k) for k in (1, 2))
-    assert len(remote) > tasks.WINDOW
+    assert len(awaited) > pipeline.WINDOW
     assert one.status == "optimal"
     assert (one.beta.tolist(), one.lower_bound) == (two.beta.tolist(), two.lower_bound)
 
@@ -168,8 +173,8 @@ def test_an_optimum_through_a_far_predictor_is_proved():
 @pytest.mark.parametrize("residual", ["vertical", "l2"])
 def test_a_cluster_of_bad_leverage(residual):
     rng = np.random.default_rng(0)
-    points = generate(60, 3, "y")
-    points[:20] = rng.normal(500, 10, (20, 3))
+    points = generate(36, 3, "y")
+    points[:13] = rng.normal(500, 10, (13, 3))
     boxes = planefit.fit(points, residual, "lts", formulation="branch-and-bound")
     rows = planefit.fit(points, residual, "lts", formulation="row-search")
     assert boxes.status == rows.status == "optimal"

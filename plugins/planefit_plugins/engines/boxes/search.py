@@ -11,8 +11,9 @@ from planefit_plugins.engines.boxes.explorer import Explorer, lifted
 from planefit_plugins.engines.boxes.flats import flat_through
 from planefit_plugins.engines.boxes.frontier import Frontier
 from planefit_plugins.engines.boxes.group import Group
+from planefit_plugins.engines.boxes.pipeline import GROUPS, WINDOW, Pipeline
 from planefit_plugins.engines.boxes.shear import sheared
-from planefit_plugins.engines.boxes.tasks import GROUPS, WINDOW, Pipeline, Task
+from planefit_plugins.engines.boxes.tasks import Task
 from planefit_plugins.engines.incumbent import Incumbent
 from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
 
@@ -121,6 +122,7 @@ class Search:
             spare = copy.copy(explorer)
             spare.begin(explorer.theta, explorer.root, Meter())
             self.pipeline = Pipeline(spare, self.shared.context)
+            self.pipeline.start_workers()
         # Work above the level of the whole search would not raise its bound, so it is handed out
         # only to keep a few workers busy.
         ceiling = lifted(self.bound(), explorer.cutoff)
