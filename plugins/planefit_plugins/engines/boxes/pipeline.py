@@ -7,7 +7,6 @@ takes the same path on any number of cores.
 import os
 import pickle
 import signal
-import threading
 import warnings
 from collections import deque
 from collections.abc import Iterator
@@ -44,17 +43,20 @@ def _work(task: Task | None, explorer: bytes | None) -> tuple[int, Outcome | Non
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Let new processes inherit an ignored SIGINT: Ctrl-C reaches them too, but is the parent's."""
-    handler = signal.getsignal(signal.SIGINT)
-    ours = handler is not None and threading.current_thread() is threading.main_thread()
-    if ours:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Let new processes inherit a blocked SIGINT: Ctrl-C reaches them too, but is the parent's."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    # Left to the first worker's start, this would lift the block.
+    resource_tracker.ensure_running()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
-        if ours:
-            signal.signal(signal.SIGINT, handler)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 class Pipeline:
@@ -82,7 +84,7 @@ class Pipeline:
             # block until the process read it, and for ever if it had died.
             self._pickled = bytes(dumps(self._explorer))
             self._pool = ProcessPoolExecutor(workers, env=_ONE_THREAD)
-            with _deaf_to_ctrl_c():
+            with _ctrl_c_deferred():
                 self._greetings = [
                     self._pool.submit(_work, None, self._pickled) for _ in range(workers)
                 ]
