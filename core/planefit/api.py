@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from planefit import checks
 from planefit.context import Clock, Progress
 from planefit.contracts import Aggregator, Backend, Formulation, OrderedAggregator, Residual
 from planefit.dispatch import dispatch
-from planefit.errors import InputError
+from planefit.errors import InputError, PlanefitWarning
 from planefit.plans import Choice, Explanation, ranked
 from planefit.problem import Problem
 from planefit.registry import installed
@@ -120,7 +121,18 @@ def pose(
             f"dual_norm of {type(distance).__name__} must map an array of shape (..., {d}) to "
             f"finite lengths of shape (...), but gave {lengths!r} for the {d} axes"
         )
-    return Problem(array, distance, criterion, index, names, used)
+    problem = Problem(array, distance, criterion, index, names, used)
+    if problem.redundant and np.ptp(array[:, index]):
+        shown = ", ".join(
+            repr(names[j]) if names else str(j + 1) for j in sorted(problem.redundant)
+        )
+        warnings.warn(
+            f"column {shown}: constant, or determined by the other predictors to within rounding; "
+            "the fit and its bound do without it",
+            PlanefitWarning,
+            stacklevel=3,
+        )
+    return problem
 
 
 def logger() -> Callable[[Progress], None]:

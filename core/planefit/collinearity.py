@@ -34,17 +34,28 @@ def typical_sizes(values: Floats, origin: Floats | None = None) -> Floats:
     return typical
 
 
-def holds(plane: Plane, points: Floats, spread: float) -> bool:
+def spreads(values: Floats) -> tuple[float, Floats]:
+    """Return a column's typical distance from its median, and each value's own."""
+    middle = np.sort(sample_of(values))[len(sample_of(values)) // 2]
+    own = np.abs(values - middle)
+    return float(typical_sizes(own[:, None])[0]) if own.any() else 0.0, own
+
+
+def holds(plane: Plane, points: Floats, spread: Floats | float) -> bool:
     """Say whether each row lies on the plane, to a few eps of its own |β0| + Σ|w_j x_j|.
 
-    `spread` is the size, in units of β0 + w·x, of the variation that the plane explains.
+    `spread` is the variation that the plane explains, in units of β0 + w·x, for each row or all.
     """
     misses = np.abs(plane.at(points))
-    if not misses.max() <= SHARPNESS * spread:
+    if not np.all(misses <= SHARPNESS * spread):
         return False
-    beta = np.abs(plane.beta)
-    scales = beta[0] + np.abs(points) @ beta[1:]
-    return bool(np.all(misses <= (6 + points.shape[1]) * EPS * scales))
+    w, d = np.abs(plane.normal), points.shape[1]
+    allowed = (6 + d) * (np.abs(points - plane.anchor) @ w + abs(plane.level))
+    # Whole numbers, such as timestamps, were stored without rounding: a miss of 1 in them is real.
+    rounded = np.any((points != np.rint(points)) | (np.abs(points) >= 1 / EPS), axis=0)
+    if w[rounded].any():
+        allowed = np.maximum(allowed, (2 + d) * (abs(plane.beta[0]) + np.abs(points) @ w))
+    return bool(np.all(misses <= EPS * allowed))
 
 
 def relations(points: Floats, columns: Sequence[int]) -> dict[int, Plane]:
@@ -82,7 +93,7 @@ def relations(points: Floats, columns: Sequence[int]) -> dict[int, Plane]:
             for floor in (1e-9, 1e-13, 0.0):
                 used = np.flatnonzero(shares > floor * lengths[place])
                 plane = _refined(points, column, [others[i] for i in used], slopes[used])
-                if holds(plane, points, float(np.ptp(points[:, column]))):
+                if holds(plane, points, np.maximum(*spreads(points[:, column]))):
                     found[column] = plane
                     break
         if column not in found:

@@ -140,10 +140,8 @@ class Problem:
         """Say whether the rows lie on a normalised plane, to the rounding of their own scale."""
         length = float(self.residual.dual_norm(np.eye(self.d)[self.response]))
         points = self.points[rows]
-        spread = np.ptp(points[:, self.response])
-        if spread and len(rows) < self.n:
-            # One far row must not excuse its own large miss where a nearer row could replace it.
-            response = self.points[:, [self.response]]
-            middle = np.sort(collinearity.sample_of(response), axis=0)
-            spread = min(spread, collinearity.typical_sizes(response, middle[len(middle) // 2])[0])
-        return collinearity.holds(plane, points, float(spread) / (length or 1.0))
+        # A far row excuses no miss but its own, and not even that if a nearer row could replace it.
+        spread = np.maximum(*collinearity.spreads(points[:, self.response]))
+        if len(rows) < self.n:
+            spread = np.minimum(spread, collinearity.spreads(self.points[:, self.response])[0])
+        return collinearity.holds(plane, points, spread / (length or 1.0))

@@ -221,3 +221,12 @@ def test_blas_has_one_thread_during_a_fit_only():
         planefit.fit(STARS, formulation=Spy())
         after = [pool["num_threads"] for pool in blas.info()]
     assert (during, after) == ([1] * len(blas), [2] * len(blas))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_all_the_rows_decide_between_rival_lines(seed):
+    rng = np.random.default_rng(0)
+    x, noise, rows = rng.normal(size=100_000), rng.normal(size=100_000), np.arange(100_000)
+    y = np.where((rows % 2 == 1) | (rows % 1000 == 0), x + 0.1 * noise, -3 * x + 0.12 * noise)
+    fit = planefit.fit(np.column_stack([x, y]), "vertical", "lts", prove=False, seed=seed)
+    assert fit.coef == pytest.approx([1], abs=0.01)

@@ -4,11 +4,13 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import planefit
 from tests import oracles
 from tests.instances import load
-from tests.strategies import NORMS
+from tests.strategies import NORMS, seeds
 
 STARS = load("stars.csv")
 GIANTS = [10, 19, 29, 33]
@@ -78,7 +80,8 @@ class TestExactFits:
 def test_redundant_predictors_change_no_vertical_objective(aggregator):
     x, y = STARS.T
     padded = np.column_stack([x, np.full(47, 7.0), 0.1 * x + 3, x, y])
-    fit = planefit.fit(padded, "vertical", aggregator)
+    with pytest.warns(planefit.PlanefitWarning, match="column 2, 3, 4: constant, or determined"):
+        fit = planefit.fit(padded, "vertical", aggregator)
     assert fit.status == "optimal"
     assert fit.objective == pytest.approx(planefit.fit(STARS, "vertical", aggregator).objective)
 
@@ -144,7 +147,39 @@ def test_a_plane_without_distances_is_refused(normal):
         planefit.fit(STARS, formulation=Claim(normal, 0))
 
 
+@pytest.mark.filterwarnings("ignore::planefit.PlanefitWarning")
 def test_huge_slopes_do_not_pass_for_an_exact_fit():
     x, y = STARS.T
     fit = planefit.fit(np.column_stack([x, x, y]), formulation=Claim([1e17, -1e17, -1], 0))
     assert fit.status == "feasible"
+
+
+@pytest.mark.parametrize("aggregator", ["sos", "sum", "max"])
+@pytest.mark.parametrize("fill", [1e15, 1e20, 9.96921e36])
+def test_one_far_response_excuses_no_other_row_s_miss(aggregator, fill):
+    y = np.array([fill, 2.1, 3.8, 6.3, 7.9, 10.2, 11.7, 14.1])
+    points = np.column_stack([np.arange(8), np.arange(8) > 0, y])
+    rest = planefit.fit(points[1:, ::2], "vertical", aggregator).objective
+    fit = planefit.fit(points, "vertical", aggregator)
+    assert fit.lower_bound <= rest
+    assert fit.status == "feasible" or fit.objective == pytest.approx(rest)
+
+
+@pytest.mark.parametrize("aggregator", ["sos", "max", "lts", "lms"])
+def test_whole_timestamps_are_not_taken_for_rounding(aggregator):
+    rng = np.random.default_rng(0)
+    sent, latency = np.sort(rng.integers(0, 10**7, 30)), rng.integers(0, 5, 30)
+    as_predictors = np.column_stack([sent, sent + latency, 2 * latency + rng.normal(0, 0.1, 30)])
+    as_response = np.column_stack([sent, 3 * sent + rng.integers(0, 9, 30)])
+    for points, shift in ((as_predictors, [1.7e15, 1.7e15, 0]), (as_response, [0, 1.7e15])):
+        near, far = (planefit.fit(x, "vertical", aggregator) for x in (points, points + shift))
+        assert far.objective == pytest.approx(near.objective, rel=1e-5)
+
+
+@given(st.integers(2, 8), st.sampled_from([0, 1, 5e6]), st.sampled_from(["vertical", "l2"]), seeds)
+def test_a_plane_computed_in_floating_point_is_exact(d, shift, residual, seed):
+    rng = np.random.default_rng(seed)
+    x = shift + rng.normal(0, 10, (rng.integers(d + 1, 300), d - 1))
+    points = np.column_stack([x, x @ rng.normal(0, 1, d - 1) + rng.normal()])
+    fit = planefit.fit(points, residual)
+    assert (fit.status, fit.gap) == ("optimal", 0)

@@ -23,8 +23,12 @@ _RIDGE = 1e-13
 # The first sample has this many rows, or more if few are kept; each next is so many times larger.
 _FIRST_SAMPLE = 300
 _GROWTH = 7
-# Of many rows, so many are searched, and only the winner sees the rest.
+# Of many rows, so many are searched, and only the finalists see the rest.
 _POOL = 20_000
+# So many rivals go on to the next sample, whatever their rank. Fits that share this much of their
+# nearest rows are not rivals.
+_RIVALS = 3
+_SAME = 0.6
 # Concentration steps on the first sample, and on each later one.
 _FIRST_STEPS = 30
 _LATER_STEPS = 12
@@ -49,9 +53,13 @@ def concentrate(
         rows, shrunk = np.sort(rng.choice(problem.n, size, replace=False)), weights.shrunk(size)
         criterion = Ordered(shrunk.lambdas, shrunk.p).bind(size, problem.d)
         pool = planefit.Problem(problem.points[rows], problem.residual, criterion, problem.response)
-        plane = min(_search(pool, starts, rng, meter), key=pool.objective)
-        context.report(plane)
+        planes = sorted(_search(pool, starts, rng, meter), key=pool.objective)
+        context.report(planes[0])
         if affords_frames(problem, context, 3):
+            # The pool may rank two rival structures the wrong way round.
+            for k in _leaders(pool.weights, np.array([p.at(pool.points) for p in planes]))[1:]:
+                context.report(planes[k])
+            plane = context.incumbent or planes[0]
             frame = problem.conditioned(weights.kept_rows(plane.at(problem.points)), about=plane)
             thetas = np.eye(frame.design.shape[1])[-1:]
             (theta,), _ = _steps(frame, frame.design, weights, thetas, _LATER_STEPS, meter)
@@ -72,17 +80,20 @@ def _search(
     yield frame.plane(level)
     thetas = np.vstack([level, elemental(frame, starts, rng)])
     for stage, (design, sampled) in enumerate(_samples(frame, weights, rng)):
-        if stage == 0:
-            thetas = _best(*_steps(frame, design, sampled, thetas, 2, meter), starts // 10)
-        count = _LATER_STEPS if stage else _FIRST_STEPS
-        thetas, values = _steps(frame, design, sampled, thetas, count, meter)
-        thetas = _best(thetas, values, max(1, min(10, 60_000 // sampled.n)))
+        rounds = [(_LATER_STEPS if stage else _FIRST_STEPS, min(10, max(1, 40_000 // sampled.n)))]
+        for count, survivors in rounds if stage else [(2, starts // 10), *rounds]:
+            thetas = _distinct(*_steps(frame, design, sampled, thetas, count, meter))
+            going = set(range(min(len(thetas), survivors)))
+            if weights.n > _SMALL:
+                going.update(_leaders(sampled, thetas @ design.T))
+            thetas = thetas[sorted(going)]
         if meter.late:
             break
         if sampled is not weights and not _is_squares(weights):
             # Least squares only stands in for this criterion, so descend on it while it is cheap.
             thetas[0] = polish(frame, sampled, thetas[0], meter, design=design, steps=8)[0]
     small = problem.n <= _SMALL
+    yield from map(frame.plane, () if small else thetas[1:])
     for theta in thetas[: (2 + starts // 200) if small else 1]:
         yield frame.plane(theta)
         yield frame.plane(polish(frame, weights, theta, meter, steps=50 if small else 3)[0])
@@ -213,8 +224,22 @@ def _window_centres(r: Floats, kept: int) -> Floats:
     return (low[index] + high[index]) / 2
 
 
-def _best(thetas: Floats, values: Floats, count: int) -> Floats:
-    """Return the best θ in order, without those that have reached the same value."""
+def _leaders(weights: planefit.Weights, residuals: Floats) -> list[int]:
+    """Of fits in order of merit, return the first of each of a few groups that keep other rows."""
+    sizes = np.abs(residuals)
+    count = min(weights.kept, weights.n // 2)
+    kept = sizes <= np.partition(sizes, count - 1, axis=1)[:, count - 1, None]
+    leaders: list[int] = []
+    for k in range(len(kept)):
+        if len(leaders) == _RIVALS:
+            break
+        if all(np.count_nonzero(kept[k] & kept[j]) < _SAME * count for j in leaders):
+            leaders.append(k)
+    return leaders
+
+
+def _distinct(thetas: Floats, values: Floats) -> Floats:
+    """Return the θ from best to worst, without those that have reached the same value."""
     order = np.argsort(values, kind="stable")
     fresh = np.append(True, values[order[1:]] > values[order[:-1]] * (1 + 1e-9))
-    return thetas[order[fresh][:count]]
+    return thetas[order[fresh]]

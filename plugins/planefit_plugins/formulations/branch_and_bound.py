@@ -14,6 +14,8 @@ from planefit_plugins.formulations.structure import not_ordered
 
 # A box has 2^d corners, and beyond this no search has been seen to lift its bound from 0.
 _MAX_COLUMNS = 8
+# Seconds beside which the whole heuristic is cheap.
+_SHORT = 0.1
 
 
 def _search_work(problem: planefit.Problem) -> float:
@@ -37,8 +39,9 @@ class BranchAndBound(planefit.Formulation):
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         if not context.settings.prove:
             return planefit.Candidate(concentrate(problem, context), 0.0, "not_asked")
-        # In few columns the search finds what a short heuristic misses, at less cost.
-        starts = min(STARTS, 15 * 2**problem.d)
+        # A short search finds what a short heuristic misses, at less cost.
+        short = problem.weights.block and _search_work(problem) < _SHORT
+        starts = min(STARTS, 15 * 2**problem.d) if short else STARTS
         start = concentrate(problem, context, starts)
         return prove(problem, context, start, patience(_search_work(problem)))
 
