@@ -1,7 +1,7 @@
 """The validity of each bound of the branch and bound, and the cases that subdivision cannot end."""
 
+import sys
 import threading
-import warnings
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import pose
-from planefit_plugins.engines.boxes import frontier, pipeline
+from planefit_plugins.engines.boxes import frontier, pipeline, workers
 from planefit_plugins.engines.boxes.explorer import relaxation_for
 from planefit_plugins.engines.boxes.group import Group, Rows
 from planefit_plugins.engines.boxes.relaxation import settle
@@ -123,31 +123,25 @@ def test_every_row_four_times(residual, aggregator):
     assert planefit.fit(np.repeat(generate(30, 3), 4, axis=0), residual, aggregator).gap <= 1e-6
 
 
-@pytest.fixture
-def awaited(monkeypatch):
-    """Wait for the workers to start, so that they run every task. List each such wait."""
-    first = pipeline.Pipeline.first
-
+@pytest.mark.filterwarnings("error::planefit.PlanefitWarning", "ignore:.*multi-threaded")
+@pytest.mark.parametrize("fork", [False, True] if sys.platform == "linux" else [False])
+@pytest.mark.parametrize("aggregator", ["lts", "lms"])
+def test_workers_change_no_bit_of_the_result(aggregator, fork, monkeypatch):
     def once_started(self):
-        if self._greetings:
-            remote.append(self._greetings[0].result(timeout=120))
-        return first(self)
+        remote.append(self._greetings[0].result(timeout=120))
+        return True
 
     remote = []
-    monkeypatch.setattr(pipeline.Pipeline, "first", once_started)
-    return remote
-
-
-@pytest.mark.parametrize("aggregator", ["lts", "lms"])
-def test_workers_change_no_bit_of_the_result(aggregator, awaited):
-    with warnings.catch_warnings(action="error"):
-        one, two = (planefit.fit(generate(500, 4), "l2", aggregator, n_jobs=k) for k in (1, 2))
-    assert len(awaited) > pipeline.WINDOW
+    monkeypatch.setattr(workers, "can_fork", lambda: fork)
+    monkeypatch.setattr(workers.Workers, "ready", once_started)
+    one, two = (planefit.fit(generate(500, 4), "l2", aggregator, n_jobs=k) for k in (1, 2))
+    assert len(remote) > pipeline.WINDOW
     assert one.status == "optimal"
     assert (one.beta.tolist(), one.lower_bound) == (two.beta.tolist(), two.lower_bound)
 
 
-def test_a_residual_that_cannot_be_sent_to_workers_is_searched_alone():
+def test_a_residual_that_cannot_be_sent_to_workers_is_searched_alone(monkeypatch):
+    monkeypatch.setattr(workers, "can_fork", lambda: False)
     residual = LTau(2)
     residual.lock = threading.Lock()
     with pytest.warns(planefit.PlanefitWarning, match="one core"):
