@@ -85,6 +85,9 @@ def parameters(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
         "OptimalityTol": OPTIMALITY,
         "BarConvTol": OPTIMALITY / 10,
         "BarQCPConvTol": OPTIMALITY,
+        # With this heuristic, version 14.0 uses freed memory on a program with powers, and can
+        # abort the process. It only looks for feasible points, so no proof depends on it.
+        "NLPHeur": 0,
     }
 
 
