@@ -67,12 +67,7 @@ def reach(only):
 
 def cores(only):
     row = table("Proof", "One core, s", "Two cores, s", "Speed-up", "Same result", "Target")
-    for n, d, criterion in (
-        (100, 5, "lts"),
-        (1000, 4, "lts"),
-        (1000, 4, "lms"),
-        (10_000, 3, "lms"),
-    ):
+    for n, d, criterion in ((300, 5, "lts"), (3000, 4, "lts"), (3000, 4, "lms")):
         if re.search(only, f"{n} {d} {criterion}") and (os.cpu_count() or 1) > 1:
             one, two = (measure_fit(data("x", n, d), "l2", criterion, 3, n_jobs=k) for k in (1, 2))
             same = np.array_equal(one.answer[0], two.answer[0]) and one.answer[1:] == two.answer[1:]

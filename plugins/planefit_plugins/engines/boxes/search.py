@@ -126,12 +126,14 @@ class Search:
         # Work above the level of the whole search would not raise its bound, so it is handed out
         # only to keep a few workers busy.
         ceiling = lifted(self.bound(), explorer.cutoff)
+        # Once there is a bound to show, longer tasks matter more than the order.
+        least = GROUPS // 2 if self.bound() > 0 else 2
         while (room := WINDOW - len(self.pipeline)) and len(self.frontier):
             if self.frontier.bound() > ceiling and len(self.pipeline) >= _BUSY:
                 break
             groups: list[Group] = []
             for _ in range(min(GROUPS, -(-len(self.frontier) // room))):
-                if len(groups) >= 2 and self.frontier.bound() > ceiling:
+                if len(groups) >= least and self.frontier.bound() > ceiling:
                     break
                 if (group := self._next()) is not None:
                     groups.append(group)
