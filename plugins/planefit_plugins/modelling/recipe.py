@@ -30,6 +30,9 @@ MOST_FACETS = 1024
 #: The last weight, as a share of the largest. A solver takes a tiny cost for 0, and the distance
 #: that it weighs is large enough for that to matter.
 SMALLEST_LAST_WEIGHT = 1e-4
+#: ν of the unit norm row, just above that of τ = 1.2. From ν = 11, Gurobi and SCIP have been seen
+#: to cut off feasible points.
+LARGEST_EXPONENT = 6.001
 
 
 @dataclass(frozen=True)
@@ -147,7 +150,9 @@ def _norm(problem: planefit.Problem, facets: int | None, wanted: str) -> str:
         if facets > MOST_FACETS:
             return f"the ball has more than {MOST_FACETS:,} pairs of extreme points"
         ways = ["separate", "disjunctive"]
-    elif smooth_exponent(problem) is not None:
+    elif (nu := smooth_exponent(problem)) is not None:
+        if nu > LARGEST_EXPONENT:
+            return "solvers give false bounds on ℓτ with τ between 1 and 1.2; use ltau-inner"
         ways = ["exact"]
     else:
         return "a program can hold only a polyhedral, ℓτ or ellipsoidal distance"

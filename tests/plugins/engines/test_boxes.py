@@ -23,6 +23,9 @@ from tests import oracles
 from tests.instances import generate, load, optimum
 from tests.strategies import NORMS, draw_lambdas, draw_points, ordered, seeds
 
+# Random columns may be constant.
+pytestmark = pytest.mark.filterwarnings("ignore:.*determined by the other predictors")
+
 
 def random_boxes(rng, residual, p, kinds):
     """Return a frame, a group of boxes, and θ sampled in them with their true roots."""

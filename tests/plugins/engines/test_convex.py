@@ -69,8 +69,9 @@ def test_simplex_agrees_with_a_linear_program_on_degenerate_data(q, m, floor, se
 )
 def test_many_rows_are_proved(aggregator, rounded):
     points = generate(20_000, 6, "y")
+    points = np.round(points / 100) if rounded else points
     points[:, 0] = np.arange(20_000) < 3
-    fit = planefit.fit(np.round(points / 100) if rounded else points, "vertical", aggregator)
+    fit = planefit.fit(points, "vertical", aggregator)
     assert (fit.status, fit.plan.formulation) == ("optimal", "directional")
 
 

@@ -166,3 +166,11 @@ def test_no_bound_is_wrong_on_awkward_data(backend, kind, seed, residual, criter
         assume(False)
     assert fit.lower_bound <= native.objective * (1 + NOISE)
     assert fit.objective >= native.lower_bound * (1 - NOISE)
+
+
+@pytest.mark.parametrize(("residual", "applies"), [("l1.2", True), ("l1.1", False)])
+def test_norms_near_l1_are_kept_from_scip(residual, applies):
+    pytest.importorskip("pyscipopt")
+    plans = planefit.explain(load("small2d.csv"), residual, "sum", backend="scip")
+    assert any(plan.applies for plan in plans) == applies
+    assert any("false bounds" in plan.reason for plan in plans) != applies
