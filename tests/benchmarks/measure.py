@@ -1,5 +1,6 @@
 """Timing a call in a process of its own, and judging a plane by one function."""
 
+import ctypes
 import multiprocessing
 import re
 import statistics
@@ -55,6 +56,8 @@ def _child(call, warm, repeats, patience, pipe):
     pipe.send("started")
     tracked = Path("/proc/self/clear_refs").exists()
     if tracked:
+        # Memory that the C library holds for reuse would hide the call's own.
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
         Path("/proc/self/clear_refs").write_text("5")
         before = _resident("VmRSS")
     times, peak = [], np.nan

@@ -69,9 +69,10 @@ def cores(only):
     row = table("Proof", "One core, s", "Two cores, s", "Speed-up", "Same result", "Target")
     for n, d, criterion in ((300, 5, "lts"), (3000, 4, "lts"), (3000, 4, "lms")):
         if re.search(only, f"{n} {d} {criterion}") and (os.cpu_count() or 1) > 1:
-            one, two = (measure_fit(data("x", n, d), "l2", criterion, 3, n_jobs=k) for k in (1, 2))
-            same = np.array_equal(one.answer[0], two.answer[0]) and one.answer[1:] == two.answer[1:]
-            speed = one.seconds / two.seconds
-            met = same and speed >= 1.5
+            # In alternation, so that a drift in the machine's speed falls on both.
+            runs = [measure_fit(data("x", n, d), "l2", criterion, 1, n_jobs=k) for k in (1, 2) * 3]
+            same = len({(run.answer[0].tobytes(), *run.answer[1:]) for run in runs}) == 1
+            one, two = (float(np.median([run.seconds for run in runs[k::2]])) for k in (0, 1))
+            met = same and one / two >= 1.5
             name = f"`l2` `{criterion}`, {n:,} × {d}"
-            row(name, one.seconds, two.seconds, f"{speed:.2f}×", same, f"1.5×: {verdict(met)}")
+            row(name, one, two, f"{one / two:.2f}×", same, f"1.5×: {verdict(met)}")

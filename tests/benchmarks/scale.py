@@ -35,19 +35,20 @@ def _aggregator(criterion, n):
     return Ordered(ramps[criterion]) if criterion in ramps else criterion
 
 
-def _fit_and_gcod(points, residual, criterion, **options):
-    """Answer with the seconds of the fit and of GCoD, the stop reason, bound and objective."""
+def _fit_and_gcod(points, residual, criterion, repeats=1, **options):
+    """Answer with the median seconds of the fit and of GCoD, the stop reason, bound and objective."""
     aggregator = _aggregator(criterion, len(points))
+    times = []
 
     def call():
         start = time.perf_counter()
         fit = planefit.fit(points, residual, aggregator, **options)
         middle = time.perf_counter()
         assert fit.gcod <= 1
-        end = time.perf_counter()
-        return middle - start, end - middle, fit.stop_reason, fit.lower_bound, fit.objective
+        times.append((middle - start, time.perf_counter() - middle))
+        return *np.median(times, axis=0), fit.stop_reason, fit.lower_bound, fit.objective
 
-    return measure(call, warm_planefit, 1)
+    return measure(call, warm_planefit, repeats)
 
 
 def growth(only):
@@ -61,7 +62,9 @@ def growth(only):
     for residual, criterion in GROWTH:
         name = f"`{residual.partition(':')[0]}` `{criterion}`"
         if re.search(only, name):
-            few, many = (_fit_and_gcod(x, residual, criterion, prove=False) for x in (small, large))
+            few, many = (
+                _fit_and_gcod(x, residual, criterion, 3, prove=False) for x in (small, large)
+            )
             seconds, gcod_seconds, reason, _, value = many.answer
             ratio = seconds / few.answer[0]
             quality = value / objective(large, residual, _aggregator(criterion, 10**6), truth)

@@ -14,10 +14,17 @@ def subgradient(residuals: Floats, weights: planefit.Weights) -> tuple[Floats, F
     """Return F(r), and a u with F°(u) ≤ 1 and u·r = F(r), along the last axis."""
     sizes = np.abs(residuals)
     ranked: Floats | float = float(weights.lambdas[0])
-    if not weights.constant:
-        order = np.argpartition(sizes, weights.skipped) if weights.block else np.argsort(sizes)
+    if not weights.block:
         ranked = np.empty(sizes.shape)
-        np.put_along_axis(ranked, order, weights.lambdas, axis=-1)
+        np.put_along_axis(ranked, np.argsort(sizes), weights.lambdas, axis=-1)
+    elif weights.skipped:
+        # The rows that tie at the cut share the weight that is left.
+        cut = np.partition(sizes, weights.skipped)[..., weights.skipped, None]
+        above, tied = sizes > cut, sizes == cut
+        left = weights.n - weights.skipped - above.sum(axis=-1, keepdims=True)
+        ranked = weights.lambdas[-1] * np.where(
+            tied, left / tied.sum(axis=-1, keepdims=True), above
+        )
     if weights.p == 1:
         dual = ranked * np.sign(residuals)
         return np.vecdot(dual, residuals), dual
