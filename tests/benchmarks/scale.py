@@ -36,7 +36,7 @@ def _aggregator(criterion, n):
 
 
 def _fit_and_gcod(points, residual, criterion, repeats=1, **options):
-    """Answer with the median seconds of the fit and of GCoD, the stop reason, bound and objective."""
+    """Answer with the median seconds of fit and GCoD, the stop reason, bound and objective."""
     aggregator = _aggregator(criterion, len(points))
     times = []
 
