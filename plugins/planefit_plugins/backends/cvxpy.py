@@ -18,6 +18,10 @@ from planefit_plugins.backends.streams import STDERR, STDOUT, diverted
 from planefit_plugins.backends.tolerances import OVERSHOOT
 from planefit_plugins.backends.watch import Watch
 
+# Without Ipopt, SCIP's cuts on CVXPY's form of a cone can end in an error of its LP solver. Ipopt
+# has aborted only on programs some ten times this size.
+_IPOPT_VARIABLES = 300
+
 
 class Cvxpy(planefit.Backend):
     """CVXPY, on Clarabel, HiGHS, SCIP, SCS or Gurobi: convex programs, with integers."""
@@ -108,6 +112,9 @@ def _solve(
         def run() -> planefit.Solution:
             worker.append(threading.get_ident())
             options = adapter.options(limits, watch.seconds_left())
+            small = len(program.cost) <= _IPOPT_VARIABLES
+            if small and adapter is SOLVERS["SCIP"] and "nlp/disable" not in limits.options:
+                options["scip_params"]["nlp/disable"] = False
             try:
                 warm = program.start is not None
                 raw = chain.solver.solve_via_data(data, warm, limits.log, options, kept)
