@@ -23,6 +23,12 @@ def sample_of(rows: NDArray[T]) -> NDArray[T]:
     return rows[:: max(1, len(rows) // _SAMPLE)]
 
 
+def middle_of(rows: Floats) -> Floats:
+    """Return each column's upper median on the sample: a value that the column really has."""
+    sample = sample_of(rows)
+    return np.sort(sample, axis=0)[len(sample) // 2]
+
+
 def typical_sizes(values: Floats, origin: Floats | None = None) -> Floats:
     """Return each column's lower median non-zero distance from `origin`, or 1 if it has none."""
     origin = np.zeros(values.shape[1]) if origin is None else origin
@@ -36,8 +42,7 @@ def typical_sizes(values: Floats, origin: Floats | None = None) -> Floats:
 
 def spreads(values: Floats) -> tuple[float, Floats]:
     """Return a column's typical distance from its median, and each value's own."""
-    middle = np.sort(sample_of(values))[len(sample_of(values)) // 2]
-    own = np.abs(values - middle)
+    own = np.abs(values - middle_of(values))
     return float(typical_sizes(own[:, None])[0]) if own.any() else 0.0, own
 
 
@@ -66,10 +71,7 @@ def relations(points: Floats, columns: Sequence[int]) -> dict[int, Plane]:
         return {}
     # Neither scaling changes the rank. Together they stop one far row or one large unit from
     # making independent columns look alike.
-    shifted = (
-        points[:, columns]
-        - np.sort(sample_of(points)[:, columns], axis=0)[len(sample_of(points)) // 2]
-    )
+    shifted = points[:, columns] - middle_of(points)[columns]
     units = typical_sizes(shifted)
     design = np.column_stack([np.ones(len(points)), shifted / units])
     design /= np.abs(design).max(axis=1, keepdims=True)

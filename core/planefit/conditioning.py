@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from planefit.arrays import EPS, Floats, Indices, Mask
-from planefit.collinearity import sample_of, typical_sizes
+from planefit.collinearity import middle_of, sample_of, typical_sizes
 from planefit.plane import Plane
 
 if TYPE_CHECKING:
@@ -100,8 +100,7 @@ def condition(
         inside = np.zeros(problem.n, dtype=bool)
         inside[rows] = True
     points = problem.points
-    sample = sample_of(points) if rows is None else points[sample_of(rows)]
-    anchor = np.sort(sample, axis=0)[len(sample) // 2]
+    anchor = middle_of(points if rows is None else points[sample_of(rows)])
     if along is None:
         along = problem.axis
     if along is None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from planefit.arrays import Floats
-from planefit.collinearity import sample_of
+from planefit.collinearity import middle_of
 from planefit.problem import Problem
 
 
@@ -13,8 +13,7 @@ def gcod(problem: Problem, distances: Floats) -> float:
     if length == 0:
         return 1.0  # such models are infinitely far from the points
     response = problem.points[:, problem.response]
-    middle = np.sort(sample_of(response))
-    values = (response - middle[len(middle) // 2]) / length
+    values = (response - middle_of(response)) / length
     baseline = values - problem.aggregator.best_constant(values)
     measure = problem.weights.root if problem.ordered else problem.aggregator.value
     p = problem.weights.p if problem.ordered else 1.0

@@ -9,7 +9,7 @@ from planefit_plugins.arrays import EPS, Floats
 from planefit_plugins.engines.centrum import centrum
 from planefit_plugins.engines.cutting import cutting_planes
 from planefit_plugins.engines.duality import dual_gauge, euclidean_floor
-from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.newton import newton
 
 
@@ -25,6 +25,13 @@ class Bounded:
 def aim(tol: float, weights: planefit.Weights) -> float:
     """Return the relative gap on the p-th root that leaves most of `tol` for rounding."""
     return min(tol, 1e-6) / (50 * weights.p)
+
+
+def regression_work(problem: planefit.Problem) -> float:
+    """Return the expected seconds of one regression. Cutting planes take ten times the others."""
+    weights = problem.weights
+    passes = 1.5 if weights.constant or (weights.block and weights.p == 1) else 15
+    return passes * work(150 * problem.d, 2 * problem.n * problem.d**2)
 
 
 def regress(

@@ -6,15 +6,14 @@ It applies to any λ and any residual. Its bound is 0.
 import planefit
 from planefit_plugins.engines.concentration import STARTS, concentrate
 from planefit_plugins.engines.meter import affords_frames, work
+from planefit_plugins.engines.regression import regression_work
 from planefit_plugins.formulations.structure import not_ordered
 
 
 def heuristic_cost(problem: planefit.Problem) -> float:
     """Return the expected seconds of the heuristic."""
     n, d = problem.n, problem.d
-    weights = problem.weights
-    passes = 1.5 if weights.constant or (weights.block and weights.p == 1) else 15
-    descent = 4 * passes * work(150 * d, 2 * n * d**2) if weights.non_decreasing else 0.0
+    descent = 4 * regression_work(problem) if problem.weights.non_decreasing else 0.0
     return work(3000, 100 * STARTS * min(n, 300) + 10 * n * d**2) + descent
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 import planefit
 from planefit_plugins.engines.duality import euclidean_floor
-from planefit_plugins.engines.meter import Meter, affords_frames, work
-from planefit_plugins.engines.regression import certified
+from planefit_plugins.engines.meter import Meter, affords_frames
+from planefit_plugins.engines.regression import certified, regression_work
 from planefit_plugins.engines.spherical import direction_floors
 from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_convex
@@ -33,10 +33,7 @@ class Directional(planefit.Formulation):
         return not_convex(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
-        weights = problem.weights
-        passes = 1.5 if weights.constant or (weights.block and weights.p == 1) else 15
-        one = work(150 * problem.d, 2 * problem.n * problem.d**2) * passes
-        return one * (problem.residual.extreme_point_count(problem.d) or 1)
+        return regression_work(problem) * (problem.residual.extreme_point_count(problem.d) or 1)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         if not affords_frames(problem, context, 3):
