@@ -10,9 +10,10 @@ from planefit.errors import InfeasibleError, InputError, NoPlanError, PlanefitEr
 from planefit.plans import Choice, Option, Plan, ranked
 from planefit.problem import Problem
 from planefit.registry import Registry
-from planefit.result import Fit, judge
+from planefit.result import Fit
 from planefit.settings import Settings
 from planefit.threads import one_blas_thread
+from planefit.verdict import judge
 
 # A native bound already allows for rounding, so it may overshoot only by the noise of the
 # recomputed objective.

@@ -7,7 +7,7 @@ from planefit.collinearity import middle_of
 from planefit.problem import Problem
 
 
-def gcod(problem: Problem, distances: Floats) -> float:
+def gcod(problem: Problem, distances: Floats, *, proved: bool) -> float:
     """Return 1 − Φ/Φ0, where Φ0 is the optimum among the models "response = constant"."""
     length = float(problem.residual.dual_norm(np.eye(problem.d)[problem.response]))
     if length == 0:
@@ -18,4 +18,6 @@ def gcod(problem: Problem, distances: Floats) -> float:
     measure = problem.weights.root if problem.ordered else problem.aggregator.value
     p = problem.weights.p if problem.ordered else 1.0
     constant = measure(baseline)
-    return 1.0 if constant == 0 else float(1 - (measure(distances) / constant) ** p)
+    value = 1.0 if constant == 0 else float(1 - (measure(distances) / constant) ** p)
+    # A proved fit can trail the best constant only by its gap.
+    return max(value, 0.0) if proved else value

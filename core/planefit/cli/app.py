@@ -9,9 +9,11 @@ import typer
 from planefit import __version__, api
 from planefit.cli import options, serial, terminal
 from planefit.cli.catalogue import catalogue, listing
+from planefit.cli.groups import grouped
 from planefit.cli.progress import progress_line
 from planefit.cli.ranking import ranking
 from planefit.cli.report import report
+from planefit.cli.source import Source
 from planefit.context import Clock
 from planefit.dispatch import dispatch
 from planefit.errors import PlanefitWarning
@@ -47,14 +49,11 @@ def planefit(
 
 
 @app.command(epilog=options.SPECS)
+@grouped
 def fit(
-    file: options.File = None,
+    source: Source,
     residual: options.Residual = "vertical",
     aggregator: options.Aggregator = "sos",
-    response: options.Response = None,
-    columns: options.Columns = None,
-    header: options.Header = None,
-    missing: options.Missing = "raise",
     json: options.Json = False,
     prove: options.Prove = Settings.prove,
     time_limit: options.TimeLimit = Settings.time_limit,
@@ -82,12 +81,14 @@ def fit(
         backend_options=options.solver_parameters(backend_option),
         verbose=verbose,
     )
-    table = options.table_of(file, header, columns, response, missing)
+    table = source.read()
     with terminal.output_diverted():
         # The time limit starts here, so that a slow pipe does not use it up.
         clock = Clock()
         choice = Choice.of(formulation, backend, installed())
-        problem = api.pose(table.points, residual, aggregator, table.response, missing, table.names)
+        problem = api.pose(
+            table.points, residual, aggregator, table.response, source.missing, table.names
+        )
         with nullcontext(api.logger()) if verbose else progress_line(clock) as watch:
             result = dispatch(problem, choice, settings, installed(), clock, watch)
     if json:
@@ -97,24 +98,23 @@ def fit(
 
 
 @app.command(epilog=options.SPECS)
+@grouped
 def explain(
-    file: options.File = None,
+    source: Source,
     residual: options.Residual = "vertical",
     aggregator: options.Aggregator = "sos",
-    response: options.Response = None,
-    columns: options.Columns = None,
-    header: options.Header = None,
-    missing: options.Missing = "raise",
     json: options.Json = False,
     prove: options.Prove = Settings.prove,
     formulation: options.Formulation = AUTO,
     backend: options.Backend = AUTO,
 ) -> None:
     """Rank the plans for a fit, with reasons, and solve nothing."""
-    table = options.table_of(file, header, columns, response, missing)
+    table = source.read()
     with terminal.output_diverted():
         choice = Choice.of(formulation, backend, installed())
-        problem = api.pose(table.points, residual, aggregator, table.response, missing, table.names)
+        problem = api.pose(
+            table.points, residual, aggregator, table.response, source.missing, table.names
+        )
         found = ranked(problem, choice, Settings(prove=prove), installed())
         plans = [option.plan for option in found]
     terminal.show([serial.dumps(plans)] if json else ranking(plans))

@@ -1,67 +1,39 @@
 """The command's flags, and their way to the library's arguments."""
 
-import csv
-import sys
 from contextlib import suppress
 from typing import Annotated, Any
 
-from typer import Argument, Option
-
+from planefit.cli.groups import flag
 from planefit.errors import InputError
-from planefit.io import STDIN, Table, read_table
 from planefit.settings import Settings
 
-
-def _option(*flags: str, value: str | None = None, says: str) -> Any:
-    return Option(*flags, metavar=value, help=says)
-
-
-File = Annotated[
-    str | None,
-    Argument(metavar="FILE", help="A CSV file. Leave it out, or give -, for standard input."),
-]
-Residual = Annotated[str, _option("--residual", value="SPEC", says="The distance; see below.")]
-Aggregator = Annotated[str, _option("--aggregator", value="SPEC", says="The criterion; see below.")]
-Response = Annotated[
-    str | None,
-    _option("--response", value="NAME", says="A name, or a number from 1. The last by default."),
-]
-Columns = Annotated[
-    str | None,
-    _option("--columns", value="A,B,...", says="The columns to use, by name or number from 1."),
-]
-Header = Annotated[
-    bool | None,
-    _option("--header/--no-header", says="Whether the first row is names. Detected by default."),
-]
-Missing = Annotated[
-    str, _option("--missing", value="raise|drop", says="Stop at a missing value, or drop its row.")
-]
+Residual = Annotated[str, flag("--residual", value="SPEC", says="The distance; see below.")]
+Aggregator = Annotated[str, flag("--aggregator", value="SPEC", says="The criterion; see below.")]
 Formulation = Annotated[
-    str, _option("--formulation", value="SPEC", says="A method from 'planefit explain'.")
+    str, flag("--formulation", value="SPEC", says="A method from 'planefit explain'.")
 ]
-Backend = Annotated[str, _option("--backend", value="SPEC", says="A solver, or native for none.")]
+Backend = Annotated[str, flag("--backend", value="SPEC", says="A solver, or native for none.")]
 Prove = Annotated[
-    bool, _option("--prove/--no-prove", says="Prove the optimum, or stop at a quick, good fit.")
+    bool, flag("--prove/--no-prove", says="Prove the optimum, or stop at a quick, good fit.")
 ]
 TimeLimit = Annotated[
     float | None,
-    _option("--time-limit", value="SECONDS", says="Replaces the default budget of work."),
+    flag("--time-limit", value="SECONDS", says="Replaces the default budget of work."),
 ]
-Tol = Annotated[float, _option("--tol", value="GAP", says="The relative gap that is a proof.")]
-Seed = Annotated[int, _option("--seed", value="N", says="Fixes every random choice.")]
-Jobs = Annotated[int, _option("--n-jobs", value="N", says="The cores to use, or -1 for all.")]
+Tol = Annotated[float, flag("--tol", value="GAP", says="The relative gap that is a proof.")]
+Seed = Annotated[int, flag("--seed", value="N", says="Fixes every random choice.")]
+Jobs = Annotated[int, flag("--n-jobs", value="N", says="The cores to use, or -1 for all.")]
 WarmStart = Annotated[
-    bool, _option("--warm-start/--no-warm-start", says="Start a solver from a quick fit.")
+    bool, flag("--warm-start/--no-warm-start", says="Start a solver from a quick fit.")
 ]
 BackendOptions = Annotated[
     list[str] | None,
-    _option("--backend-option", value="KEY=VALUE", says="A solver's own parameter. Repeatable."),
+    flag("--backend-option", value="KEY=VALUE", says="A solver's own parameter. Repeatable."),
 ]
 Verbose = Annotated[
-    bool, _option("--verbose", says="Log the plan, the progress and the solver on standard error.")
+    bool, flag("--verbose", says="Log the plan, the progress and the solver on standard error.")
 ]
-Json = Annotated[bool, _option("--json", says="Print JSON, for a program.")]
+Json = Annotated[bool, flag("--json", says="Print JSON, for a program.")]
 
 SPECS = """\b
 Residuals:
@@ -89,22 +61,6 @@ Examples:
 
 'planefit plugins' lists every spec with its keys.
 """
-
-
-def table_of(
-    file: str | None, header: bool | None, columns: str | None, response: str | None, missing: str
-) -> Table:
-    """Read the input that the flags describe."""
-    if file is None and (sys.stdin is None or sys.stdin.isatty()):
-        raise InputError("no data: give a CSV file, as in 'planefit fit FILE', or pipe one in")
-    keys = None
-    if columns is not None:
-        try:
-            keys = next(csv.reader([columns], skipinitialspace=True))
-        except csv.Error:
-            raise InputError(f"cannot read --columns {columns!r}; write it as A,B,C") from None
-    source = STDIN if file is None else file
-    return read_table(source, header=header, columns=keys, response=response, missing=missing)
 
 
 def settings_of(**values: Any) -> Settings:

@@ -1,0 +1,87 @@
+"""The one place that checks an answer and decides its status."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from planefit.arrays import EPS, TINY, Floats
+from planefit.collinearity import sample_of
+from planefit.errors import InputError, SolverError
+from planefit.plane import Plane
+from planefit.result import Fit
+
+if TYPE_CHECKING:
+    from planefit.context import Candidate
+    from planefit.plans import Plan
+    from planefit.problem import Problem
+    from planefit.settings import Settings
+
+
+def judge(
+    problem: Problem, candidate: Candidate, plan: Plan, settings: Settings, tolerance: float
+) -> Fit:
+    """Recompute a candidate's objective, test its bound against it, and give the status."""
+    if candidate.plane.normal.shape != (problem.d,) or not problem.is_valid(candidate.plane):
+        raise SolverError("it returned a hyperplane to which distances are not defined")
+    plane = problem.normalised(candidate.plane)
+    distances = 0.0 - plane.at(problem.points)
+    # Only a criterion of the form Σ λ ε^p is known to be least where the distances vanish.
+    exact = problem.exact_fit(plane, distances) if problem.ordered else None
+    if exact is not None:
+        plane, distances = exact, 0.0 - exact.at(problem.points)
+    else:
+        plane, distances = _tidied(problem, plane, distances)
+    objective = float(problem.aggregator.value(distances))
+    if exact is not None:
+        bound, gap = 0.0, 0.0
+    else:
+        _check_range(problem, objective)
+        if not candidate.lower_bound <= objective * (1 + tolerance):
+            raise SolverError(
+                f"its lower bound {candidate.lower_bound:.10g} is above the objective "
+                f"{objective:.10g} of its own hyperplane"
+            )
+        bound = min(max(float(candidate.lower_bound), 0.0), objective)
+        gap = (objective - bound) / objective if objective else 0.0
+    reason = candidate.stop_reason
+    if gap <= settings.tol:
+        reason = "proved"
+    elif reason not in ("interrupted", "time_limit") and not settings.prove:
+        reason = "not_asked"
+    elif reason in ("proved", "not_asked"):
+        reason = "precision" if plan.exact else "no_exact_plan"
+    status: Literal["optimal", "feasible"] = "optimal" if reason == "proved" else "feasible"
+    return Fit(
+        objective, bound, gap, status, reason, plan,
+        _problem=problem, _plane=plane, _distances=distances, _settings=settings,
+    )  # fmt: skip
+
+
+def _check_range(problem: Problem, objective: float) -> None:
+    """Refuse an objective that has overflowed or underflowed: any bound would seem to meet it."""
+    if not problem.ordered:
+        if not 0 <= objective < math.inf:
+            raise SolverError(
+                f"the aggregator gave {objective}; it must be finite and not negative"
+            )
+    elif not TINY <= objective < math.inf:
+        raise InputError(
+            f"the objective is too {'small' if objective < 1 else 'large'} for floating point "
+            f"with p = {problem.weights.p:g}; rescale the data or lower p"
+        )
+
+
+def _tidied(problem: Problem, plane: Plane, distances: Floats) -> tuple[Plane, Floats]:
+    """Set to 0 the coefficients that are only rounding, so that no slope reads 1e16."""
+    reach = np.abs(sample_of(problem.points) - plane.anchor).max(axis=0)
+    effects = np.abs(plane.normal) * reach
+    noise = (effects > 0) & (effects < 16 * EPS * effects.max())
+    if noise.any():
+        tidy = Plane(np.where(noise, 0.0, plane.normal), plane.anchor, plane.level)
+        if problem.objective(tidy) <= problem.aggregator.value(distances) * (1 + 16 * EPS):
+            tidy = problem.normalised(tidy)
+            return tidy, 0.0 - tidy.at(problem.points)
+    return plane, distances
