@@ -2,6 +2,7 @@
 
 import csv
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -36,8 +37,20 @@ class Source:
         str, flag("--missing", value="raise|drop", says="Stop at a missing value, or drop its row.")
     ] = "raise"
 
-    def read(self) -> Table:
-        """Read the input that the flags describe."""
+    def read(
+        self,
+        *,
+        extra: Sequence[str] = (),
+        columns: Sequence[str] | None = None,
+        optional: Sequence[str] = (),
+    ) -> Table:
+        """Read the input that the flags describe.
+
+        Args:
+            extra: numeric columns to return in `Table.extra`, and not among the points.
+            columns: the columns to read, in place of those of --columns and --response.
+            optional: columns to read after `columns`, if the file has them.
+        """
         if self.file is None and (sys.stdin is None or sys.stdin.isatty()):
             raise InputError("no data: give a CSV file, as in 'planefit fit FILE', or pipe one in")
         keys = None
@@ -51,7 +64,9 @@ class Source:
         return read_table(
             STDIN if self.file is None else self.file,
             header=self.header,
-            columns=keys,
-            response=self.response,
+            columns=keys if columns is None else columns,
+            response=self.response if columns is None else None,
+            extra=extra,
+            optional=None if columns is None else optional,
             missing=self.missing,
         )

@@ -4,16 +4,18 @@ A file goes through `source` (bytes), `decoding` (lines), `records` (cells), `la
 and the columns), `selection` (which columns) and `delimited` (numbers).
 """
 
+import warnings
 from collections.abc import Sequence
 from os import PathLike, fspath
 
-from planefit.errors import InputError, unknown
+from planefit.errors import InputError, PlanefitWarning, unknown
 from planefit.io.decoding import decode
 from planefit.io.delimited import read_delimited
+from planefit.io.points import Points, complete_rows
 from planefit.io.source import STDIN, read_bytes
 from planefit.io.table import Request, Table
 
-__all__ = ["STDIN", "Table", "read_table"]
+__all__ = ["STDIN", "Table", "read_points", "read_table"]
 
 
 def read_table(
@@ -23,6 +25,8 @@ def read_table(
     columns: Sequence[str] | None = None,
     response: str | None = None,
     missing: str = "raise",
+    extra: Sequence[str] = (),
+    optional: Sequence[str] | None = None,
 ) -> Table:
     """Read delimited text from a path, or from standard input for "-".
 
@@ -35,8 +39,24 @@ def read_table(
     if missing not in ("raise", "drop"):
         raise unknown("value of --missing", missing, ["raise", "drop"])
     path = fspath(source)
-    request = Request(header, columns, response, allow_missing=missing == "drop")
+    request = Request(header, columns, response, missing == "drop", extra, optional)
     try:
         return read_delimited(decode(read_bytes(path)), request)
     except InputError as error:
         raise InputError(f"{'standard input' if path == STDIN else path}: {error}") from None
+
+
+def read_points(
+    path: str | PathLike[str],
+    *,
+    columns: Sequence[str] | None = None,
+    response: str | None = None,
+    header: bool | None = None,
+    missing: str = "raise",
+) -> Points:
+    """Read a file as the command does, into an n × d array with the response last."""
+    table = read_table(path, header=header, columns=columns, response=response, missing=missing)
+    points = complete_rows(table)
+    if left := len(table.points) - len(points):
+        warnings.warn(f"left out {left} of {len(table.points)} rows", PlanefitWarning, stacklevel=2)
+    return points

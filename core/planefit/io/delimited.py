@@ -31,19 +31,36 @@ def read_delimited(text: str, request: Request) -> Table:
     # A title above the header would otherwise be reported as an unknown or a lone column.
     for record in layout.sample:
         _check_shape(record, layout)
-    chosen, response = select(layout.columns, request)
-    if len(chosen) < 2:
+    chosen, response, extra = select(layout.columns, request)
+    if len(chosen) < 2 and request.optional is None:
         remedy = (
             "separate them with commas, semicolons, tabs or spaces"
             if request.columns is None
             else "name more in --columns"
         )
         raise InputError(f"a fit needs at least two columns, but there is {len(chosen)}; {remedy}")
-    points = read_quickly(lines, layout, chosen)
+    used = [*chosen, *extra]
+    points = read_quickly(lines, layout, used)
     if points is None:
-        points = read_carefully(lines, layout, chosen, request.allow_missing)
+        points = read_carefully(lines, layout, used, request.allow_missing)
     _warn_of_thousands(layout, chosen)
-    return Table(points, distinct_titles(chosen), response)
+
+    def others() -> dict[str, list[str]]:
+        rest = [column for column in layout.columns if column not in chosen]
+        rows = list(records(lines, layout.separator, layout.sample[0].line - 1))
+        return {
+            title: [row.cells[column.position] for row in rows]
+            for title, column in zip(distinct_titles(rest), rest, strict=True)
+        }
+
+    return Table(
+        points[:, : len(chosen)],
+        distinct_titles(chosen),
+        response,
+        missing="drop" if request.allow_missing else "raise",
+        extra=dict(zip(request.extra, points.T[len(chosen) :], strict=True)),
+        others=others,
+    )
 
 
 def read_carefully(

@@ -30,12 +30,16 @@ class Column:
         return f"column {quoted(self.name) if self.name else self.position + 1}"
 
 
-def select(columns: Sequence[Column], request: Request) -> tuple[list[Column], int]:
-    """Return the columns to fit, and the response's index among them."""
+def select(columns: Sequence[Column], request: Request) -> tuple[list[Column], int, list[Column]]:
+    """Return the columns to fit, the response's index among them, and the extra columns."""
+    extra = [_find(key, columns) for key in request.extra]
     if request.columns is None:
         chosen = [column for column in columns if not column.is_label]
     else:
         chosen = [_find(key, columns) for key in request.columns]
+    chosen = [column for column in chosen if column not in extra]
+    titles = {column.title.casefold() for column in columns}
+    chosen += [_find(key, columns) for key in request.optional or () if key.casefold() in titles]
     for column, count in Counter(chosen).items():
         if count > 1:
             raise InputError(f"--columns gives {column} twice; keep one")
@@ -44,14 +48,14 @@ def select(columns: Sequence[Column], request: Request) -> tuple[list[Column], i
         chosen.append(response)
     if request.columns is None:
         for column in columns:
-            if column not in chosen:
+            if column not in chosen + extra:
                 warnings.warn(
                     f"{column} is taken for row labels and left out; "
                     "choose the columns with --columns to fit it",
                     PlanefitWarning,
                     stacklevel=2,
                 )
-    return chosen, len(chosen) - 1 if response is None else chosen.index(response)
+    return chosen, len(chosen) - 1 if response is None else chosen.index(response), extra
 
 
 def distinct_titles(columns: Sequence[Column]) -> tuple[str, ...]:
