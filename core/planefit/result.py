@@ -122,6 +122,13 @@ class Fit:
         """Bounds on the ℓτ optimum under `ltau-inner` or `ltau-outer`; otherwise None."""
         return approximation(self._problem, self._plane, self._distances, self.lower_bound)
 
+    def distances_to(self, points: ArrayLike) -> Floats:
+        """Return the distance of each point from the hyperplane, in the fit's distance."""
+        array, d = as_floats(points), self._problem.d
+        if array.ndim not in (1, 2) or array.shape[-1] != d:
+            raise InputError(f"points has the wrong shape {array.shape}: it needs {d} columns")
+        return np.abs(self._plane.at(array.reshape(-1, d)))
+
     def project(self, points: ArrayLike) -> Floats:
         """Return the nearest point of the hyperplane, in the fit's distance, to each point."""
         array = as_floats(points)
