@@ -3,9 +3,13 @@
 The names in `__all__` are the public surface. Every submodule but `planefit.testing` is private.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from planefit.api import explain, fit
 from planefit.approximation import Approximation
 from planefit.conditioning import Frame
+from planefit.constraints import Constraints
 from planefit.context import Candidate, Context, StopReason
 from planefit.contracts import Aggregator, Backend, Formulation, OrderedAggregator, Residual
 from planefit.errors import (
@@ -17,6 +21,7 @@ from planefit.errors import (
     SolverError,
 )
 from planefit.hookspecs import hookimpl
+from planefit.penalty import Penalty
 from planefit.plane import Plane
 from planefit.plans import Plan
 from planefit.problem import Problem
@@ -25,6 +30,30 @@ from planefit.result import Fit
 from planefit.settings import Settings
 from planefit.weights import Weights
 
+if TYPE_CHECKING:
+    from planefit.io import read_points
+    from planefit.storage import Model, load
+    from planefit.study.comparison import Comparison, compare
+    from planefit.study.estimator import HyperplaneRegressor as HyperplaneRegressor
+
+# Loaded when first used, so that a plain fit pays for none of them. `HyperplaneRegressor` needs
+# scikit-learn, so it stays out of `__all__`, where it would break `import *` without it.
+_LAZY = {
+    "Comparison": "planefit.study.comparison",
+    "HyperplaneRegressor": "planefit.study.estimator",
+    "Model": "planefit.storage",
+    "compare": "planefit.study.comparison",
+    "load": "planefit.storage",
+    "read_points": "planefit.io",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name]), name)
+
+
 __version__ = "0.1.0"
 
 __all__ = [
@@ -32,6 +61,8 @@ __all__ = [
     "Approximation",
     "Backend",
     "Candidate",
+    "Comparison",
+    "Constraints",
     "Context",
     "Fit",
     "Formulation",
@@ -40,8 +71,10 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Limits",
+    "Model",
     "NoPlanError",
     "OrderedAggregator",
+    "Penalty",
     "Plan",
     "Plane",
     "PlanefitError",
@@ -57,7 +90,10 @@ __all__ = [
     "StopReason",
     "UnitNorm",
     "Weights",
+    "compare",
     "explain",
     "fit",
     "hookimpl",
+    "load",
+    "read_points",
 ]

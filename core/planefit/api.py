@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import sys
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from planefit import checks
 from planefit.context import Clock, Progress
-from planefit.contracts import Aggregator, Backend, Formulation, OrderedAggregator, Residual
+from planefit.contracts import Aggregator, Backend, Formulation, Residual
 from planefit.dispatch import dispatch
-from planefit.errors import InputError, PlanefitWarning
+from planefit.notices import warn_about
 from planefit.plans import Choice, Explanation, ranked
+from planefit.posing import pose as pose
 from planefit.problem import Problem
 from planefit.registry import installed
 from planefit.settings import Settings
@@ -45,6 +42,15 @@ def fit(
     backend_options: Mapping[str, Any] | None = None,
     missing: str = "raise",
     verbose: bool = False,
+    bounds: Mapping[int | str, tuple[float | None, float | None]] | None = None,
+    constraints: Any = None,
+    fit_intercept: bool = True,
+    normal_within: tuple[ArrayLike, float] | None = None,
+    parallel_to: tuple[ArrayLike, float] | None = None,
+    sample_weight: ArrayLike | None = None,
+    scale: ArrayLike | Mapping[int | str, float] | None = None,
+    max_features: int | None = None,
+    penalty: str | None = None,
 ) -> Fit:
     """Fit a hyperplane to points, and prove that no other does better.
 
@@ -65,8 +71,19 @@ def fit(
         backend_options: the solver's own parameters.
         missing: "raise" on NaN, or "drop" those rows.
         verbose: show the plan, the progress and the solver's log on standard error.
+        bounds: (low, high) for a coefficient, by name or index, or for "intercept".
+        constraints: a SciPy `LinearConstraint` on (intercept, *coef), text such as
+            "income + price = -1", or a list of them.
+        fit_intercept: False makes the hyperplane pass through the origin.
+        normal_within: (axis, degrees). The normal lies within that angle of ±axis.
+        parallel_to: (axis, degrees). The hyperplane is within that angle of parallel to the axis.
+        sample_weight: multiplies each row's ε^p before sorting. A row of weight 0 is left out.
+        scale: the unit of each column, in which distances are measured.
+        max_features: the most predictors with a non-zero coefficient.
+        penalty: "l0:alpha=…" or, for the vertical residual, "l1:alpha=…" or "l2:alpha=…".
 
     Raises:
+        InfeasibleError: no hyperplane meets the constraints.
         InputError: the data, a spec or an option cannot be used.
         NoPlanError: the forced formulation or backend does not apply.
         SolverError: every plan that was tried failed.
@@ -74,8 +91,13 @@ def fit(
     clock = Clock()
     settings = Settings(time_limit, prove, tol, seed, n_jobs, warm_start, backend_options, verbose)
     choice = Choice.of(formulation, backend, installed())
-    problem = pose(points, residual, aggregator, response, missing)
-    return dispatch(problem, choice, settings, installed(), clock, logger() if verbose else None)
+    problem = pose(
+        points, residual, aggregator, response, missing,
+        bounds=bounds, constraints=constraints, fit_intercept=fit_intercept,
+        normal_within=normal_within, parallel_to=parallel_to, sample_weight=sample_weight,
+        scale=scale, max_features=max_features, penalty=penalty,
+    )  # fmt: skip
+    return solved(problem, settings, choice, clock, logger() if verbose else None)
 
 
 def explain(
@@ -88,51 +110,26 @@ def explain(
     backend: str | Backend = "auto",
     prove: bool = True,
     missing: str = "raise",
+    **options: Any,
 ) -> Explanation:
     """Return every plan for these arguments of `fit`, in the order that `fit` would try them."""
     choice = Choice.of(formulation, backend, installed())
-    problem = pose(points, residual, aggregator, response, missing)
-    options = ranked(problem, choice, Settings(prove=prove), installed())
-    return Explanation(option.plan for option in options)
+    problem = pose(points, residual, aggregator, response, missing, **options)
+    found = ranked(problem, choice, Settings(prove=prove), installed())
+    return Explanation(option.plan for option in found)
 
 
-def pose(
-    points: object,
-    residual: object,
-    aggregator: object,
-    response: object = -1,
-    missing: str = "raise",
-    names: Sequence[str] | None = None,
-) -> Problem:
-    """Check the user's input, and bind the residual and the aggregator to it."""
-    distance: Residual = installed().resolve(residual, Residual)
-    criterion: Aggregator = installed().resolve(aggregator, Aggregator)
-    names = checks.column_names(points) if names is None else tuple(names)
-    array, used = checks.checked_points(points, names, missing)
-    n, d = array.shape
-    index = checks.response_index(response, names, d)
-    criterion = criterion.bind(n, d)
-    if isinstance(criterion, OrderedAggregator):
-        distance = distance.for_power(float(criterion.p))
-    distance = distance.bind(array, index)
-    lengths = np.asarray(distance.dual_norm(np.eye(d)))
-    if lengths.shape != (d,) or not (lengths.min() >= 0 and 0 < lengths.max() < np.inf):
-        raise InputError(
-            f"dual_norm of {type(distance).__name__} must map an array of shape (..., {d}) to "
-            f"finite lengths of shape (...), but gave {lengths!r} for the {d} axes"
-        )
-    problem = Problem(array, distance, criterion, index, names, used)
-    if problem.redundant and np.ptp(array[:, index]):
-        shown = ", ".join(
-            repr(names[j]) if names else str(j + 1) for j in sorted(problem.redundant)
-        )
-        warnings.warn(
-            f"column {shown}: constant, or determined by the other predictors to within rounding; "
-            "the fit and its bound do without it",
-            PlanefitWarning,
-            stacklevel=3,
-        )
-    return problem
+def solved(
+    problem: Problem,
+    settings: Settings,
+    choice: Choice | None = None,
+    clock: Clock | None = None,
+    watch: Callable[[Progress], None] | None = None,
+) -> Fit:
+    """Return the fit of a posed problem, and warn of anything odd about it."""
+    result = dispatch(problem, choice or Choice(), settings, installed(), clock or Clock(), watch)
+    warn_about(result)
+    return result
 
 
 def logger() -> Callable[[Progress], None]:

@@ -37,5 +37,7 @@ def approximation(
     true = distances / target.dual_norm(plane.normal)
     sd = np.sum(np.abs(true)) * (1 - target.dual_norm(plane.normal)) ** 2
     lower = lower_bound / outer**problem.weights.p if problem.ordered else 0.0
-    upper = float(problem.aggregator.value(true))
+    if problem.penalty is not None:
+        lower = min(lower, lower_bound)  # the penalty is the same in both distances
+    upper = float(problem.loss(true)) + problem.price(plane)
     return Approximation(min(lower, upper), upper, float(sd), inner, outer)

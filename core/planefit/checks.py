@@ -1,6 +1,5 @@
 """From what the user passed to a clean array, or to an error that names the cause."""
 
-import warnings
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from planefit.arrays import Floats, Mask
-from planefit.errors import InputError, PlanefitWarning, unknown
+from planefit.errors import InputError, unknown, warn
 
 # Squares of differences must stay finite.
 LARGEST = 1e150
@@ -16,19 +15,26 @@ LARGEST = 1e150
 
 def column_names(points: object) -> tuple[str, ...] | None:
     """Return the names that a data frame or a structured array gives its columns."""
-    names = getattr(points, "columns", None)
+    names = None if hasattr(points, "collect") else getattr(points, "columns", None)
     if names is None:
         names = getattr(getattr(points, "dtype", None), "names", None)
     return None if names is None else tuple(str(name) for name in names)
 
 
+def column_label(column: int, names: Sequence[str] | None) -> str:
+    """Return a column as a message names it."""
+    return f"column {column + 1}" if names is None else f"column {names[column]!r}"
+
+
 def _place(row: int, column: int, names: Sequence[str] | None) -> str:
-    named = f"column {column + 1}" if names is None else f"column {names[column]!r}"
-    return f"row {row + 1}, {named} (index [{row}, {column}])"
+    return f"row {row + 1}, {column_label(column, names)} (index [{row}, {column}])"
 
 
 def as_floats(values: Any, what: str = "points", names: Sequence[str] | None = None) -> Floats:
     """Return a float64 copy of an array of real numbers. Masked entries become NaN."""
+    library = type(values).__module__.partition(".")[0]
+    if library in ("pandas", "polars") and type(values).__name__ != "Index":
+        return _from_frame(values, what)
     try:
         array = np.asanyarray(values)
     except ValueError:
@@ -49,6 +55,41 @@ def as_floats(values: Any, what: str = "points", names: Sequence[str] | None = N
     return floats
 
 
+def _from_frame(frame: Any, what: str) -> Floats:
+    """Convert a pandas or Polars frame or series, column by column.
+
+    As a whole, a frame would cast dates to numbers, or numbers to objects.
+    """
+    if hasattr(frame, "collect"):
+        raise InputError(f"{what} is a lazy frame; call its collect() first")
+    if not hasattr(type(frame), "columns"):
+        return _from_series(frame, what)
+    columns = [column for _, column in frame.items()] if hasattr(frame, "iloc") else list(frame)
+    floats = np.empty(frame.shape)
+    for j, column in enumerate(columns):
+        floats[:, j] = _from_series(column, f"column {str(column.name)!r}")
+    return floats
+
+
+def _from_series(series: Any, what: str) -> Floats:
+    cells = np.asarray(series.to_numpy() if hasattr(series, "to_numpy") else series)
+    if cells.ndim != 1 or cells.dtype.kind in "cmM":
+        raise InputError(f"{what} must be real numbers, not {series.dtype}; convert or drop it")
+    if cells.dtype.kind in "biuf":
+        return cells.astype(np.float64)
+    gaps = np.asarray(series.isna() if hasattr(series, "isna") else series.is_null())
+    floats = np.full(len(cells), np.nan)
+    for row in np.flatnonzero(~gaps):
+        try:
+            floats[row] = float(cells[row])
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(
+                f"row {row + 1}, {what}: {cells[row]!r} is not a number; "
+                "fix it or leave the column out"
+            ) from None
+    return floats
+
+
 def _not_numbers(array: Any, what: str, names: Sequence[str] | None) -> InputError:
     if array.ndim == 2:
         for (row, column), cell in np.ndenumerate(array.astype(object)):
@@ -62,40 +103,45 @@ def _not_numbers(array: Any, what: str, names: Sequence[str] | None) -> InputErr
     return InputError(f"{what} must be an array of numbers with one row for each point")
 
 
-def checked_points(
-    points: object, names: Sequence[str] | None, missing: str
-) -> tuple[Floats, Mask | None]:
-    """Return the usable rows, and which of the user's rows they are if any was dropped."""
-    if missing not in ("raise", "drop"):
-        raise unknown("value of missing", str(missing), ["raise", "drop"])
+def table_of(points: object, names: Sequence[str] | None) -> Floats:
+    """Return the points as n × d floats, with any missing value still in them."""
     array = as_floats(points, names=names)
     if array.ndim != 2 or array.shape[1] < 2:
         raise InputError(
             f"points has the wrong shape {array.shape}: it must be n × d, one row for each "
             "point and at least two columns, the response among them"
         )
-    used = None
+    return array
+
+
+def usable_rows(
+    array: Floats, weights: Floats | None, names: Sequence[str] | None, missing: str
+) -> Mask | None:
+    """Return the rows that have all their values and some weight, or None if all do."""
+    if missing not in ("raise", "drop"):
+        raise unknown("value of missing", str(missing), ["raise", "drop"])
+    wanted = np.ones(len(array), dtype=bool) if weights is None else np.asarray(weights != 0)
+    absent = np.zeros(len(array), dtype=bool) if weights is None else np.isnan(weights)
     if array.size and not -LARGEST <= array.min() <= array.max() <= LARGEST:
-        absent = np.isnan(array)
-        bad = (np.abs(array) > LARGEST) | (absent & (missing == "raise"))
+        gaps = np.isnan(array)
+        bad = ((np.abs(array) > LARGEST) | (gaps & (missing == "raise"))) & wanted[:, None]
         if bad.any():
             row, column = np.argwhere(bad)[0].tolist()
             raise InputError(f"{_place(row, column, names)}: {_fault(array[row, column])}")
-        used = np.asarray(~absent.any(axis=1))
-        array = array[used]
-        warnings.warn(
-            f"left out {len(used) - len(array)} of {len(used)} rows with missing values",
-            PlanefitWarning,
-            stacklevel=4,
-        )
-    n, d = array.shape
-    if n < d:
+        absent |= gaps.any(axis=1) & wanted
+    if absent.any():
+        warn(f"left out {np.count_nonzero(absent)} of {len(array)} rows with missing values")
+    used = wanted & ~absent
+    return None if used.all() else used
+
+
+def check_row_count(n: int, d: int, needed: int) -> None:
+    """Refuse fewer rows than there are unknowns."""
+    if n < needed:
         raise InputError(
-            f"too few points: {n} cannot fix a hyperplane in {d} columns; give at least {d} rows, "
-            "or transpose the array if its rows are the variables"
+            f"too few points: {n} cannot fix a hyperplane in {d} columns; give at least {needed} "
+            "rows, set max_features, or transpose the array if its rows are the variables"
         )
-    array.flags.writeable = False
-    return array, used
 
 
 def _fault(value: float) -> str:
@@ -106,20 +152,20 @@ def _fault(value: float) -> str:
     return f"{value:g} is beyond ±{LARGEST:g}; rescale the column or remove the row"
 
 
-def response_index(response: object, names: Sequence[str] | None, d: int) -> int:
-    """Return the column, from 0, that an index or a name stands for."""
-    if isinstance(response, str):
+def column_index(key: object, names: Sequence[str] | None, d: int, option: str) -> int:
+    """Return the column, from 0, that an index or a name in some option stands for."""
+    if isinstance(key, str):
         if names is None:
             raise InputError(
-                f"response={response!r} is a name, but the columns have none; pass an index"
+                f"{option}: {key!r} is a name, but the columns have none; pass an index"
             )
-        if names.count(response) > 1:
-            raise InputError(f"several columns are named {response!r}; pass an index")
-        if response not in names:
-            raise unknown("column", response, names)
-        return names.index(response)
-    if isinstance(response, bool) or not isinstance(response, Integral):
-        raise InputError(f"response must be a column's index or name, not {response!r}")
-    if not -d <= int(response) < d:
-        raise InputError(f"response={response} is out of range: use {-d} to {d - 1}")
-    return int(response) % d
+        if names.count(key) > 1:
+            raise InputError(f"several columns are named {key!r}; pass an index")
+        if key not in names:
+            raise unknown("column" if option == "response" else f"column in {option}:", key, names)
+        return names.index(key)
+    if isinstance(key, bool) or not isinstance(key, Integral):
+        raise InputError(f"{option} must be a column's index or name, not {key!r}")
+    if not -d <= int(key) < d:
+        raise InputError(f"{option}: {key} is out of range: use {-d} to {d - 1}")
+    return int(key) % d

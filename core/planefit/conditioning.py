@@ -10,6 +10,7 @@ import numpy as np
 
 from planefit.arrays import EPS, Floats, Indices, Mask
 from planefit.collinearity import middle_of, sample_of, typical_sizes
+from planefit.errors import InfeasibleError
 from planefit.plane import Plane
 
 if TYPE_CHECKING:
@@ -37,6 +38,9 @@ class Frame:
     `design` is 1. The last is the residual from a reference hyperplane, θ = (0, …, 0, 1), and
     those between are white. Moving along them leaves `along·w` unchanged, so a residual with one
     axis has N = |θ_last| × `unit`. Such a residual's redundant predictors have no column.
+
+    Each row of `design` is multiplied by its entry of `Problem.factors`. Every θ meets the
+    equalities, which take a column each. If they fix the intercept, the first column is 0.
     """
 
     problem: Problem
@@ -62,7 +66,26 @@ class Frame:
     def plane(self, theta: Floats) -> Plane:
         """Return the hyperplane θ in the user's coordinates."""
         v = theta[1:]
-        return Plane(self.matrix @ v, self.anchor, float(theta[0] + self.levels @ v))
+        level = float(theta[0] + self.levels @ v) if self.problem.pin is None else 0.0
+        return Plane(self.matrix @ v, self.anchor, level)
+
+    def pulled(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Rewrite linear functions of β, (k, 1 + d), as ones of θ, with each entry's rounding."""
+        first, rest = rows[:, :1], rows[:, 1:]
+        values = (rest - first * self.anchor) @ self.matrix + first * self.levels
+        sizes = (np.abs(rest) + np.abs(first * self.anchor)) @ self._sizes
+        errors = (self.problem.d + 3) * EPS * (sizes + np.abs(first * self.levels))
+        level = first * (self.problem.pin is None)
+        return np.column_stack([level, values]), np.column_stack([np.zeros(len(rows)), errors])
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        """|matrix|, or more where it meets an equality only to the rounding of larger terms."""
+        sizes = np.abs(self.matrix)
+        if "equalities" in self.problem.options and self.problem.constraints is not None:
+            space = self.problem.constraints.subspace
+            sizes = sizes + 3 * np.abs(space.basis) @ sizes[space.free]
+        return sizes
 
     def mixed(self, change: Floats) -> Frame:
         """Return the frame whose columns after the first are `design @ change`.
@@ -70,20 +93,27 @@ class Frame:
         They are computed from the points again, so that `rounding` describes them.
         """
         matrix, levels = self.matrix @ change[1:], change[0] + self.levels @ change[1:]
-        design = _design(self.problem.points, self.anchor, matrix, levels)
+        if self.problem.pin is not None:
+            levels = np.zeros(len(levels))
+        design = _design(self.problem, self.anchor, matrix, levels)
         return Frame(self.problem, design, self.anchor, matrix, levels)
 
     def rounding(self, sizes: Floats) -> Floats:
         """Bound each row's rounding error in `design @ θ`, for any θ with |θ| ≤ `sizes`."""
-        reach = np.abs(self.matrix) @ sizes[1:]
+        reach = self._sizes @ sizes[1:]
         points = self.problem.points
         errors = np.empty(len(points))
         for start in range(0, len(points), _BLOCK):
             rows = slice(start, start + _BLOCK)
             offsets = points[rows] - self.anchor
             np.matmul(np.abs(offsets, out=offsets), reach, out=errors[rows])
-        errors += sizes[0] + np.abs(self.levels) @ sizes[1:]
-        return (self.problem.d + 2) * EPS * errors
+        if self.problem.pin is None:
+            errors += sizes[0] + np.abs(self.levels) @ sizes[1:]
+        else:
+            errors += np.abs(self.anchor) @ reach
+        if self.problem.factors is None:
+            return (self.problem.d + 2) * EPS * errors
+        return (self.problem.d + 4) * EPS * errors * self.problem.factors
 
     @cached_property
     def gram(self) -> Floats:
@@ -100,30 +130,25 @@ def condition(
         inside = np.zeros(problem.n, dtype=bool)
         inside[rows] = True
     points = problem.points
-    anchor = middle_of(points if rows is None else points[sample_of(rows)])
+    anchor = problem.pin
+    if anchor is None:
+        anchor = middle_of(points if rows is None else points[sample_of(rows)])
     if along is None:
         along = problem.axis
     if along is None:
         along = np.eye(problem.d)[problem.response]
-        if about is not None:
-            along = problem.residual.direction(about.normal)
-    units = typical_sizes(points, anchor)
-    # Eliminating the column in which `along` moves furthest, for its size, loses the least.
-    pivot = int(np.argmax(np.abs(along) / units))
-    free = [j for j in range(problem.d) if j != pivot and j not in problem.redundant]
-    basis = np.eye(problem.d)[:, free]
-    basis[pivot] = -along[free] / along[pivot]
-    basis /= units[free]
-    if about is None:
-        about = Plane(np.eye(problem.d)[pivot] / along[pivot], anchor)
+        if about is not None or "equalities" in problem.options:
+            along = problem.residual.direction((about or problem.witness).normal)
+    basis, about = _directions(problem, anchor, along, about)
 
     def build(stride: int) -> Frame:
         chosen = None if inside is None else inside[::stride]
-        white = _whitening(points[::stride], anchor, basis, chosen)
+        white = _whitening(problem, stride, anchor, basis, chosen)
         return _frame(problem, anchor, white, about, inside)
 
     # A sample whitens many rows well enough, unless it misses a far row or a rare category.
-    if (stride := problem.n // _SAMPLE) > 1 and (rows is None or len(rows) > _SAMPLE):
+    plain = problem.pin is None and problem.factors is None
+    if (stride := problem.n // _SAMPLE) > 1 and plain and (rows is None or len(rows) > _SAMPLE):
         frame = build(stride)
         spreads = np.linalg.eigvalsh(frame.gram[:-1, :-1])
         if spreads[-1] < (_SKEW if inside is None else _SKEW**2) * spreads[0]:
@@ -132,12 +157,38 @@ def condition(
     return build(1)
 
 
-def _design(points: Floats, anchor: Floats, matrix: Floats, levels: Floats) -> Floats:
+def _directions(
+    problem: Problem, anchor: Floats, along: Floats, about: Plane | None
+) -> tuple[Floats, Plane]:
+    """Return a basis of the allowed normals with along·w = 0, and a reference plane off them."""
+    span, columns = np.eye(problem.d), np.arange(problem.d)
+    if "equalities" in problem.options and problem.constraints is not None:
+        span, columns = problem.constraints.subspace.basis, problem.constraints.subspace.free
+        if about is not None:
+            level = about.level if problem.pin is None else 0.0
+            through = about.anchor if problem.pin is None else anchor
+            about = Plane(span @ about.normal[columns], through, level)
+    units = typical_sizes(problem.points, anchor) @ np.abs(span)
+    moves = along @ span
+    moves[np.abs(moves) <= 8 * EPS * np.abs(along) @ np.abs(span)] = 0.0
+    if not moves.any():
+        raise InfeasibleError("the equalities leave no hyperplane that this direction crosses")
+    # Eliminating the column in which `along` moves furthest, for its size, loses the least.
+    pivot = int(np.argmax(np.abs(moves) / units))
+    free = [k for k, j in enumerate(columns) if k != pivot and j not in problem.redundant]
+    basis = (span[:, free] - np.outer(span[:, pivot], moves[free] / moves[pivot])) / units[free]
+    return basis, about or Plane(span[:, pivot] / moves[pivot], anchor)
+
+
+def _design(problem: Problem, anchor: Floats, matrix: Floats, levels: Floats) -> Floats:
+    points = problem.points
     design = np.empty((len(points), len(levels) + 1), order="F")
-    design[:, 0] = 1.0
+    design[:, 0] = problem.pin is None
     for start in range(0, len(points), _BLOCK):
         rows = slice(start, start + _BLOCK)
         np.add(matrix.T @ (points[rows] - anchor).T, levels[:, None], out=design.T[1:, rows])
+    if problem.factors is not None:
+        design *= problem.factors[:, None]
     return design
 
 
@@ -147,7 +198,7 @@ def _frame(
     """Apply a whitening, and add the residual from `about`, scaled to 1 on the chosen rows."""
     matrix = np.column_stack([white[1:], about.normal])
     levels = np.append(white[0], about.at(anchor[None]))
-    design = _design(problem.points, anchor, matrix, levels)
+    design = _design(problem, anchor, matrix, levels)
     last = design[:, -1] if inside is None else design[:, -1][inside]
     top = np.abs(last).max()
     size = top * np.sqrt(np.mean((last / top) ** 2)) if top else typical_sizes(design[:, -1:])[0]
@@ -159,17 +210,22 @@ def _frame(
     return Frame(problem, design, anchor, matrix, levels)
 
 
-def _whitening(points: Floats, anchor: Floats, basis: Floats, inside: Mask | None) -> Floats:
+def _whitening(
+    problem: Problem, stride: int, anchor: Floats, basis: Floats, inside: Mask | None
+) -> Floats:
     """Return M such that (1, points − anchor) @ M is centred and white on the rows inside."""
-    size = basis.shape[1] + 1
+    points, size = problem.points[::stride], basis.shape[1] + 1
     factors = []
     for start in range(0, len(points), _BLOCK):
         part = points[start : start + _BLOCK] - anchor
         block = np.ones((len(part), size), order="F")
         block[:, 1:] = part @ basis
+        if problem.factors is not None:
+            block *= problem.factors[::stride][start : start + _BLOCK, None]
         if inside is not None:
-            outside = _OUTSIDE_WEIGHT / np.abs(block).max(axis=1)
+            outside = _OUTSIDE_WEIGHT / np.maximum(np.abs(block).max(axis=1), 1.0)
             block *= np.where(inside[start : start + _BLOCK], 1.0, outside)[:, None]
+        block[:, 0] *= problem.pin is None
         factors.append(np.linalg.qr(block, mode="r"))
     stacked = np.vstack(factors)
     lengths = np.abs(stacked).max(axis=0)
@@ -178,6 +234,7 @@ def _whitening(points: Floats, anchor: Floats, basis: Floats, inside: Mask | Non
     count = len(points) if inside is None else np.count_nonzero(inside)
     inverse = np.linalg.inv(factor)[:, 1:] * np.sqrt(count)
     white = np.vstack([inverse[:1], basis @ inverse[1:]])
+    white[0] *= problem.pin is None
     if inside is None or size < 3:
         return white
     # Any rotation is as white. On the principal axes of all the rows, a distant cluster lies

@@ -81,8 +81,10 @@ class Context:
     #: None for a native formulation.
     backend: Backend | None
     _clock: Clock
-    _dispatch: Callable[[Problem, bool, Context], Candidate]
+    _dispatch: Callable[[Problem, bool, float, Context], Candidate]
     _watch: Callable[[Progress], None] | None = None
+    #: The caller has no use for an objective of this or more, so a bound that reaches it will do.
+    cutoff: float = math.inf
     #: The best plane and bound reported so far, which are the answer after Ctrl-C.
     incumbent: Plane | None = field(default=None, init=False)
     objective: float = field(default=math.inf, init=False)
@@ -90,8 +92,11 @@ class Context:
     _backend_started: float | None = field(default=None, init=False)
 
     def report(self, plane: Plane | None = None, lower_bound: float = 0.0) -> None:
-        """Record a plane or a valid bound, for the progress line and for Ctrl-C."""
-        if plane is not None and self.problem.is_valid(plane):
+        """Record a plane or a valid bound, for the progress line and for Ctrl-C.
+
+        A plane that misses a constraint is first moved onto it.
+        """
+        if plane is not None and (plane := self.problem.repaired(plane)) is not None:
             objective = self.problem.objective(plane)
             if self.incumbent is None or objective < self.objective:
                 self.incumbent, self.objective = plane, objective
@@ -119,9 +124,9 @@ class Context:
             return None
         return "work_limit" if self.settings.time_limit is None else "time_limit"
 
-    def solve(self, problem: Problem, *, prove: bool = True) -> Candidate:
+    def solve(self, problem: Problem, *, prove: bool = True, cutoff: float = math.inf) -> Candidate:
         """Have core solve a subproblem, or find an incumbent, with the best native plan."""
-        candidate = self._dispatch(problem, prove, self)
+        candidate = self._dispatch(problem, prove, cutoff, self)
         if problem is self.problem:
             self.report(candidate.plane)
         if candidate.stop_reason == "interrupted":

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from planefit.arrays import TINY, Floats
+from planefit.arrays import TINY, Floats, Mask
+from planefit.errors import InputError
 from planefit.location import best_location
 from planefit.weights import Weights
 
@@ -81,6 +82,11 @@ class Residual(Plugin, ABC):
         """Return ν if N is the ℓν norm."""
         return None
 
+    def scaled_exponent(self, d: int) -> tuple[Floats, float] | None:
+        """Return (s, ν) if N(w) is the ℓν norm of s × w."""
+        nu = self.dual_exponent()
+        return None if nu is None else (np.ones(d), nu)
+
     def euclidean_factor(self, d: int) -> Floats | None:
         """Return a d × d matrix A if N(w) = ‖A w‖₂."""
         return None
@@ -104,6 +110,17 @@ class Aggregator(Plugin, ABC):
     def bind(self, n: int, d: int) -> Aggregator:
         """Return the aggregator for n rows and d columns. Raise `InputError` if it cannot serve."""
         return self
+
+    def weighted(self, sample_weight: Floats) -> Aggregator:
+        """Return the bound criterion for rows with these positive weights.
+
+        Core weighs an `OrderedAggregator` itself, and never asks it.
+        """
+        raise InputError(f"the aggregator {self.name} takes no sample_weight; leave it out")
+
+    def inliers(self, distances: Floats) -> Mask:
+        """Return False for the rows that the criterion gives up on. It too is not asked of λ."""
+        return np.ones(len(distances), dtype=bool)
 
 
 class OrderedAggregator(Aggregator):
@@ -153,6 +170,8 @@ class Formulation(Plugin, ABC):
     native: ClassVar[bool] = True
     #: False for a heuristic, which gives no proof however long it runs.
     exact: ClassVar[bool] = True
+    #: The members of `Problem.options` that it honours. It is never handed any other.
+    options: ClassVar[frozenset[str]] = frozenset()
 
     @abstractmethod
     def declines(self, problem: Problem, backend: Backend | None) -> str | None:

@@ -28,13 +28,14 @@ def dispatch(
     registry: Registry,
     clock: Clock,
     watch: Callable[[Progress], None] | None = None,
+    cutoff: float = math.inf,
 ) -> Fit:
     """Return the fit of the first plan that works."""
 
-    def solve_part(part: Problem, prove: bool, parent: Context) -> Candidate:
+    def solve_part(part: Problem, prove: bool, cutoff: float, parent: Context) -> Candidate:
         quiet = replace(parent.settings, prove=prove, verbose=False)
         shown = watch if part is problem else None
-        fit = dispatch(part, Choice(native_only=True), quiet, registry, clock, shown)
+        fit = dispatch(part, Choice(native_only=True), quiet, registry, clock, shown, cutoff)
         return Candidate(fit._plane, fit.lower_bound, fit.stop_reason)
 
     failed: list[Plan] = []
@@ -47,7 +48,7 @@ def dispatch(
             continue
         if settings.verbose:
             print(f"planefit: solving with {plan}", file=sys.stderr)
-        context = Context(problem, settings, option.backend, clock, solve_part, watch)
+        context = Context(problem, settings, option.backend, clock, solve_part, watch, cutoff)
         tolerance = option.backend.tolerance if option.backend else _NATIVE_TOLERANCE
         try:
             candidate = _attempt(option, context)

@@ -1,5 +1,7 @@
 """The errors and the warning that planefit raises."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -26,6 +28,14 @@ class SolverError(PlanefitError):
 
 class PlanefitWarning(UserWarning):
     """Something the user should know that does not stop the fit."""
+
+
+def warn(message: str) -> None:
+    """Give a `PlanefitWarning` at the line of the user's code that called into planefit."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] == "planefit":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PlanefitWarning, stacklevel=level)
 
 
 def unknown(what: str, given: str, known: Iterable[str]) -> InputError:

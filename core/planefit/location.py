@@ -49,13 +49,33 @@ def best_location(values: Floats, weights: Weights) -> float:
     return float(origin + unit * best)
 
 
-def _convex_minimum(y: Floats, weights: Weights) -> float:
+def best_weighted_location(values: Floats, factors: Floats, weights: Weights) -> float:
+    """Return the c that minimises the criterion of factors × (values − c)."""
+    order = np.argsort(values)
+    y, factors, kept = values[order], factors[order], weights.kept
+    widths = y[kept - 1 :] - y[: weights.n - kept + 1]
+    start = int(np.argmin(widths))
+    origin, unit = y[start + kept // 2], widths[start]
+    if unit == 0:
+        return float(origin)
+    y = (y - origin) / unit
+    with np.errstate(over="ignore", invalid="ignore"):
+        if weights.non_decreasing:
+            best = _convex_minimum(y, weights, factors)
+        elif weights.n <= _SEARCH_ROWS:
+            best = _searched_minimum(y, weights, factors)
+        else:
+            best = _refined_minimum(y, weights, factors)
+    return float(origin + unit * best)
+
+
+def _convex_minimum(y: Floats, weights: Weights, factors: Floats | float = 1.0) -> float:
     from scipy.optimize import brentq
 
     def slope(c: float) -> float:
-        r = c - y
+        r = factors * (c - y)
         sizes = np.abs(r)
-        pulls = np.sign(r) * (sizes / sizes.max()) ** (weights.p - 1)
+        pulls = factors * np.sign(r) * (sizes / sizes.max()) ** (weights.p - 1)
         if weights.constant:
             return float(pulls.sum())
         # The sizes fall and then rise, so a stable sort is one merge.
@@ -123,15 +143,16 @@ def _window_minimum(y: Floats, weights: Weights) -> float:
     return float(c[np.nanargmin(totals)])
 
 
-def _searched_minimum(y: Floats, weights: Weights) -> float:
+def _searched_minimum(y: Floats, weights: Weights, factors: Floats | None = None) -> float:
     """Branch and bound on intervals of c, starting from the middle of the shortest window."""
-    best, value = 0.0, float(weights.value(y))
-    reach = (value / weights.lambdas[weights.kept - 1]) ** (1 / weights.p)
+    factors = np.ones(len(y)) if factors is None else factors
+    best, value = 0.0, float(weights.value(factors * y))
+    reach = (value / weights.lambdas[weights.kept - 1]) ** (1 / weights.p) / factors.min()
     low, high = max(y[0], y[weights.kept - 1] - reach), min(y[-1], y[-weights.kept] + reach)
     centres, half = np.array([low + (high - low) / 2]), (high - low) / 2
     most = max(2, _SEARCH_WIDTH // weights.n)
     while len(centres) and half > EPS * max(1.0, np.abs(centres).min()):
-        values, bounds = _interval_bounds(centres[:, None] - y, half, weights)
+        values, bounds = _interval_bounds(factors * (centres[:, None] - y), factors * half, weights)
         if values.min() < value:
             best, value = float(centres[np.argmin(values)]), float(values.min())
         alive = np.flatnonzero(~(bounds >= value * (1 - _SEARCH_GAP)))
@@ -141,20 +162,20 @@ def _searched_minimum(y: Floats, weights: Weights) -> float:
     return best
 
 
-def _refined_minimum(y: Floats, weights: Weights) -> float:
+def _refined_minimum(y: Floats, weights: Weights, factors: Floats | None = None) -> float:
     """Search on evenly spaced quantiles, and descend from their optimum on all the values."""
     from scipy.optimize import minimize_scalar
 
     size = _SEARCH_ROWS // 2
+    picks = (2 * np.arange(size) + 1) * len(y) // (2 * size)
     start = _searched_minimum(
-        y[(2 * np.arange(size) + 1) * len(y) // (2 * size)], weights.shrunk(size)
+        y[picks], weights.shrunk(size), None if factors is None else factors[picks]
     )
     lambdas = weights.head.lambdas
 
     def value(c: float) -> float:
-        return float(
-            np.sort(np.abs(y - start - c), kind="stable")[: len(lambdas)] ** weights.p @ lambdas
-        )
+        sizes = np.abs(y - start - c) * (1.0 if factors is None else factors)
+        return float(np.sort(sizes, kind="stable")[: len(lambdas)] ** weights.p @ lambdas)
 
     options = {"xtol": _DESCENT_TOLERANCE, "maxiter": 40}
     # The shift of 1 turns Brent's relative tolerance into an absolute one.
@@ -162,18 +183,19 @@ def _refined_minimum(y: Floats, weights: Weights) -> float:
     return start + found.x - 1 if found.fun < value(0) else start
 
 
-def _interval_bounds(r: Floats, half: float, weights: Weights) -> tuple[Floats, Floats]:
-    """Return the criterion at each centre, and a bound within `half` of it.
+def _interval_bounds(r: Floats, halves: Floats, weights: Weights) -> tuple[Floats, Floats]:
+    """Return the criterion at each centre, and a bound if each r can move by its half.
 
     Tangents replace the powers. The rising part of λ keeps the centre's order, and the
     falling part is concave in the tangents, so their sum is least at an end.
     """
     lambdas, p = weights.lambdas, weights.p
-    r = np.take_along_axis(r, np.argsort(np.abs(r), axis=1, kind="stable"), axis=1)
+    order = np.argsort(np.abs(r), axis=1, kind="stable")
+    r, half = np.take_along_axis(r, order, axis=1), halves[order]
     sizes = np.abs(r)
     head, kept = weights.head.lambdas, weights.kept
     values = sizes[:, :kept] ** p @ head
-    nearest = np.maximum(sizes[:, :kept] - half, 0) ** p @ head
+    nearest = np.sort(np.maximum(sizes - half, 0), kind="stable")[:, :kept] ** p @ head
     rising = np.cumsum(np.maximum(np.diff(lambdas, prepend=0.0), 0))
     slopes = p * half * np.sign(r) * sizes ** (p - 1)
     ends = []

@@ -144,6 +144,8 @@ def _assess(
     cost = math.inf
     try:
         reason = barred or (backend and backend.unavailable())
+        if not reason and (ignored := problem.options - formulation.options):
+            reason = f"it does not support: {', '.join(sorted(ignored))}"
         reason = reason or formulation.declines(problem, backend)
         if not reason:
             cost = min(float(formulation.cost(problem, backend)), 1e300)

@@ -26,15 +26,15 @@ def judge(
     """Recompute a candidate's objective, test its bound against it, and give the status."""
     if candidate.plane.normal.shape != (problem.d,) or not problem.is_valid(candidate.plane):
         raise SolverError("it returned a hyperplane to which distances are not defined")
-    plane = problem.normalised(candidate.plane)
+    plane = _allowed(problem, candidate.plane)
     distances = 0.0 - plane.at(problem.points)
-    # Only a criterion of the form Σ λ ε^p is known to be least where the distances vanish.
-    exact = problem.exact_fit(plane, distances) if problem.ordered else None
+    exact = problem.exact_fit(plane, distances)
     if exact is not None:
-        plane, distances = exact, 0.0 - exact.at(problem.points)
+        plane = exact if problem.pin is None else Plane(exact.normal, problem.pin)
+        distances = 0.0 - plane.at(problem.points)
     else:
         plane, distances = _tidied(problem, plane, distances)
-    objective = float(problem.aggregator.value(distances))
+    objective = float(problem.loss(distances)) + problem.price(plane)
     if exact is not None:
         bound, gap = 0.0, 0.0
     else:
@@ -60,6 +60,17 @@ def judge(
     )  # fmt: skip
 
 
+def _allowed(problem: Problem, plane: Plane) -> Plane:
+    """Return the plane normalised, and within rounding of every constraint."""
+    allowed = problem.repaired(problem.normalised(plane))
+    if allowed is None:
+        raise SolverError("it returned a hyperplane that does not meet the constraints")
+    if (pin := problem.pin) is not None:
+        # About the pin, a fit through the origin has an intercept of exactly 0.
+        allowed = Plane(allowed.normal, pin)
+    return allowed if problem.constraints is None else problem.normalised(allowed)
+
+
 def _check_range(problem: Problem, objective: float) -> None:
     """Refuse an objective that has overflowed or underflowed: any bound would seem to meet it."""
     if not problem.ordered:
@@ -81,7 +92,8 @@ def _tidied(problem: Problem, plane: Plane, distances: Floats) -> tuple[Plane, F
     noise = (effects > 0) & (effects < 16 * EPS * effects.max())
     if noise.any():
         tidy = Plane(np.where(noise, 0.0, plane.normal), plane.anchor, plane.level)
-        if problem.objective(tidy) <= problem.aggregator.value(distances) * (1 + 16 * EPS):
+        before = problem.loss(distances) + problem.price(plane)
+        if problem.objective(tidy) <= before * (1 + 16 * EPS):
             tidy = problem.normalised(tidy)
             return tidy, 0.0 - tidy.at(problem.points)
     return plane, distances

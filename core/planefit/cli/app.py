@@ -7,15 +7,16 @@ from typing import Annotated
 import typer
 
 from planefit import __version__, api
-from planefit.cli import options, serial, terminal
+from planefit.cli import comparing, options, predicting, serial, terminal
 from planefit.cli.catalogue import catalogue, listing
 from planefit.cli.groups import grouped
+from planefit.cli.knowledge import Knowledge
+from planefit.cli.outputs import Outputs
 from planefit.cli.progress import progress_line
 from planefit.cli.ranking import ranking
 from planefit.cli.report import report
 from planefit.cli.source import Source
 from planefit.context import Clock
-from planefit.dispatch import dispatch
 from planefit.errors import PlanefitWarning
 from planefit.plans import AUTO, Choice, ranked
 from planefit.registry import installed
@@ -54,6 +55,9 @@ def fit(
     source: Source,
     residual: options.Residual = "vertical",
     aggregator: options.Aggregator = "sos",
+    *,
+    knowledge: Knowledge,
+    outputs: Outputs,
     json: options.Json = False,
     prove: options.Prove = Settings.prove,
     time_limit: options.TimeLimit = Settings.time_limit,
@@ -81,20 +85,26 @@ def fit(
         backend_options=options.solver_parameters(backend_option),
         verbose=verbose,
     )
-    table = source.read()
+    outputs.check(source)
+    table, known = knowledge.read(source)
     with terminal.output_diverted():
         # The time limit starts here, so that a slow pipe does not use it up.
         clock = Clock()
         choice = Choice.of(formulation, backend, installed())
         problem = api.pose(
-            table.points, residual, aggregator, table.response, source.missing, table.names
+            table.points, residual, aggregator, table.response, table.missing, table.names, **known
         )
         with nullcontext(api.logger()) if verbose else progress_line(clock) as watch:
-            result = dispatch(problem, choice, settings, installed(), clock, watch)
+            result = api.solved(problem, settings, choice, clock, watch)
     if json:
         terminal.show([serial.dumps(serial.fit_fields(result))])
     else:
         terminal.show(report(result, table, residual, aggregator))
+    outputs.write(result, table)
+
+
+app.add_typer(comparing.commands)
+app.add_typer(predicting.commands)
 
 
 @app.command(epilog=options.SPECS)
@@ -103,17 +113,19 @@ def explain(
     source: Source,
     residual: options.Residual = "vertical",
     aggregator: options.Aggregator = "sos",
+    *,
+    knowledge: Knowledge,
     json: options.Json = False,
     prove: options.Prove = Settings.prove,
     formulation: options.Formulation = AUTO,
     backend: options.Backend = AUTO,
 ) -> None:
     """Rank the plans for a fit, with reasons, and solve nothing."""
-    table = source.read()
+    table, known = knowledge.read(source)
     with terminal.output_diverted():
         choice = Choice.of(formulation, backend, installed())
         problem = api.pose(
-            table.points, residual, aggregator, table.response, source.missing, table.names
+            table.points, residual, aggregator, table.response, table.missing, table.names, **known
         )
         found = ranked(problem, choice, Settings(prove=prove), installed())
         plans = [option.plan for option in found]

@@ -1,0 +1,110 @@
+"""The flags that state prior knowledge: constraints, weights, units and sparsity."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from planefit.cli.groups import flag
+from planefit.cli.source import Source
+from planefit.errors import InputError
+from planefit.io import Table
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """The options of `planefit.fit` that change the problem."""
+
+    constraint: Annotated[
+        list[str] | None,
+        flag("--constraint", value="TEXT", says="Such as 'income + price = -1'. Repeatable."),
+    ] = None
+    bounds: Annotated[
+        list[str] | None,
+        flag(
+            "--bounds",
+            value="NAME=LOW:HIGH",
+            says="Such as 'price=:0'. Repeatable.",
+        ),
+    ] = None
+    fit_intercept: Annotated[
+        bool,
+        flag("--intercept/--no-intercept", says="Fit an intercept, or pass through the origin."),
+    ] = True
+    normal_within: Annotated[
+        tuple[str, float] | None,
+        flag("--normal-within", value="AXIS DEGREES", says="Keep the normal near an axis."),
+    ] = None
+    parallel_to: Annotated[
+        tuple[str, float] | None,
+        flag("--parallel-to", value="AXIS DEGREES", says="Keep the plane along an axis."),
+    ] = None
+    sample_weight: Annotated[
+        str | None, flag("--sample-weight", value="NAME", says="The column of the rows' weights.")
+    ] = None
+    scale: Annotated[
+        str | None,
+        flag("--scale", value="UNITS", says="The columns' units, as in 1,0.5 or height=0.5."),
+    ] = None
+    max_features: Annotated[
+        int | None, flag("--max-features", value="N", says="Use at most so many predictors.")
+    ] = None
+    penalty: Annotated[
+        str | None, flag("--penalty", value="SPEC", says="l0, l1 or l2, as in l1:alpha=0.5.")
+    ] = None
+
+    def read(self, source: Source) -> tuple[Table, dict[str, Any]]:
+        """Return the table, and these flags as keywords of `fit`."""
+        options: dict[str, Any] = {
+            "constraints": self.constraint or None,
+            "bounds": _bounds(self.bounds or []) or None,
+            "fit_intercept": self.fit_intercept,
+            "scale": None if self.scale is None else _scale(self.scale),
+            "max_features": self.max_features,
+            "penalty": self.penalty,
+        }
+        weights = self.sample_weight
+        table = source.read(extra=[] if weights is None else [weights])
+        options["sample_weight"] = None if weights is None else table.extra[weights]
+        for name in ("normal_within", "parallel_to"):
+            given = getattr(self, name)
+            options[name] = given and (_axis(given[0], table), given[1])
+        return table, options
+
+
+def _bounds(items: list[str]) -> dict[str, tuple[float | None, ...]]:
+    bounds = {}
+    for item in items:
+        name, _, text = item.rpartition("=")
+        name, ends = name.strip(), text.split(":")
+        if name in bounds:
+            raise InputError(f"--bounds gives {name!r} twice; keep one")
+        with suppress(ValueError):
+            if name and len(ends) == 2:
+                bounds[name] = tuple(float(end) if end.strip() else None for end in ends)
+                continue
+        raise InputError(
+            f"cannot read --bounds {item!r}; write NAME=LOW:HIGH, and leave out an open end"
+        )
+    return bounds
+
+
+def _scale(text: str) -> list[float] | dict[str, float]:
+    items = [item.rpartition("=") for item in text.split(",")]
+    named = {name.strip(): unit for name, _, unit in items if name}
+    with suppress(ValueError):
+        if not named:
+            return [float(unit) for _, _, unit in items]
+        if len(named) == len(items):
+            return {name: float(unit) for name, unit in named.items()}
+    raise InputError(
+        f"cannot read --scale {text!r}; give a unit for each column, as in 1,0.5, or for some, "
+        "once each, as in height=0.5,weight=2"
+    )
+
+
+def _axis(text: str, table: Table) -> str | list[float]:
+    """Read a vector, or else leave it as a column's name."""
+    with suppress(ValueError):
+        if "," in text and text not in table.names:
+            return [float(entry) for entry in text.split(",")]
+    return text

@@ -1,0 +1,149 @@
+"""The allowed hyperplane nearest to a given one, and whether there is any."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from planefit.arrays import EPS, TINY, Floats
+from planefit.collinearity import typical_sizes
+from planefit.constraints import SLACK, Constraints
+from planefit.errors import InfeasibleError
+from planefit.plane import Plane
+
+if TYPE_CHECKING:
+    from planefit.problem import Problem
+
+# Each round refines the last one's rounding, and moves the tangents of the angles.
+_ROUNDS = 40
+# The allowed normals need not be connected under `parallel_to`, so so many bearings are tried.
+_BEARINGS = 100
+# Rows of length 1 with a singular value below this are dependent.
+_DEPENDENT = 1e-13
+
+
+def nearest(problem: Problem, plane: Plane, held: Floats | None = None) -> Plane | None:
+    """Return an allowed plane near this one, with the same held·w, or None if none is found."""
+    constraints = problem.constraints
+    assert constraints is not None
+    held = problem.axis if held is None else held
+    zeros = np.zeros(problem.d, dtype=bool)
+    if problem.max_features is not None or (problem.penalty and problem.penalty.kind == "l0"):
+        zeros = (plane.normal == 0) & (np.arange(problem.d) != problem.response)
+    plane = problem.normalised(plane)
+    # Nearness is best judged by the data. But where their units differ wildly, the constraints
+    # can be told apart only in the units in which the user wrote them.
+    frames = (
+        (plane, typical_sizes(problem.points, plane.anchor)),
+        (Plane(plane.normal, np.zeros(problem.d), plane.beta[0]), np.ones(problem.d)),
+    )
+    for start, sizes in frames:
+        signs = (1.0, -1.0) if held is None and len(constraints.inequalities) else (1.0,)
+        found = [
+            moved
+            for sign in signs
+            if (moved := _moved(constraints, start.divided(sign), sizes, held, zeros)) is not None
+            and problem.is_valid(moved[1])
+        ]
+        if found:
+            return min(found, key=lambda pair: pair[0])[1]
+    return None
+
+
+def _moved(
+    constraints: Constraints, plane: Plane, sizes: Floats, held: Floats | None, zeros: Floats
+) -> tuple[float, Plane] | None:
+    """Project x = (level, w × sizes) onto the cone. Return the distance and the plane."""
+
+    def pulled(rows: Floats) -> Floats:
+        return np.column_stack([rows[:, 0], (rows[:, 1:] - rows[:, :1] * plane.anchor) / sizes])
+
+    start = x = np.append(plane.level, plane.normal * sizes)
+    steady = np.append(0.0, start[1:] if held is None else held / sizes)
+    fixed = np.vstack([pulled(constraints.equalities), np.eye(len(x))[1:][zeros.astype(bool)]])
+    walls = pulled(constraints.inequalities)
+    for _ in range(_ROUNDS):
+        w = x[1:] / sizes
+        tangents = pulled(constraints.tangents(w))
+        # Aiming just inside a curved wall ends the rounds.
+        floors = np.full(len(tangents), SLACK * np.abs(w).max())
+        rows = np.vstack([walls, tangents])
+        needs = np.append(np.zeros(len(walls)), floors) - rows @ x
+        noise = 4 * EPS * np.abs(rows) @ np.abs(x)
+        step = _shortest(np.vstack([fixed, steady]), np.append(-fixed @ x, 0.0), rows, needs, noise)
+        if step is None:
+            return None
+        if constraints.within is not None:
+            walls = np.vstack([walls, tangents[0]])
+        x = x + step
+        x[1:][zeros.astype(bool)] = 0.0
+        # What a step leaves of an entry that it cancels is rounding, and a bound of 0 is exact.
+        tidy = np.where(np.abs(x) <= 256 * EPS * np.abs(step).max(), 0.0, x)
+        for each in (tidy, x):
+            moved = Plane(each[1:] / sizes, plane.anchor, float(each[0]))
+            if each[1:].any() and constraints.allows(moved):
+                return float(np.linalg.norm(x - start)), moved
+    return None
+
+
+def _shortest(
+    fixed: Floats, values: Floats, rows: Floats, needs: Floats, noise: Floats
+) -> Floats | None:
+    """Return the shortest δ with fixed @ δ = values and rows @ δ ≥ needs − noise, if any."""
+    lengths = np.maximum(np.linalg.norm(fixed, axis=1), TINY)
+    left, widths, right = np.linalg.svd(fixed / lengths[:, None])
+    rank = np.count_nonzero(widths > _DEPENDENT)
+    step = right[:rank].T @ (left[:, :rank].T @ (values / lengths) / widths[:rank])
+    lengths = np.maximum(np.linalg.norm(rows, axis=1), TINY)
+    noise = noise + 4 * EPS * lengths * np.linalg.norm(step)
+    needs = (needs - rows @ step) / lengths
+    if np.all(needs <= noise / lengths):
+        return step
+    rows = rows @ right[rank:].T / lengths[:, None]
+    from scipy.optimize import nnls
+
+    # Lawson and Hanson's least distance programming finds the rows that bind.
+    unit = needs.max()
+    matrix = np.vstack([rows.T, np.maximum((needs - noise / lengths) / unit, -1e8)])
+    target = np.eye(len(matrix))[-1]
+    shares, miss = nnls(matrix / np.linalg.norm(matrix, axis=0).clip(TINY), target, maxiter=10_000)
+    if miss < 1e-10:
+        return None
+    binding = shares > 0
+    return step + np.linalg.lstsq(rows[binding], needs[binding], rcond=_DEPENDENT)[0] @ right[rank:]
+
+
+def witness(problem: Problem) -> Plane:
+    """Return some allowed plane, or raise `InfeasibleError`."""
+    constraints = problem.constraints
+    assert constraints is not None
+    held = problem.axis
+    if held is None and constraints.explicit:
+        held = np.eye(problem.d)[problem.response]
+    anchor = problem.points[problem.n // 2]
+    for normal in _normals(problem, constraints):
+        plane = Plane(normal, anchor)
+        usable = problem.is_valid(plane) and (held is None or held @ normal != 0)
+        if usable and (found := nearest(problem, plane, held)) is not None:
+            return found
+    why = "they contradict one another"
+    if constraints.within or constraints.outside or not constraints.explicit:
+        why = "none was found with such a normal"
+        if problem.axis is not None:
+            why += " that the residual's axis crosses"
+    raise InfeasibleError(f"no hyperplane meets the constraints: {why}; loosen or drop one")
+
+
+def _normals(problem: Problem, constraints: Constraints) -> Iterator[Floats]:
+    """Yield normals to project from. Linear constraints are convex, so one start decides."""
+    axes = np.eye(problem.d)
+    yield axes[problem.response] if problem.axis is None else problem.axis
+    yield from constraints.subspace.basis.T[: 0 if constraints.explicit else None]
+    if (cone := constraints.within) is not None:
+        for lean in (0.0, 1.0):
+            yield from (axes[problem.response] * lean + s * cone.axis for s in (0.5, -0.5))
+    if constraints.outside is not None:
+        yield from (axes[problem.response] + s * axis for axis in axes for s in (0.5, -0.5))
+        yield from np.random.default_rng(0).standard_normal((_BEARINGS, problem.d))

@@ -1,0 +1,91 @@
+"""From the arguments of `fit` to a checked `Problem`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from planefit import checks, knowledge
+from planefit.arrays import Floats
+from planefit.contracts import Aggregator, OrderedAggregator, Residual
+from planefit.derived import Rescaled
+from planefit.errors import InputError
+from planefit.notices import warn_of_columns
+from planefit.penalty import penalty_of
+from planefit.problem import Problem
+from planefit.registry import installed
+
+
+def pose(
+    points: object,
+    residual: object,
+    aggregator: object,
+    response: object = -1,
+    missing: str = "raise",
+    names: Sequence[str] | None = None,
+    *,
+    bounds: object = None,
+    constraints: object = None,
+    fit_intercept: object = True,
+    normal_within: object = None,
+    parallel_to: object = None,
+    sample_weight: object = None,
+    scale: object = None,
+    max_features: object = None,
+    penalty: object = None,
+) -> Problem:
+    """Check the user's input, and bind the residual and the aggregator to it."""
+    distance: Residual = installed().resolve(residual, Residual)
+    criterion: Aggregator = installed().resolve(aggregator, Aggregator)
+    names = checks.column_names(points) if names is None else tuple(names)
+    array = checks.table_of(points, names)
+    weights = knowledge.weights_of(sample_weight, len(array), missing)
+    if (used := checks.usable_rows(array, weights, names, missing)) is not None:
+        array, weights = array[used], None if weights is None else weights[used]
+    if weights is not None and np.all(weights == 1):
+        weights = None
+    array.flags.writeable = False
+    n, d = array.shape
+    columns = knowledge.Columns(d, checks.column_index(response, names, d, "response"), names)
+    cone = knowledge.constraints_of(
+        columns, bounds, constraints, fit_intercept, normal_within, parallel_to
+    )
+    most, price = knowledge.features_of(max_features, d), penalty_of(penalty, columns.response)
+    unknowns = d if most is None else most + 1
+    # A penalty settles what the rows leave open, and so does each equality.
+    fixed = 0 if cone is None else d - len(cone.subspace.free) + (cone.subspace.pin is not None)
+    checks.check_row_count(n, d, 1 if price else max(1, min(unknowns, d - fixed)))
+    criterion = criterion.bind(n, min(unknowns, n))
+    if isinstance(criterion, OrderedAggregator):
+        distance = distance.for_power(float(criterion.p))
+    distance = _bound(distance, array, columns.response, knowledge.scale_of(scale, columns))
+    problem = Problem(
+        array, distance, criterion, columns.response, names, used, weights, cone, price, most
+    )
+    if price and price.kind != "l0":
+        axis = problem.axis
+        if axis is None or np.flatnonzero(axis).tolist() != [columns.response]:
+            raise InputError(
+                f"the {price.kind} penalty is for the vertical residual only; "
+                "with another, use l0 or max_features"
+            )
+    # Both raise if the options cannot be met, and that should come before any work.
+    problem.criterion, problem.witness  # noqa: B018
+    warn_of_columns(problem)
+    return problem
+
+
+def _bound(distance: Residual, points: Floats, response: int, scale: Floats | None) -> Residual:
+    if scale is None:
+        distance = distance.bind(points, response)
+    else:
+        distance = Rescaled(distance.bind(points / scale, response), scale)
+    d = points.shape[1]
+    lengths = np.asarray(distance.dual_norm(np.eye(d)))
+    if lengths.shape != (d,) or not (lengths.min() >= 0 and 0 < lengths.max() < np.inf):
+        raise InputError(
+            f"dual_norm of {type(distance).__name__} must map an array of shape (..., {d}) to "
+            f"finite lengths of shape (...), but gave {lengths!r} for the {d} axes"
+        )
+    return distance
