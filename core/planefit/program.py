@@ -123,6 +123,7 @@ class Program:
         """
         from planefit import lp_format, mps_format
         from planefit.file_model import FileModel
+        from planefit.writing import atomic
 
         name = os.fspath(path)
         formats = {".lp": lp_format.lines, ".mps": mps_format.lines}
@@ -130,11 +131,8 @@ class Program:
         if lines is None:
             raise InputError(f"cannot tell the format of {name!r}; end the name in .lp or .mps")
         model = FileModel.of(self)
-        try:
-            with open(name, "w", encoding="ascii") as file:
-                file.writelines(f"{line}\n" for line in lines(model))
-        except OSError as error:
-            raise InputError(f"cannot write {name!r}: {error.strerror}") from error
+        with atomic(name) as file:
+            file.writelines(f"{line}\n" for line in lines(model))
 
 
 @dataclass(frozen=True)

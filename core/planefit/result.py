@@ -1,19 +1,21 @@
-"""`Fit`: a checked answer, and the ways to read it."""
+"""`Fit`: a checked answer, and the ways to read it.
+
+Whatever describes, draws or stores a fit is imported when first used, to keep start-up short.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from planefit.approximation import Approximation, approximation
 from planefit.arrays import Floats, Mask
-from planefit.checks import as_floats
-from planefit.errors import InputError
 from planefit.gcod import gcod
+from planefit.labels import abridged
 from planefit.plane import Plane
 
 if TYPE_CHECKING:
@@ -23,6 +25,9 @@ if TYPE_CHECKING:
     from planefit.plans import Plan
     from planefit.problem import Problem
     from planefit.settings import Settings
+    from planefit.storage import Model
+    from planefit.study.bootstrap import Intervals
+    from planefit.writing import Path
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,8 +49,36 @@ class Fit:
     _settings: Settings = field(kw_only=True)
 
     def __repr__(self) -> str:
-        beta = ", ".join(f"{value:.6g}" for value in self.beta)
-        return f"Fit(status={self.status!r}, objective={self.objective:.7g}, beta=[{beta}])"
+        beta = abridged(self.beta)
+        return f"Fit(status={self.status!r}, objective={self.objective:.7g}, beta={beta})"
+
+    def _repr_html_(self) -> str:
+        from planefit import description
+
+        return description.as_html(self)
+
+    def summary(self) -> str:
+        """Return the equation, the objective, the proof, the outliers and ε90, as text."""
+        from planefit import description
+
+        return description.summary(self)
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """The columns' names, or None if the points had none."""
+        return self._problem.names
+
+    @property
+    def response(self) -> int:
+        """The response's index among the columns."""
+        return self._problem.response
+
+    @cached_property
+    def _model(self) -> Model:
+        from planefit.storage import Model
+
+        direction = np.asarray(self._problem.residual.direction(self._plane.normal), dtype=float)
+        return Model(self.names, self.response, {}, _plane=self._plane, _direction=direction)
 
     @property
     def beta(self) -> Floats:
@@ -62,41 +95,35 @@ class Fit:
         """The constant that goes with `normal`."""
         return float(self.beta[0] / math.hypot(*self._plane.normal))
 
-    def _explicit(self) -> Plane:
-        """Return the plane with a coefficient of −1 on the response."""
-        lead = self._plane.normal[self._problem.response]
-        if lead == 0:
-            raise InputError(
-                "the fitted hyperplane is parallel to the response's axis, so it gives no value "
-                "of the response; read beta or normal and offset, or choose another response"
-            )
-        return self._plane.divided(-lead)
-
     @property
     def intercept(self) -> float:
         """The constant in: response = intercept + coef·(the other columns)."""
-        return float(self._explicit().beta[0])
+        return self._model.intercept
 
     @property
     def coef(self) -> Floats:
         """The slopes on the other columns, in their order."""
-        return np.delete(self._explicit().normal, self._problem.response)
+        return self._model.coef
 
     @property
     def marginal_variation(self) -> Floats:
         """How the projected response moves with each other column: −w_j k_response / N(w)."""
-        w, response = self._plane.normal, self._problem.response
-        return 0.0 - np.delete(w, response) * self._problem.residual.direction(w)[response]
+        others = np.delete(self._plane.normal, self.response)
+        return 0.0 - others * self._model._direction[self.response]
+
+    def _by_row(self, values: Floats | Mask, fill: float) -> Any:
+        """Spread values over the user's rows, with `fill` for those that were left out."""
+        used = self._problem.used
+        if used is None:
+            return values.copy()
+        spread = np.full(len(used), fill, dtype=values.dtype)
+        spread[used] = values
+        return spread
 
     @property
     def residuals(self) -> Floats:
         """The distances with a sign, positive where the response lies above. NaN if left out."""
-        used = self._problem.used
-        if used is None:
-            return self._distances.copy()
-        residuals = np.full(len(used), np.nan)
-        residuals[used] = self._distances
-        return residuals
+        return self._by_row(self._distances, np.nan)
 
     @property
     def distances(self) -> Floats:
@@ -104,13 +131,15 @@ class Fit:
         return np.abs(self.residuals)
 
     @property
+    def _kept(self) -> Mask:
+        kept = np.zeros(self._problem.n, dtype=bool)
+        kept[self._problem.kept_rows(self._distances)] = True
+        return kept
+
+    @property
     def inliers(self) -> Mask:
         """False for the rows that the criterion trims: those ranked after its last weight."""
-        used = self._problem.used
-        rows = self._problem.kept_rows(self._distances)
-        inliers = np.zeros(self._problem.n if used is None else len(used), dtype=bool)
-        inliers[rows if used is None else np.flatnonzero(used)[rows]] = True
-        return inliers
+        return self._by_row(self._kept, False)
 
     @cached_property
     def gcod(self) -> float:
@@ -122,33 +151,68 @@ class Fit:
         """Bounds on the ℓτ optimum under `ltau-inner` or `ltau-outer`; otherwise None."""
         return approximation(self._problem, self._plane, self._distances, self.lower_bound)
 
+    @property
+    def _perpendicular(self) -> Floats:
+        return self._distances / math.hypot(*self._plane.normal)
+
+    @property
+    def eps90(self) -> float:
+        """The Euclidean distance within which 90% of the rows lie: the paper's ε90."""
+        from planefit.study import strips
+
+        return strips.eps90(self._perpendicular)
+
+    def share_within(self, distance: float) -> float:
+        """Return the share of the rows within a Euclidean distance of the hyperplane."""
+        from planefit.study import strips
+
+        return strips.share_within(self._perpendicular, distance)
+
+    def outliers(self) -> Mask:
+        """Return True for each row beyond 2.5 robust standard deviations of the distances."""
+        from planefit.study.outliers import outliers
+
+        return self._by_row(outliers(self._problem, self._plane, self._distances), False)
+
+    def refit(self) -> Fit:
+        """Return least squares on all but the outliers, with the same residual and options."""
+        from planefit.study.refitting import refit
+
+        return refit(self)
+
+    def bootstrap(
+        self, count: int = 1000, *, level: float = 0.95, seed: int = 0, n_jobs: int | None = None
+    ) -> Intervals:
+        """Return percentile intervals for `intercept` and `coef`, from `count` resamples."""
+        from planefit.study.bootstrap import bootstrap
+
+        return bootstrap(self, count, level=level, seed=seed, n_jobs=n_jobs)
+
     def distances_to(self, points: ArrayLike) -> Floats:
         """Return the distance of each point from the hyperplane, in the fit's distance."""
-        array, d = as_floats(points), self._problem.d
-        if array.ndim not in (1, 2) or array.shape[-1] != d:
-            raise InputError(f"points has the wrong shape {array.shape}: it needs {d} columns")
-        return np.abs(self._plane.at(array.reshape(-1, d)))
+        return self._model.distances_to(points)
 
     def project(self, points: ArrayLike) -> Floats:
         """Return the nearest point of the hyperplane, in the fit's distance, to each point."""
-        array = as_floats(points)
-        d = self._problem.d
-        if array.ndim not in (1, 2) or array.shape[-1] != d:
-            raise InputError(f"points has the wrong shape {array.shape}: it needs {d} columns")
-        rows = array.reshape(-1, d)
-        direction = self._problem.residual.direction(self._plane.normal)
-        return (rows - self._plane.at(rows)[:, None] * direction).reshape(array.shape)
+        return self._model.project(points)
 
     def predict(self, X: ArrayLike) -> Floats:  # noqa: N803
         """Return the response on the hyperplane for each row of the other columns."""
-        plane, response = self._explicit(), self._problem.response
-        array, width = as_floats(X, "X"), self._problem.d - 1
-        if array.ndim < 2 and width in (1, array.size):
-            array = array.reshape(-1, width)
-        if array.ndim != 2 or array.shape[1] != width:
-            raise InputError(
-                f"X has the wrong shape {array.shape}: it needs {width} column(s), "
-                "those of the fit without the response"
-            )
-        base = plane.anchor[response]
-        return np.asarray(base + plane.at(np.insert(array, response, base, axis=1)))
+        return self._model.predict(X)
+
+    def plot(self, path: Path | None = None, *, ax: Any = None) -> Any:
+        """Draw the fit, and return the matplotlib figure.
+
+        Args:
+            path: a PNG or SVG file to write. Without it, the figure is pyplot's to show.
+            ax: axes of your own, which get the first panel alone.
+        """
+        from planefit.study.plots import plot
+
+        return plot(self, path, ax)
+
+    def save(self, path: Path) -> None:
+        """Write the hyperplane as JSON, for `planefit.load` and `planefit predict`."""
+        from planefit import description, storage
+
+        storage.save(replace(self._model, about=description.about(self)), path)

@@ -11,8 +11,8 @@ from planefit.errors import InputError
 from planefit.result import Fit
 
 FIT_KEYS = (
-    "status", "stop_reason", "objective", "lower_bound", "gap", "gcod",
-    "intercept", "coef", "beta", "normal", "offset", "marginal_variation",
+    "status", "stop_reason", "objective", "lower_bound", "gap", "gcod", "eps90",
+    "names", "response", "intercept", "coef", "beta", "normal", "offset", "marginal_variation",
     "approximation", "plan", "distances", "residuals", "inliers",
 )  # fmt: skip
 

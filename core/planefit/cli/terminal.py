@@ -6,9 +6,11 @@ import os
 import shutil
 import sys
 import textwrap
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
+from typing import IO
+
+from planefit.labels import visible as visible
 
 _SPELLINGS = {
     "λ": "lambda", "τ": "tau", "ν": "nu", "ε": "eps", "β": "beta", "Σ": "sum", "ℓ": "l",
@@ -46,16 +48,6 @@ def release() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def visible(text: str) -> str:
-    """Escape the characters that a terminal would obey or hide."""
-    return "".join(
-        character
-        if character.isprintable() or unicodedata.category(character) == "Zs"
-        else ascii(character)[1:-1]
-        for character in text
-    )
-
-
 def wrapped(text: str, lead: str = "") -> list[str]:
     """Return visible lines that fit the terminal, the first after `lead` and the rest below it."""
     # Output that is saved or piped must not depend on the window that it was made in.
@@ -74,6 +66,25 @@ def wrapped(text: str, lead: str = "") -> list[str]:
 def show(lines: list[str]) -> None:
     """Write the result. It is flushed so that a full disk is an error of the command."""
     print("\n".join(lines), flush=True)
+
+
+class _Screen(io.StringIO):
+    """Passes data on to a terminal, with nothing in them that it would obey."""
+
+    def write(self, text: str) -> int:
+        return sys.stdout.write("\n".join(map(visible, text.split("\n"))))
+
+
+@contextmanager
+def data_output() -> Iterator[IO[str]]:
+    """Yield standard output for CSV, which is UTF-8 unless a person is reading it."""
+    if sys.stdout.isatty():
+        yield _Screen()
+    else:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+        yield sys.stdout
+    sys.stdout.flush()
 
 
 def note(message: str) -> None:

@@ -51,6 +51,7 @@ def test_json_holds_the_attributes_of_the_fit(run):
     public = {name for name in dir(fit) if name[0] != "_" and not callable(getattr(fit, name))}
     assert fields.keys() == public
     assert fields.pop("plan")["formulation"] == fit.plan.formulation
+    assert fields.pop("names") == ["log_te", "log_light"]
     for key, value in fields.items():
         assert np.array_equal(value, getattr(fit, key)), key
 

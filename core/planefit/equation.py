@@ -1,13 +1,18 @@
 """A fitted hyperplane as an equation, with the digits that it takes to use it."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from planefit.arrays import EPS, Floats
-from planefit.io import Table
-from planefit.result import Fit
+from planefit.labels import column_labels
+
+if TYPE_CHECKING:
+    from planefit.result import Fit
 
 _FEWEST_DIGITS, _ALL_DIGITS = 6, 17
 # Rounding may move the hyperplane by this share of a typical residual...
@@ -17,17 +22,16 @@ _SHARE_OF_EXTENT = 1e-9
 _SAMPLE = 1000
 
 
-def equation(fit: Fit, table: Table) -> str:
+def equation(fit: Fit) -> str:
     """Return "y = a + b * x", or "a * x + b * z = c" if the response has no part in it."""
-    names = [_symbol(name) for name in table.names]
-    response = table.response
+    problem, response = fit._problem, fit.response
+    names = [_symbol(name) for name in column_labels(fit.names, problem.d)]
     explicit = fit.normal[response] != 0
     if explicit:
         beta = np.concatenate([[fit.intercept], np.insert(fit.coef, response, -1.0)])
     else:
         beta = fit.beta / fit.beta[np.flatnonzero(fit.beta)[-1]]
-    rows = np.flatnonzero(fit.inliers)
-    constant, *slopes = _written(beta, table.points[rows[:: max(1, len(rows) // _SAMPLE)]])
+    constant, *slopes = written(fit, beta)
     terms = list(zip(slopes, names, strict=True))
     if explicit:
         del terms[response]
@@ -36,11 +40,13 @@ def equation(fit: Fit, table: Table) -> str:
     return f"{_sum(terms)} = {_sum([(opposite, '')])}"
 
 
-def _written(beta: Floats, points: Floats) -> list[str]:
-    """Write β with the fewest digits that leave it in place at the points.
+def written(fit: Fit, beta: Floats) -> list[str]:
+    """Write a multiple of the fit's β with the fewest digits that leave it in place at the data.
 
     Far from the origin the terms cancel, and six digits would be another hyperplane.
     """
+    rows = np.flatnonzero(fit._kept)
+    points = fit._problem.points[rows[:: max(1, len(rows) // _SAMPLE)]]
     design = np.column_stack([np.ones(len(points)), points])
     terms = design * beta
     slack = max(
@@ -50,9 +56,9 @@ def _written(beta: Floats, points: Floats) -> list[str]:
     if abs(beta[0]) <= min(slack, 16 * EPS * np.abs(terms).max()):
         beta = np.concatenate([[0.0], beta[1:]])  # only rounding keeps it from the origin
     for digits in range(_FEWEST_DIGITS, _ALL_DIGITS):
-        written = [f"{value:.{digits}g}" for value in beta]
-        if np.abs(design @ (np.array(written, dtype=float) - beta)).max() <= slack:
-            return written
+        texts = [f"{value:.{digits}g}" for value in beta]
+        if np.abs(design @ (np.array(texts, dtype=float) - beta)).max() <= slack:
+            return texts
     return [repr(float(value)).removesuffix(".0") for value in beta]
 
 

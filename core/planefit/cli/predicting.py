@@ -1,0 +1,123 @@
+"""`planefit predict`: a saved model, applied to the rows of a table."""
+
+import csv
+from contextlib import suppress
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from planefit.arrays import Floats
+from planefit.cli import rows, terminal
+from planefit.cli.groups import flag, grouped
+from planefit.cli.source import Source
+from planefit.errors import InputError, warn
+from planefit.io import Table
+from planefit.storage import Model, load
+from planefit.writing import atomic, check_targets
+
+commands = typer.Typer()
+
+_REMEDY = "choose the model's columns, in its order, with --columns"
+
+
+@commands.command()
+@grouped
+def predict(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A file from 'fit --save'.")],
+    source: Source,
+    output: Annotated[
+        str | None, flag("--output", value="FILE", says="The CSV file. Standard output by default.")
+    ] = None,
+) -> None:
+    """Apply a saved model to the rows of a table, and write them as CSV.
+
+    Columns are matched by name, in any order. Each row gets its predicted response, and if the
+    table has the response, also its residual, its distance and its projection. Where the table
+    has other names, give them with --columns, in the model's order, and --response.
+    """
+    output = None if output == "-" else output
+    check_targets([output], [model, rows.input_of(source)])
+    rows.check_name(output)
+    saved = load(model)
+    lenient = replace(source, missing="drop") if source.missing == "raise" else source
+    table, places = _read(saved, lenient)
+    _check_gaps(table, [k for k, j in enumerate(places) if j != saved.response], source.missing)
+    added = _applied(saved, table, places)
+    if output is None:
+        with terminal.data_output() as stream:
+            rows.write_rows(stream, table, added)
+    else:
+        with atomic(output) as file:
+            rows.write_rows(file, table, added)
+
+
+def _by_name(model: Model, names: tuple[str, ...], source: Source) -> Table:
+    """Read the predictors in the model's order, and then the response if it is there."""
+    wanted = [name for j, name in enumerate(names) if j != model.response]
+    if source.response is None:
+        table = source.read(columns=wanted, optional=[names[model.response]])
+    else:
+        table = source.read(columns=[*wanted, source.response])
+    # The reader takes a number that names no column for a position.
+    for name, found in zip(wanted, table.names, strict=False):
+        if name.strip().casefold() != found.casefold():
+            raise InputError(f"the table has no column named {name!r}; {_REMEDY}")
+    return table
+
+
+def _by_position(source: Source) -> Table:
+    """Read the chosen columns, or all. Unlike a fit, a prediction may need only one."""
+    if source.columns is not None and source.response is None:
+        with suppress(csv.Error):
+            if len(keys := next(csv.reader([source.columns], skipinitialspace=True))) == 1:
+                return source.read(columns=keys)
+    return source.read()
+
+
+def _read(model: Model, source: Source) -> tuple[Table, list[int]]:
+    """Return the table, and which of the model's columns each of its own is."""
+    d = len(model.beta) - 1
+    others = [j for j in range(d) if j != model.response]
+    if source.columns is None and model.names is not None:
+        table = _by_name(model, model.names, source)
+        return table, [*others, model.response][: len(table.names)]
+    table = _by_position(source)
+    width = len(table.names)
+    if width == d and source.response is not None:
+        return table, [*others[: table.response], model.response, *others[table.response :]]
+    if width == d or (width == d - 1 and source.response is None):
+        return table, list(range(d)) if width == d else others
+    raise InputError(
+        f"the model takes {d - 1} column(s), or {d} with the response, not {width}; {_REMEDY}"
+    )
+
+
+def _check_gaps(table: Table, predictors: list[int], missing: str) -> None:
+    """A row needs no response. One that lacks a predictor is an error, or has no results."""
+    gaps = np.argwhere(np.isnan(table.points[:, predictors]))
+    if len(gaps) and missing == "raise" and not table.cloud:
+        raise InputError(
+            f"row {gaps[0, 0] + 1}, column {table.names[predictors[gaps[0, 1]]]!r}: the value is "
+            "missing; fix it, or pass --missing drop to leave such rows' results empty"
+        )
+    if count := len(np.unique(gaps[:, 0])):
+        warn(f"{count} of {len(table.points)} rows lack a predictor, so their results are empty")
+
+
+def _applied(model: Model, table: Table, places: list[int]) -> dict[str, Floats]:
+    """Return the added columns, named after the table's own."""
+    names = dict(zip(places, table.names, strict=True))
+    points = table.points[:, np.argsort(places)]
+    if model.response not in places:
+        response = model.names[model.response] if model.names else "response"
+        return {f"predicted_{response}": model.predict(points)}
+    added = {}
+    if model.beta[1 + model.response] != 0:
+        predictors = np.delete(points, model.response, axis=1)
+        added[f"predicted_{names[model.response]}"] = model.predict(predictors)
+    added["residual"] = model._residuals(points)
+    added["distance"] = np.abs(added["residual"])
+    projected = model.project(points)
+    return added | {f"projected_{names[j]}": projected[:, j] for j in sorted(names)}
