@@ -79,11 +79,11 @@ def _density(ax: Any, points: Floats, kept: Mask, low: Floats, high: Floats, cel
 
 
 def _line(scene: Scene, low: Floats, high: Floats, distance: float) -> Floats:
-    """Return the two ends, across the view, of the line at a signed distance from the fit."""
+    """Return the two ends, well outside the view, of the line at a signed distance from the fit."""
     plane = scene.plane
     # Solving for the coordinate that moves least suits a line of any slope.
     solved = int(np.argmax(np.abs(plane.normal) * (high - low)))
-    ends = np.array([low, high])
+    ends = np.array([2 * low - high, 2 * high - low])
     ends[:, solved] = plane.anchor[solved]
     ends[:, solved] -= (plane.at(ends) + distance) / plane.normal[solved]
     return ends
@@ -103,6 +103,9 @@ def ranks(ax: Any, fit: Fit) -> None:
     typical = sizes[min(kept - 1, n // 2)]
     if 0 < 30 * typical < sizes[-1]:
         ax.set_yscale("asinh", linear_width=2 * typical)
+        powers = np.arange(np.ceil(np.log10(typical)), np.log10(sizes[-1]))
+        ax.set_yticks([0, *10 ** powers[:: len(powers) // 8 + 1]])
+        ax.minorticks_off()
     weighted = problem.sample_weight is not None
     ax.set(xlabel="rank", ylabel="weighted distance" if weighted else "distance")
     ax.set_ylim(bottom=0)
