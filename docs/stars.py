@@ -23,9 +23,9 @@ def draw(path: Path) -> None:
         fit = planefit.fit(stars, *model)
         assert fit.status == "optimal"
         fit.plot(ax=ax)
-        ax.set(xlabel="log temperature", ylabel="log light", ylim=(3.3, 6.45))
+        ax.set(xlabel="log temperature", ylabel="log light", ylim=(3.4, 6.45))
         ax.set_title(title, fontsize="medium")
-        ax.legend(loc="lower left", ncols=2, fontsize="small", frameon=False)
+        ax.legend(loc="lower left", fontsize="small", frameon=False)
     with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "planefit"}):
         figure.savefig(path, metadata={"Date": None, "Creator": None})
 
