@@ -1,0 +1,152 @@
+"""`compare`: many models on one data set, ranked by one measure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from planefit import writing
+from planefit.errors import PlanefitError
+from planefit.labels import column_labels
+from planefit.settings import Settings
+from planefit.study import tabulation
+from planefit.study.contest import SHARE, Contest
+from planefit.study.rows import Row
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from planefit.contracts import Aggregator, Residual
+    from planefit.result import Fit
+
+RESIDUALS = ("vertical", "l1", "linf", "l1.5", "l2", "l3")
+AGGREGATORS = ("sum", "max", "median", "kcentrum", "anti-kcentrum", "sos", "sum:p=1.5")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """One row for each model, best first. Those that failed come last."""
+
+    rows: tuple[Row, ...]
+    #: The number of folds, or None.
+    cv: int | None
+    #: The distance in which every ε90 is measured.
+    distance: str
+    #: The attribute of a row by which they are ranked.
+    ranked_by: str
+    #: The share of the held-out rows that their strip covers: 0.9 for ε90.
+    share: float
+    #: The names of the predictors, in the order of `coef`.
+    predictors: tuple[str, ...]
+    _names: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __getitem__(self, index: int) -> Row:
+        return self.rows[index]
+
+    def __repr__(self) -> str:
+        return "\n".join(tabulation.text(self))
+
+    def _repr_html_(self) -> str:
+        return tabulation.html(self)
+
+    @property
+    def best(self) -> Fit:
+        """The fit of the first model to all the rows."""
+        first = self.rows[0]
+        if first.status == "failed" or first.fit is None:
+            raise PlanefitError(f"every model failed; {tabulation.title(first)}: {first.reason}")
+        return first.fit
+
+    def records(self) -> list[dict[str, Any]]:
+        """Return one flat dict for each row, ready for a data frame."""
+        return tabulation.records(self)
+
+    def to_csv(self, path: writing.Path) -> None:
+        """Write `records()` as a CSV file."""
+        with writing.atomic(path) as file:
+            tabulation.write_csv(self, file)
+
+    def to_json(self, path: writing.Path) -> None:
+        """Write the rows, and how they were ranked, as a JSON file."""
+        with writing.atomic(path) as file:
+            print(tabulation.json(self), file=file)
+
+    def plot(self, path: writing.Path | None = None) -> Any:
+        """Return a figure with a small plot of each fit, best first, and save it to `path`."""
+        from planefit.study.plots import plot_grid
+
+        fits = {row: row.fit for row in self.rows if row.fit is not None} or {self[0]: self.best}
+        return plot_grid(list(fits.values()), [tabulation.title(row) for row in fits], path)
+
+
+def compare(
+    points: ArrayLike,
+    residuals: str | Residual | Iterable[str | Residual] | None = None,
+    aggregators: str | Aggregator | Iterable[str | Aggregator] | None = None,
+    cv: int | None = None,
+    *,
+    distance: str | Residual = "l2",
+    rank_by: str = "mean",
+    share: float = SHARE,
+    response: int | str = -1,
+    time_limit: float | None = None,
+    prove: bool = True,
+    tol: float = 1e-6,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    missing: str = "raise",
+    progress: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Fit each aggregator under each residual, and rank the models by ε90.
+
+    A model that fails is a row that says why. Ctrl-C returns what is finished.
+
+    Args:
+        residuals: specs; by default vertical, l1, linf, l1.5, l2 and l3.
+        aggregators: specs; by default sum, max, median, kcentrum, anti-kcentrum, sos and sum:p=1.5.
+        cv: the number of folds. With it, ε90 is also measured on the rows held out.
+        distance: the residual in which ε90 is measured, the same for every model.
+        rank_by: the "mean", "median", "max" or "min" of the held-out ε90.
+        share: replaces the 90% in the held-out ε90. Keep it below the share of sound rows.
+        time_limit: seconds for each fit.
+        seed: fixes the folds, and every random choice of the fits.
+        n_jobs: the cores to use, or -1 for all. None leaves it to `joblib.parallel_config`.
+        progress: count the finished fits on standard error.
+        options: those of `fit` that shape the model, such as `bounds` and `sample_weight`.
+
+    The other arguments are those of `fit`.
+
+    Raises:
+        InputError: the data, a spec or an option cannot be used, or no model applies.
+    """
+    settings = Settings(time_limit, prove, tol, seed, 1 if n_jobs is None else n_jobs)
+    data = {"points": points, "response": response, "missing": missing}
+    contest = Contest(data, options, distance, cv, rank_by, share, settings)
+    return compared(contest, residuals, aggregators, n_jobs, progress)
+
+
+def compared(
+    contest: Contest, residuals: Any, aggregators: Any, n_jobs: int | None, progress: bool
+) -> Comparison:
+    """Run a contest, with the paper's models where none is named."""
+    rows = contest.run(
+        RESIDUALS if residuals is None else residuals,
+        AGGREGATORS if aggregators is None else aggregators,
+        n_jobs,
+        progress,
+    )
+    ruler = contest.ruler
+    names = tuple(column_labels(ruler.names, ruler.d))
+    if len(set(names)) < len(names):
+        names = tuple(f"{name}_{j + 1}" for j, name in enumerate(names))
+    predictors = tuple(name for j, name in enumerate(names) if j != ruler.response)
+    measure = contest.cv, contest.distance, contest.ranked_by, contest.share
+    return Comparison(rows, *measure, predictors, names)

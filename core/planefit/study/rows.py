@@ -1,0 +1,95 @@
+"""One model of a comparison: the fits that it needs, and the row that they make."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from statistics import fmean, median
+from typing import Any, Literal, NamedTuple
+
+from planefit.arrays import Floats
+from planefit.contracts import Aggregator
+from planefit.problem import Problem
+from planefit.result import Fit
+
+INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One model. Whatever it did not get is None."""
+
+    residual: str
+    aggregator: str
+    #: "optimal" only if the fit and every fold are proved.
+    status: Literal["optimal", "feasible", "failed"]
+    #: Why it failed, or what is not proved.
+    reason: str | None
+    #: The fit to all the rows.
+    fit: Fit | None = field(default=None, repr=False)
+    objective: float | None = None
+    gcod: float | None = None
+    eps90: float | None = None
+    #: The least, greatest, median and mean ε90 of the rows held out, at the comparison's share.
+    cv_min: float | None = None
+    cv_max: float | None = None
+    cv_median: float | None = None
+    cv_mean: float | None = None
+    intercept: float | None = None
+    coef: Floats | None = None
+    beta: Floats | None = None
+
+
+class Score(NamedTuple):
+    """What is kept of one fit."""
+
+    reach: float
+    stop_reason: str
+
+
+@dataclass(eq=False)
+class Entry:
+    """A model under way. A part is a fold's number, or None for all the rows."""
+
+    residual: str
+    aggregator: str
+    problem: Problem | None = None
+    #: The criterion of each part that can be fitted. None is the problem's own.
+    parts: dict[int | None, Aggregator | None] = field(default_factory=dict)
+    scores: dict[int | None, Score] = field(default_factory=dict)
+    faults: dict[int | None, str] = field(default_factory=dict)
+    fit: Fit | None = None
+    gcod: float | None = None
+
+    def row(self, cv: int | None, unfinished: str) -> Row:
+        """Return the row. `unfinished` says why a part may have neither a score nor a fault."""
+        folds = range(cv or 0)
+        lacking = [part for part in (None, *folds) if part not in self.scores]
+        values: dict[str, Any] = {}
+        if (fit := self.fit) is not None and None in self.scores:
+            values = {"fit": fit, "objective": fit.objective, "gcod": self.gcod, "beta": fit.beta}
+            values["eps90"] = self.scores[None].reach
+            if fit.beta[1 + fit.response]:
+                values |= {"intercept": fit.intercept, "coef": fit.coef}
+        if lacking:
+            fault = next((self.faults[part] for part in lacking if part in self.faults), unfinished)
+            return Row(self.residual, self.aggregator, "failed", fault, **values)
+        if held := [self.scores[fold].reach for fold in folds]:
+            measures = {
+                "min": min(held),
+                "max": max(held),
+                "median": median(held),
+                "mean": fmean(held),
+            }
+            values |= {f"cv_{name}": value for name, value in measures.items()}
+        reason = self._unproved(folds)
+        status: Literal["feasible", "optimal"] = "feasible" if reason else "optimal"
+        return Row(self.residual, self.aggregator, status, reason, **values)
+
+    def _unproved(self, folds: range) -> str | None:
+        stops = {part: self.scores[part].stop_reason for part in (None, *folds)}
+        stops = {part: stop for part, stop in stops.items() if stop != "proved"}
+        what = ["the fit to all rows"] if None in stops else []
+        if count := len(stops) - len(what):
+            what.append(f"{count} of {len(folds)} folds")
+        why = ", ".join(dict.fromkeys(stops.values()))
+        return f"not proved ({why}): {' and '.join(what)}" if stops else None

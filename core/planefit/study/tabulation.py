@@ -1,0 +1,141 @@
+"""A comparison as text, HTML, CSV and JSON. In each, the names of columns stay text."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from html import escape
+from json import dumps
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+
+from planefit import writing
+from planefit.labels import visible
+
+if TYPE_CHECKING:
+    from planefit.study.comparison import Comparison
+    from planefit.study.rows import Row
+
+_FIELDS = (
+    "residual", "aggregator", "status", "reason", "objective", "gcod", "eps90",
+    "cv_min", "cv_max", "cv_median", "cv_mean", "intercept",
+)  # fmt: skip
+_ABOUT = ("cv", "distance", "ranked_by", "share", "predictors")
+_HELD_OUT = ("min", "max", "median", "mean")
+# The columns of text, which come first, and the room for a spec among them.
+_WORDS, _LONGEST = 4, 28
+
+
+def title(row: Row) -> str:
+    """Name a row's model."""
+    return f"{_shortened(row.residual)}, {_shortened(row.aggregator)}"
+
+
+def _shortened(spec: str) -> str:
+    return spec if len(spec) <= _LONGEST else f"{spec[: _LONGEST - 3]}..."
+
+
+def _entries(values: Any, size: int) -> list[float | None]:
+    return [None] * size if values is None else values.tolist()
+
+
+def records(comparison: Comparison) -> list[dict[str, Any]]:
+    """Return flat rows. A prefix keeps a column's name apart from the fixed keys."""
+    keys = [f"coef_{name}" for name in comparison.predictors]
+    betas = ["beta0", *(f"beta_{name}" for name in comparison._names)]
+    return [
+        {name: getattr(row, name) for name in _FIELDS}
+        | dict(zip(keys, _entries(row.coef, len(keys)), strict=True))
+        | dict(zip(betas, _entries(row.beta, len(betas)), strict=True))
+        for row in comparison
+    ]
+
+
+def write_csv(comparison: Comparison, file: IO[str]) -> None:
+    """Write the records under their keys."""
+    rows = records(comparison)
+    writing.write_csv(file, [rows[0], *(row.values() for row in rows)])
+
+
+def json(comparison: Comparison) -> str:
+    """Return one line of strict JSON, with null for infinity."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return [plain(each) for each in value.tolist()]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    keys = (*_FIELDS, "coef", "beta")
+    rows = [{key: plain(getattr(row, key)) for key in keys} for row in comparison]
+    about = {key: getattr(comparison, key) for key in _ABOUT}
+    return dumps(about | {"rows": rows}, allow_nan=False)
+
+
+def _cells(comparison: Comparison) -> list[list[str]]:
+    """Return the header and the rows, for a person."""
+    held = _HELD_OUT if comparison.cv else ()
+    header = ["#", "Residual", "Aggregator", "Status", "Intercept", *comparison.predictors]
+    table = [[*header, "GCoD", "ε90", *(f"CV {name}" for name in held)]]
+    for rank, row in enumerate(comparison, start=1):
+        slopes = _entries(row.coef, len(comparison.predictors))
+        widths = [row.eps90, *(getattr(row, f"cv_{name}") for name in held)]
+        numbers = [(value, ".6g") for value in (row.intercept, *slopes)]
+        numbers += [(row.gcod, ".4f"), *((width, ".4g") for width in widths)]
+        words = [str(rank), _shortened(row.residual), _shortened(row.aggregator), row.status]
+        table.append(words + ["-" if v is None else format(v + 0.0, form) for v, form in numbers])
+    return [[visible(cell) for cell in line] for line in table]
+
+
+def _notes(comparison: Comparison) -> list[str]:
+    measure = "ε90 of the rows fitted"
+    if comparison.cv:
+        kind = comparison.ranked_by.removeprefix("cv_")
+        measure = f"the {kind} held-out ε{100 * comparison.share:g} of {comparison.cv} folds"
+    notes = [f"Ranked by {measure}, in the {comparison.distance} distance."]
+    remarks: dict[str, list[int]] = {}
+    for rank, row in enumerate(comparison, start=1):
+        if row.reason:
+            remarks.setdefault(row.reason, []).append(rank)
+        if row.beta is not None and row.coef is None:
+            beta = ", ".join(f"{value:.6g}" for value in row.beta)
+            remarks.setdefault(f"no response term; beta is ({beta})", []).append(rank)
+    notes += [f"{_runs(ranks)}: {remark}" for remark, ranks in remarks.items()]
+    return [visible(note) for note in notes]
+
+
+def _runs(ranks: list[int]) -> str:
+    """Write 2, 5, 6, 7 as "#2, #5-7"."""
+    runs = np.split(ranks, np.flatnonzero(np.diff(ranks) > 1) + 1)
+    return ", ".join(f"#{run[0]}" + (f"-{run[-1]}" if len(run) > 1 else "") for run in runs)
+
+
+def _width(cell: str) -> int:
+    wide = sum(unicodedata.east_asian_width(each) in "WF" for each in cell)
+    return len(cell) + wide - sum(unicodedata.combining(each) > 0 for each in cell)
+
+
+def text(comparison: Comparison) -> list[str]:
+    """Return the lines of an aligned table, with the reasons below it."""
+    table = _cells(comparison)
+    widths = [max(map(_width, column)) for column in zip(*table, strict=True)]
+
+    def padded(place: int, cell: str) -> str:
+        blank = " " * (widths[place] - _width(cell))
+        return cell + blank if place < _WORDS else blank + cell
+
+    lines = ["  ".join(padded(*each) for each in enumerate(line)) for line in table]
+    return [*lines, "", *_notes(comparison)]
+
+
+def html(comparison: Comparison) -> str:
+    """Return the same for a notebook. MathJax skips <code>, so that $ stays a dollar sign."""
+
+    def marked(tag: str, cells: list[str]) -> str:
+        return "".join(f"<{tag}><code>{escape(cell)}</code></{tag}>" for cell in cells)
+
+    header, *rows = _cells(comparison)
+    body = "".join(f"<tr>{marked('td', row)}</tr>" for row in rows)
+    table = f"<table><thead><tr>{marked('th', header)}</tr></thead><tbody>{body}</tbody></table>"
+    notes = marked("p", _notes(comparison))
+    return f'<div class="tex2jax_ignore mathjax_ignore">{table}{notes}</div>'

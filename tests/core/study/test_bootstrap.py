@@ -1,0 +1,72 @@
+"""Bootstrap intervals against resamples that are fitted by other means."""
+
+import numpy as np
+import pytest
+
+import planefit
+from tests.instances import generate, load
+
+
+def drawn(n, seed, number):
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+    return np.sort(rng.integers(n, size=n))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_resamples_are_least_squares_on_the_rows_drawn(weighted):
+    points = generate(30, 3)
+    weights = np.random.default_rng(1).uniform(0.1, 9, 30) if weighted else np.ones(30)
+    found = planefit.fit(points, sample_weight=weights).bootstrap(41, level=0.9, seed=7)
+    rooted = np.column_stack([np.ones(30), points]) * np.sqrt(weights)[:, None]
+    parts = [rooted[drawn(30, 7, number)] for number in range(41)]
+    samples = [np.linalg.lstsq(part[:, :-1], part[:, -1])[0] for part in parts]
+    assert found.samples == pytest.approx(np.array(samples))
+    ends = np.sort(samples, axis=0)[[2, 38]].T
+    assert np.vstack([found.intercept, found.coef]) == pytest.approx(ends)
+    assert (found.level, found.unproved) == (0.9, 0)
+
+
+def test_the_width_is_that_of_the_sandwich_estimator():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=400)
+    fit = planefit.fit(np.column_stack([x, 2 * x + rng.normal(size=400)]))
+    centred = x - x.mean()
+    error = np.linalg.norm(centred * fit.residuals) / (centred @ centred)
+    assert np.ptp(fit.bootstrap().coef) == pytest.approx(2 * 1.96 * error, rel=0.1)
+
+
+def test_a_resample_has_the_fit_s_criterion_and_settings():
+    stars = load("stars.csv")
+    found = planefit.fit(stars, "l2", "lts:k=36", prove=False).bootstrap(3)
+    again = planefit.fit(stars[drawn(47, 0, 2)], "l2", "lts:k=36", prove=False)
+    assert list(found.samples[2]) == [again.intercept, *again.coef]
+    assert found.unproved == 3
+
+
+def test_resamples_that_lose_a_rare_category_are_left_out():
+    points = generate(20, 3)
+    points[:, 0] = np.arange(20) == 4
+    with pytest.warns(planefit.PlanefitWarning, match="of 30 resamples gave no coefficients"):
+        found = planefit.fit(points).bootstrap(30)
+    lost = [4 not in drawn(20, 0, number) for number in range(30)]
+    assert list(np.isnan(found.samples[:, 0])) == lost
+    assert np.isfinite(found.coef).all()
+
+
+@pytest.mark.parametrize("aggregator", ["max", "lms"])
+def test_a_single_rank_is_warned_of(aggregator):
+    with pytest.warns(planefit.PlanefitWarning, match="unreliable"):
+        planefit.fit(load("stars.csv"), aggregator=aggregator).bootstrap(2)
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"count": 1}, {"count": 9.0}, {"level": 95}, {"seed": -1}, {"n_jobs": 0}]
+)
+def test_bad_input(arguments):
+    with pytest.raises(planefit.InputError, match=f"{min(arguments)} must be"):
+        planefit.fit(generate(9, 2)).bootstrap(**arguments)
+
+
+def test_a_fit_with_no_coefficients_has_no_intervals():
+    with pytest.raises(planefit.InputError, match="parallel to the response's axis"):
+        planefit.fit([[5, 0], [5, 1], [5, 3]], "l2").bootstrap()

@@ -1,0 +1,1 @@
+"""The experiments of Blanco, Puerto and Salmerón, run again."""
