@@ -1,6 +1,5 @@
 """The flags that say what to read."""
 
-import csv
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument
 
+from planefit.cli import terminal
 from planefit.cli.groups import flag
 from planefit.errors import InputError
 from planefit.io import STDIN, Table, read_table
@@ -19,7 +19,10 @@ class Source:
 
     file: Annotated[
         str | None,
-        Argument(metavar="FILE", help="A CSV file. Leave it out, or give -, for standard input."),
+        Argument(
+            metavar="FILE",
+            help="A table or a point cloud. Leave it out, or give -, for standard input.",
+        ),
     ] = None
     response: Annotated[
         str | None,
@@ -36,6 +39,22 @@ class Source:
     missing: Annotated[
         str, flag("--missing", value="raise|drop", says="Stop at a missing value, or drop its row.")
     ] = "raise"
+    skip: Annotated[
+        str | None,
+        flag("--skip", value="LINES", says="The file's lines to leave out, as in 1-3,50."),
+    ] = None
+    separator: Annotated[
+        str | None,
+        flag("--separator", value="MARK", says="',', ';', '|', tab or space. Detected by default."),
+    ] = None
+    decimal: Annotated[
+        str | None,
+        flag("--decimal", value="MARK", says="The decimal mark, '.' or ','. Detected by default."),
+    ] = None
+    sheet: Annotated[
+        str | None,
+        flag("--sheet", value="NAME", says="A workbook's sheet, by name or number from 1."),
+    ] = None
 
     def read(
         self,
@@ -44,7 +63,7 @@ class Source:
         columns: Sequence[str] | None = None,
         optional: Sequence[str] = (),
     ) -> Table:
-        """Read the input that the flags describe.
+        """Read the input that the flags describe, and show the reader's notices.
 
         Args:
             extra: numeric columns to return in `Table.extra`, and not among the points.
@@ -53,20 +72,19 @@ class Source:
         """
         if self.file is None and (sys.stdin is None or sys.stdin.isatty()):
             raise InputError("no data: give a CSV file, as in 'planefit fit FILE', or pipe one in")
-        keys = None
-        if self.columns is not None:
-            try:
-                keys = next(csv.reader([self.columns], skipinitialspace=True))
-            except csv.Error:
-                raise InputError(
-                    f"cannot read --columns {self.columns!r}; write it as A,B,C"
-                ) from None
-        return read_table(
+        table = read_table(
             STDIN if self.file is None else self.file,
-            header=self.header,
-            columns=keys if columns is None else columns,
+            columns=self.columns if columns is None else columns,
             response=self.response if columns is None else None,
+            missing=self.missing,
+            header=self.header,
+            skip=self.skip,
+            separator=self.separator,
+            decimal=self.decimal,
+            sheet=self.sheet,
             extra=extra,
             optional=None if columns is None else optional,
-            missing=self.missing,
         )
+        for notice in table.notices:
+            terminal.note(f"warning: {notice}")
+        return table

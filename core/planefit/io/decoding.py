@@ -4,6 +4,7 @@ import codecs
 import re
 
 from planefit.errors import InputError
+from planefit.io.limits import check_lines
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -12,37 +13,28 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SIGNATURES = {
-    b"\x1f\x8b": "it is compressed with gzip; decompress it, or pipe it in with zcat",
-    b"PK\x03\x04": "it is a workbook or a zip archive; save the table as CSV",
-    b"\xd0\xcf\x11\xe0": "it is an Excel workbook; save the sheet as CSV",
-    b"\x93NUMPY": "it is a NumPy array; write it as text with numpy.savetxt",
-    b"PAR1\x15": "it is a Parquet file; save the table as CSV",
-}
 # Bell, backspace and escape are absent: text copied from a terminal holds them.
-_BINARY = re.compile(r"[\x00-\x06\x0e-\x19]")
+_BINARY = re.compile(rb"[\x00-\x06\x0e-\x19]")
 # How much of the start is looked at to tell text from binary data.
 _PROBE = 4096
 
 
-def decode(data: bytes) -> str:
-    """Return the text, with a line feed as its only line end."""
-    for signature, fault in _SIGNATURES.items():
-        if data.startswith(signature):
-            raise InputError(fault)
-    text = _characters(data)
+def decode(data: bytes) -> bytes:
+    """Return the text in UTF-8, with a line feed as its only line end."""
+    text = _in_utf8(data).removeprefix(codecs.BOM_UTF8)
     if _BINARY.search(text, 0, _PROBE):
-        raise InputError("it is binary data, not text; save the table as CSV")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError("it is binary data of no known format; save the table as CSV")
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    check_lines(text)
     # DOS programs end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").removesuffix("\x1a")
+    return text.removesuffix(b"\x1a")
 
 
-def _characters(data: bytes) -> str:
+def _in_utf8(data: bytes) -> bytes:
     if wide := _wide_encoding(data):
         try:
-            return data.decode(wide)
+            return data.decode(wide).encode()
         except UnicodeDecodeError as error:
             raise InputError(
                 f"it starts as {wide.upper()} text but is damaged or binary at byte "
@@ -50,10 +42,12 @@ def _characters(data: bytes) -> str:
             ) from None
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
-        return data.decode("utf-8")
+        if not data.isascii():
+            data.decode()
     except UnicodeDecodeError:
         # Digits are the same in every 8-bit code page, so a wrong guess can garble only names.
-        return data.decode("cp1252", errors="replace")
+        return data.decode("cp1252", errors="replace").encode()
+    return data
 
 
 def _wide_encoding(data: bytes) -> str | None:

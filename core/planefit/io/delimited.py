@@ -1,161 +1,168 @@
-"""The numbers of delimited text.
+"""Delimited text, read in blocks: quickly where a block is clean, and else cell by cell."""
 
-`read_carefully` defines the result and every error. `read_quickly` gives the same numbers for a
-clean file at NumPy's speed, and declines any other.
-"""
-
-import math
+import io
 import re
-import warnings
-from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from planefit.arrays import Floats
-from planefit.checks import LARGEST
-from planefit.errors import InputError, PlanefitWarning
-from planefit.io.cells import fault, is_missing, number, quoted
-from planefit.io.layout import Layout, find_layout, width
-from planefit.io.records import Record, records
-from planefit.io.selection import Column, distinct_titles, select
-from planefit.io.table import Request, Table
+from planefit.errors import InputError
+from planefit.io import grid
+from planefit.io.columns import Column, Kind
+from planefit.io.decoding import decode
+from planefit.io.layout import SAMPLE, find_layout, lines_of, sample_of
+from planefit.io.notation import decimal_marks, is_marked
+from planefit.io.quick import read_quickly
+from planefit.io.records import SPACE, Record, records
+from planefit.io.separator import find_separator
+from planefit.io.table import Contents, Request
 
-_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
+#: Bytes that are parsed at once. A fault makes only its own block slow.
+BLOCK = 2**20
+#: Bytes of text from which Arrow's speed repays its import.
+LONG_TEXT = 2**22
+_TAIL = 2**12
+_DECLARATION = re.compile(rb'"?sep=([\t;|,])"?[ \t;|,]*(?=\n|\Z)')
 
 
-def read_delimited(text: str, request: Request) -> Table:
-    """Return the requested columns of the text."""
-    lines = text.split("\n")
-    layout = find_layout(lines, request.header)
-    # A title above the header would otherwise be reported as an unknown or a lone column.
-    for record in layout.sample:
-        _check_shape(record, layout)
-    chosen, response, extra = select(layout.columns, request)
-    if len(chosen) < 2 and request.optional is None:
-        remedy = (
-            "separate them with commas, semicolons, tabs or spaces"
-            if request.columns is None
-            else "name more in --columns"
+def open_text(data: bytes, request: Request, notices: list[str]) -> Contents:
+    """Open a table of text."""
+    text = _Text(decode(data), request, notices)
+    return Contents(text.layout.columns, text.numbers, lambda some: grid.texts(text.rows(), some))
+
+
+def open_xyz(data: bytes, request: Request, notices: list[str]) -> Contents:
+    """Open a cloud of text. Unless a header names them, x, y and z are the first numbers."""
+    table = open_text(data, request, notices)
+    columns = table.columns
+    numeric = [column for column in columns if column.kind is Kind.NUMBERS]
+    if not {"x", "y", "z"} <= {column.name.casefold() for column in columns}:
+        if len(numeric) < 3 or any(column.name for column in numeric):
+            return table
+        axes = dict(zip(numeric, "xyz", strict=False))
+        columns = [replace(column, name=axes.get(column, column.name)) for column in columns]
+    if len(columns) > 3 and request.columns is None:
+        notices.append(f"of {len(columns)} columns, x, y and z are used; --columns chooses others")
+    return replace(table, columns=columns, cloud=True)
+
+
+class _Text:
+    """A text whose separator and layout are known."""
+
+    def __init__(self, text: bytes, request: Request, notices: list[str]) -> None:
+        separator = request.separator
+        if declared := _DECLARATION.match(text):
+            text, separator = text[declared.end() :], separator or declared[1].decode()
+        self.text = text = _without(text, request.skip)
+        self.decimal, self.notices = request.decimal, notices
+        self.separator = separator or find_separator(_lines(io.BytesIO(text)), request.decimal)
+        self.comments: dict[int, str] | None = {}
+        rows = sample_of(self._records(io.BytesIO(text), 1))
+        if len(rows) == 1 < len(self.comments) and rows[0].line < min(self.comments):
+            self.comments = None  # every row is labelled #1, #2, …
+            rows = sample_of(self._records(io.BytesIO(text), 1))
+        head = list(islice(io.BytesIO(text), rows[-1].line if rows else 0))
+        layout = find_layout(
+            rows,
+            request.header,
+            notices,
+            spaced=self.separator == SPACE,
+            comment_above=self._comment_above,
+            is_quoted=lambda line: head[line - 1].startswith(b'"'),
         )
-        raise InputError(f"a fit needs at least two columns, but there is {len(chosen)}; {remedy}")
-    used = [*chosen, *extra]
-    points = read_quickly(lines, layout, used)
-    if points is None:
-        points = read_carefully(lines, layout, used, request.allow_missing)
-    _warn_of_thousands(layout, chosen)
+        self.first = layout.sample[0].line
+        self.start = sum(map(len, head[: self.first - 1]))
+        self.layout = grid.settled(layout, self.rows)
 
-    def others() -> dict[str, list[str]]:
-        rest = [column for column in layout.columns if column not in chosen]
-        rows = list(records(lines, layout.separator, layout.sample[0].line - 1))
-        return {
-            title: [row.cells[column.position] for row in rows]
-            for title, column in zip(distinct_titles(rest), rest, strict=True)
-        }
+    def _records(self, file: io.BytesIO, line: int) -> Iterator[Record]:
+        return records(_lines(file), self.separator, line, self.comments)
 
-    return Table(
-        points[:, : len(chosen)],
-        distinct_titles(chosen),
-        response,
-        missing="drop" if request.allow_missing else "raise",
-        extra=dict(zip(request.extra, points.T[len(chosen) :], strict=True)),
-        others=others,
-    )
-
-
-def read_carefully(
-    lines: Sequence[str], layout: Layout, chosen: Sequence[Column], allow_missing: bool
-) -> Floats:
-    """Read cell by cell, and raise at the first that cannot be used."""
-    values = array("d")
-    count = len(layout.columns)
-    gapless = layout.columns[-1].position == count - 1
-    for record in records(lines, layout.separator, layout.sample[0].line - 1):
-        if not (gapless and len(record.cells) == count):
-            _check_shape(record, layout)
-        for column in chosen:
-            cell = record.cells[column.position]
-            value = number(cell)
-            if value is None and allow_missing and is_missing(cell):
-                value = math.nan
-            elif value is None or abs(value) > LARGEST:
-                raise InputError(f"line {record.line}, {column}: {fault(cell)}")
-            values.append(value)
-    return np.array(values).reshape(-1, len(chosen))
-
-
-def read_quickly(lines: list[str], layout: Layout, chosen: Sequence[Column]) -> Floats | None:
-    """Return the numbers if every row has the same cells and every chosen one is plain."""
-    body = lines[layout.sample[0].line - 1 :]
-    if not _quotes_are_plain("\n".join(body), layout.separator):
+    def _comment_above(self, line: int) -> Record | None:
+        with suppress(InputError):
+            if self.comments and (last := max(at * (at < line) for at in self.comments)):
+                return next(records([self.comments[last]], self.separator, last), None)
         return None
-    # `usecols` would let ragged rows through, so the other columns are read as one character.
-    positions = range(len(layout.sample[0].cells))
-    wanted = {column.position for column in chosen}
-    fields = [(str(position), "f8" if position in wanted else "U1") for position in positions]
-    try:
-        rows = np.loadtxt(
-            body,
-            np.dtype(fields),
-            comments=None,
-            delimiter=layout.separator,
-            quotechar='"',
-            ndmin=1,
-        )
-    except ValueError:
-        return None
-    vacant = set(positions) - {column.position for column in layout.columns}
-    if any((rows[str(position)] != "").any() for position in vacant):
-        return None
-    points = np.column_stack([rows[str(column.position)] for column in chosen])
-    return points if -LARGEST <= points.min() <= points.max() <= LARGEST else None
+
+    def rows(self) -> Iterator[Record]:
+        """Return all the rows of data."""
+        file = io.BytesIO(self.text)
+        file.seek(self.start)
+        return self._records(file, self.first)
+
+    def numbers(self, columns: Sequence[Column], allow_missing: bool) -> Floats:
+        """Return the numbers of these columns."""
+        told = None if self.decimal else self.notices
+        reading = grid.Reading(self.layout, columns, self._marks(columns), allow_missing, told)
+        text, file = self.text, io.BytesIO(self.text)
+        parts: list[Floats] = []
+        start, counted, line = self.start, self.start, self.first
+        while start < len(text):
+            end = text.find(b"\n", start + BLOCK) + 1 or len(text)
+            part = read_quickly(text[start:end], self.separator, reading, len(text) > LONG_TEXT)
+            if part is None:
+                line, counted = line + text.count(b"\n", counted, start), start
+                file.seek(start)
+                part = reading.numbers(_until(end, file, self._records(file, line)))
+                end = file.tell()
+            parts.append(part)
+            start = end
+        self._give_notice()
+        return np.concatenate(parts)
+
+    def _marks(self, columns: Sequence[Column]) -> list[str]:
+        if self.decimal:
+            return [self.decimal] * len(columns)
+
+        def marked(row: Record) -> bool:
+            self.layout.check(row)
+            return any(is_marked(row.cells[column.position]) for column in columns)
+
+        rows = list(self.layout.sample)
+        # Whole numbers say nothing, so look further down if a mark there could be a surprise.
+        signs = {";": b".,", ",": b'"'}.get(self.separator, b",")
+        if not any(map(marked, rows)) and any(self.text.find(s, self.start) >= 0 for s in signs):
+            rows += islice(filter(marked, self.rows()), SAMPLE)
+        return decimal_marks(rows, columns, self.separator, self.notices)
+
+    def _give_notice(self) -> None:
+        """Tell of what may be data and is not read, and of what may not be and is."""
+        # Comments above the table are not where a row would be.
+        if among := sorted(line for line in self.comments or () if line > self.layout.first_line):
+            self.notices.append(f"left out {lines_of(among)}, marked as a comment")
+        start = self.text.rfind(b"\n", 0, max(self.start, len(self.text) - _TAIL)) + 1
+        with suppress(InputError):  # the tail may start inside quotes
+            last = list(records(self.text[start:].decode().split("\n"), self.separator, 0, {}))
+            if grid.summaries(self.layout, last[-grid.LAST :]):
+                above = self.text.count(b"\n", 0, start) + 1
+                last = [Record(row.line + above, row.cells) for row in last[-grid.LAST :]]
+                self.notices += grid.summaries(self.layout, last)
 
 
-def _quotes_are_plain(text: str, separator: str | None) -> bool:
-    """Say whether each pair of quotes encloses a whole cell, which NumPy reads as we do."""
-    if '"' not in text:
-        return True
-    inner = r"\S" if separator is None else rf"[^\n{re.escape(separator)}]"
-    return '"' not in re.sub(rf'"(?<!{inner}")[^"\n]*+"(?!{inner})', "", text)
+def _lines(file: io.BytesIO) -> Iterator[str]:
+    return (line.decode().removesuffix("\n") for line in file)
 
 
-def _check_shape(record: Record, layout: Layout) -> None:
-    """Refuse a row with too few cells, or with a value outside the columns."""
-    needed = layout.columns[-1].position + 1
-    found = len(record.cells) if len(record.cells) < needed else max(width(record.cells), needed)
-    if found != needed:
-        extra = f" (the last is {quoted(record.cells[found - 1])})" if found > needed else ""
-        remedy = "give every row the same columns"
-        if 2 * sum(width(row.cells) == found for row in layout.sample) > len(layout.sample):
-            remedy += ", and remove any title or comment above the table"
-        raise InputError(
-            f"line {record.line} has {found} cell{'s' * (found != 1)}{extra}, "
-            f"but line {layout.first_line} has {needed}; {remedy}"
-        )
-    known = {column.position for column in layout.columns}
-    for position, cell in enumerate(record.cells):
-        if cell and position not in known:
-            raise InputError(
-                f"line {record.line}, column {position + 1}: {quoted(cell)} is in a column that "
-                "is empty above it; remove it, or name the column in a header"
-            )
+def _until(end: int, file: io.BytesIO, rows: Iterator[Record]) -> Iterator[Record]:
+    """Yield rows until one reaches the offset `end`. Its quotes may take it further."""
+    for row in rows:
+        yield row
+        if file.tell() >= end:
+            return
 
 
-def _warn_of_thousands(layout: Layout, chosen: Sequence[Column]) -> None:
-    """Semicolons suggest a locale in which 1.234 is a thousand and more, so say how it is read."""
-    if layout.separator != ";":
-        return
-    dotted = [
-        (record.line, column, cell)
-        for record in layout.sample
-        for column in chosen
-        if "." in (cell := record.cells[column.position])
-    ]
-    if dotted and all(_THOUSANDS.fullmatch(cell) for _, _, cell in dotted):
-        line, column, cell = dotted[0]
-        warnings.warn(
-            f"line {line}, {column}: the point in {quoted(cell)} is read as a decimal point; "
-            "if it separates thousands, save the file without such separators",
-            PlanefitWarning,
-            stacklevel=2,
-        )
+def _without(text: bytes, skip: Sequence[range]) -> bytes:
+    """Empty some lines, so that the others keep their numbers."""
+    if not skip:
+        return text
+    last = max(lines[-1] for lines in skip)
+    count = text.count(b"\n") + (not text.endswith(b"\n"))
+    if last > count:
+        raise InputError(f"--skip gives line {last}, but there are only {count}")
+    split = text.split(b"\n", last)
+    for lines in skip:
+        split[lines.start - 1 : lines.stop - 1] = [b""] * len(lines)
+    return b"\n".join(split)

@@ -1,24 +1,28 @@
-"""Where the columns and the rows of delimited text are, judged from its first rows."""
+"""Where the columns and the rows of a table of cells are, judged from its first rows."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import islice
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from planefit.errors import InputError
-from planefit.io.cells import resembles_number
-from planefit.io.header import is_header
-from planefit.io.records import SAMPLE, Record, find_separator, records
-from planefit.io.selection import Column
+from planefit.io.cells import quoted, resembles_number
+from planefit.io.columns import Column, Kind, kind_of
+from planefit.io.header import divide, is_word
+from planefit.io.limits import check_columns
+from planefit.io.records import Record
 
-# What pandas and R's data collections call row labels that had no name.
-_LABEL_NAMES = ("", "Unnamed: 0", "rownames")
+#: The rows from which the layout is judged. Every later row is checked against it.
+SAMPLE = 1000
+# Fewer rows are taken where they are very wide.
+_SAMPLE_CELLS = 100_000
+# What pandas, R and people call row labels that had no name.
+_LABEL_NAME = re.compile(r"|#|Unnamed: [0-9](?:\.[0-9])?|rownames|row\.names|\.\.\.1")
 
 
 @dataclass(frozen=True)
 class Layout:
     """The shape that every row of data must have."""
 
-    separator: str | None
     #: Those that have a name or a value. All other cells must be empty.
     columns: tuple[Column, ...]
     #: The line that set the columns: the header, or else the first row.
@@ -26,58 +30,141 @@ class Layout:
     #: The first rows of data, at least one.
     sample: Sequence[Record]
 
+    def check(self, row: Record) -> None:
+        """Refuse a row with too few cells, or with a value outside the columns."""
+        needed = self.columns[-1].position + 1
+        if len(row.cells) == needed == len(self.columns):
+            return
+        found = len(row.cells) if len(row.cells) < needed else max(row.width, needed)
+        if found != needed:
+            extra = f" (the last is {quoted(row.cells[found - 1])})" if found > needed else ""
+            most = 2 * sum(each.width == found for each in self.sample) > len(self.sample)
+            raise InputError(
+                f"line {row.line} has {found} cell{'s' * (found != 1)}{extra}, but line "
+                f"{self.first_line} has {needed}; give every row the same columns, or leave out "
+                f"a title or a note with --skip {self.first_line if most else row.line}"
+            )
+        known = {column.position for column in self.columns}
+        for position, cell in enumerate(row.cells):
+            if cell and position not in known:
+                raise InputError(
+                    f"line {row.line}, column {position + 1}: {quoted(cell)} is in a column that "
+                    "is empty above it; remove it, or name the column in a header"
+                )
 
-def find_layout(lines: Sequence[str], header: bool | None) -> Layout:
-    """Return the layout. `header` is the user's word on the first row, if any."""
-    separator, start = find_separator(lines)
-    rows = list(islice(records(lines, separator, start), SAMPLE))
+
+def sample_of(rows: Iterable[Record]) -> list[Record]:
+    """Return the first rows."""
+    sample: list[Record] = []
+    cells = 0
+    for row in rows:
+        check_columns(len(row.cells))
+        sample.append(row)
+        cells += len(row.cells)
+        if len(sample) == SAMPLE or cells > _SAMPLE_CELLS:
+            break
+    return sample
+
+
+def find_layout(
+    rows: Sequence[Record],
+    header: bool | None,
+    notices: list[str],
+    *,
+    spaced: bool = False,
+    comment_above: Callable[[int], Record | None] = lambda line: None,
+    is_quoted: Callable[[int], bool] = lambda line: False,
+) -> Layout:
+    """Return the layout of a sample of rows.
+
+    Args:
+        header: the user's word on the first row, if any.
+        spaced: whether white space separates the cells.
+        comment_above: returns the last comment above a line, as a row.
+        is_quoted: says whether a line starts with a quote.
+    """
     if not rows:
         raise InputError("it is empty; give one row of numbers for each point")
-    first = rows[0]
-    names = [""] * len(first.cells)
-    named = is_header(first, rows[1:]) if header is None else header
-    if named:
-        rows = rows[1:]
-        if not rows:
-            raise InputError(
-                f"it has a header on line {first.line} and no data; "
-                "give one row of numbers for each point"
-            )
-        names = _aligned(first.cells, rows, lines)
+    title, names, units, data = divide(rows, header, spaced)
+    for part, what in ((title, "a title"), (units, "units")):
+        if part:
+            text = quoted(" ".join(filter(None, part[0].cells)))
+            notices.append(f"left out {lines_of([row.line for row in part])}, as {what}: {text}")
+    if not data:
+        raise InputError(
+            f"it has a header on line {rows[-1].line} and no data; "
+            "give one row of numbers for each point"
+        )
+    if header is not False:
+        names = _or_comment(names, data, comment_above, header)
+    cells = [""] * len(data[0].cells) if names is None else _aligned(names, data, is_quoted)
     labels = 0
-    while named and labels < len(names) - 1 and names[labels] in _LABEL_NAMES:
+    while names and labels < len(cells) - 1 and _LABEL_NAME.fullmatch(cells[labels]):
         labels += 1
-    filled = {position for row in rows for position, cell in enumerate(row.cells) if cell}
-    columns = tuple(
-        Column(position, name, is_label=position < labels)
-        for position, name in enumerate(names)
-        if name or position in filled
+    columns = []
+    for position, name in enumerate(cells):
+        below = [row.cells[position] for row in data if position < len(row.cells)]
+        kind = Kind.LABELS if position < labels else kind_of(below)
+        # Numbers to the right of the names are a shifted row, but text there is a note.
+        stray = names and not any(cells[position:]) and kind is Kind.NUMBERS
+        if name or (any(below) and not stray):
+            columns.append(Column(position, name, kind))
+    return Layout(tuple(columns), (names or data[0]).line, data)
+
+
+def with_later_values(layout: Layout, values: Mapping[Column, Sequence[str]]) -> Layout:
+    """Judge again the columns that are empty in the sample, given their values further down."""
+    columns = (
+        replace(column, kind=kind_of(values[column])) if column in values else column
+        for column in layout.columns
     )
-    return Layout(separator, columns, first.line, rows)
+    return replace(layout, columns=tuple(columns))
 
 
-def width(cells: Sequence[str]) -> int:
-    """Count the cells of a row that is not empty, without those of trailing separators."""
-    return max(position for position, cell in enumerate(cells, 1) if cell)
+def lines_of(lines: Sequence[int]) -> str:
+    """Return "line 3", or "4 lines from line 3"."""
+    return f"line {lines[0]}" if len(lines) == 1 else f"{len(lines)} lines from line {lines[0]}"
 
 
-def _aligned(header: list[str], rows: Sequence[Record], lines: Sequence[str]) -> list[str]:
+def _or_comment(
+    names: Record | None,
+    data: Sequence[Record],
+    comment_above: Callable[[int], Record | None],
+    header: bool | None,
+) -> Record | None:
+    """Return the header, which numpy.savetxt and CloudCompare write as a comment."""
+    if names and (not header or any(map(is_word, names.cells))):
+        return names
+    comment = comment_above((names or data[0]).line)
+    if not (
+        comment
+        and comment.width == max(row.width for row in data)
+        and all(map(is_word, filter(None, comment.cells)))
+    ):
+        return names
+    if names:
+        raise InputError(
+            f"the comment on line {comment.line} and the numbers on line {names.line} could each "
+            f"name the columns; remove --header for the first, or add --skip {comment.line}"
+        )
+    return comment
+
+
+def _aligned(header: Record, rows: Sequence[Record], is_quoted: Callable[[int], bool]) -> list[str]:
     """Return the header's names, each at the position of its values."""
-    names = header[: width(header)]
-    widest = max(width(row.cells) for row in rows)
-    if names[0] == "#" and len(names) == widest + 1:
-        return names[1:]  # numpy.savetxt writes its header as a comment
-    if 2 <= len(names) == widest - 1 and names[0] and _start_with_labels(rows, widest, lines):
-        return ["", *names]  # R's write.table has no header cell above its row names
-    return names
-
-
-def _start_with_labels(rows: Sequence[Record], count: int, lines: Sequence[str]) -> bool:
+    names = header.cells[: header.width]
+    if not (names[0] and 2 <= len(names) == max(row.width for row in rows) - 1):
+        return header.cells
+    # R's write.table has no header cell above its row names.
     starts = [row.cells[0] for row in rows]
-    if len(set(starts)) < len(rows) or any(len(row.cells) < count for row in rows):
-        return False
-    return (
-        starts == [str(rank) for rank in range(1, len(rows) + 1)]
-        or not any(map(resembles_number, starts))
-        or all(lines[row.line - 1].startswith('"') for row in rows)
+    labelled = (
+        len(header.cells) == len(names)
+        and len(set(starts)) == len(rows)
+        and all(len(row.cells) > len(names) for row in rows)
+        and (
+            starts == [str(rank) for rank in range(1, len(rows) + 1)]
+            or not any(map(resembles_number, starts))
+            or all(is_quoted(row.line) for row in rows)
+        )
     )
+    return ["", *names] if labelled else header.cells

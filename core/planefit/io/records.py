@@ -1,24 +1,20 @@
-"""From lines to cells: which separator a file uses, and what its quotes enclose.
+"""From lines to cells: what is a comment, and what quotes enclose.
 
 The `csv` module either refuses padding around quotes or lets an open quote swallow rows, and it
 cannot split on runs of white space.
 """
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from functools import cache
-from itertools import islice
 from typing import NamedTuple
 
 from planefit.errors import InputError
-from planefit.io.cells import is_numeral
 
-#: The rows from which the separator and the layout are judged. Every later row is checked.
-SAMPLE = 100
-# On a tie the comma loses, since it also occurs inside numbers.
-_SEPARATORS = ("\t", ";", "|", ",")
-_DECLARATION = re.compile(r'"?sep=([\t;|,])"?\s*')
+#: The separator that stands for any run of white space.
+SPACE = " "
+# A cell that is just #, or a spreadsheet's #N/A or #DIV/0!, starts a row.
+COMMENT = re.compile(r"\s*+(?:#(?![,;|]|N/A|NAME\?|[A-Z/0]+!)|//)")
 _LONGEST_CELL_IN_LINES = 200
 
 
@@ -29,51 +25,38 @@ class Record(NamedTuple):
     line: int
     cells: list[str]
 
+    @property
+    def width(self) -> int:
+        """The number of cells, without those of trailing separators."""
+        return max(position for position, cell in enumerate(self.cells, 1) if cell)
 
-def records(lines: Sequence[str], separator: str | None, start: int = 0) -> Iterator[Record]:
-    """Yield the rows from the index `start` on. A separator of None is any white space."""
-    numbered = enumerate(islice(lines, start, None), start + 1)
+
+def records(
+    lines: Iterable[str], separator: str, first: int = 1, comments: dict[int, str] | None = None
+) -> Iterator[Record]:
+    """Yield the rows of lines that are numbered from `first`.
+
+    Comments go into `comments`, by line and without their marks. If it is None, they are rows.
+    """
+    numbered = enumerate(lines, first)
     for line, text in numbered:
+        if comments is not None and (mark := COMMENT.match(text)):
+            comments[line] = text[mark.end() :]
+            continue
         if '"' in text:
             cells = _split_quoted(text, separator, line, numbered)
+        elif separator == SPACE:
+            cells = text.split()
         else:
             cells = [cell.strip() for cell in text.split(separator)]
         if any(cells):
             yield Record(line, cells)
 
 
-def find_separator(lines: Sequence[str]) -> tuple[str | None, int]:
-    """Return the separator, and the index of the line at which the table starts."""
-    if declared := _DECLARATION.fullmatch(lines[0]):
-        return declared[1], 1
-    sample = list(islice((line.strip() for line in lines if line.strip(" \t;|,")), SAMPLE))
-    if not sample:
-        return ",", 0
-    scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
-    best = max(_SEPARATORS, key=scores.__getitem__)
-    share, numbers = scores[best]
-    # White space comes last, because text cells and padding are full of it.
-    spaced = not share or (not numbers and _score(sample, None)[1])
-    return None if spaced else best, 0
-
-
-def _score(sample: list[str], separator: str | None) -> tuple[float, int]:
-    """Return the share of rows that a separator splits, if most, and the numbers in them."""
-    rows: list[list[str]] = []
-    # The sample may end inside quotes. A true fault is reported when the file is read.
-    with suppress(InputError):
-        for record in records(sample, separator):
-            rows.append(record.cells)
-    split = [cells for cells in rows if len(cells) > 1]
-    if not split or 2 * len(split) < len(rows):
-        return 0, 0
-    return len(split) / len(rows), sum(is_numeral(cell) for cells in split for cell in cells)
-
-
 @cache
-def _cell_pattern(separator: str | None) -> re.Pattern[str]:
+def _cell_pattern(separator: str) -> re.Pattern[str]:
     inside = r'(?:[^"]|"")*+'
-    if separator is None:
+    if separator == SPACE:
         padding, bare, end = r"\s*+", r"\S*+", r"(?P<more>\s++(?!\Z))|\s*+\Z"
     else:
         mark = re.escape(separator)
@@ -85,7 +68,7 @@ def _cell_pattern(separator: str | None) -> re.Pattern[str]:
 
 
 def _split_quoted(
-    text: str, separator: str | None, line: int, following: Iterator[tuple[int, str]]
+    text: str, separator: str, line: int, following: Iterator[tuple[int, str]]
 ) -> list[str]:
     """Split a row that has quotes, taking more lines while a quote is open."""
     pattern = _cell_pattern(separator)

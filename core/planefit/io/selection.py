@@ -1,88 +1,126 @@
 """Which of a file's columns are fitted, whatever its format."""
 
-import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from planefit.errors import InputError, PlanefitWarning, unknown
+from planefit.errors import InputError, unknown
 from planefit.io.cells import quoted
-from planefit.io.table import Request
+from planefit.io.columns import Column, Kind, titles
+from planefit.io.table import Contents, Request
+
+_MOST_LISTED = 8
 
 
-@dataclass(frozen=True)
-class Column:
-    """A column of a file."""
+class Selection(NamedTuple):
+    """The columns of `Table.points`, the response's index among them, and `Table.extra`'s."""
 
-    #: From 0. The user counts from 1.
-    position: int
-    #: Empty if the file gives it none.
-    name: str
-    #: Whether it holds row names or an index, which are fitted only on request.
-    is_label: bool = False
-
-    @property
-    def title(self) -> str:
-        """Its name in an equation."""
-        return self.name or f"x{self.position + 1}"
-
-    def __str__(self) -> str:
-        return f"column {quoted(self.name) if self.name else self.position + 1}"
+    chosen: list[Column]
+    response: int
+    extra: list[Column]
 
 
-def select(columns: Sequence[Column], request: Request) -> tuple[list[Column], int, list[Column]]:
-    """Return the columns to fit, the response's index among them, and the extra columns."""
-    extra = [_find(key, columns) for key in request.extra]
-    if request.columns is None:
-        chosen = [column for column in columns if not column.is_label]
+def select(contents: Contents, request: Request, notices: list[str]) -> Selection:
+    """Return the columns to read, and give notice of any that is left out unasked."""
+    named = titles(contents.columns)
+    extra = [_find(key, named) for key in request.extra]
+    if request.optional is not None:
+        return Selection(_by_name(request.columns or (), request.optional, named), 0, extra)
+    if request.columns is not None:
+        chosen = [_find(key, named) for key in request.columns]
+    elif contents.cloud:
+        chosen = [_find(axis, named, by_number=False) for axis in "xyz"]
     else:
-        chosen = [_find(key, columns) for key in request.columns]
-    chosen = [column for column in chosen if column not in extra]
-    titles = {column.title.casefold() for column in columns}
-    chosen += [_find(key, columns) for key in request.optional or () if key.casefold() in titles]
+        chosen = [column for column in named if column.kind is Kind.NUMBERS]
     for column, count in Counter(chosen).items():
         if count > 1:
             raise InputError(f"--columns gives {column} twice; keep one")
-    response = None if request.response is None else _find(request.response, columns)
+    chosen = [column for column in chosen if column not in extra]
+    response = None if request.response is None else _find(request.response, named)
+    if response is not None and response in extra:
+        raise InputError(f"{response} is the response, so it cannot have another use; choose one")
     if response is not None and response not in chosen:
         chosen.append(response)
-    if request.columns is None:
-        for column in columns:
-            if column not in chosen + extra:
-                warnings.warn(
-                    f"{column} is taken for row labels and left out; "
-                    "choose the columns with --columns to fit it",
-                    PlanefitWarning,
-                    stacklevel=2,
-                )
-    return chosen, len(chosen) - 1 if response is None else chosen.index(response), extra
+    left = []
+    if request.columns is None and not contents.cloud:
+        used = {*chosen, *extra}
+        left = [column for column in named if column not in used]
+    _check_count(chosen, left, request)
+    for column in left:
+        if column.kind is Kind.EMPTY and response is None and column.position > chosen[-1].position:
+            raise InputError(
+                f"{column} has no values, and would be the response; "
+                "fill it in, or name the response with --response"
+            )
+    if left:
+        notices.append(f"left out {_listed(left)}; --columns chooses the columns to fit")
+    return Selection(chosen, chosen.index(response or chosen[-1]), extra)
 
 
-def distinct_titles(columns: Sequence[Column]) -> tuple[str, ...]:
-    """Return the columns' titles, with the number added to any that is repeated."""
-    counts = Counter(column.title for column in columns)
-    return tuple(
-        column.title if counts[column.title] == 1 else f"{column.title} ({column.position + 1})"
-        for column in columns
+def _check_count(chosen: Sequence[Column], left: Sequence[Column], request: Request) -> None:
+    if len(chosen) >= 2:
+        return
+    if request.columns is not None:
+        remedy = "name more in --columns"
+    elif len(chosen) + len(left) > 1:
+        remedy = f"left out {_listed(left)}; choose the columns with --columns"
+    else:
+        remedy = "separate them with commas, semicolons, tabs or spaces, or pass --separator"
+    raise InputError(
+        f"a fit needs at least two columns of numbers, but there is {len(chosen) or 'none'}; "
+        f"{remedy}"
     )
 
 
-def _find(key: str, columns: Sequence[Column]) -> Column:
-    """Look for a name as written, then a name in any case, then a number."""
+def _listed(columns: Sequence[Column]) -> str:
+    shown = ", ".join(f"{column} ({column.kind.value})" for column in columns[:_MOST_LISTED])
+    more = len(columns) - _MOST_LISTED
+    return f"{shown} and {more} more" if more > 0 else shown
+
+
+def _by_name(
+    names: Sequence[str], optional: Sequence[str], named: dict[Column, str]
+) -> list[Column]:
+    """Return the columns that a model needs, and those of `optional` that hold anything."""
+    chosen = [_find(name, named) for name in names]
+    for name in optional:
+        rest = {column: title for column, title in named.items() if column not in chosen}
+        if any(column.kind is not Kind.EMPTY for column in _matches(name, rest)):
+            chosen.append(_find(name, rest, by_number=False))
+    for column, count in Counter(chosen).items():
+        if count > 1:
+            raise InputError(f"{column} matches two names; give each a column, in its exact case")
+    return chosen
+
+
+def _matches(key: str, named: dict[Column, str]) -> list[Column]:
+    """Return the columns of that name as written, or else in any case and with _ for a space."""
+    exact = [column for column, title in named.items() if key in (title, column.name)]
+    folded = _folded(key)
+    return exact or [
+        column for column, title in named.items() if folded == _folded(column.name or title)
+    ]
+
+
+def _folded(name: str) -> str:
+    return "_".join(name.casefold().split())
+
+
+def _find(key: str, named: dict[Column, str], by_number: bool = True) -> Column:
     key = key.strip()
-    found = (
-        [column for column in columns if column.title == key]
-        or [column for column in columns if column.title.casefold() == key.casefold()]
-        or [column for column in columns if str(column.position + 1) == key]
-    )
+    found = _matches(key, named) if key else []
+    if not found and by_number:
+        found = [column for column in named if str(column.position + 1) == key]
     if len(found) > 1:
         numbers = " or ".join(str(column.position + 1) for column in found)
-        raise InputError(f"several columns are named {quoted(key)}; give its number, {numbers}")
+        remedy = f"give its number, {numbers}" if by_number else "rename all but one"
+        raise InputError(f"several columns are named {quoted(key)}; {remedy}")
     if found:
         return found[0]
-    if key.lstrip("+-").isdigit():
+    if by_number and named and key.lstrip("+-").isdigit():
+        positions = [column.position + 1 for column in named]
         raise InputError(
             f"there is no column {key} with data; give a name, or a number from "
-            f"{columns[0].position + 1} to {columns[-1].position + 1}"
+            f"{positions[0]} to {positions[-1]}"
         )
-    raise unknown("column", key, [column.title for column in columns])
+    raise unknown("column", key, named.values())

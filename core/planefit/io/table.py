@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from planefit.arrays import Floats
+from planefit.io.columns import Column
 
 
 @dataclass(frozen=True)
 class Request:
-    """The user's choices. `read_table` documents each."""
+    """The user's choices. `read_points` and `read_table` document them."""
 
     header: bool | None = None
     columns: Sequence[str] | None = None
@@ -19,6 +20,24 @@ class Request:
     allow_missing: bool = False
     extra: Sequence[str] = ()
     optional: Sequence[str] | None = None
+    sheet: str | None = None
+    #: None if it is to be detected, and " " for any white space.
+    separator: str | None = None
+    decimal: str | None = None
+    #: Ranges of lines, from 1.
+    skip: Sequence[range] = ()
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A file that is open: its columns, and the means to read those that are wanted."""
+
+    columns: Sequence[Column]
+    #: Returns (n, columns) numbers, given the columns and whether a value may be missing.
+    numbers: Callable[[Sequence[Column], bool], Floats]
+    #: Returns each column's cells. It is None where rows are not worth writing out again.
+    texts: Callable[[Sequence[Column]], list[list[str]]] | None
+    cloud: bool = False
 
 
 @dataclass(frozen=True, eq=False)

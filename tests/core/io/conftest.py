@@ -7,8 +7,8 @@ from planefit.io import read_table
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data.csv"
+    def read(content, name="data.csv", **options):
+        path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return read_table(path, **options)
 

@@ -1,13 +1,14 @@
 """An ordinary file gives the numbers of a clean one."""
 
+import gzip
 import io
 import sys
 
 import numpy as np
 import pytest
 
-from planefit import PlanefitWarning
-from planefit.io import delimited, read_table
+from planefit.io import delimited, grid, read_table
+from planefit.io.layout import SAMPLE
 from tests import instances
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -39,6 +40,14 @@ FORMS = {
     "unicode minus": CLEAN.replace("-", "\u2212"),
     "other notations": "x,y\n+1.50,-2.\n003,4E+02\n-.25,6\n",
     "savetxt header": "# " + CLEAN.replace(",", " "),
+    "cloudcompare header": "//" + CLEAN,
+    "comments above": '# 3 stars; "seen" in 1978, at night\n#\n' + CLEAN,
+    "full-width digits": CLEAN.replace("1.5", "１．５"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "decimal commas and tabs": CLEAN.replace(",", "\t").replace(".", ","),
+    "decimal commas and spaces": CLEAN.replace(",", " ").replace(".", ","),
+    "quoted decimal commas": 'x,y\n"1,5",-2\n3,4e2\n"-0,25",6\n',
+    "gzip": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
 }
 
 
@@ -46,6 +55,114 @@ FORMS = {
 def test_form(read, form):
     table = read(FORMS[form])
     assert (table.points.tolist(), table.names, table.response) == (POINTS, ("x", "y"), 1)
+    assert (table.notices, table.missing, table.cloud) == ((), "raise", False)
+
+
+def beside(cells, name="note"):
+    rows = zip(CLEAN.splitlines(), [name, *cells], strict=True)
+    return "".join(f"{row},{cell}\n" for row, cell in rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "notice"),
+    [
+        ("Stars\n" + CLEAN, "line 1, as a title: 'Stars'"),
+        ("Stars,\n,\n" + CLEAN, "line 1, as a title"),
+        ("Stars, of the cluster, in 1978\n" + CLEAN, "line 1, as a title"),
+        ("Stars, CYG\n\n" + CLEAN, "line 1, as a title"),
+        ("Stars of 1978\n" + CLEAN.replace(",", " "), "line 1, as a title"),
+        ("Stars, CYG\n" + CLEAN.replace(",", ";").replace(".", ","), "line 1, as a title"),
+        ("Rows:,3\nDate,2024-01-31\nBy,Lab\n\n" + CLEAN, "3 lines from line 1, as a title"),
+        ("Measured,\n" + CLEAN, "line 1, as a title"),
+        (CLEAN.replace("y\n", "y\n[m],(kg)\n"), "line 2, as units"),
+        (CLEAN.replace("3,", "# 7,8\n  // no\n3,"), "2 lines from line 3, marked as a comment"),
+        (beside(["a", "911", "b"]), "column 'note' (text)"),
+        (beside(["NGC 1", "NGC 2", "NGC 3"]), "column 'note' (text)"),
+        (beside(["1a", "1b", "2c"]), "column 'note' (text)"),
+        (beside(["born 1950 in Ur", "", ""]), "column 'note' (text)"),
+        (beside(["TRUE", "FALSE", "TRUE"]), "column 'note' (text)"),
+        (beside(["01/02/2024", "02.02.2024", "12:30"]), "column 'note' (text)"),
+        (beside(["2024-01-31", "2024-02-01 12:00", ""]), "column 'note' (dates)"),
+        (beside(["", "check", ""], name=""), "column 3 (text)"),
+        ("note,x,y\n,1.5,-2\n,3,400\n,-0.25,6\n", "column 'note' (no values)"),
+        ("id,x,y\n#1,1.5,-2\n#2,3,400\n#3,-0.25,6\n", "column 'id' (text)"),
+    ],
+)
+def test_what_is_not_data_is_left_out_with_a_notice(read, text, notice):
+    table = read(text)
+    assert (table.points.tolist(), table.names) == (POINTS, ("x", "y"))
+    assert len(table.notices) == 1
+    assert f"left out {notice}" in table.notices[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Stars\n1.5,-2\n3,400\n-0.25,6\n",
+        "1.5,-2,Al\n3,400,Bo\n-0.25,6,Cy\n",
+        "1.5,-2,2024-01-31T10:00\n3,400,2024-02-01T10:00\n-0.25,6,2024-02-02T10:00\n",
+    ],
+)
+def test_no_row_of_numbers_is_taken_for_a_header(read, text):
+    assert read(text).points.tolist() == POINTS
+
+
+@pytest.mark.parametrize(
+    ("separator", "cells", "values", "told"),
+    [
+        (",", ['"1,234.5"', '"1,234,567"', "12"], [1234.5, 1234567, 12], False),
+        (";", ["1.234,5", "1.234.567", "12"], [1234.5, 1234567, 12], False),
+        (";", ["1\xa0234,5", "1\u202f234", "-1 234 567"], [1234.5, 1234, -1234567], False),
+        (";", ["1'234.5", "1’234", "12"], [1234.5, 1234, 12], False),
+        ("\t", ["12,34,567.5", "1,23,456", "12"], [1234567.5, 123456, 12], False),
+        (";", ["1.234", "0.742", "12"], [1.234, 0.742, 12], False),
+        (",", ["1.234", "5.678", "12"], [1.234, 5.678, 12], False),
+        (";", ["1,234", "5,678", "12"], [1.234, 5.678, 12], True),
+        (";", ["1.234", "950,5", "12"], [1234, 950.5, 12], True),
+        (",", ['"1,234"', "950.5", "12"], [1234, 950.5, 12], True),
+    ],
+)
+def test_decimal_marks_and_thousands(read, separator, cells, values, told):
+    table = read(f"x{separator}y\n" + "".join(f"7{separator}{cell}\n" for cell in cells))
+    assert table.points[:, 1].tolist() == values
+    assert ["--decimal" in notice for notice in table.notices] == [True] * told
+
+
+@pytest.mark.parametrize(("decimal", "value"), [(".", 1.2), (",", 1200)])
+def test_the_decimal_flag_settles_a_mark(read, decimal, value):
+    table = read("x;y\n1;950\n2;1.200\n", decimal=decimal)
+    assert (table.points[1, 1], table.notices) == (value, ())
+
+
+def test_marks_and_values_below_the_sample_are_found(read):
+    table = read("x;y;late\n" + "1;2;\n" * (SAMPLE + 5) + "3,5;4;5\n", missing="drop")
+    assert table.points[-1].tolist() == [3.5, 4, 5]
+
+
+@pytest.mark.parametrize("skip", ["1,3,7-8", [1, 3, 7, 8]])
+def test_skipped_lines(read, skip):
+    text = 'A "title, or\n' + CLEAN.replace("y\n", "y\nm,kg\n") + "4.25,404\nSource: us"
+    table = read(text, skip=skip)
+    assert (table.points.tolist(), table.names, table.notices) == (POINTS, ("x", "y"), ())
+
+
+def test_the_separator_flag(read):
+    assert read("1,5 2\n3,5 4\n", separator="space").points.tolist() == [[1.5, 2], [3.5, 4]]
+
+
+def test_a_row_of_totals_is_pointed_out(read):
+    table = read(beside("abc") + "4.25,404,Total\n")
+    assert len(table.points) == 4
+    assert "line 5 is labelled 'Total'" in table.notices[1]
+    assert "--skip 5" in table.notices[1]
+
+
+def test_chosen_dates_are_days_since_1970(read):
+    table = read(
+        beside(["1970-01-03", "2000-01-01T18:00+06:00", "1969-12-31 18:00"]), columns="3,y"
+    )
+    assert table.points[:, 0].tolist() == [2, 10957.5, -0.25]
+    assert "days since 1970-01-01" in table.notices[0]
 
 
 @pytest.mark.parametrize(
@@ -102,6 +219,7 @@ def test_repeated_names_are_told_apart(read):
     "text",
     [
         ",x,y\n0,1.5,-2\n1,3,400\n2,-0.25,6\n",
+        "#,x,y\n1,1.5,-2\n2,3,400\n3,-0.25,6\n",
         "Unnamed: 0,x,y\n0,1.5,-2\n1,3,400\n2,-0.25,6\n",
         ",,x,y\na,0,1.5,-2\na,1,3,400\nb,0,-0.25,6\n",
         '"","x","y"\n"1",1.5,-2\n"2",3,400\n"3",-0.25,6\n',
@@ -110,9 +228,9 @@ def test_repeated_names_are_told_apart(read):
         "x,y\nFiat 128,1.5,-2\nValiant,3,400\nVolvo,-0.25,6\n",
     ],
 )
-def test_row_labels_are_left_out_with_a_warning(read, text):
-    with pytest.warns(PlanefitWarning, match="row labels"):
-        table = read(text)
+def test_row_labels_are_left_out_with_a_notice(read, text):
+    table = read(text)
+    assert "(row labels)" in table.notices[0]
     assert (table.points.tolist(), table.names) == (POINTS, ("x", "y"))
 
 
@@ -142,14 +260,34 @@ def test_missing_values_become_nan_on_request(read):
     )
 
 
-def test_a_point_that_may_separate_thousands_gets_a_warning(read):
-    with pytest.warns(PlanefitWarning, match=r"line 3, column 'y'.*'1\.200'.*thousands"):
-        assert read("x;y\n1;950\n2;1.200\n").points[1, 1] == 1.2
+def test_extra_and_other_columns(read):
+    table = read("who,w,x,y,a,a\nAl,2,1,3,p,q\n# no\n\nBo,0.50,4,5,r,\n", extra=["W"])
+    assert (table.names, table.extra["W"].tolist()) == (("x", "y"), [2, 0.5])
+    assert table.others() == {
+        "who": ["Al", "Bo"],
+        "w": ["2", "0.50"],
+        "a (5)": ["p", "r"],
+        "a (6)": ["q", ""],
+    }
 
 
-@pytest.mark.parametrize("row", ["{0},{1},a", "{0} {1} a", '"{0}"\t{1}\t"a\tb"', "{0};{1};a;"])
-def test_clean_files_take_the_fast_path(read, monkeypatch, row):
-    monkeypatch.delattr(delimited, "read_carefully")
-    points = np.random.default_rng(0).normal(size=(500, 2))
-    text = "\n".join([row.format("x", "y"), *(row.format(*point) for point in points), ""])
+@pytest.mark.parametrize(
+    ("text", "points"),
+    [("Y,Log te\n1,2\n", [[2, 1]]), ("log_te\n2\n3\n", [[2], [3]]), ("log_te,y\n2,\n", [[2]])],
+)
+def test_optional_columns_follow_those_that_are_needed(read, text, points):
+    assert read(text, columns=["log_te"], optional=["y"]).points.tolist() == points
+
+
+@pytest.mark.parametrize("long_text", [0, 10**9], ids=["arrow", "numpy"])
+@pytest.mark.parametrize(
+    "row", ["{0},{1},a", "{0} {1} a", " {0}  {1}", '"{0}"\t{1}\t"a\tb"', "{0};{1};a;", "{2};{3}"]
+)
+def test_clean_files_take_the_fast_path(read, monkeypatch, row, long_text):
+    monkeypatch.delattr(grid.Reading, "numbers")
+    monkeypatch.setattr(delimited, "LONG_TEXT", long_text)
+    monkeypatch.setattr(delimited, "BLOCK", 2000)
+    points = np.random.default_rng(0).normal(size=(200, 2))
+    rows = [(x, y, *f"{x} {y}".replace(".", ",").split()) for x, y in [("x", "y"), *points]]
+    text = "".join(row.format(*cells) + "\n" for cells in rows)
     assert np.array_equal(read(text, columns=["x", "y"]).points, points)

@@ -3,63 +3,139 @@
 import csv
 import io
 from contextlib import suppress
+from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from planefit import InputError
-from planefit.io.decoding import decode
-from planefit.io.delimited import read_carefully, read_delimited, read_quickly
-from planefit.io.layout import find_layout
-from planefit.io.records import SAMPLE
+from planefit.io import delimited, layout, parse
 from planefit.io.table import Request
+from tests.core.io.samples import FILES
 
-pytestmark = pytest.mark.filterwarnings("ignore::planefit.PlanefitWarning")
-
+# These cases are cheap.
+MANY = settings(max_examples=5 * settings().max_examples)
 NUMBERS = st.floats(-1e150, 1e150)
-PIECES = [*'0123456789.-+e_,;\t \n\r"#x\u2212\xa0\x1c\u0663', "nan", "inf", '""', "1.5", "\n1,2"]
+PIECES = [
+    *"0123456789.-+e_,;|\t \n\r\"'#x(:\u2212\xa0\x1c\u0663\ufeff\0",
+    *("nan", "NA", "inf", '""', "1.5", "\n1,2", "\n,,\n", "//", "1.234", "2024-01-31", "x,y\n"),
+]
 NOISE = st.lists(st.sampled_from(PIECES), max_size=25).map("".join)
+REQUESTS = st.builds(
+    Request,
+    header=st.sampled_from([None, None, True, False]),
+    columns=st.sampled_from([None, None, ["1", "2"], ["x", "y"]]),
+    allow_missing=st.booleans(),
+    decimal=st.sampled_from([None, None, ".", ","]),
+    separator=st.sampled_from([None, None, None, ",", " "]),
+    skip=st.sampled_from([(), (), (range(1, 2),)]),
+)
 
 
 @given(
     rows=st.lists(st.tuples(NUMBERS, st.text('ab ,;\t"\n', max_size=6), NUMBERS), min_size=1),
     separator=st.sampled_from(",;\t"),
-    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL, csv.QUOTE_NONNUMERIC]),
+    decimal=st.sampled_from(".,"),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     end=st.sampled_from(["\n", "\r\n"]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+    title=st.sampled_from(["", "Stars\n", "# 1, 2; 3\n", "Rows:\t47\n\n"]),
 )
-def test_written_numbers_come_back_exactly(rows, separator, quoting, end, encoding):
+def test_written_numbers_come_back_exactly(rows, separator, decimal, quoting, end, encoding, title):
+    rows = [*rows, (0.5, "", 0.5)]
     file = io.StringIO()
     writer = csv.writer(file, delimiter=separator, quoting=quoting, lineterminator=end)
-    writer.writerows([("é", "note", "y"), *rows])
-    table = read_delimited(decode(file.getvalue().encode(encoding)), Request(columns=["é", "y"]))
+    writer.writerow(("é", "note", "y"))
+    writer.writerows([str(cell).replace(".", decimal) for cell in row] for row in rows)
+    table = parse((title + file.getvalue()).encode(encoding), Request(columns=["é", "y"]))
     assert table.points.tolist() == [[x, y] for x, _, y in rows]
 
 
+def outcome(data, request):
+    try:
+        table = parse(data, request)
+    except InputError as error:
+        return str(error)
+    return repr(table.points.tolist()), table.notices
+
+
+@MANY
 @given(
     separator=st.sampled_from(",;\t "),
-    edits=st.lists(st.tuples(st.integers(0, 22), st.sampled_from(PIECES)), max_size=3),
+    shape=st.sampled_from(["{}|{}|{}", "{0}|{2}", "{1}|{0}|{2}|"]),
+    edits=st.lists(st.tuples(st.integers(0, 30), st.sampled_from(PIECES)), max_size=3),
+    decimal=st.sampled_from(".,"),
+    block=st.sampled_from([1, 15, 1000]),
+    long_text=st.sampled_from([0, 1000]),
+    drop=st.booleans(),
 )
-def test_the_fast_path_agrees_with_the_careful_one(separator, edits):
-    head = ("x,note,y\n" + "1,a,2\n" * SAMPLE).replace(",", separator)
-    tail = '1.5,"b",-2\n"30",c,4e1\n'.replace(",", separator)
+def test_the_fast_paths_agree_with_the_careful_one(
+    separator, shape, edits, decimal, block, long_text, drop
+):
+    rows = [("x", "note", "y"), (0.5, "a", 2), (1.5, '"b"', -2), (30, "c", "4e1"), (7, "d", 8)]
+    lines = [shape.format(*row).replace(".", decimal).replace("|", separator) for row in rows]
+    head, tail = "\n".join(lines[:2]), "\n".join(lines[2:])
     for position, piece in edits:
         tail = tail[:position] + piece + tail[position:]
-    lines = decode((head + tail).encode()).split("\n")
-    layout = find_layout(lines, None)
-    chosen = layout.columns[::2]
-    quick = read_quickly(lines, layout, chosen)
-    if quick is None:
-        assert edits
-    else:
-        assert np.array_equal(quick, read_carefully(lines, layout, chosen, False))
+    data = f"{head}\n{tail}\n".encode()
+    request = Request(columns=["x", "y"], allow_missing=drop, separator=separator)
+    with patch.object(layout, "SAMPLE", 2), patch("planefit.io.decoding._PROBE", 8):
+        with patch.multiple(delimited, BLOCK=block, LONG_TEXT=long_text):
+            quick = outcome(data, request)
+        with patch.object(delimited, "read_quickly", return_value=None):
+            assert quick == outcome(data, request)
 
 
-@given(data=NOISE.map(str.encode) | st.binary(), header=st.sampled_from([None, True, False]))
-def test_any_bytes_give_a_table_or_an_input_error(data, header):
+def check_table_or_input_error(data, request, path="-"):
     with suppress(InputError):
-        table = read_delimited(decode(data), Request(header))
-        assert table.points.shape[1] == len(table.names) >= 2
-        assert np.isfinite(table.points).all()
+        table = parse(data, request, path)
+        n, d = table.points.shape
+        assert n > 0
+        assert d == len(set(table.names)) >= 2
+        assert not np.isinf(table.points).any()
+        assert table.missing == "drop" or not np.isnan(table.points).any()
+        assert all(len(cells) == n for cells in table.others().values())
+
+
+@MANY
+@given(NOISE.map(str.encode) | st.binary(), REQUESTS, st.sampled_from(["-", "a.xyz"]))
+def test_any_bytes_give_a_table_or_an_input_error(data, request_, path):
+    check_table_or_input_error(data, request_, path)
+
+
+@MANY
+@given(
+    st.lists(st.lists(st.sampled_from(["", "", "1", "2.5", "x", "y", *PIECES]), max_size=4)),
+    st.sampled_from(",;\t "),
+    REQUESTS,
+)
+def test_any_cells_give_a_table_or_an_input_error(rows, separator, request_):
+    check_table_or_input_error("\n".join(map(separator.join, rows)).encode(), request_)
+
+
+EDITS = st.tuples(
+    st.floats(0, 1),
+    st.integers(0, 4),
+    st.binary(min_size=1, max_size=4)
+    | st.sampled_from([b"", b"-1", b"0", b"999999999", b"\n", b" ", b"\xff\xff\xff\x7f"]),
+    st.booleans(),
+)
+sample = cache(lambda kind: FILES[kind]())
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_a_damaged_file_gives_a_table_or_an_input_error(kind):
+    sound = sample(kind)
+
+    @given(st.lists(EDITS, min_size=1, max_size=3))
+    def check(edits):
+        data = sound
+        for share, length, piece, in_place in edits:
+            at = int(share * len(data))
+            data = data[:at] + piece + data[at + (len(piece) if in_place else length) :]
+        check_table_or_input_error(data, Request())
+
+    check()

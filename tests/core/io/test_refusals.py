@@ -7,11 +7,11 @@ import pytest
 
 from planefit import InputError
 from planefit.io import read_table
-from planefit.io.records import SAMPLE
+from planefit.io.layout import SAMPLE
 
 # Enough rows that a fault after them is outside the sample that sets the layout.
-LONG = "x,y\n" + "1,2\n" * (2 * SAMPLE)
-LAST = f"line {2 * SAMPLE + 2}"
+LONG = "x,y\n" + "1,2\n" * (SAMPLE + 5)
+LAST = f"line {SAMPLE + 7}"
 
 CASES = [
     ("", "is empty"),
@@ -26,22 +26,44 @@ CASES = [
     ("inf,inf\n3,4\n", "line 1, column 1: 'inf' is infinite"),
     ("1,2\n3,1e999\n", "line 2, column 2: '1e999' is beyond"),
     ("1,2\n3,1e200\n", "line 2, column 2: '1e200' is beyond"),
-    ("who,x,y\nAl,1,2\n", "line 2, column 'who': 'Al' is not a number.*--columns"),
-    ("x,y\n1,1_0\n", "'1_0' is not a number"),
-    ("x,y\n1,0x10\n", "'0x10' is not a number"),
-    ("x,y\n1,2#3\n", "'2#3' is not a number"),
-    ('x,y\n1,"2"3\n', "line 2, column 'y'.*is not a number"),
-    ("x,y\n1,\x1b[2J\n", r"'\\x1b\[2J'"),
-    ("x,y\n1," + "z" * 999, r"'z{40}\.\.\.'"),
-    ("x;y\n1,5;2,5\n", "line 2, column 'x': '1,5'.*decimal point"),
-    ("1,5;2,5\n3,5;4,5\n", "line 1, column 1: '1,5'.*decimal point"),
-    ("1 500\t2 500\n3 500\t4 500\n", "'1 500'.*thousands"),
+    ("who,y\nAl,1\n", r"at least two columns.*'who' \(text\)"),
+    ("x,y,z\n1,2,oops\n3,4,5\n6,7,8\n", "line 2, column 'z': 'oops' is not a number"),
+    ("x,y,z\n" + "1,2,ND\n" * 9 + "3,4,5\n", "line 2, column 'z': 'ND'"),
+    ("x,y,z\n1,2,3 kg\n3,4,5 kg\n", "line 2, column 'z': '3 kg'.*unit"),
+    ("x,y,z\n1,2,$3\n3,4,$5\n", "'.3'.*unit or a sign"),
+    ("x,y,z\n1,2,3.5%\n3,4,5%\n", "'3.5%'"),
+    ("x,y,z\n1,2,#REF!\n3,4,#REF!\n", "'#REF!' is a spreadsheet's error"),
+    ("x,y\n#DIV/0!,2\n3,4\n", "line 2, column 'x': '#DIV/0!'"),
+    ("x,y\n#N/A,2\n3,4\n", "line 2, column 'x': '#N/A' is a missing value"),
+    ("x,y\n?,?\n1,2\n3,4\n", r"line 2, column 'x': '\?'"),
+    ("x,y\nND,ND\n1,2\n3,4\n", "line 2, column 'x': 'ND'.*--skip 2"),
+    ("x,y,z\n1,2,\n3,4,\n", "'z' has no values, and would be the response.*--response"),
+    ("x,y\n1,2\n1,1_0\n", "'1_0' is not a number"),
+    ("x,y\n1,2\n1,0x10\n", "'0x10' is not a number"),
+    ("x,y\n1,2\n1,2#3\n", "'2#3' is not a number"),
+    ('x,y\n1,2\n1,"2"3\n', "line 3, column 'y'.*is not a number"),
+    ("x,y\n1,2\n1,\x1b[2J\n", r"'\\x1b\[2J'"),
+    ("x,y\n1,2\n1," + "z" * 999, r"'z{40}\.\.\.'"),
+    ("x,y\n1,2\n1,04/05/2024\n", "if it is a date"),
+    ("x;y\n1,5;2\n2,5;3\n3.5;4\n", "line 4, column 'x': '3.5'.*--decimal"),
+    ("x;y\n1,5;2\n2,5;3\n12 34;4\n", "line 4, column 'x': '12 34'"),
+    ("x;y\n1;950\n2;1.200\n", "line 3, column 'y'.*'1.200'.*thousands.*--decimal"),
+    ("x\ty\n1\t950\n2\t1.200\n", "'1.200'.*thousands"),
+    ("x;y\n1;950\n2;1,200\n", "'1,200'.*thousands"),
     ('x,y\n1,"1,234"\n', "'1,234'.*thousands"),
+    ("x,y\n" + "1,4.371\n" * 9 + '1,"4,5"\n', "'4.371'.*thousands"),
+    (LONG.replace(",", ";") + "3;1.000\n", f"{LAST}, column 'y'.*thousands"),
+    ("x,y\n1,5,2,5\n3,5,4,5\n", "line 2 has 4 cells"),
+    ("x,y\n1,2\n3,4\nSource: us\n", "line 4 has 1 cell.*--skip 4"),
+    ("x,y\nm,kg\n1,2\n", "line 1 .* and line 2 .* could each name.*--skip 1.*--skip 2"),
+    ("x,y\n1,2\n\nu,v\n3,4\n", "line 4, column 'x': 'u'"),
+    ("land,2019,2020\nUr,5,7\nAi,6,8\n", "labels or a point"),
+    ("land,2020-01-01,2020-02-01\nUr,5,7\nAi,6,8\n", "labels or a point"),
     ("x,y\n1,2\n3\n", "line 3 has 1 cell, but line 1 has 2"),
     ("x,y\n1,2\n3,4,5\n", r"line 3 has 3 cells \(the last is '5'\), but line 1 has 2"),
     ("x,y,\n1,2,\n3,4,5\n", "line 3 has 3 cells"),
     ("x,y\n7,2,3\n4,5,6\n", "line 2 has 3 cells"),
-    ("Stars\nx,y\n1,2\n", "line 2 has 2 cells.*title"),
+    ("2\n1 2 3\n4 5 6\n", "line 2 has 3 cells.*title.*--skip 1"),
     ('x,y\n1,"2\n3,4\n', "line 2, column 2: a quote opens"),
     ("x,2020\n1,2\n", "line 1 mixes text.*'x'.*'2020'.*--header.*--no-header"),
     ("1.5,2.S\n1,2\n", r"line 1 mixes text \('2.S', column 2\)"),
@@ -54,7 +76,8 @@ CASES = [
     (LONG.replace("\n", ",\n") + "3,4,5\n", f"{LAST} has 3 cells"),
     (LONG.replace(",", ",,") + "3,4,5\n", f"{LAST}, column 2: '4'"),
     (LONG + "x,y\n", f"{LAST}, column 'x': 'x'"),
-    (gzip.compress(b"1,2\n", mtime=0), "gzip"),
+    (gzip.compress(b"1,2\n", mtime=0)[:-3], "truncated or damaged gzip"),
+    (b"\xd0\xcf\x11\xe0rest", "old or encrypted"),
     (b"PK\x03\x04rest", "workbook"),
     (np.arange(64.0).tobytes(), "binary"),
     ("x,y\n1,2\n".encode("utf-16")[:-1], "UTF-16"),
@@ -77,6 +100,14 @@ def test_bad_content(read, content, message):
         ({"columns": ["price", "3"]}, "column 'price' twice"),
         ({"columns": ["price"]}, "name more in --columns"),
         ({"header": False}, "line 1, column 1: 'a' is not a number"),
+        ({"response": 0}, "numbers from 1 in quotes"),
+        ({"header": 0}, "header must be"),
+        ({"extra": ["price"], "response": "3"}, "is the response"),
+        ({"sheet": "1"}, "it is text, to which --sheet does not apply"),
+        ({"skip": "2-1"}, "cannot read '2-1' in --skip"),
+        ({"skip": "1-999999999"}, "there are only 2"),
+        ({"decimal": ";"}, "unknown --decimal"),
+        ({"separator": "ab"}, "unknown --separator"),
         ({"missing": "skip"}, "--missing 'skip'.*raise, drop"),
     ],
 )
@@ -85,7 +116,7 @@ def test_bad_request(read, options, message):
         read("a,a,price\n1,2,3\n", **options)
 
 
-@pytest.mark.parametrize("cell", ["oops", "inf", "1,5"])
+@pytest.mark.parametrize("cell", ["oops", "inf", "1,5,2"])
 def test_only_missing_values_are_dropped(read, cell):
     with pytest.raises(InputError, match=f"line 3, column 'y': '{cell}'"):
         read(f"x;y\n1;2\n3;{cell}\n", missing="drop")
@@ -98,6 +129,11 @@ def test_only_missing_values_are_dropped(read, cell):
 def test_a_fault_outside_the_chosen_columns_cannot_shift_or_swallow_rows(read, rows, message):
     with pytest.raises(InputError, match=message):
         read("x,y,note\n" + rows, columns=["x", "y"])
+
+
+def test_a_commented_header_and_the_header_flag_are_at_odds(read):
+    with pytest.raises(InputError, match=r"remove --header.*--skip 1"):
+        read("# x y\n1.5 2\n3 4\n", header=True)
 
 
 def test_a_directory(tmp_path):
