@@ -1,7 +1,5 @@
 """`planefit predict`: a saved model, applied to the rows of a table."""
 
-import csv
-from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated
 
@@ -62,18 +60,19 @@ def _by_name(model: Model, names: tuple[str, ...], source: Source) -> Table:
         table = source.read(columns=[*wanted, source.response])
     # The reader takes a number that names no column for a position.
     for name, found in zip(wanted, table.names, strict=False):
-        if name.strip().casefold() != found.casefold():
+        if name.strip().isdigit() and name.strip() != found:
             raise InputError(f"the table has no column named {name!r}; {_REMEDY}")
     return table
 
 
 def _by_position(source: Source) -> Table:
-    """Read the chosen columns, or all. Unlike a fit, a prediction may need only one."""
-    if source.columns is not None and source.response is None:
-        with suppress(csv.Error):
-            if len(keys := next(csv.reader([source.columns], skipinitialspace=True))) == 1:
-                return source.read(columns=keys)
-    return source.read()
+    """Read the chosen columns, or all. Unlike a fit, a prediction may choose only one."""
+    if source.columns is not None:
+        return source.read(columns=source.columns if source.response is None else None)
+    try:
+        return source.read()
+    except InputError as error:
+        raise InputError(f"{error}. The model has no names, so you may {_REMEDY}") from None
 
 
 def _read(model: Model, source: Source) -> tuple[Table, list[int]]:

@@ -154,13 +154,24 @@ def test_predict_matches_columns(run, write, model, text, flags, residual):
 def test_a_model_without_names_goes_by_position(run, write, tmp_path):
     planefit.fit([[0, 1], [1, 3]]).save(saved := tmp_path / "m.json")
     assert run("predict", saved, write("p,q\n2,6\n")).out.splitlines()[1] == "2,6,5,1,1,2,5"
-    assert run("predict", saved, write("p\n2\n")).out == "p,predicted_response\n2,5\n"
+    alone = write("p\n2\n")
+    assert "with --columns" in run("predict", saved, alone).err
+    assert run("predict", saved, alone, "--columns", "1").out == "p,predicted_response\n2,5\n"
     assert "not 3" in run("predict", saved, write("p,q,r\n2,6,1\n")).err
 
 
 def test_a_name_that_is_a_number_is_not_taken_for_a_position(run, write, tmp_path):
     planefit.fit(np.rec.fromarrays([[0, 1], [1, 3]], names=["2", "y"])).save(tmp_path / "m")
     assert "no column named '2'" in run("predict", tmp_path / "m", write("p,q\n2,6\n")).err
+
+
+def test_a_model_applies_to_the_file_that_it_came_from(run, write, tmp_path):
+    data = write(
+        "day;a;a;the y\n2020-01-01;1;5;1,5\n2020-01-02;2;3;2\n2020-01-04;1;1;4\n2020-02-01;7;1;3\n"
+    )
+    assert run("fit", data, "--columns", "1,2,3,4", "--save", tmp_path / "m").code == 0
+    found = table(run("predict", tmp_path / "m", data).out)
+    assert numbers(found["predicted_the y"]) == pytest.approx([1.5, 2, 4, 3])
 
 
 def test_predict_needs_the_predictors_but_not_the_response(run, write, model):

@@ -38,8 +38,11 @@ def plane(ax: Any, scene: Scene) -> None:
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), scene.names, strict=True):
         axis.set_label_text(name, **LITERAL)
+        axis.labelpad = 10
     ax.locator_params(nbins=4)
-    ax.tick_params(labelsize="small")
+    # An offset, as for map coordinates, would be printed over the axis's name.
+    ax.ticklabel_format(useOffset=False, scilimits=(-5, 9))
+    ax.tick_params(labelsize="x-small")
     ax.set_box_aspect((1, 1, 1), zoom=0.88)
     ax.view_init(*_viewpoint(scene.plane.normal * (high - low)))
     remark(ax, notes)
