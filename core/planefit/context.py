@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from planefit.errors import SolverError
+from planefit.nearest import nearest, total
+from planefit.plane import Plane
 from planefit.program import Limits
 
 if TYPE_CHECKING:
     from planefit.contracts import Backend
-    from planefit.plane import Plane
     from planefit.problem import Problem
     from planefit.program import Program, Solution
     from planefit.settings import Settings
@@ -37,6 +38,13 @@ class Candidate:
     lower_bound: float = 0.0
     #: Why it stopped. It is shown only if the bound falls short of a proof.
     stop_reason: StopReason = "proved"
+    #: The hyperplanes after the first, where `Problem.count` asks for several.
+    others: tuple[Plane, ...] = ()
+
+    @property
+    def planes(self) -> tuple[Plane, ...]:
+        """All its hyperplanes."""
+        return (self.plane, *self.others)
 
 
 @dataclass(frozen=True)
@@ -87,22 +95,39 @@ class Context:
     cutoff: float = math.inf
     #: The best plane and bound reported so far, which are the answer after Ctrl-C.
     incumbent: Plane | None = field(default=None, init=False)
+    #: The hyperplanes that go with the incumbent, where `Problem.count` asks for several.
+    others: tuple[Plane, ...] = field(default=(), init=False)
     objective: float = field(default=math.inf, init=False)
     lower_bound: float = field(default=0.0, init=False)
     _backend_started: float | None = field(default=None, init=False)
 
-    def report(self, plane: Plane | None = None, lower_bound: float = 0.0) -> None:
+    def report(
+        self, plane: Plane | Sequence[Plane] | None = None, lower_bound: float = 0.0
+    ) -> None:
         """Record a plane or a valid bound, for the progress line and for Ctrl-C.
 
-        A plane that misses a constraint is first moved onto it.
+        A plane that misses a constraint is first moved onto it. Where `Problem.count` asks for
+        several, they are reported together.
         """
-        if plane is not None and (plane := self.problem.repaired(plane)) is not None:
-            objective = self.problem.objective(plane)
-            if self.incumbent is None or objective < self.objective:
-                self.incumbent, self.objective = plane, objective
+        if plane is not None:
+            self._offer([plane] if isinstance(plane, Plane) else plane)
         self.lower_bound = max(self.lower_bound, lower_bound)
         if self._watch is not None and self.incumbent is not None:
             self._watch(Progress(self._clock.elapsed, self.objective, self.lower_bound))
+
+    def _offer(self, offered: Sequence[Plane]) -> None:
+        problem = self.problem
+        if len(offered) != problem.count:
+            raise SolverError(f"it reported {len(offered)} of {problem.count} hyperplanes")
+        planes = [moved for plane in offered if (moved := problem.repaired(plane)) is not None]
+        if len(planes) < problem.count:
+            return
+        if problem.count == 1:
+            objective = problem.objective(planes[0])
+        else:
+            objective = total(problem, planes, nearest(problem, planes)[1])
+        if self.incumbent is None or objective < self.objective:
+            self.incumbent, self.others, self.objective = planes[0], tuple(planes[1:]), objective
 
     def spend(self, work: float) -> None:
         """Count work, in nominal seconds computed from sizes and never read from a clock."""
@@ -128,7 +153,7 @@ class Context:
         """Have core solve a subproblem, or find an incumbent, with the best native plan."""
         candidate = self._dispatch(problem, prove, cutoff, self)
         if problem is self.problem:
-            self.report(candidate.plane)
+            self.report(candidate.planes)
         if candidate.stop_reason == "interrupted":
             raise KeyboardInterrupt
         return candidate

@@ -4,9 +4,12 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 from planefit.context import Candidate, Clock, Context, Progress
 from planefit.errors import InfeasibleError, InputError, NoPlanError, PlanefitError, SolverError
+from planefit.many_result import ManyFit
+from planefit.many_verdict import judge_many
 from planefit.plans import Choice, Option, Plan, ranked
 from planefit.problem import Problem
 from planefit.registry import Registry
@@ -19,8 +22,9 @@ from planefit.verdict import judge
 # recomputed objective.
 _NATIVE_TOLERANCE = 1e-9
 
+Result = TypeVar("Result", Fit, ManyFit)
 
-@one_blas_thread()
+
 def dispatch(
     problem: Problem,
     choice: Choice,
@@ -31,12 +35,32 @@ def dispatch(
     cutoff: float = math.inf,
 ) -> Fit:
     """Return the fit of the first plan that works."""
+    return first_verdict(judge, problem, choice, settings, registry, clock, watch, cutoff)
+
+
+@one_blas_thread()
+def first_verdict(
+    verdict: Callable[[Problem, Candidate, Plan, Settings, float], Result],
+    problem: Problem,
+    choice: Choice,
+    settings: Settings,
+    registry: Registry,
+    clock: Clock,
+    watch: Callable[[Progress], None] | None = None,
+    cutoff: float = math.inf,
+) -> Result:
+    """Return what `judge` or `judge_many` makes of the first plan that works."""
 
     def solve_part(part: Problem, prove: bool, cutoff: float, parent: Context) -> Candidate:
         quiet = replace(parent.settings, prove=prove, verbose=False)
         shown = watch if part is problem else None
-        fit = dispatch(part, Choice(native_only=True), quiet, registry, clock, shown, cutoff)
-        return Candidate(fit._plane, fit.lower_bound, fit.stop_reason)
+        arguments = part, Choice(native_only=True), quiet, registry, clock, shown, cutoff
+        if part.count == 1:
+            fit = dispatch(*arguments)
+            return Candidate(fit._plane, fit.lower_bound, fit.stop_reason)
+        many = first_verdict(judge_many, *arguments)
+        first, *others = (fit._plane for fit in many.fits)
+        return Candidate(first, many.lower_bound, many.stop_reason, tuple(others))
 
     failed: list[Plan] = []
     declined: list[Plan] = []
@@ -52,7 +76,7 @@ def dispatch(
         tolerance = option.backend.tolerance if option.backend else _NATIVE_TOLERANCE
         try:
             candidate = _attempt(option, context)
-            return judge(
+            return verdict(
                 problem, candidate, replace(plan, failed=tuple(failed)), settings, tolerance
             )
         except (InputError, InfeasibleError):
@@ -77,7 +101,7 @@ def _attempt(option: Option, context: Context) -> Candidate:
     except KeyboardInterrupt:
         if context.incumbent is None:
             raise
-        return Candidate(context.incumbent, context.lower_bound, "interrupted")
+        return Candidate(context.incumbent, context.lower_bound, "interrupted", context.others)
 
 
 def _no_plan(refused: list[Plan], problem: Problem, settings: Settings, registry: Registry) -> str:

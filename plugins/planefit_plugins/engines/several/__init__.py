@@ -1,0 +1,1 @@
+"""Several hyperplanes that share the rows: a heuristic at scale, and a proof for few rows."""

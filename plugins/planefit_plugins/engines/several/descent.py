@@ -1,0 +1,148 @@
+"""Descent on the true criterion, with each hyperplane's rows handed to core as one problem.
+
+That problem has every option, and the λ that its rows have in the ranking of all the rows. If λ
+never rises, solving it cannot raise the objective. Otherwise it is a guess, taken if it helps.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import planefit
+from planefit_plugins.aggregators.ordered import Ordered
+from planefit_plugins.arrays import Floats, Indices
+from planefit_plugins.engines.meter import affords_frames
+
+# The least share of the objective that earns another round.
+_GAIN = 1e-9
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """Hyperplanes, with each row's nearest, its signed distance from it, and the objective."""
+
+    planes: tuple[planefit.Plane, ...]
+    labels: Indices
+    distances: Floats
+    objective: float
+
+    @classmethod
+    def of(cls, problem: planefit.Problem, planes: Sequence[planefit.Plane]) -> "Assignment":
+        """Assign the rows."""
+        labels, distances = np.zeros(problem.n, dtype=np.intp), problem.distances(planes[0])
+        for label, plane in enumerate(planes[1:], start=1):
+            own = problem.distances(plane)
+            nearer = np.abs(own) < np.abs(distances)
+            labels, distances = np.where(nearer, label, labels), np.where(nearer, own, distances)
+        objective = float(problem.loss(distances)) + sum(map(problem.price, planes))
+        return cls(tuple(planes), labels, distances, objective)
+
+
+def best_planes(context: planefit.Context) -> tuple[planefit.Plane, ...]:
+    """Return the best hyperplanes that have been reported."""
+    assert context.incumbent is not None
+    return (context.incumbent, *context.others)
+
+
+def answer(
+    context: planefit.Context, bound: float, reason: planefit.StopReason
+) -> planefit.Candidate:
+    """Return them as a candidate."""
+    return planefit.Candidate(best_planes(context)[0], bound, reason, context.others)
+
+
+def is_exact(problem: planefit.Problem, planes: Sequence[planefit.Plane]) -> bool:
+    """Say whether the hyperplanes hold every kept row, to rounding, and pay no penalty."""
+    state = Assignment.of(problem, planes)
+    rows = problem.kept_rows(state.distances) if problem.ordered else np.arange(problem.n)
+    return not any(map(problem.price, planes)) and all(
+        problem.holds(problem.normalised(plane), own)
+        for label, plane in enumerate(planes)
+        if len(own := rows[state.labels[rows] == label])
+    )
+
+
+def given_lambdas(problem: planefit.Problem) -> Floats:
+    """Return λ without the typical weight that `Problem.weights` moves into it."""
+    assert isinstance(problem.aggregator, planefit.OrderedAggregator)
+    return problem.aggregator.weights(problem.n).lambdas
+
+
+def alone(problem: planefit.Problem, rows: Indices, lambdas: Floats, p: float) -> planefit.Problem:
+    """Return the problem of one hyperplane on some rows.
+
+    A plan may count on as many rows as unknowns, so fewer are repeated, and share their λ.
+    """
+    unknowns = problem.d if problem.max_features is None else problem.max_features + 1
+    copies = -(-unknowns // len(rows))
+    criterion = Ordered(np.repeat(lambdas, copies) / copies, p)
+    return replace(problem.on_rows(np.repeat(rows, copies), criterion), count=1)
+
+
+def _parts(problem: planefit.Problem, state: Assignment) -> list[planefit.Problem | None]:
+    """Return each hyperplane's problem, or None if it has too few rows for one."""
+    if not problem.ordered:
+        groups = [np.flatnonzero(state.labels == label) for label in range(problem.count)]
+        return [
+            replace(problem.on_rows(rows), count=1) if len(rows) >= problem.d else None
+            for rows in groups
+        ]
+    weights, sizes = problem.weights, np.abs(problem.weighted(state.distances))
+    rows = problem.kept_rows(state.distances)
+    if not weights.head.constant:
+        rows = rows[np.argsort(sizes[rows], kind="stable")]
+    labels, head = state.labels[rows], given_lambdas(problem)[: len(rows)]
+    # A hyperplane with no rows takes over one of the furthest.
+    idle = np.flatnonzero(np.bincount(labels, minlength=problem.count) == 0)[: len(rows)]
+    if len(idle):
+        labels[np.argsort(-sizes[rows], kind="stable")[: len(idle)]] = idle
+    parts: list[planefit.Problem | None] = []
+    for label in range(problem.count):
+        own, lambdas = rows[labels == label], head[labels == label]
+        if len(own):
+            # Its furthest row must stay near, even while another hyperplane's rows set the value.
+            lambdas[-1] = lambdas[-1] or head[-1]
+        parts.append(alone(problem, own, lambdas, weights.p) if len(own) else None)
+    return parts
+
+
+def descend(
+    problem: planefit.Problem,
+    context: planefit.Context,
+    planes: Sequence[planefit.Plane],
+    rounds: int,
+) -> None:
+    """Improve allowed hyperplanes for some rounds, and report them."""
+    state = Assignment.of(problem, planes)
+    for _ in range(rounds):
+        before, moved = state, list(state.planes)
+        for label, part in enumerate(_parts(problem, state)):
+            if context.out_of_time() or not affords_frames(problem, context, 2):
+                break
+            try:
+                moved[label] = context.solve(part, prove=False).plane if part else moved[label]
+            except (planefit.NoPlanError, planefit.SolverError):
+                continue  # it stays where it is, which is allowed
+        state = Assignment.of(problem, moved)
+        if not state.objective <= before.objective:
+            state = _one_by_one(problem, context, before, moved)
+        context.report(state.planes)
+        if not state.objective < before.objective * (1 - _GAIN):
+            break
+
+
+def _one_by_one(
+    problem: planefit.Problem,
+    context: planefit.Context,
+    state: Assignment,
+    moved: Sequence[planefit.Plane],
+) -> Assignment:
+    """Take each of the moves that does no harm by itself."""
+    for label, plane in enumerate(moved):
+        if context.out_of_time():
+            break
+        tried = Assignment.of(problem, [*state.planes[:label], plane, *state.planes[label + 1 :]])
+        if tried.objective <= state.objective:
+            state = tried
+    return state

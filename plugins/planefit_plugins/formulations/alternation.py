@@ -1,0 +1,32 @@
+"""The heuristic for several hyperplanes: for `prove=False`, and where no exact plan applies.
+
+It applies to any criterion, any residual and every option. Its bound is 0.
+"""
+
+import planefit
+from planefit_plugins.engines.several.descent import answer
+from planefit_plugins.engines.several.search import alternate
+from planefit_plugins.formulations.assignment_search import AssignmentSearch
+from planefit_plugins.formulations.several import EVERY_OPTION, alternation_cost, not_several
+
+
+class Alternation(planefit.Formulation):
+    """Several hyperplanes by alternation from many starts: quick, but with no proof."""
+
+    name = "alternation"
+    exact = False
+    options = EVERY_OPTION
+
+    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
+        return not_several(problem)
+
+    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
+        return alternation_cost(problem)
+
+    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        return answer(context, 0.0, "not_asked" if alternate(problem, context) else "time_limit")
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [Alternation, AssignmentSearch]
