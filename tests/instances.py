@@ -55,3 +55,14 @@ def generate(n, d, corrupt="x", seed=0):
     columns = slice(0, d - 1) if corrupt == "x" else slice(d - 1, d)
     points[rows, columns] += rng.normal(0, 500, points[rows, columns].shape)
     return points
+
+
+def floor_and_walls(n, seed=0):
+    """Scan a room with 1 cm of noise: the floor z = 0, the wall y = 0, three less, and clutter."""
+    rng = np.random.default_rng(seed)
+    size = np.array([6.0, 4.0, 2.5])
+    points = rng.uniform(0, size, (n, 3))
+    surface = rng.choice(6, n, p=[0.32, 0.2, 0.13, 0.1, 0.1, 0.15])
+    for k, (axis, far) in enumerate([(2, 0), (1, 0), (1, 1), (0, 0), (0, 1)]):
+        points[surface == k, axis] = far * size[axis]
+    return points + rng.normal(0, 0.01, (n, 3))

@@ -32,6 +32,7 @@ from planefit.weights import Weights
 
 if TYPE_CHECKING:
     from planefit.io import read_points
+    from planefit.many import ManyFit, fit_many
     from planefit.storage import Model, load
     from planefit.study.comparison import Comparison, compare
     from planefit.study.estimator import HyperplaneRegressor as HyperplaneRegressor
@@ -41,8 +42,10 @@ if TYPE_CHECKING:
 _LAZY = {
     "Comparison": "planefit.study.comparison",
     "HyperplaneRegressor": "planefit.study.estimator",
+    "ManyFit": "planefit.many",
     "Model": "planefit.storage",
     "compare": "planefit.study.comparison",
+    "fit_many": "planefit.many",
     "load": "planefit.storage",
     "read_points": "planefit.io",
 }
@@ -71,6 +74,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Limits",
+    "ManyFit",
     "Model",
     "NoPlanError",
     "OrderedAggregator",
@@ -93,6 +97,7 @@ __all__ = [
     "compare",
     "explain",
     "fit",
+    "fit_many",
     "hookimpl",
     "load",
     "read_points",

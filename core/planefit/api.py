@@ -110,12 +110,15 @@ def explain(
     backend: str | Backend = "auto",
     prove: bool = True,
     missing: str = "raise",
+    count: int = 1,
     **options: Any,
 ) -> Explanation:
     """Return every plan for these arguments of `fit`, in the order that `fit` would try them."""
+    from planefit.many import shared
+
     choice = Choice.of(formulation, backend, installed())
     problem = pose(points, residual, aggregator, response, missing, **options)
-    found = ranked(problem, choice, Settings(prove=prove), installed())
+    found = ranked(shared(problem, count), choice, Settings(prove=prove), installed())
     return Explanation(option.plan for option in found)
 
 

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _OUTSIDE_WEIGHT = 0.03
 # The least width of a direction, as a share of its column: 0 could not be inverted.
 _WIDTH_FLOOR = 4 * EPS
+# Under a penalty or a constraint collinear columns stay in, and this keeps their slopes sane.
+_COLLINEAR_FLOOR = 1e-6
 # Rows at a time, so that each factorisation and product stays in the cache.
 _BLOCK = 4096
 # The rows that whiten a large problem, and the most by which their spreads may then differ.
@@ -136,7 +138,7 @@ def condition(
     if along is None:
         along = problem.axis
     if along is None:
-        along = np.eye(problem.d)[problem.response]
+        along = np.eye(1, problem.d, problem.response)[0]
         if about is not None or "equalities" in problem.options:
             along = problem.residual.direction((about or problem.witness).normal)
     basis, about = _directions(problem, anchor, along, about)
@@ -229,8 +231,14 @@ def _whitening(
         factors.append(np.linalg.qr(block, mode="r"))
     stacked = np.vstack(factors)
     lengths = np.abs(stacked).max(axis=0)
-    lengths[lengths == 0] = 1 / _WIDTH_FLOOR
-    factor = np.linalg.qr(np.vstack([stacked, np.diag(_WIDTH_FLOOR * lengths)]), mode="r")
+    floor = _WIDTH_FLOOR
+    if problem.constraints or problem.penalty:
+        # Only where the columns really are collinear: a thin sliver is whitened in full.
+        widths = np.linalg.svd(stacked[:, lengths > 0] / lengths[lengths > 0], compute_uv=False)
+        thin = len(widths) < np.count_nonzero(lengths) or np.any(widths < 1e3 * EPS)
+        floor = _COLLINEAR_FLOOR if thin else floor
+    lengths[lengths == 0] = 1 / floor
+    factor = np.linalg.qr(np.vstack([stacked, np.diag(floor * lengths)]), mode="r")
     count = len(points) if inside is None else np.count_nonzero(inside)
     inverse = np.linalg.inv(factor)[:, 1:] * np.sqrt(count)
     white = np.vstack([inverse[:1], basis @ inverse[1:]])

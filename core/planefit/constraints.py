@@ -99,19 +99,19 @@ class Constraints:
             and (self.outside is None or self.outside.depth(w) <= SLACK)
         )
 
-    def tangents(self, w: Floats) -> Floats:
-        """Return rows g, with g·β ≥ 0, that stand for the angles near the normal w.
+    def tangents(self, w: Floats, half: float | None = None) -> Floats:
+        """Return rows g, with g·w ≥ 0, that stand for the angles near each w: (..., rows, d).
 
-        The one for `within` comes first. It holds on all of w's half of the cone. The two for
-        `outside` mark out a wedge that lies wholly among the allowed normals.
+        The one for `within` comes first. It holds on all of one half of the cone: that of w,
+        unless `half` is ±1. The two for `outside` mark out a wedge of allowed normals.
         """
         rows = []
         if (cone := self.within) is not None:
-            half = math.copysign(cone.sine, w @ cone.axis)
-            rows.append(half * cone.axis - cone.cosine * cone.bearing(w))
+            side = np.copysign(cone.sine, w @ cone.axis if half is None else half)
+            rows.append(side[..., None] * cone.axis - cone.cosine * cone.bearing(w))
         if (cone := self.outside) is not None:
             rows += [cone.cosine * cone.bearing(w) + s * cone.sine * cone.axis for s in (1, -1)]
-        return np.column_stack([np.zeros(len(rows)), np.reshape(rows, (-1, len(w)))])
+        return np.stack(rows, axis=-2) if rows else np.empty((*w.shape[:-1], 0, w.shape[-1]))
 
     @cached_property
     def subspace(self) -> Subspace:

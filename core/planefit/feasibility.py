@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planefit.arrays import EPS, TINY, Floats
+from planefit.arrays import EPS, TINY, Floats, Mask
 from planefit.collinearity import typical_sizes
 from planefit.constraints import SLACK, Constraints
 from planefit.errors import InfeasibleError
@@ -24,13 +24,18 @@ _BEARINGS = 100
 _DEPENDENT = 1e-13
 
 
-def nearest(problem: Problem, plane: Plane, held: Floats | None = None) -> Plane | None:
-    """Return an allowed plane near this one, with the same held·w, or None if none is found."""
+def nearest(
+    problem: Problem, plane: Plane, held: Floats | None = None, *, sparse: bool = True
+) -> Plane | None:
+    """Return an allowed plane near this one, with the same held·w, or None if none is found.
+
+    With `sparse`, a coefficient of 0 stays 0 if the problem counts them.
+    """
     constraints = problem.constraints
     assert constraints is not None
     held = problem.axis if held is None else held
     zeros = np.zeros(problem.d, dtype=bool)
-    if problem.max_features is not None or (problem.penalty and problem.penalty.kind == "l0"):
+    if sparse and problem.options & {"max_features", "l0"}:
         zeros = (plane.normal == 0) & (np.arange(problem.d) != problem.response)
     plane = problem.normalised(plane)
     # Nearness is best judged by the data. But where their units differ wildly, the constraints
@@ -53,7 +58,7 @@ def nearest(problem: Problem, plane: Plane, held: Floats | None = None) -> Plane
 
 
 def _moved(
-    constraints: Constraints, plane: Plane, sizes: Floats, held: Floats | None, zeros: Floats
+    constraints: Constraints, plane: Plane, sizes: Floats, held: Floats | None, zeros: Mask
 ) -> tuple[float, Plane] | None:
     """Project x = (level, w × sizes) onto the cone. Return the distance and the plane."""
 
@@ -62,11 +67,11 @@ def _moved(
 
     start = x = np.append(plane.level, plane.normal * sizes)
     steady = np.append(0.0, start[1:] if held is None else held / sizes)
-    fixed = np.vstack([pulled(constraints.equalities), np.eye(len(x))[1:][zeros.astype(bool)]])
+    fixed = np.vstack([pulled(constraints.equalities), np.eye(len(x))[1:][zeros]])
     walls = pulled(constraints.inequalities)
     for _ in range(_ROUNDS):
         w = x[1:] / sizes
-        tangents = pulled(constraints.tangents(w))
+        tangents = pulled(np.pad(constraints.tangents(w), ((0, 0), (1, 0))))
         # Aiming just inside a curved wall ends the rounds.
         floors = np.full(len(tangents), SLACK * np.abs(w).max())
         rows = np.vstack([walls, tangents])
@@ -78,7 +83,7 @@ def _moved(
         if constraints.within is not None:
             walls = np.vstack([walls, tangents[0]])
         x = x + step
-        x[1:][zeros.astype(bool)] = 0.0
+        x[1:][zeros] = 0.0
         # What a step leaves of an entry that it cancels is rounding, and a bound of 0 is exact.
         tidy = np.where(np.abs(x) <= 256 * EPS * np.abs(step).max(), 0.0, x)
         for each in (tidy, x):
@@ -121,12 +126,12 @@ def witness(problem: Problem) -> Plane:
     assert constraints is not None
     held = problem.axis
     if held is None and constraints.explicit:
-        held = np.eye(problem.d)[problem.response]
+        held = np.eye(1, problem.d, problem.response)[0]
     anchor = problem.points[problem.n // 2]
     for normal in _normals(problem, constraints):
         plane = Plane(normal, anchor)
         usable = problem.is_valid(plane) and (held is None or held @ normal != 0)
-        if usable and (found := nearest(problem, plane, held)) is not None:
+        if usable and (found := nearest(problem, plane, held, sparse=False)) is not None:
             return found
     why = "they contradict one another"
     if constraints.within or constraints.outside or not constraints.explicit:

@@ -82,10 +82,12 @@ def _bound(distance: Residual, points: Floats, response: int, scale: Floats | No
     else:
         distance = Rescaled(distance.bind(points / scale, response), scale)
     d = points.shape[1]
-    lengths = np.asarray(distance.dual_norm(np.eye(d)))
-    if lengths.shape != (d,) or not (lengths.min() >= 0 and 0 < lengths.max() < np.inf):
+    # A few axes do for wide data, with the response's among them.
+    axes = np.eye(d) if d <= 256 else np.vstack([np.eye(255, d), np.eye(1, d, response)])
+    lengths = np.asarray(distance.dual_norm(axes))
+    if lengths.shape != (len(axes),) or not (lengths.min() >= 0 and 0 < lengths.max() < np.inf):
         raise InputError(
             f"dual_norm of {type(distance).__name__} must map an array of shape (..., {d}) to "
-            f"finite lengths of shape (...), but gave {lengths!r} for the {d} axes"
+            f"finite lengths of shape (...), but gave {lengths!r} for the axes"
         )
     return distance

@@ -84,9 +84,9 @@ class Problem:
 
         A typical weight is moved into λ, so that these are near 1.
         """
-        if self.sample_weight is None or not self.ordered:
+        if self.sample_weight is None or not isinstance(self.aggregator, OrderedAggregator):
             return None
-        return (self.sample_weight / self._typical_weight) ** (1 / self.weights.p)
+        return (self.sample_weight / self._typical_weight) ** (1 / self.aggregator.p)
 
     @cached_property
     def criterion(self) -> Aggregator:
@@ -94,6 +94,12 @@ class Problem:
         if self.sample_weight is None or self.ordered:
             return self.aggregator
         return self.aggregator.weighted(self.sample_weight)
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """N of each column's axis."""
+        blocks = (np.eye(min(256, self.d - j), self.d, j) for j in range(0, self.d, 256))
+        return np.concatenate([np.atleast_1d(self.residual.dual_norm(axes)) for axes in blocks])
 
     @property
     def pin(self) -> Floats | None:
@@ -155,7 +161,7 @@ class Problem:
 
     @cached_property
     def witness(self) -> Plane:
-        """Some plane that meets the constraints. It raises `InfeasibleError` if there is none."""
+        """Some plane that meets the constraints, if not `max_features`, or `InfeasibleError`."""
         if self.constraints is not None:
             return feasibility.witness(self)
         normal = np.eye(1, self.d, self.response)[0] if self.axis is None else self.axis
@@ -266,7 +272,7 @@ class Problem:
     def _is_close(self, rows: Indices, distances: Floats) -> bool:
         """Say whether the rows are near enough to the plane for an exact fit to be likely."""
         spread = np.ptp(self.points[rows], axis=0)
-        lengths = np.asarray(self.residual.dual_norm(np.eye(self.d)))
+        lengths = self.lengths
         seen = lengths > 0
         if not spread[seen].all():
             return True
@@ -275,7 +281,7 @@ class Problem:
 
     def holds(self, plane: Plane, rows: Indices) -> bool:
         """Say whether the rows lie on a normalised plane, to the rounding of their own scale."""
-        length = float(self.residual.dual_norm(np.eye(self.d)[self.response]))
+        length = float(self.lengths[self.response])
         points = self.points[rows]
         # A far row excuses no miss but its own, and not even that if a nearer row could replace it.
         spread = np.maximum(*collinearity.spreads(points[:, self.response]))

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from planefit.problem import Problem
     from planefit.settings import Settings
 
+# The share of the objective that an exact 0 may cost.
+_TIDY_COST = 1e-12
+
 
 def judge(
     problem: Problem, candidate: Candidate, plan: Plan, settings: Settings, tolerance: float
@@ -33,7 +36,7 @@ def judge(
         plane = exact if problem.pin is None else Plane(exact.normal, problem.pin)
         distances = 0.0 - plane.at(problem.points)
     else:
-        plane, distances = _tidied(problem, plane, distances)
+        plane, distances = _tidied(problem, plane, distances, settings.tol)
     objective = float(problem.loss(distances)) + problem.price(plane)
     if exact is not None:
         bound, gap = 0.0, 0.0
@@ -85,15 +88,22 @@ def _check_range(problem: Problem, objective: float) -> None:
         )
 
 
-def _tidied(problem: Problem, plane: Plane, distances: Floats) -> tuple[Plane, Floats]:
-    """Set to 0 the coefficients that are only rounding, so that no slope reads 1e16."""
+def _tidied(problem: Problem, plane: Plane, distances: Floats, tol: float) -> tuple[Plane, Floats]:
+    """Set to 0 the coefficients that are only rounding, so that no slope reads 1e16.
+
+    At a bound of 0, or under an ℓ1 penalty, that covers what a solver's tolerance leaves too.
+    """
     reach = np.abs(sample_of(problem.points) - plane.anchor).max(axis=0)
     effects = np.abs(plane.normal) * reach
-    noise = (effects > 0) & (effects < 16 * EPS * effects.max())
-    if noise.any():
-        tidy = Plane(np.where(noise, 0.0, plane.normal), plane.anchor, plane.level)
-        before = problem.loss(distances) + problem.price(plane)
-        if problem.objective(tidy) <= before * (1 + 16 * EPS):
-            tidy = problem.normalised(tidy)
-            return tidy, 0.0 - tidy.at(problem.points)
+    attempts = [(16 * EPS, 16 * EPS)]
+    if problem.options & {"inequalities", "l1"}:
+        attempts[:0] = [(share, min(_TIDY_COST, tol / 100)) for share in (1e-6, 1e-9, 1e-12)]
+    for share, cost in attempts:
+        noise = (effects > 0) & (effects < share * effects.max())
+        if noise.any():
+            tidy = Plane(np.where(noise, 0.0, plane.normal), plane.anchor, plane.level)
+            before = problem.loss(distances) + problem.price(plane)
+            if problem.objective(tidy) <= before * (1 + cost):
+                tidy = problem.normalised(tidy)
+                return tidy, 0.0 - tidy.at(problem.points)
     return plane, distances

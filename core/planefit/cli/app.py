@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from planefit import __version__, api
-from planefit.cli import comparing, options, predicting, serial, terminal
+from planefit.cli import comparing, many, options, predicting, serial, terminal
 from planefit.cli.catalogue import catalogue, listing
 from planefit.cli.groups import grouped
 from planefit.cli.knowledge import Knowledge
@@ -18,6 +18,7 @@ from planefit.cli.report import report
 from planefit.cli.source import Source
 from planefit.context import Clock
 from planefit.errors import PlanefitWarning
+from planefit.many import shared
 from planefit.plans import AUTO, Choice, ranked
 from planefit.registry import installed
 from planefit.settings import Settings
@@ -57,6 +58,7 @@ def fit(
     aggregator: options.Aggregator = "sos",
     *,
     knowledge: Knowledge,
+    count: options.Count = 1,
     outputs: Outputs,
     json: options.Json = False,
     prove: options.Prove = Settings.prove,
@@ -86,6 +88,8 @@ def fit(
         verbose=verbose,
     )
     outputs.check(source)
+    if count != 1:
+        many.check(outputs)
     table, known = knowledge.read(source)
     with terminal.output_diverted():
         # The time limit starts here, so that a slow pipe does not use it up.
@@ -95,7 +99,13 @@ def fit(
             table.points, residual, aggregator, table.response, table.missing, table.names, **known
         )
         with nullcontext(api.logger()) if verbose else progress_line(clock) as watch:
-            result = api.solved(problem, settings, choice, clock, watch)
+            if count == 1:
+                result = api.solved(problem, settings, choice, clock, watch)
+            else:
+                several = many.run(table, problem, count, settings, choice, clock, watch)
+    if count != 1:
+        many.show(several, table, residual, aggregator, outputs, json)
+        return
     if json:
         terminal.show([serial.dumps(serial.fit_fields(result))])
     else:
@@ -115,6 +125,7 @@ def explain(
     aggregator: options.Aggregator = "sos",
     *,
     knowledge: Knowledge,
+    count: options.Count = 1,
     json: options.Json = False,
     prove: options.Prove = Settings.prove,
     formulation: options.Formulation = AUTO,
@@ -127,7 +138,7 @@ def explain(
         problem = api.pose(
             table.points, residual, aggregator, table.response, table.missing, table.names, **known
         )
-        found = ranked(problem, choice, Settings(prove=prove), installed())
+        found = ranked(shared(problem, count), choice, Settings(prove=prove), installed())
         plans = [option.plan for option in found]
     terminal.show([serial.dumps(plans)] if json else ranking(plans))
 

@@ -9,6 +9,9 @@ from planefit.settings import Settings
 
 Residual = Annotated[str, flag("--residual", value="SPEC", says="The distance; see below.")]
 Aggregator = Annotated[str, flag("--aggregator", value="SPEC", says="The criterion; see below.")]
+Count = Annotated[
+    int, flag("--count", value="K", says="Fit K hyperplanes; each row counts its nearest.")
+]
 Formulation = Annotated[
     str, flag("--formulation", value="SPEC", says="A method from 'planefit explain'.")
 ]
@@ -43,7 +46,7 @@ Residuals:
                               the norm whose ball has these vertices
 
 \b
-Aggregators (k=30 is 30 rows, k=0.75 is 75% of them; all take a power p):
+Aggregators (k=30 is 30 rows, k=0.75 is 75% of them; most take a power p):
   sos                         sum of squares
   sum, sum:p=1.5              sum of the distances, or of a power of them
   max                         the largest
@@ -52,11 +55,15 @@ Aggregators (k=30 is 30 rows, k=0.75 is 75% of them; all take a power p):
   median, lms                 the median distance, or its square
   trimmed:low=5,high=0.2      sum without the smallest and the largest
   'ordered:lambdas=1 1 2 0'   a weight for each rank, smallest distance first
+  truncated:threshold=0.02    sum of squares, each capped: for a known noise
+  quantile:q=0.9              quantile regression; also blend:alpha=, minsadbed
 
 \b
 Examples:
   planefit fit stars.csv --residual l2 --aggregator lts:k=0.75
   planefit fit cars.csv --columns weight,power --response mpg --json
+  planefit fit spirits.csv --aggregator lts --constraint 'price <= 0'
+  planefit fit room.ply --residual l2 --aggregator truncated:threshold=0.02 --parallel-to z 5
   cat stars.csv | planefit explain --aggregator lms
 
 'planefit plugins' lists every spec with its keys.

@@ -12,14 +12,14 @@ import numpy as np
 
 import planefit
 from planefit_plugins.aggregators.ordered import Ordered
-from planefit_plugins.arrays import TINY, Floats, Indices, Mask
+from planefit_plugins.arrays import Floats, Indices, Mask
 from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
 from planefit_plugins.engines.polish import polish, ratios
+from planefit_plugins.engines.priors import priors_of
+from planefit_plugins.engines.refit import elemental, refit
 
 #: Enough that half the rows may be outliers in 7 columns, or 15% in 28.
 STARTS = 500
-# Added to a Gram matrix with a unit diagonal, so that d rows, or dependent ones, can be solved.
-_RIDGE = 1e-13
 # The first sample has this many rows, or more if few are kept; each next is so many times larger.
 _FIRST_SAMPLE = 300
 _GROWTH = 7
@@ -36,6 +36,8 @@ _LATER_STEPS = 12
 _BATCH = 400_000
 # Up to this many rows, each finalist can afford a full exact descent.
 _SMALL = 3000
+# How many times its distance from the constraints a start is charged.
+_TOLL = 3.0
 
 
 def concentrate(
@@ -50,20 +52,23 @@ def concentrate(
         for plane in _search(problem, starts, rng, meter):
             context.report(plane)
     else:
-        rows, shrunk = np.sort(rng.choice(problem.n, size, replace=False)), weights.shrunk(size)
-        criterion = Ordered(shrunk.lambdas, shrunk.p).bind(size, problem.d)
-        pool = planefit.Problem(problem.points[rows], problem.residual, criterion, problem.response)
-        planes = sorted(_search(pool, starts, rng, meter), key=pool.objective)
+        assert isinstance(problem.aggregator, planefit.OrderedAggregator)
+        shrunk = _shrunk(problem, problem.aggregator.weights(problem.n), size)
+        rows = np.sort(rng.choice(problem.n, size, replace=False))
+        pool = problem.on_rows(rows, Ordered(shrunk.lambdas, shrunk.p))
+        found = filter(None, map(pool.repaired, _search(pool, starts, rng, meter)))
+        planes = sorted(found, key=pool.objective)
         context.report(planes[0])
         if affords_frames(problem, context, 3):
             # The pool may rank two rival structures the wrong way round.
-            for k in _leaders(pool.weights, np.array([p.at(pool.points) for p in planes]))[1:]:
+            residuals = pool.weighted(np.array([p.at(pool.points) for p in planes]))
+            for k in _leaders(pool.weights, residuals)[1:]:
                 context.report(planes[k])
             plane = context.incumbent or planes[0]
-            frame = problem.conditioned(weights.kept_rows(plane.at(problem.points)), about=plane)
+            frame = problem.conditioned(problem.kept_rows(plane.at(problem.points)), about=plane)
             thetas = np.eye(frame.design.shape[1])[-1:]
             (theta,), _ = _steps(frame, frame.design, weights, thetas, _LATER_STEPS, meter)
-            if not _is_squares(weights):
+            if not _is_squares(weights) or priors_of(frame):
                 theta = polish(frame, weights, theta, meter, steps=3)[0]
             context.report(frame.plane(theta))
     assert context.incumbent is not None
@@ -78,6 +83,9 @@ def _search(
     frame = problem.conditioned(central_rows(problem))
     level = np.eye(frame.design.shape[1])[-1]
     yield frame.plane(level)
+    if (priors := priors_of(frame)) is not None:
+        yield problem.witness
+        level = priors.oriented(level)
     thetas = np.vstack([level, elemental(frame, starts, rng)])
     for stage, (design, sampled) in enumerate(_samples(frame, weights, rng)):
         rounds = [(_LATER_STEPS if stage else _FIRST_STEPS, min(10, max(1, 40_000 // sampled.n)))]
@@ -104,6 +112,14 @@ def _is_squares(weights: planefit.Weights) -> bool:
     return weights.block and weights.p == 2 and not weights.skipped
 
 
+def _shrunk(problem: planefit.Problem, weights: planefit.Weights, size: int) -> planefit.Weights:
+    """Return λ for a sample. Beside a penalty it must keep its total."""
+    shrunk = weights.shrunk(size)
+    if problem.penalty is None:
+        return shrunk
+    return planefit.Weights(shrunk.lambdas * (weights.total / shrunk.total), weights.p)
+
+
 def _first_sample(weights: planefit.Weights, d: int) -> int:
     """Return a size of sample that keeps several rows for each unknown."""
     return max(_FIRST_SAMPLE, 8 * (d + 1) * weights.n // weights.kept)
@@ -125,34 +141,9 @@ def _samples(
     n, size = weights.n, _first_sample(weights, frame.problem.d)
     while 2 * size <= n:
         rows = np.sort(rng.choice(n, size, replace=False))
-        yield np.asfortranarray(frame.design[rows]), weights.shrunk(size)
+        yield np.asfortranarray(frame.design[rows]), _shrunk(frame.problem, weights, size)
         size *= _GROWTH
     yield frame.design, weights
-
-
-def elemental(frame: planefit.Frame, count: int, rng: np.random.Generator) -> Floats:
-    """Return hyperplanes through random rows."""
-    n, width = frame.design.shape
-    if n <= 20 * width:
-        picks = rng.random((count, n)).argsort(axis=1)[:, : width - 1]
-    else:
-        picks = rng.integers(n, size=(count, width - 1))
-    rows = frame.design[picks]
-    rows /= np.abs(rows).max(axis=2, keepdims=True)
-    normals = np.tile(np.eye(width)[-1], (count, 1))
-    if frame.problem.axis is None:
-        normals[:, 1:] = rng.standard_normal((count, width - 1))
-    return _refit(frame, rows.transpose(0, 2, 1) @ rows, normals)
-
-
-def _refit(frame: planefit.Frame, grams: Floats, thetas: Floats) -> Floats:
-    """Minimise each θᵀGθ along the direction in which points project onto the present θ."""
-    pulls = np.zeros(thetas.shape)
-    pulls[:, 1:] = frame.direction(thetas[:, 1:])
-    lengths = np.sqrt(np.maximum(np.einsum("bii->bi", grams), _RIDGE * grams[:, :1, 0]))
-    scaled = grams / lengths[:, None] / lengths[..., None] + _RIDGE * np.eye(thetas.shape[1])
-    solved = np.linalg.solve(scaled, (pulls / lengths)[..., None])[..., 0] / lengths
-    return solved / np.maximum(np.abs(solved[:, 1:]).max(axis=1, keepdims=True), TINY)
 
 
 def _steps(
@@ -175,13 +166,21 @@ def _steps(
     running = [_RunningGram(design) for _ in thetas] if products is None else []
     best, values = thetas.copy(), np.full(len(thetas), np.inf)
     moving = np.arange(len(thetas))
+    priors, problem = priors_of(frame), frame.problem
+    level_free = problem.pin is None and not (priors and priors.binds_level)
     for step in range(count + 1):
         r = thetas @ design.T
-        if weights.quantile:
+        if weights.quantile and level_free and problem.factors is None:
             shifts = _window_centres(r, weights.kept)
             r -= shifts[:, None]
             thetas = np.column_stack([thetas[:, 0] - shifts, thetas[:, 1:]])
-        reached = ratios(weights.root(r), frame.dual_norm(thetas[:, 1:]))
+        numerators = weights.root(r)
+        if priors is not None:
+            # A step may end short of a constraint, and pays for the rest of the way.
+            numerators = numerators + _TOLL * priors.miss(thetas) * weights.total ** (1 / weights.p)
+        reached = losses = ratios(numerators, frame.dual_norm(thetas[:, 1:]))
+        if priors is not None:
+            reached = priors.priced(losses, thetas, weights.p)
         gains = reached < values[moving] * (1 - 1e-9)
         best[moving[gains]], values[moving[gains]] = thetas[gains], reached[gains]
         if step == count or not gains.any() or meter.late:
@@ -192,7 +191,7 @@ def _steps(
             grams = np.array([running[k].of(mask) for k, mask in zip(moving, kept, strict=True)])
         else:
             grams = (kept @ products).reshape(-1, width, width)
-        thetas = _refit(frame, grams, thetas[gains])
+        thetas = refit(frame, grams, thetas[gains], (weights.p, losses[gains]))
     return best, values
 
 

@@ -5,6 +5,9 @@ leaves a cut. A linear program mixes the cuts into one with no slope, which is t
 and its minimiser is evaluated too, so that the method converges where BFGS stalls.
 """
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 
 import planefit
@@ -12,6 +15,9 @@ from planefit_plugins.arrays import EPS, Floats
 from planefit_plugins.engines.duality import subgradient
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.simplex import minimise_hinges
+
+#: From x to a value and a subgradient.
+Oracle: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
 _ROUNDS = 400
 _LINE_TRIALS = 25
@@ -22,27 +28,20 @@ _RADIUS = 4.0
 
 
 class _Cuts:
-    """F/F(0) on whitened unknowns, remembering every evaluation."""
+    """A convex function that remembers every evaluation."""
 
-    def __init__(self, z: Floats, y: Floats, weights: planefit.Weights, meter: Meter) -> None:
-        self.z, self.y, self.weights, self.meter = z, y, weights, meter
+    def __init__(self, oracle: Oracle, meter: Meter) -> None:
+        self.oracle, self.meter = oracle, meter
         self.points: list[Floats] = []
         self.values: list[float] = []
         self.slopes: list[Floats] = []
-        self.unit = float(weights.root(y))
-
-    def dual(self, x: Floats) -> tuple[float, Floats]:
-        n, q = self.z.shape
-        self.meter.tick(30, n * (q + 50))
-        value, dual = subgradient(self.y + self.z @ x, self.weights)
-        return float(value) / self.unit, dual
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
-        value, dual = self.dual(x)
+        value, slope = self.oracle(x)
         self.points.append(x)
         self.values.append(value)
-        self.slopes.append(dual @ self.z / self.unit)
-        return value, self.slopes[-1]
+        self.slopes.append(slope)
+        return value, slope
 
     def best(self) -> tuple[Floats, float, Floats]:
         k = int(np.argmin(self.values))
@@ -84,8 +83,28 @@ def cutting_planes(
     # A move of 1 then changes the residuals by as much as their own weighted size.
     size = float(weights.root(y) / weights.root(np.ones(len(y))))
     back = axes[:, seen] * (size * np.sqrt(len(y) / squares[seen]))
-    cuts = _Cuts(z @ back, y, weights, meter)
-    q = back.shape[1]
+    white, unit = z @ back, float(weights.root(y))
+
+    def at(x: Floats) -> tuple[Floats, Floats]:
+        meter.tick(30, len(y) * (len(x) + 50))
+        return subgradient(y + white @ x, weights)
+
+    def oracle(x: Floats) -> tuple[float, Floats]:
+        value, dual = at(x)
+        return float(value) / unit, dual @ white / unit
+
+    x, mix = minimise_by_cuts(oracle, back.shape[1], gap, meter)
+    return back @ x, np.asarray(sum(share * at(point)[1] for share, point in mix))
+
+
+def minimise_by_cuts(
+    oracle: Oracle, q: int, gap: float, meter: Meter
+) -> tuple[Floats, list[tuple[float, Floats]]]:
+    """Minimise from x = 0 a convex function whose value there, and whose slopes, are near 1.
+
+    Return the best x, and the points whose cuts, in the given shares, mix to one with no slope.
+    """
+    cuts = _Cuts(oracle, meter)
     cuts(np.zeros(q))
     metric: Floats | None = np.eye(q)
     for _ in range(_ROUNDS):
@@ -99,8 +118,7 @@ def cutting_planes(
             break
         if cuts(trial)[0] < before * (1 - gap) and metric is None:
             metric = np.eye(q) * min(left, 1.0)
-    dual = sum(shares[k] * cuts.dual(cuts.points[k])[1] for k in np.flatnonzero(shares))
-    return back @ cuts.best()[0], np.asarray(dual)
+    return cuts.best()[0], [(float(shares[k]), cuts.points[k]) for k in np.flatnonzero(shares)]
 
 
 def _descend(cuts: _Cuts, metric: Floats, steps: int) -> Floats | None:

@@ -3,6 +3,8 @@
 import numpy as np
 
 import planefit
+from planefit_plugins.aggregators.truncated import Truncated
+from planefit_plugins.arrays import Indices
 
 # A row is far if it lies this many typical distances from the median of some column.
 _FAR = 1e3
@@ -19,26 +21,42 @@ class Incumbent:
         #: The p-th root of its objective.
         self.root = float("inf")
         self.exact = False
+        aggregator = problem.aggregator
+        assert isinstance(aggregator, planefit.OrderedAggregator | Truncated)
+        self.p = float(aggregator.p)
         self.offer(plane)
+
+    @property
+    def target(self) -> float:
+        """The p-th root that a plane must beat to be of any use."""
+        return float(min(self.root, self.context.cutoff ** (1 / self.p)))
+
+    def power(self, root: float) -> float:
+        """Return the objective whose p-th root is given."""
+        with np.errstate(over="ignore"):
+            return float(np.float64(root) ** self.p)
 
     def offer(self, plane: planefit.Plane) -> None:
         """Keep a plane if it is better."""
-        if self.exact or not self.problem.is_valid(plane):
+        problem = self.problem
+        if self.exact or (allowed := problem.repaired(plane)) is None:
             return
-        distances = self.problem.distances(plane)
-        root = float(self.problem.weights.root(distances))
+        plane, distances = allowed, problem.distances(allowed)
+        if problem.ordered and problem.penalty is None:
+            root = float(problem.weights.root(problem.weighted(distances)))
+        else:
+            root = float(problem.loss(distances) + problem.price(plane)) ** (1 / self.p)
         if root < self.root:
             exact = self.problem.exact_fit(plane, distances)
             self.plane, self.root, self.exact = exact or plane, root, exact is not None or not root
             self.context.report(self.plane)
 
-    def frame(self, problem: planefit.Problem, weights: planefit.Weights) -> planefit.Frame:
-        """Return a frame about the plane, on the ordinary rows that it keeps of `problem`.
+    def frame(self, problem: planefit.Problem, rows: Indices) -> planefit.Frame:
+        """Return a frame about the plane, on the ordinary ones of the rows that it keeps.
 
         A plane may pass through a far row. Whitened on that row, all the others would fall on one
         point, and every other plane would lie within rounding of a singular one.
         """
-        rows = weights.kept_rows(self.plane.at(problem.points))
         sample = problem.points[:: max(1, problem.n // 500)]
         middle = np.sort(sample, axis=0)[len(sample) // 2]
         ordinary = np.ones(len(rows), dtype=bool)
@@ -53,4 +71,4 @@ class Incumbent:
     def candidate(self, bound: float, reason: planefit.StopReason) -> planefit.Candidate:
         """Return the answer, given a bound on the p-th root."""
         bound = 0.0 if self.exact else min(bound, self.root)
-        return planefit.Candidate(self.plane, self.problem.weights.power(bound), reason)
+        return planefit.Candidate(self.plane, self.power(bound), reason)

@@ -10,7 +10,10 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import Floats
+from planefit_plugins.engines.composite.losses import Ranked
+from planefit_plugins.engines.composite.slices import solve_slice
 from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.priors import priors_of
 from planefit_plugins.engines.regression import regress_along
 
 # The relative gap of each regression, and the least gain that earns another step.
@@ -22,7 +25,9 @@ def roots(
     frame: planefit.Frame, design: Floats, weights: planefit.Weights, thetas: Floats
 ) -> Floats:
     """Return the p-th root of the objective of each θ, infinite where it has no distances."""
-    return ratios(weights.root(thetas @ design.T), frame.dual_norm(thetas[..., 1:]))
+    found = ratios(weights.root(thetas @ design.T), frame.dual_norm(thetas[..., 1:]))
+    priors = priors_of(frame)
+    return found if priors is None else priors.priced(found, thetas, weights.p)
 
 
 def ratios(numerators: Floats, norms: Floats) -> Floats:
@@ -40,31 +45,60 @@ def polish(
     design: Floats | None = None,
     steps: int = _STEPS,
 ) -> tuple[Floats, float]:
-    """Return a θ at least as good as `theta`, with the p-th root of its objective."""
+    """Return a θ at least as good as `theta`, with the p-th root of its objective.
+
+    That is infinite if neither `theta` nor any step from it meets the constraints.
+    """
     design = frame.design if design is None else design
     head = weights.head
     root = float(roots(frame, design, weights, theta))
+    priors = priors_of(frame)
+    if not root < np.inf:
+        return theta, root
+    if priors is not None and not priors.meets(theta):
+        root = np.inf
     solved = None
     for _ in range(steps):
-        if not 0 < root < np.inf or meter.late:
+        if root == 0 or meter.late:
             break
         meter.tick(60, design.size * 3 + 30 * len(design))
         r = design @ theta
         rows = weights.kept_rows(r)
         along = frame.direction(theta[1:])
         state = (rows.tobytes(), along.tobytes())
-        if state == solved and head.non_decreasing:
+        if state == solved and head.non_decreasing and "parallel_to" not in frame.problem.options:
             break
         solved = state
         kept, criterion = design if head is weights else design[rows], head
         if not head.non_decreasing:
             ranks = np.argsort(np.argsort(np.abs(r[rows])))
             kept = kept * (head.lambdas / head.lambdas.max())[ranks, None] ** (1 / head.p)
-            criterion = planefit.Weights(np.ones(head.n), head.p)
-        moved = regress_along(kept, theta, along, criterion, _GAP, meter)[0]
+            criterion = planefit.Weights(np.full(head.n, head.lambdas.max()), head.p)
+        if (moved := convex_step(frame, kept, theta, along, criterion, meter)) is None:
+            break
         before, reached = root, float(roots(frame, design, weights, moved))
         if reached <= root:
             theta, root = moved, reached
         if not root < before * (1 - _GAP**1.5):
             break
     return theta, root
+
+
+def convex_step(
+    frame: planefit.Frame,
+    design: Floats,
+    theta: Floats,
+    along: Floats,
+    criterion: planefit.Weights,
+    meter: Meter,
+) -> Floats | None:
+    """Return the allowed θ that is best for a convex criterion with along·v held, if any."""
+    priors = priors_of(frame)
+    # From the inside, the constraints seldom matter, and the plain regression is quicker.
+    if priors is None or (priors.penalty is None and priors.inside(theta)):
+        moved = regress_along(design, theta, along, criterion, _GAP, meter)[0]
+        if priors is None or priors.meets(moved):
+            return moved
+    loss, scale = Ranked.of(criterion, priors.penalty is not None), along @ theta[1:]
+    solved = solve_slice(design, theta / scale, along, loss, priors, _GAP, meter)
+    return solved.theta * scale if solved.value < np.inf else None

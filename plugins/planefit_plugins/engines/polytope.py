@@ -46,7 +46,7 @@ class _Cuts:
 
     def evaluate(self, normals: Floats, gap: float) -> Floats:
         """Return a cut within `gap` of F at each normal. Descend from any that improves the fit."""
-        z = self.frame.design[:, 1:]
+        ones, z = self.frame.design[:, 0], self.frame.design[:, 1:]
         step = max(1, _BATCH // len(z))
         # The cut 0 is valid, and stands for the normals that there is no time for.
         levels, values = np.zeros(len(normals)), np.full(len(normals), np.inf)
@@ -54,7 +54,7 @@ class _Cuts:
         for start in range(0, len(normals), step):
             part = slice(start, start + step)
             self.meter.tick(0, 2 * z.size)
-            found = best_intercepts(normals[part] @ z.T, self.weights, gap, self.meter)
+            found = best_intercepts(normals[part] @ z.T, ones, self.weights, gap, self.meter)
             levels[part], values[part], cuts[part] = found[0], found[1], found[2] @ z
             if self.meter.late:
                 break
@@ -73,7 +73,7 @@ class _Cuts:
             return
         along = frame.direction(self.theta[1:])
         dual = regress_along(frame.design, self.theta, along, self.weights, self.gap, self.meter)[1]
-        self.add((balanced(dual, self.weights) @ frame.design[:, 1:])[None])
+        self.add((balanced(dual, frame.design[:, 0], self.weights) @ frame.design[:, 1:])[None])
 
     def add(self, cuts: Floats) -> None:
         self.cuts = np.vstack([self.cuts, cuts])
@@ -110,7 +110,9 @@ def expand(problem: planefit.Problem, context: planefit.Context) -> planefit.Can
         normals, lows = _facets(state)
         bound = max(bound, trust * min(lows.min(), state.root))
         context.report(lower_bound=weights.power(bound))
-        below = np.flatnonzero(lows < state.root * (1 - margin))
+        below = np.flatnonzero(
+            lows < min(state.root, context.cutoff ** (1 / weights.p)) * (1 - margin)
+        )
         if not len(below):
             reason = "proved"
         elif len(lows) > 0.9 * _MAX_FACETS:

@@ -8,7 +8,7 @@ import planefit
 from planefit_plugins.arrays import EPS, Floats
 from planefit_plugins.engines.centrum import centrum
 from planefit_plugins.engines.cutting import cutting_planes
-from planefit_plugins.engines.duality import dual_gauge, euclidean_floor
+from planefit_plugins.engines.duality import dual_gauge, euclidean_floor, subgradient
 from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.newton import newton
 
@@ -46,6 +46,8 @@ def regress(
 
     `gram` is zᵀz, if it is at hand.
     """
+    if z.shape[1] == 1 and not z.any():
+        return np.zeros(1), subgradient(y, weights)[1]
     if weights.block and (weights.p == 1 or weights.quantile):
         return centrum(z, y, weights.n - weights.skipped, meter)
     start, dual = newton(z, y, weights.p if weights.constant else 2.0, meter, gram)
@@ -61,6 +63,14 @@ def regress(
     return start + step, dual
 
 
+def slice_basis(along: Floats) -> Floats:
+    """Return, as columns, moves of θ that hold along·v. The first is that of θ0."""
+    pivot = 1 + int(np.argmax(np.abs(along)))
+    basis = np.eye(len(along) + 1)
+    basis[pivot, 1:] = -along / along[pivot - 1]
+    return np.delete(basis, pivot, axis=1)
+
+
 def regress_along(
     design: Floats,
     theta: Floats,
@@ -73,10 +83,7 @@ def regress_along(
     if not along[:-1].any():
         step, dual = regress(design[:, :-1], design @ theta, weights, gap, meter)
         return theta + np.append(step, 0.0), dual
-    pivot = 1 + int(np.argmax(np.abs(along)))
-    basis = np.eye(len(theta))
-    basis[pivot, 1:] = -along / along[pivot - 1]
-    basis = np.delete(basis, pivot, axis=1)
+    basis = slice_basis(along)
     step, dual = regress(design @ basis, design @ theta, weights, gap, meter)
     return theta + basis @ step, dual
 

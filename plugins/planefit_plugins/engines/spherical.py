@@ -28,6 +28,8 @@ def sphere(problem: planefit.Problem) -> Sphere:
     first, n = problem.conditioned(), problem.n
     width = len(first.gram)
     z, gram, change = first.design[:, :-1], first.gram.copy(), np.eye(width)
+    # A fixed intercept leaves the first column 0. Any length makes it orthogonal to the rest.
+    gram[0, 0] = level = gram[0, 0] or n
     change[:-1, -1] = least_squares(z, first.design[:, -1], gram[:-1, :-1])
     # The residual's own products, which the old Gram matrix would give only by cancellation.
     r = first.design @ change[:, -1]
@@ -37,8 +39,10 @@ def sphere(problem: planefit.Problem) -> Sphere:
     gram += 10 * n * width * EPS * np.eye(width)
     # The inverse Cholesky factor is triangular, so the last column stays the residual.
     frame = first.mixed((change @ np.linalg.inv(np.linalg.cholesky(gram)).T)[:, 1:])
-    lengths = np.append(np.sqrt(n), np.ones(width - 1))
-    skew = np.linalg.norm(frame.gram / lengths / lengths[:, None] - np.eye(width))
+    lengths = np.append(np.sqrt(level), np.ones(width - 1))
+    skews = frame.gram / lengths / lengths[:, None] - np.eye(width)
+    skews[0, 0] = 0.0
+    skew = np.linalg.norm(skews)
     rounding = np.linalg.norm(frame.rounding(np.append(0.0, np.ones(width - 1))))
     return Sphere(frame, float(skew + rounding + width * np.sqrt(n) * EPS))
 

@@ -1,15 +1,20 @@
 """Branch and bound over hyperplanes, started from concentration steps.
 
-It applies to any λ and any residual. It branches on the d numbers of the hyperplane, not on the
-order of the n rows, so its time grows gently with n and steeply with d. The modules of
-`engines.boxes` say why each bound is valid.
+It applies to any λ, to `truncated`, and to any residual. It branches on the d numbers of the
+hyperplane, not on the order of the n rows, so its time grows gently with n and steeply with d. The
+modules of `engines.boxes` say why each bound is valid.
 """
 
+from dataclasses import replace
+
 import planefit
+from planefit_plugins.aggregators.truncated import Truncated
 from planefit_plugins.engines.boxes.search import prove
-from planefit_plugins.engines.concentration import STARTS, concentrate
+from planefit_plugins.engines.concentration import STARTS
 from planefit_plugins.engines.meter import patience, work
-from planefit_plugins.formulations.concentration import heuristic_cost
+from planefit_plugins.engines.priors import FRAMED, PRIORS
+from planefit_plugins.formulations.concentration import heuristic_cost, quick_fit
+from planefit_plugins.formulations.relaxed import relaxed_bound
 from planefit_plugins.formulations.structure import not_ordered
 
 # A box has 2^d corners, and beyond this no search has been seen to lift its bound from 0.
@@ -27,23 +32,30 @@ class BranchAndBound(planefit.Formulation):
     """Branch and bound over boxes of hyperplanes, started from concentration steps."""
 
     name = "branch-and-bound"
+    options = FRAMED | PRIORS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         if problem.d > _MAX_COLUMNS:
             return f"boxes of hyperplanes are too many beyond {_MAX_COLUMNS} columns"
-        return not_ordered(problem)
+        return None if isinstance(problem.aggregator, Truncated) else not_ordered(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
         return heuristic_cost(problem) + _search_work(problem)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         if not context.settings.prove:
-            return planefit.Candidate(concentrate(problem, context), 0.0, "not_asked")
+            return planefit.Candidate(quick_fit(problem, context), 0.0, "not_asked")
+        bound = 0.0
+        if problem.ordered and problem.weights.non_decreasing:
+            # Without its inequalities a convex problem is quick, and they may not bind.
+            bound = relaxed_bound(problem, context)
+            if bound >= min(context.objective, context.cutoff) * (1 - context.settings.tol):
+                return planefit.Candidate(context.incumbent or problem.witness, bound)
         # A short search finds what a short heuristic misses, at less cost.
-        short = problem.weights.block and _search_work(problem) < _SHORT
-        starts = min(STARTS, 15 * 2**problem.d) if short else STARTS
-        start = concentrate(problem, context, starts)
-        return prove(problem, context, start, patience(_search_work(problem)))
+        short = problem.ordered and problem.weights.block and _search_work(problem) < _SHORT
+        start = quick_fit(problem, context, min(STARTS, 15 * 2**problem.d) if short else STARTS)
+        found = prove(problem, context, start, patience(_search_work(problem)))
+        return replace(found, lower_bound=max(found.lower_bound, bound))
 
 
 @planefit.hookimpl

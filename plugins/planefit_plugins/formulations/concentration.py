@@ -1,11 +1,14 @@
 """The heuristic as a plan of its own: for `prove=False`, and where no exact plan applies.
 
-It applies to any λ and any residual. Its bound is 0.
+It applies to any λ, to `truncated`, and to any residual. Its bound is 0.
 """
 
 import planefit
+from planefit_plugins.aggregators.truncated import Truncated
 from planefit_plugins.engines.concentration import STARTS, concentrate
+from planefit_plugins.engines.consensus import consensus
 from planefit_plugins.engines.meter import affords_frames, work
+from planefit_plugins.engines.priors import FRAMED, PRIORS
 from planefit_plugins.engines.regression import regression_work
 from planefit_plugins.formulations.structure import not_ordered
 
@@ -13,8 +16,19 @@ from planefit_plugins.formulations.structure import not_ordered
 def heuristic_cost(problem: planefit.Problem) -> float:
     """Return the expected seconds of the heuristic."""
     n, d = problem.n, problem.d
-    descent = 4 * regression_work(problem) if problem.weights.non_decreasing else 0.0
+    descent = (
+        4 * regression_work(problem) if problem.ordered and problem.weights.non_decreasing else 0.0
+    )
     return work(3000, 100 * STARTS * min(n, 300) + 10 * n * d**2) + descent
+
+
+def quick_fit(
+    problem: planefit.Problem, context: planefit.Context, starts: int = STARTS
+) -> planefit.Plane:
+    """Return a good plane under λ or under a threshold, and report it to `context`."""
+    if problem.ordered:
+        return concentrate(problem, context, starts)
+    return consensus(problem, context)
 
 
 def hurried(problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
@@ -27,15 +41,16 @@ class Concentration(planefit.Formulation):
 
     name = "concentration"
     exact = False
+    options = FRAMED | PRIORS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        return not_ordered(problem)
+        return None if isinstance(problem.aggregator, Truncated) else not_ordered(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
         return heuristic_cost(problem)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-        plane = concentrate(problem, context)
+        plane = quick_fit(problem, context)
         complete = affords_frames(problem, context, 3) and not context.out_of_time()
         return planefit.Candidate(plane, 0.0, "not_asked" if complete else "time_limit")
 

@@ -2,18 +2,24 @@
 
 It applies to aggregators that are not of the form Σ λ ε^p. Least squares,
 the best constant and hyperplanes through random rows are ranked by the criterion, and the best few
-descend by Nelder and Mead's method. Its bound is 0.
+descend: by convex regressions if the criterion is convex, or else by Nelder and Mead's method. Its
+bound is 0.
 """
 
 import numpy as np
 
 import planefit
+from planefit_plugins.aggregators.truncated import Truncated
 from planefit_plugins.arrays import Floats
-from planefit_plugins.engines.concentration import STARTS, central_rows, elemental
+from planefit_plugins.engines.composite.regression import centred, descend, loss_of
+from planefit_plugins.engines.concentration import STARTS, central_rows
 from planefit_plugins.engines.meter import work
 from planefit_plugins.engines.newton import least_squares
+from planefit_plugins.engines.priors import FRAMED, PRIORS, priors_of
+from planefit_plugins.engines.refit import elemental
 
 _DESCENTS = 4
+_TOLL = 10.0
 # Nelder and Mead's simplex collapses at kinks, so each descent starts afresh a few times.
 _RESTARTS = 3
 _EVALUATIONS_PER_UNKNOWN = 200
@@ -24,9 +30,12 @@ class DirectSearch(planefit.Formulation):
 
     name = "direct-search"
     exact = False
+    options = FRAMED | PRIORS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        return "the criterion has structure that other plans use" if problem.ordered else None
+        if problem.ordered or isinstance(problem.aggregator, Truncated):
+            return "the criterion has structure that other plans use"
+        return None
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
         evaluations = _DESCENTS * _RESTARTS * _EVALUATIONS_PER_UNKNOWN * problem.d
@@ -36,10 +45,18 @@ class DirectSearch(planefit.Formulation):
         from scipy.optimize import minimize
 
         frame = problem.conditioned(central_rows(problem))
-        z, y = frame.design[:, :-1], frame.design[:, -1]
+        z, y, priors = frame.design[:, :-1], frame.design[:, -1], priors_of(frame)
 
         def objective(theta: Floats) -> float:
-            return np.fmin(problem.objective(frame.plane(theta)), np.finfo(float).max)
+            plane, value = frame.plane(theta), np.inf
+            if problem.is_valid(plane):
+                distances = problem.distances(plane)
+                value = float(problem.loss(distances)) + problem.price(plane)
+                if priors is not None and (miss := priors.miss(priors.oriented(theta))) > 0:
+                    # Beyond a constraint, it pays as if every row had moved that much further.
+                    away = _TOLL * miss / frame.dual_norm(theta[1:]) * np.copysign(1.0, distances)
+                    value += abs(float(problem.loss(distances + away) - problem.loss(distances)))
+            return float(np.fmin(value, np.finfo(float).max))
 
         def stop_when_late(_: Floats) -> None:
             if context.out_of_time():
@@ -48,15 +65,20 @@ class DirectSearch(planefit.Formulation):
         response = problem.points[:, problem.response]
         axis = np.eye(problem.d)[problem.response]
         length = float(problem.residual.dual_norm(axis)) or 1.0
-        level = length * problem.aggregator.best_constant(response / length)
+        level = length * problem.criterion.best_constant(response / length)
         context.report(planefit.Plane(axis, level * axis))
+        context.report(centred(problem, problem.witness))
         starts = [np.append(least_squares(z, y), 1.0)]
         starts += list(elemental(frame, STARTS, np.random.default_rng(context.settings.seed)))
         values = [objective(starts[0])]
         values += [objective(theta) for theta in starts[1:] if not context.out_of_time()]
         for k in np.argsort(values, kind="stable")[:_DESCENTS]:
             theta = starts[k]
-            context.report(frame.plane(theta))
+            plane = problem.repaired(frame.plane(theta))
+            context.report(plane and centred(problem, plane))
+            if loss_of(problem) is not None:
+                descend(problem, plane or problem.witness, context)
+                continue
             for _ in range(_RESTARTS):
                 if context.out_of_time():
                     break

@@ -23,6 +23,7 @@ class Directional(planefit.Formulation):
     """A convex regression along each extreme direction of the ball, with dual certificates."""
 
     name = "directional"
+    options = frozenset({"sample_weight"})
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         count = problem.residual.extreme_point_count(problem.d)

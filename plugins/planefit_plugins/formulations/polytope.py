@@ -7,6 +7,7 @@ With many columns it still descends to a local optimum and gives a bound, but se
 import planefit
 from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.polytope import MAX_COLUMNS, expand
+from planefit_plugins.engines.priors import FRAMED
 from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_convex
 
@@ -15,10 +16,13 @@ class Polytope(planefit.Formulation):
     """Cuts enclose the criterion's level set in a polytope, refined only where it matters."""
 
     name = "polytope"
+    options = FRAMED
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         if problem.axis is not None:
             return "the residual has one axis, so it is not a norm"
+        if problem.constraints is not None and len(problem.constraints.subspace.free) < 2:
+            return "the equalities fix the normal"
         return not_convex(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:

@@ -16,6 +16,7 @@ class QR(planefit.Formulation):
     """Least squares in closed form, by a QR factorisation."""
 
     name = "qr"
+    options = frozenset({"sample_weight"})
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         if problem.axis is None:

@@ -12,6 +12,7 @@ import numpy as np
 import planefit
 from planefit_plugins.engines.concentration import concentrate
 from planefit_plugins.engines.meter import patience, work
+from planefit_plugins.engines.priors import FRAMED, PRIORS
 from planefit_plugins.engines.rows.tree import Tree
 from planefit_plugins.formulations.concentration import heuristic_cost
 from planefit_plugins.formulations.structure import not_ordered
@@ -22,6 +23,8 @@ _MAX_ROWS = 100
 _MAX_FIRST_SETS = 1e9
 # Rows that share a value make singular sets, which have no bound and must be solved one by one.
 _TIES_PENALTY = 1e3
+# The bounds do not see a constraint or a penalty, so many more sets are solved.
+_BLIND_PENALTY = 1e2
 
 
 def _first_sets(problem: planefit.Problem) -> int:
@@ -33,6 +36,7 @@ class RowSearch(planefit.Formulation):
     """Branch and bound over the sets of kept rows, for few rows in many columns."""
 
     name = "row-search"
+    options = FRAMED | PRIORS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         if not problem.ordered:
@@ -55,6 +59,8 @@ class RowSearch(planefit.Formulation):
         ranked, run = np.sort(problem.points, axis=0), (problem.weights.kept + problem.d) // 2
         if problem.axis is not None and np.any(ranked[run:] == ranked[:-run]):
             search *= _TIES_PENALTY
+        if problem.options & PRIORS:
+            search *= _BLIND_PENALTY
         return heuristic_cost(problem) + search
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:

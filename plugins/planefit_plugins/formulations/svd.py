@@ -10,6 +10,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.engines.meter import affords_frames, work
+from planefit_plugins.engines.priors import FRAMED
 from planefit_plugins.engines.spherical import sphere
 from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_squares
@@ -19,6 +20,7 @@ class SVD(planefit.Formulation):
     """Total least squares in closed form, by a singular value decomposition."""
 
     name = "svd"
+    options = FRAMED
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         if problem.residual.euclidean_factor(problem.d) is None:

@@ -30,7 +30,7 @@ class Vertical(planefit.Residual):
         return 1
 
     def extreme_points(self, d: int) -> Floats:
-        return np.eye(d)[[self._response]]
+        return np.eye(1, d, self._response % d)
 
 
 @planefit.hookimpl

@@ -14,8 +14,11 @@ import planefit
 from planefit_plugins.arrays import Floats, Indices, Mask
 from planefit_plugins.engines.boxes.group import Group, corner_norms, corners, norm_axes
 from planefit_plugins.engines.boxes.relaxation import SUM_ERROR
+from planefit_plugins.engines.composite.losses import Ranked
+from planefit_plugins.engines.composite.slices import solve_slice
 from planefit_plugins.engines.duality import dual_gauge
 from planefit_plugins.engines.meter import Meter, work
+from planefit_plugins.engines.priors import priors_of
 from planefit_plugins.engines.regression import regress_along
 
 _GAP = 1e-9
@@ -27,12 +30,15 @@ _DIRECTIONS = 3
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """numerator ≥ |slope·θ| − slack."""
+    """numerator ≥ |slope·θ| − slack. If it leans on the inequalities, that is without the bars."""
 
     support: Indices
     slope: Floats
     slack: float
     along: Floats
+    signed: bool = False
+    #: More slack, for each unit of |θ0|.
+    level_slack: float = 0.0
 
 
 class Coverage:
@@ -47,10 +53,12 @@ class Coverage:
     def __call__(self, cut: Cut) -> Mask:
         if cut not in self._known:
             middle = self.group.centres @ cut.slope
-            moves = np.copysign(self.group.halves, middle[:, None]) * cut.slope
+            sides = np.ones(len(middle)) if cut.signed else np.copysign(1.0, middle)
+            moves = self.group.halves * sides[:, None] * cut.slope
             # On the sides that N ignores, take the worse end outright.
             drop = np.abs(moves) @ (self._signs[0] == 0)
-            values = (np.abs(middle) - drop - cut.slack)[:, None] + moves @ self._signs.T
+            drop += cut.level_slack * (np.abs(self.group.centres[:, 0]) + self.group.halves[:, 0])
+            values = (sides * middle - drop - cut.slack)[:, None] + moves @ self._signs.T
             self._known[cut] = (values > self._targets).all(axis=1)
         return self._known[cut]
 
@@ -98,9 +106,10 @@ class Cuts:
         done = any(map(completes, own)) or any(map(completes, shared))
         problem, start = self.frame.problem, covers.start
         faceted = problem.residual.extreme_point_count(problem.d) not in (None, 1)
+        signed = "inequalities" in problem.options
         for _ in range(0 if done else _DIRECTIONS if faceted else 1):
             along = self.frame.direction(start[1:])
-            if not any(_same_line(along, cut.along) for cut in own):
+            if not any(_same_line(along, cut, signed) for cut in own):
                 own.append(self._regress(factors, start, along))
                 if completes(own[-1]):
                     break
@@ -114,15 +123,28 @@ class Cuts:
         design = self.frame.design[rows] * factors[rows, None]
         self.meter.tick(60, 10 * design.size)
         theta, dual = regress_along(design, start, along, criterion, _GAP, self.meter)
+        priors, leaning = priors_of(self.frame), None
+        if priors is not None and not (priors := priors.without_angles()).meets(theta):
+            loss = Ranked.of(criterion, priced=False)
+            solved = solve_slice(design, start, along, loss, priors, _GAP, self.meter)
+            if solved.minorant.slope.any():
+                theta, dual, leaning = solved.theta, solved.minorant.dual, solved.minorant
         self.found(theta, float(criterion.root(design @ theta) / self.frame.dual_norm(theta[1:])))
         dual = np.where(np.abs(dual) > _NEGLIGIBLE * np.abs(dual).max(), dual, 0.0)
-        dual /= (dual_gauge(dual, criterion) or 1.0) * (1 + SUM_ERROR)
+        gauge = (dual_gauge(dual, criterion) or 1.0) * (1 + SUM_ERROR)
+        dual /= gauge
         errors = self.noise[rows] * factors[rows] + SUM_ERROR * np.abs(design).sum(axis=1)
         cut = Cut(rows[dual != 0], dual @ design, float(np.abs(dual) @ errors), along)
+        if leaning is not None:
+            # The walls' part is never positive at an allowed θ.
+            slack = cut.slack + float(leaning.errors[1:].sum()) / gauge
+            slope = cut.slope + leaning.slope / gauge
+            cut = Cut(cut.support, slope, slack, along, True, float(leaning.errors[0]) / gauge)
         if criterion.quantile:
             self._small.append(cut)
         return cut
 
 
-def _same_line(a: Floats, b: Floats) -> bool:
-    return bool(min(np.abs(a - b).max(), np.abs(a + b).max()) <= _GAP * np.abs(a).max())
+def _same_line(along: Floats, cut: Cut, signed: bool) -> bool:
+    apart = min(np.abs(along - sign * cut.along).max() for sign in (1, 1 if signed else -1))
+    return bool(apart <= _GAP * np.abs(along).max())

@@ -12,14 +12,13 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import EPS, Floats, Indices, Mask
-from planefit_plugins.engines.boxes.general import GeneralBound
+from planefit_plugins.engines.boxes.goals import Goal, Ranks
 from planefit_plugins.engines.boxes.group import Group, Rows
-from planefit_plugins.engines.boxes.quantile import QuantileBound
-from planefit_plugins.engines.boxes.relaxation import Relaxation, settle
+from planefit_plugins.engines.boxes.multipliers import pull_of
 from planefit_plugins.engines.boxes.subsets import Subsets
-from planefit_plugins.engines.boxes.trimmed_sum import TrimmedSumBound
 from planefit_plugins.engines.meter import Meter, work
-from planefit_plugins.engines.polish import polish, ratios
+from planefit_plugins.engines.polish import ratios
+from planefit_plugins.engines.priors import priors_of
 
 # The work of one step, in passes over an element: enough to hide the cost of the calls, and
 # little enough to stay in the cache.
@@ -38,17 +37,10 @@ _LEVEL = 0.15
 # Trying subsets may take this share of the work. A box that it closes earns it so many more.
 _SUBSET_SHARE = 0.05
 _SUBSET_REWARD = 6.0
+# Descents from planes that are not allowed may take this share of the work, if they are in vain.
+_REPAIR_SHARE = 0.15
 # Up to this many rows, a new incumbent descends all the way.
 _FULL_DESCENT = 3000
-
-
-def relaxation_for(frame: planefit.Frame, weights: planefit.Weights) -> Relaxation:
-    """Return the tightest bound that the structure of λ allows."""
-    if weights.quantile:
-        return QuantileBound(frame, weights)
-    if weights.block and not weights.skipped:
-        return TrimmedSumBound(frame, weights)
-    return GeneralBound(frame, weights)
 
 
 def lifted(bound: float, cutoff: float) -> float:
@@ -59,21 +51,21 @@ def lifted(bound: float, cutoff: float) -> float:
 class Explorer:
     """The bounds of one frame, with the best hyperplane that they prune against."""
 
-    def __init__(
-        self, frame: planefit.Frame, weights: planefit.Weights, root: float, tol: float
-    ) -> None:
-        self.frame, self.weights = frame, weights
+    def __init__(self, frame: planefit.Frame, goal: Goal, root: float, tol: float) -> None:
+        self.frame, self.goal, self.priors = frame, goal, priors_of(frame)
         self.design = np.ascontiguousarray(frame.design)
         width = self.design.shape[1]
         self.spans = np.abs(frame.design[:, 1:]).sum(axis=1)
         self.noise = frame.rounding(np.append(2.0, np.ones(width - 1))) + 8 * EPS * self.spans
         self.lengths = np.append(0.0, frame.dual_norm(np.eye(width - 1)))
         # A gap that rounding alone would keep open is not worth searching for.
-        sizes = np.abs(frame.design[:, -1])
-        blur = float(weights.root(sizes + self.noise) / weights.root(sizes)) - 1
-        self.margin = min(max(tol / (2 * weights.p), 3 * blur, 1e-11), 0.5)
-        self.relaxation = relaxation_for(frame, weights)
-        self.begin(np.eye(width)[-1], root, Meter())
+        sizes, theta = np.abs(frame.design[:, -1]) / frame.unit, np.eye(width)[-1]
+        roots = goal.root(np.array([sizes + self.noise / frame.unit, sizes]))
+        if self.priors is not None:
+            roots = self.priors.priced(roots, theta, goal.p)
+        self.margin = min(max(tol / (2 * goal.p), 3 * (roots[0] / roots[1] - 1), 1e-11), 0.5)
+        self.relaxation = goal.relaxation(frame)
+        self.begin(theta if self.priors is None else self.priors.oriented(theta), root, Meter())
 
     def begin(self, theta: Floats, root: float, meter: Meter, credit: float = 0.0) -> None:
         """Forget all that earlier steps learnt, and prune against this incumbent."""
@@ -83,8 +75,15 @@ class Explorer:
         #: The work that trying subsets is reckoned to have saved.
         self.saved = 0.0
         self.subsets = None
-        if Subsets.applies(self.weights):
-            self.subsets = Subsets(self.frame, self.weights, self.noise, meter, self._improve)
+        goal = self.goal
+        if (
+            isinstance(goal, Ranks)
+            and Subsets.applies(goal.weights)
+            and not self.frame.problem.penalty
+        ):
+            self.subsets = Subsets(self.frame, goal.weights, self.noise, meter, self._improve)
+        #: The work that may go into descents from planes that are not allowed.
+        self.repair_credit = credit
 
     @property
     def cutoff(self) -> float:
@@ -93,16 +92,24 @@ class Explorer:
 
     def faces(self) -> Iterator[Group]:
         """Yield the boxes that hold an optimum between them."""
-        weights, (n, width) = self.weights, self.design.shape
-        # Some optimum passes among its kept rows, so it has |θ0| ≤ |z_i·v| for one of them. And
-        # every plane better than the incumbent is near each of its kept rows.
-        last = weights.lambdas[weights.kept - 1] ** (1 / weights.p)
-        nearest = np.partition(self.spans, -weights.kept)[-weights.kept]
-        span = min(self.spans.max(), nearest + self.root * self.lengths.sum() / last)
-        halves = np.append(2.0 ** np.ceil(np.log2(span * (1 + 1e-9))), np.ones(width - 1))
+        (n, width), priors = self.design.shape, self.priors
+        span = 0.0
+        if self.frame.problem.pin is None:
+            # A row's residual is f·(θ0 + z·v), with f in the first column.
+            factors = self.design[:, 0]
+            reaches = self.spans / factors
+            span = self.goal.span(reaches, self.root * self.lengths.sum() / factors)
+            # If θ0 is free, some optimum passes among its kept rows.
+            if priors is None or not priors.binds_level:
+                span = min(span, reaches.max())
+            span = 2.0 ** np.ceil(np.log2(span * (1 + 1e-9)))
+        halves = np.append(span, np.ones(width - 1))
         for face in range(width - 1, 0, -1):
             centre = np.eye(width)[[face]]
-            yield Group(face, centre, halves * (1 - centre), np.zeros(1), Rows(np.arange(n)))
+            # θ and −θ are one hyperplane, but only one of them meets the inequalities.
+            for sign in (1.0, -1.0) if priors and len(priors.walls) else (1.0,):
+                rows = Rows(np.arange(n))
+                yield Group(face, sign * centre, halves * (1 - centre), np.zeros(1), rows)
 
     def step(self, group: Group) -> Iterator[Group]:
         """Yield what is left of a group after one more split."""
@@ -119,11 +126,17 @@ class Explorer:
         if found is None:
             return
         roots = ratios(found.numerators, self.frame.dual_norm(found.trials[:, 1:]))
+        if self.priors is not None:
+            self.meter.tick(250, 0)
+            self.repair_credit += _REPAIR_SHARE * (work(550, 0) + each * len(group))
+            roots = self.priors.priced(roots, found.trials, self.goal.p)
+            allowed = np.where(self.priors.miss(found.trials) == 0, roots, np.inf)
+            self._improve(found.trials[allowed.argmin()], float(allowed.min()))
         self._improve(found.trials[roots.argmin()], float(roots.min()))
         for boxes in self._parts(found.group, scales):
-            rows, sure = settle(found, boxes, self.weights)
-            if len(rows.index) + rows.below < self.weights.kept:
+            if (settled := self.goal.settle(found, boxes)) is None:
                 continue
+            rows, sure = settled
             part = replace(found.group.only(boxes), rows=rows)
             part = self._try_subsets(part, sure, each)
             # Halving a side that is already lost in rounding would gain nothing.
@@ -149,16 +162,19 @@ class Explorer:
         design = group.rows.design[:: max(1, len(group.rows.index) // _VOTERS)]
         some = slice(None, None, max(1, len(group) // 8))
         centres, halves = group.centres[some], group.halves[some]
-        typical = self.cutoff / self.weights.total ** (1 / self.weights.p)
+        typical = self.goal.typical(self.cutoff)
         sizes = np.abs(np.vstack([design, np.ones(design.shape[1])])) + typical * self.lengths
-        sizes[:, 0] = self.relaxation.intercept_scale
+        sizes[:, 0] *= self.relaxation.intercept_scale
         reach = halves @ sizes.T
         near = np.abs(centres @ design.T) - reach[:, :-1]
         votes = 1 / reach
         votes[:, :-1] *= near <= _NEAR * typical * self.frame.dual_norm(centres[:, 1:])[:, None]
         votes[:, -1] *= _PRIOR
         votes = votes.sum(axis=0)
-        return votes @ sizes / votes.sum()
+        scales = votes @ sizes / votes.sum()
+        if self.priors is None:
+            return scales
+        return scales + typical * pull_of(self.priors, centres, self.cutoff**self.goal.p)
 
     def _parts(self, group: Group, scales: Floats) -> list[Indices] | list[slice]:
         """Return all the boxes, or parts of them if they are too many or lie far apart."""
@@ -181,17 +197,24 @@ class Explorer:
 
     def _improve(self, theta: Floats, root: float) -> None:
         """Descend from a hyperplane that beats the incumbent."""
-        if root < self.root * (1 - self.margin / 8):
-            steps = 50 if len(self.design) <= _FULL_DESCENT else 2
-            theta, root = polish(self.frame, self.weights, theta, self.meter, steps=steps)
-            if root < self.root:
-                self.theta, self.root = theta, root
+        if not root < self.root * (1 - self.margin / 8):
+            return
+        # Just beyond an active constraint every plane is better, so those get only some work.
+        stray = self.priors is not None and not self.priors.meets(theta)
+        if stray and self.repair_credit <= 0:
+            return
+        before, steps = self.meter.total, 50 if len(self.design) <= _FULL_DESCENT else 2
+        theta, root = self.goal.descend(self.frame, theta, self.meter, steps)
+        if root < self.root * (1 - stray * self.margin / 8):
+            self.theta, self.root = theta, root
+        elif stray:
+            self.repair_credit -= self.meter.total - before
 
     def _try_subsets(self, group: Group, sure: Mask, box_work: float) -> Group:
         """Drop the boxes that trying every choice of rows closes, if the choices are few."""
         if self.subsets is None or not 0 < self.subsets.expected_work(group, sure) <= self.credit:
             return group
-        start = self.theta / self.theta[group.face]
+        start = self.theta * (group.centres[0, group.face] / self.theta[group.face])
         low = (group.centres - group.halves).min(axis=0)
         high = (group.centres + group.halves).max(axis=0)
         if not np.all((low <= start) & (start <= high)):

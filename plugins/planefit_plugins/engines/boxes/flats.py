@@ -5,10 +5,12 @@ vanish together at its normal, and no box around that normal can be pruned. But 
 rows of the flat only. So the problem on the flat, which has fewer columns, bounds them all.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Indices, Mask
+from planefit_plugins.arrays import TINY, Floats, Indices, Mask
 
 # A screen only: core decides whether the relation holds to rounding.
 _NEARLY = 1e-9
@@ -16,8 +18,8 @@ _PROBE = 30
 
 
 def _predictors(frame: planefit.Frame, rows: Indices) -> Floats:
-    z = frame.design[rows, :-1]
-    return z / np.abs(z).max(axis=1, keepdims=True)
+    z = frame.design[rows, int(frame.problem.pin is not None) : -1]
+    return z / np.abs(z).max(axis=1, keepdims=True, initial=TINY)
 
 
 def flat_through(frame: planefit.Frame, rows: Indices) -> tuple[Mask, planefit.Problem] | None:
@@ -33,9 +35,8 @@ def flat_through(frame: planefit.Frame, rows: Indices) -> tuple[Mask, planefit.P
     given = np.zeros(problem.n, dtype=bool)
     given[rows] = True
     for members in (given | (np.abs(z @ axes[rank:].T).max(axis=1) <= _NEARLY), given):
-        part = planefit.Problem(
-            problem.points[members], problem.residual, problem.aggregator, problem.response
-        )
+        masses = None if problem.sample_weight is None else problem.sample_weight[members]
+        part = replace(problem, points=problem.points[members], used=None, sample_weight=masses)
         if len(part.redundant) > len(problem.redundant):
             return members, part
     return None

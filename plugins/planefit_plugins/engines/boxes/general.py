@@ -14,19 +14,23 @@ import numpy as np
 import planefit
 from planefit_plugins.arrays import TINY, Floats
 from planefit_plugins.engines.boxes.group import Group, corner_norms, corners
+from planefit_plugins.engines.boxes.multipliers import BoxPriors
 from planefit_plugins.engines.boxes.relaxation import (
     SUM_ERROR,
     Survivors,
+    first_bound,
     from_margin,
     least_norms,
     promising,
     raised,
 )
+from planefit_plugins.engines.priors import priors_of
 
 # A row that moves this many times further than the kept rows reach is bounded by a constant.
 _WILD = 4.0
 # How many times the order at the worst corner joins the mix.
 _MIXES = 3
+_TURNS = 2
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class GeneralBound:
         largest = norms.max(axis=1)
         r, reach = group.ranges()
         low = np.maximum(np.abs(r) - reach, 0.0)
-        group = raised(group, weights.root(low) * (1 - SUM_ERROR) / largest)
+        group = first_bound(self.frame, group, weights.root(low) * (1 - SUM_ERROR) / largest, p)
         alive = np.flatnonzero(group.bounds < cutoff)
         if not len(alive):
             return None
@@ -75,8 +79,19 @@ class GeneralBound:
         values *= slopes[:, None, :]
         values += bases[:, None, :]
         targets = (cutoff * norms[alive] / unit) ** p
-        margins = _least_corner(values, bases, weights.lambdas, targets)
         least = least_norms(self.frame, group, largest[alive]) / unit[:, 0]
+        margins = _corner_margins(values, bases, weights.lambdas, targets)
+        if (priors := priors_of(self.frame)) is not None:
+            # The multipliers suit one mix of orders, and the next mix suits the multipliers.
+            terms, best = BoxPriors(priors, group), margins.min(axis=1)
+            added = np.zeros(margins.shape)
+            for _ in range(_TURNS):
+                level, tilt = terms.minorant((margins - added) @ signs / len(signs), least**p)
+                added = level[:, None] + tilt @ signs.T
+                margins = _corner_margins(values, bases, weights.lambdas, targets, added)
+                best = np.fmax(best, margins.min(axis=1))
+            margins = best[:, None]
+        margins = margins.min(axis=1)
         group = raised(group, from_margin(margins, cutoff, least, p))
         alive = np.flatnonzero(group.bounds < cutoff)
         if not len(alive):
@@ -93,15 +108,20 @@ class GeneralBound:
         )  # fmt: skip
 
 
-def _least_corner(values: Floats, bases: Floats, lambdas: Floats, targets: Floats) -> Floats:
-    """Bound criterion − target over each box, from the minorants (boxes, corners, rows)."""
+def _corner_margins(
+    values: Floats, bases: Floats, lambdas: Floats, targets: Floats, added: Floats | float = 0.0
+) -> Floats:
+    """Return, at the corners, a concave minorant of criterion − target + an affine function.
+
+    `values` holds the rows' minorants, (boxes, corners, rows).
+    """
     rising = np.cumsum(np.maximum(np.diff(lambdas, prepend=lambdas[0]), 0.0))
     ranked = np.sort(values, axis=2)
     size = np.maximum(-ranked[:, :, 0], ranked[:, :, -1]).max(axis=1)
-    concave = ranked @ (lambdas - rising) - targets * (1 + SUM_ERROR)
+    concave = ranked @ (lambdas - rising) - targets * (1 + SUM_ERROR) + added
     error = SUM_ERROR * size * (lambdas.sum() + 2 * rising.sum())
     if not rising[-1]:
-        return concave.min(axis=1) - error
+        return concave - error[:, None]
     boxes = np.arange(len(values))
 
     def frozen(at: Floats) -> Floats:
@@ -118,4 +138,4 @@ def _least_corner(values: Floats, bases: Floats, lambdas: Floats, targets: Float
         closing = change[boxes, worst, None] - change
         share = np.where(change < 0, above / np.maximum(closing, TINY), 1.0).min(axis=1)
         margins += np.clip(share, 0.0, 1.0)[:, None] * change
-    return margins.min(axis=1) - error
+    return margins - error[:, None]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Indices, Mask
+from planefit_plugins.arrays import EPS, Floats, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Rows:
     gram: Floats | None = None
     linear: Floats | None = None
     slack: float = 0.0
+    #: Under a threshold: the weight of the rows that are surely beyond it.
+    beyond: float = 0.0
 
     @property
     def below(self) -> int:
@@ -45,7 +47,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Group:
-    """Boxes of θ = (θ0, v) on one face of the cube, where v_face = 1 and |v| ≤ 1."""
+    """Boxes of θ = (θ0, v) on one face of the cube, where v_face = ±1 and |v| ≤ 1."""
 
     face: int
     centres: Floats  # (boxes, width)
@@ -105,3 +107,9 @@ def norm_axes(frame: planefit.Frame, face: int) -> tuple[int, ...]:
 def corner_norms(frame: planefit.Frame, group: Group, signs: Floats) -> Floats:
     """Return N at the given corners of each box, (boxes, corners)."""
     return frame.dual_norm(group.centres[:, None, 1:] + group.halves[:, None, 1:] * signs[:, 1:])
+
+
+def affine_roof(values: Floats, signs: Floats) -> tuple[Floats, Floats]:
+    """Return (tilt, lift), so that lift + tilt·x clears a convex function's values at corners."""
+    tilt = values @ signs / len(signs)
+    return tilt, (values - tilt @ signs.T).max(axis=1) * (1 + 64 * EPS)

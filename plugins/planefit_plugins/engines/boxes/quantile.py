@@ -13,7 +13,7 @@ import numpy as np
 import planefit
 from planefit_plugins.arrays import EPS, Floats
 from planefit_plugins.engines.boxes.group import Group, corner_norms, corners, norm_axes
-from planefit_plugins.engines.boxes.relaxation import Survivors, promising, raised
+from planefit_plugins.engines.boxes.relaxation import Survivors, first_bound, promising
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class QuantileBound:
         least = -group.centres[:, :1] - group.halves[:, :1]
         most = group.halves[:, :1] - group.centres[:, :1]
         radii = np.maximum(np.maximum((starts - ends) / 2, starts - most), least - ends)
-        group = raised(group, radii.min(axis=1) / norms)
+        group = first_bound(self.frame, group, radii.min(axis=1) / norms, weights.p)
         alive = np.flatnonzero(group.bounds < cutoff)
         if not len(alive):
             return None

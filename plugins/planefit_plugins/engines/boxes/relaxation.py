@@ -1,4 +1,4 @@
-"""What the three bounds have in common: their contract, and the settling of rows."""
+"""What the bounds have in common: their contract, and the settling of rows."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -8,6 +8,8 @@ import numpy as np
 import planefit
 from planefit_plugins.arrays import EPS, Floats, Indices, Mask
 from planefit_plugins.engines.boxes.group import Group, Rows
+from planefit_plugins.engines.boxes.multipliers import BoxPriors
+from planefit_plugins.engines.priors import priors_of
 
 # A Gram matrix of larger rows would cancel too many digits.
 _FOLD_SIZE = 100.0
@@ -54,6 +56,12 @@ def raised(group: Group, bounds: Floats) -> Group:
     return replace(group, bounds=np.fmax(group.bounds, bounds))
 
 
+def first_bound(frame: planefit.Frame, group: Group, bounds: Floats, p: float) -> Group:
+    """Return the group raised to these bounds on the loss, plus what the priors add to them."""
+    priors = priors_of(frame)
+    return raised(group, bounds if priors is None else BoxPriors(priors, group).added(bounds, p))
+
+
 def from_margin(margins: Floats, cutoff: float, least_norms: Floats, p: float) -> Floats:
     """Turn a bound on numerator − (cutoff·N)^p into one on the p-th root of their ratio."""
     shortfall = np.fmax(1 + margins / (cutoff * least_norms) ** p, 0.0)
@@ -94,23 +102,36 @@ def settle(
         if weights.block and not weights.skipped:
             fold = sure
     if fold.any() and not weights.skipped:
-        fold = fold & (np.abs(rows.design).max(axis=1) <= _FOLD_SIZE) & (weights.p in (1, 2))
-        signs = np.ones(len(fold))
-        if weights.p == 1:
-            centre = found.centre[boxes]
-            signs = np.sign(centre[0])
-            fold &= (low.min(axis=0) > 0) & ((centre > 0) == (centre[0] > 0)).all(axis=0)
+        fold, signs = foldable(found, boxes, fold, weights.p)
         if fold.any():
-            rows = _fold_sums(rows, fold, signs[fold], high.max(axis=0)[fold], weights.p)
+            rows = fold_sums(
+                rows,
+                rows.design[fold],
+                rows.noise[fold],
+                signs[fold],
+                high.max(axis=0)[fold],
+                weights.p,
+            )
     if fold.any():
         rows = replace(rows, folded=(*rows.folded, rows.index[fold]))
     keep = possible & ~fold
     return (rows, sure) if keep.all() else (rows.only(keep), sure[keep])
 
 
-def _fold_sums(rows: Rows, fold: Mask, signs: Floats, sizes: Floats, p: float) -> Rows:
+def foldable(found: Survivors, boxes: Indices | slice, fold: Mask, p: float) -> tuple[Mask, Floats]:
+    """Return those of the surely kept rows that a running sum can hold, and every row's sign."""
+    fold = fold & (np.abs(found.group.rows.design).max(axis=1) <= _FOLD_SIZE) & (p in (1, 2))
+    if p != 1:
+        return fold, np.ones(len(fold))
+    centre = found.centre[boxes]
+    fold &= (found.low[boxes].min(axis=0) > 0) & ((centre > 0) == (centre[0] > 0)).all(axis=0)
+    return fold, np.sign(centre[0])
+
+
+def fold_sums(
+    rows: Rows, design: Floats, noise: Floats, signs: Floats, sizes: Floats, p: float
+) -> Rows:
     """Add rows that are surely kept to the running sum of their powers."""
-    design, noise = rows.design[fold], rows.noise[fold]
     # |θ0| is at most the size of the residual plus that of the other terms.
     terms = 2 * np.abs(design).sum(axis=1) + sizes
     slack = rows.slack + float(p * sizes ** (p - 1) @ noise + SUM_ERROR * np.sum(terms**p))

@@ -10,6 +10,7 @@ from planefit_plugins.arrays import Indices, Mask
 from planefit_plugins.engines.boxes.explorer import Explorer, lifted
 from planefit_plugins.engines.boxes.flats import flat_through
 from planefit_plugins.engines.boxes.frontier import Frontier
+from planefit_plugins.engines.boxes.goals import Ranks, goal_of
 from planefit_plugins.engines.boxes.group import Group
 from planefit_plugins.engines.boxes.pipeline import GROUPS, WINDOW, Pipeline
 from planefit_plugins.engines.boxes.shear import sheared
@@ -57,20 +58,28 @@ def prove(
     return best.candidate(bound, reason or "proved")
 
 
+def _on_flat(whole: planefit.Problem, part: planefit.Problem, ids: Indices) -> planefit.Weights:
+    """Return λ for some rows. Their factors are scaled anew, and λ makes up for it."""
+    lambdas, p = whole.weights.lambdas[: len(ids)], whole.weights.p
+    if whole.factors is not None and part.factors is not None:
+        lambdas = lambdas * (whole.factors[ids[0]] / part.factors[0]) ** p
+    return planefit.Weights(lambdas, p)
+
+
 class Search:
     """One search, in a frame about the incumbent, on the rows `ids` of the whole problem."""
 
     def __init__(self, problem: planefit.Problem, ids: Indices, shared: Shared) -> None:
         self.shared, self.ids = shared, ids
-        best, weights = shared.best, shared.best.problem.weights
+        best = shared.best
         self.top = problem is best.problem
-        if not self.top:
-            weights = planefit.Weights(weights.lambdas[: len(ids)], weights.p)
-        self.frame = frame = best.frame(problem, weights)
+        goal = goal_of(best.problem) if self.top else Ranks(_on_flat(best.problem, problem, ids))
+        distances = problem.weighted(problem.distances(best.plane))
+        self.frame = frame = best.frame(problem, goal.kept_rows(distances))
         shared.meter.tick(300, 30 * frame.design.size)
         self.framed_at = best.root
-        self.explorer = Explorer(sheared(frame), weights, best.root, shared.context.settings.tol)
-        self.explorer.begin(self.explorer.theta, best.root, shared.meter)
+        self.explorer = Explorer(sheared(frame), goal, best.target, shared.context.settings.tol)
+        self.explorer.begin(self.explorer.theta, best.target, shared.meter)
         self.frontier = Frontier(self.explorer.faces())
         self.pipeline: Pipeline | None = None
         self.stepwise_until = shared.meter.total + _STEPWISE
@@ -89,7 +98,7 @@ class Search:
                     return None
                 bound = self.bound()
                 if self.top:
-                    context.report(lower_bound=self.explorer.weights.power(bound))
+                    context.report(lower_bound=best.power(bound))
                 if reason := context.exhausted():
                     return reason
                 hopeless = context.settings.time_limit is None and context.spent() > shared.patience
@@ -165,6 +174,8 @@ class Search:
         """Return the bound of a flat that holds all the rows that the group may keep."""
         frame, shared = self.frame, self.shared
         if frame.problem.axis is None or group.face == frame.design.shape[1] - 1:
+            return None
+        if not frame.problem.ordered or frame.problem.penalty is not None:
             return None
         alive = np.concatenate([*group.rows.folded, group.rows.index])
         # A flat that is being searched is not yet listed, so it cannot close its own boxes.

@@ -14,18 +14,23 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import TINY, Floats
-from planefit_plugins.engines.boxes.group import Group, Rows, corner_norms, corners, norm_axes
+from planefit_plugins.engines.boxes.chords import chord_model, folded_sum, power
+from planefit_plugins.engines.boxes.group import (
+    Group,
+    affine_roof,
+    corner_norms,
+    corners,
+    norm_axes,
+)
 from planefit_plugins.engines.boxes.relaxation import (
     SUM_ERROR,
     Survivors,
+    first_bound,
     from_margin,
     least_norms,
     promising,
     raised,
 )
-
-# The frame is white, so coordinate descent is nearly done after so many sweeps.
-_SWEEPS = 2
 
 
 @dataclass(frozen=True)
@@ -50,10 +55,11 @@ class TrimmedSumBound:
         low -= reach
         np.maximum(low, 0.0, out=low)
         smallest, following = _split_at(low, need)
-        value, slope = _folded(rows, group.centres)
+        value, slope = folded_sum(rows, group.centres)
         floor = np.maximum(value - np.vecdot(np.abs(slope), group.halves) - rows.slack, 0.0)
         total = (_power_sum(smallest, p) + floor) * (1 - SUM_ERROR)
-        group = raised(group, np.where(total < np.inf, height * total ** (1 / p) / largest, 0.0))
+        roots = np.where(total < np.inf, height * total ** (1 / p) / largest, 0.0)
+        group = first_bound(self.frame, group, roots, p)
         if need and p > 2:  # a high power may overflow, but its largest term cannot
             group = raised(group, height * smallest.max(axis=1) / largest)
         alive = np.flatnonzero(group.bounds < cutoff)
@@ -64,41 +70,21 @@ class TrimmedSumBound:
             norms, largest, following = norms[alive], largest[alive], following[alive]
             value, slope = value[alive], slope[alive]
 
-        sizes = np.abs(r)
-        high = sizes + reach
+        high = np.abs(r) + reach
         last = np.partition(high, need - 1, axis=1)[:, need - 1] if need else np.zeros(len(r))
         threshold = np.where(following < np.inf, (last + following) / 2, last)[:, None] ** p
-        lows = _power(low, p)
-        shares = _power(high, p) - lows
+        lows = power(low, p)
+        shares = power(high, p) - lows
         room = np.maximum(threshold - lows, 0.0)
         shares = room / np.maximum(np.maximum(shares, room, out=shares), TINY, out=shares)
         # Σ (min(L − T, 0) − ω L) + k T, and then Σ ω q at the centre.
         constant = need * threshold[:, 0] - room.sum(axis=1) - np.vecdot(shares, lows)
-        curvature = None
-        if p == 2:
-            pulls = shares * r
-            value = value + np.vecdot(pulls, r)
-            slope = slope + 2 * pulls @ rows.design
-            curvature = _grams(rows, shares)
-        elif p == 1:
-            # Any slope in [−1, 1] stays below |r|. Near the kink, a flatter one loses less.
-            pulls = shares * np.clip(r / reach, -1.0, 1.0)
-            value, slope = value + np.vecdot(pulls, r), slope + pulls @ rows.design
-        else:
-            pulls = np.where(shares > 0, shares * sizes ** (p - 1), 0.0)
-            value = value + np.vecdot(pulls, sizes)
-            slope = slope + p * np.copysign(pulls, r) @ rows.design
-        error = rows.slack + SUM_ERROR * (value + 3 * len(rows.index) * threshold[:, 0])
-        error += p * (shares if p == 1 else shares * _power(high, p - 1)) @ rows.noise
-
-        targets = (cutoff / height * norms) ** p
-        tilt = targets @ signs / len(signs)
-        lift = (targets - tilt @ signs.T).max(axis=1) * (1 + SUM_ERROR)
-        if curvature is not None:
-            curvature *= group.halves[:, :, None] * group.halves[:, None, :]
-        fall, place = _box_minimum(slope * group.halves - tilt, curvature)
-        margins = constant + value - error - lift + fall
+        model = chord_model(rows, value, slope, shares, r, reach, p)
+        constant -= SUM_ERROR * 3 * len(rows.index) * threshold[:, 0]
+        tilt, lift = affine_roof((cutoff / height * norms) ** p, signs)
         least = least_norms(self.frame, group, largest) / height
+        fall, place = model.least(self.frame, group, -tilt, least**p)
+        margins = constant - lift + fall
         group = raised(group, from_margin(margins, cutoff, least, p))
         alive = np.flatnonzero(group.bounds < cutoff)
         if not len(alive):
@@ -107,7 +93,7 @@ class TrimmedSumBound:
         best = alive[promising(group.bounds[alive])]
         trials = group.centres[best] + (place[best] * group.halves[best] if p == 2 else 0.0)
         smallest = _split_at(np.abs(trials @ rows.design.T), need)[0]
-        totals = np.maximum(_power_sum(smallest, p) + _folded(rows, trials)[0], 0.0)
+        totals = np.maximum(_power_sum(smallest, p) + folded_sum(rows, trials)[0], 0.0)
         following = following[alive]
         return Survivors(
             group.only(alive),
@@ -130,44 +116,5 @@ def _split_at(sizes: Floats, count: int) -> tuple[Floats, Floats]:
     return parted[:, :count], parted[:, count]
 
 
-def _power(sizes: Floats, p: float) -> Floats:
-    return sizes if p == 1 else sizes**p
-
-
 def _power_sum(sizes: Floats, p: float) -> Floats:
-    return np.vecdot(sizes, sizes) if p == 2 else _power(sizes, p).sum(axis=1)
-
-
-def _folded(rows: Rows, thetas: Floats) -> tuple[Floats, Floats]:
-    """Return the folded rows' sum at each θ, and its gradient."""
-    if rows.gram is not None:
-        half = thetas @ rows.gram
-        return np.vecdot(half, thetas), 2 * half
-    slope = np.zeros(thetas.shape) + (0.0 if rows.linear is None else rows.linear)
-    return np.vecdot(slope, thetas), slope
-
-
-def _grams(rows: Rows, shares: Floats) -> Floats:
-    """Return Σ ω_i z_i z_iᵀ for each box, with the folded rows."""
-    count, width = rows.design.shape
-    z = np.ascontiguousarray(rows.design.T)
-    products = (z[:, None, :] * z[None, :, :]).reshape(width * width, count)
-    grams = (shares @ products.T).reshape(-1, width, width)
-    return grams if rows.gram is None else grams + rows.gram
-
-
-def _box_minimum(slope: Floats, curvature: Floats | None) -> tuple[Floats, Floats]:
-    """Bound slope·x + xᵀ curvature x over |x| ≤ 1. Also return a point near its minimum."""
-    if curvature is None:
-        return -np.abs(slope).sum(axis=1), -np.sign(slope)
-    width = slope.shape[1]
-    columns = np.ascontiguousarray(curvature.transpose(1, 2, 0))
-    diagonal = np.maximum(columns[np.arange(width), np.arange(width)], TINY)
-    x, half = np.zeros(diagonal.shape), np.ascontiguousarray(slope.T) / 2
-    for j in list(range(width)) * _SWEEPS:
-        moved = np.minimum(np.maximum(x[j] - half[j] / diagonal[j], -1.0), 1.0)
-        half += columns[j] * (moved - x[j])
-        x[j] = moved
-    # The tangent at x, at its lowest corner: f(x) − ∇f·x − ‖∇f‖₁.
-    bend = ((half - slope.T / 2) * x).sum(axis=0)
-    return -bend - 2 * np.abs(half).sum(axis=0) - SUM_ERROR * width * diagonal.sum(axis=0), x.T
+    return np.vecdot(sizes, sizes) if p == 2 else power(sizes, p).sum(axis=1)

@@ -45,6 +45,8 @@ class Squares:
         """Invert Σ ω_i z_i z_iᵀ for each row of weights ω."""
         width = self.design.shape[1]
         grams = (shares @ self.products).reshape(-1, width, width)
+        # A fixed intercept leaves the first column 0. Any length makes it orthogonal to the rest.
+        grams[:, 0, 0] += not self.design[0, 0]
         diagonal = np.maximum(np.einsum("bii->bi", grams), TINY**0.5)
         lengths = np.sqrt(diagonal)
         scales = lengths[:, :, None] * lengths[:, None, :]

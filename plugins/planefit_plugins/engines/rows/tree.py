@@ -5,6 +5,9 @@ only raise the criterion, so a bound for its kept rows holds for all below it. F
 that is their least squares optimum. For one rank, max r² ≥ Σ ω r² whenever Σ ω = 1, and Lawson's
 reweighting moves ω towards the best such bound. A node looks one row ahead: it drops the rows that
 it cannot afford, and branches on the dearest first. A full set goes to core as a convex problem.
+
+Inequalities, angles and penalties only raise the objective, so the bounds hold without them, and
+they enter with the full sets.
 """
 
 from dataclasses import dataclass
@@ -51,8 +54,9 @@ class Tree:
         self.problem, self.context, self.weights = problem, context, problem.weights
         self.best = Incumbent(problem, context, start)
         self.meter = Meter(context, proving=True)
-        distances = np.abs(problem.distances(start))
-        self.squares = Squares(self.best.frame(problem, self.weights))
+        distances = problem.distances(start)
+        self.squares = Squares(self.best.frame(problem, problem.kept_rows(distances)))
+        distances = np.abs(problem.weighted(distances))
         # Until there are enough rows for a bound, those furthest from the incumbent come first.
         self.rank = np.argsort(np.argsort(distances, kind="stable"))
         self.height = self.weights.lambdas[self.weights.kept - 1] ** (1 / self.weights.p)
@@ -64,7 +68,7 @@ class Tree:
     def cutoff(self) -> float:
         """Nodes are searched only for a Σ r² or max r² below this."""
         margin = self.context.settings.tol / (2 * self.weights.p)
-        return (self.best.root * (1 - margin) / self.height) ** 2
+        return (self.best.target * (1 - margin) / self.height) ** 2
 
     def bound(self) -> float:
         """Return a bound on the p-th root over all hyperplanes."""
@@ -143,7 +147,9 @@ class Tree:
 
     def _finish(self, nodes: _Nodes) -> None:
         """Solve exactly each full set that its bound does not prune, the most promising first."""
-        problem, head = self.problem, self.weights.head
+        problem, aggregator = self.problem, self.problem.aggregator
+        assert isinstance(aggregator, planefit.OrderedAggregator)
+        head = aggregator.weights(problem.n).head
         nodes = self._tighten(nodes, _FINAL_ROUNDS)[0]
         for k in np.argsort(nodes.bounds, kind="stable"):
             if nodes.bounds[k] >= self.cutoff or self.best.exact:
@@ -153,11 +159,8 @@ class Tree:
             if self.context.exhausted():
                 self.floor = min(self.floor, known)
                 break
-            criterion = Ordered(head.lambdas, head.p).bind(head.n, problem.d)
-            points = problem.points[nodes.shares[k] > 0]
-            solved = self.context.solve(
-                planefit.Problem(points, problem.residual, criterion, problem.response)
-            )
+            rows = np.flatnonzero(nodes.shares[k] > 0)
+            solved = self.context.solve(problem.on_rows(rows, Ordered(head.lambdas, head.p)))
             self.meter.tick(1000, 0)
             self.best.offer(solved.plane)
             self.floor = min(self.floor, max(known, solved.lower_bound ** (1 / head.p)))

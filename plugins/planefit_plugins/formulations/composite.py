@@ -1,0 +1,58 @@
+"""Convex regression under constraints or a penalty, and for convex criteria that have no λ.
+
+It applies along one axis or under a block norm. As in `directional`, the optimum is the best of the
+regressions under b·w = 1. Inequalities break the symmetry, so b takes both signs, and a cone is two
+convex halves. The bound is the least of their dual bounds: see `engines.composite`.
+"""
+
+import planefit
+from planefit_plugins.engines.composite.regression import centred, loss_of, regressions
+from planefit_plugins.engines.meter import Meter, work
+from planefit_plugins.engines.priors import FRAMED, PRIORS
+from planefit_plugins.formulations.relaxed import relaxed_bound
+
+_MAX_DIRECTIONS = 2**12
+
+
+class Composite(planefit.Formulation):
+    """Convex regression with constraints and penalties, by active sets or cutting planes."""
+
+    name = "composite"
+    options = (FRAMED | PRIORS) - {"parallel_to"}
+
+    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
+        count = problem.residual.extreme_point_count(problem.d)
+        if count is None:
+            return "the residual's ball is not a polytope"
+        if count > _MAX_DIRECTIONS:
+            return f"the ball has more than {_MAX_DIRECTIONS} extreme directions"
+        if loss_of(problem) is None:
+            return "the criterion is not known to be convex"
+        if problem.ordered and not problem.options - {"sample_weight"}:
+            return "with no constraint or penalty, `directional` does the same faster"
+        return None
+
+    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
+        loss = loss_of(problem)
+        passes = 1 if loss and loss.pieces else 10
+        each = passes * work(500 * problem.d, 10 * problem.n * problem.d**2)
+        return each * (problem.residual.extreme_point_count(problem.d) or 1)
+
+    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        context.report(centred(problem, problem.witness))
+        meter, bound = Meter(context, proving=context.settings.prove), float("inf")
+        for along in problem.residual.extreme_points(problem.d):
+            if meter.exhausted and bound < float("inf"):
+                bound = 0.0
+                break
+            bound = min([bound, *regressions(problem, along, context, meter)])
+        bound = min(bound, context.objective)
+        if bound < min(context.objective, context.cutoff) * (1 - context.settings.tol):
+            bound = max(bound, relaxed_bound(problem, context))
+        assert context.incumbent is not None
+        return planefit.Candidate(context.incumbent, bound, context.exhausted() or "proved")
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [Composite]
