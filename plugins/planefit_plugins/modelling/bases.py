@@ -13,6 +13,11 @@ Let row i have the residual y_i + a_i·u, with u in R^k. At an optimum, let S be
 So B is one of the subsets that enough rows fit in the sense of 2 and 3. The largest residual
 that these subsets allow is a valid M, and a row that fits none of them is surely trimmed. No box
 on the slopes is assumed, and predictors that many rows share do no harm.
+
+Weights only scale the rows, and equalities only lower k. But the move of step 1 may break another
+constraint, or raise a penalty. Steps 2 and 3 hold for any regression whose S spans, allowed or
+not, so it is then enough that every S spans. One that did not would hold k singular rows which
+express all of it with |c_ib| ≤ 1. If there are such rows, nothing is bounded.
 """
 
 from __future__ import annotations
@@ -49,9 +54,20 @@ class Enclosure:
     #: False if it is trimmed.
     keepable: Mask
 
+    @classmethod
+    def open(cls, n: int) -> Enclosure:
+        """Return the one that says nothing."""
+        return cls(np.full(n, np.inf), np.ones(n, dtype=bool))
+
+    def within(self, reach: Floats) -> Enclosure:
+        """Return it with another bound on the distances, which holds at every optimum."""
+        return Enclosure(np.minimum(self.reach, reach), self.keepable)
+
 
 def affordable(n: int, k: int, directions: int = 1) -> bool:
     """Say whether the subsets of k among n rows can be listed, once for each direction."""
+    if not 0 < k <= n:
+        return False
     subsets = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
     return subsets + math.log(n * k * directions) <= math.log(_BUDGET)
 
@@ -64,19 +80,31 @@ def enclosure(
     Distances are in `unit`s. Return None if rounding leaves them unbounded.
     """
     slope = 1 / (unit * abs(along @ frame.matrix[:, -1]))
-    a, y = frame.design[:, :-1], frame.design[:, -1] * slope
+    problem, last = frame.problem, np.eye(frame.design.shape[1])[-1]
+    a, y = frame.design[:, int(problem.pin is not None) : -1], frame.design[:, -1] * slope
     n, k = a.shape
-    lengths = np.linalg.norm(a, axis=1)
-    directions = a / lengths[:, None]
-    a_error = k * (8 * EPS + (frame.rounding(np.append(np.ones(k), 0.0)) / lengths).max())
-    y_error = frame.rounding(np.append(np.zeros(k), slope))
+    if k == 0:
+        return Enclosure(np.abs(y), np.ones(n, dtype=bool))
+    lengths, blurs = np.linalg.norm(a, axis=1), frame.rounding(1 - last)
+    # With a fixed intercept, a row may have the same residual from every regression.
+    pool = np.flatnonzero(lengths)
+    if np.delete(blurs, pool).any():
+        return None
+    if len(caps) - (n - len(pool)) < k and not _may_move(problem):
+        return Enclosure.open(n)
+    directions = a / np.where(lengths > 0, lengths, 1.0)[:, None]
+    a_error = k * (8 * EPS + (blurs[pool] / lengths[pool]).max(initial=0.0))
+    y_error = frame.rounding(abs(slope) * last)
     reach, keepable = np.zeros(n), np.zeros(n, dtype=bool)
-    for subsets in _subsets(n, k):
+    spans = True
+    for places in _subsets(len(pool), k):
         check_time()
-        sharp = _sharp(directions[subsets], a_error)
-        flat, subsets = subsets[~sharp], subsets[sharp]
-        if not _harmless(frame.problem, along, flat, a, a_error, len(caps)):
+        sharp = _sharp(directions[pool[places]], a_error)
+        flat, subsets = pool[places[~sharp]], pool[places[sharp]]
+        flat = _crowded(flat, a, a_error, len(caps))
+        if not _all_singular(problem, along, flat):
             return None
+        spans &= not len(flat)
         inverses = np.linalg.inv(directions[subsets])
         errors = a_error * np.linalg.norm(inverses, axis=(1, 2))[:, None]
         # (subset, b, i), so that each reduction over b is a few long vector operations.
@@ -96,7 +124,13 @@ def enclosure(
         live = live[(np.sort(least[live], axis=1)[:, : len(caps)] <= caps).all(axis=1)]
         reach = np.maximum(reach, (misses[live] + play[live]).max(axis=0, initial=0.0))
         keepable |= fits[live].any(axis=0)
-    return Enclosure(reach, keepable)
+    return Enclosure(reach, keepable) if spans or _may_move(problem) else Enclosure.open(n)
+
+
+def _may_move(problem: planefit.Problem) -> bool:
+    """Say whether step 1 holds. Under a norm, it needs the free optimum to be 0."""
+    harmless = {"sample_weight"} if problem.axis is None else {"sample_weight", "equalities"}
+    return problem.options <= harmless
 
 
 def _subsets(n: int, k: int) -> Iterator[Indices]:
@@ -115,21 +149,27 @@ def _sharp(matrices: Floats, error: float) -> Mask:
     return np.asarray(sharp)
 
 
-def _harmless(
-    problem: planefit.Problem, along: Floats, flat: Indices, a: Floats, error: float, kept: int
-) -> bool:
-    """Say whether none of these nearly singular subsets can be B."""
+def _crowded(flat: Indices, a: Floats, error: float, kept: int) -> Indices:
+    """Return those of the nearly singular subsets that may express enough rows to be B."""
     lengths = np.linalg.norm(a, axis=1)
     normals = np.linalg.svd(a[flat] / lengths[flat][:, :, None])[2][:, -1]
     heights = np.abs(normals @ a.T)
     blur = error * lengths
     # With |c_ib| ≤ 1, a row of S is no higher along any vector than the rows of B together.
     ceiling = np.take_along_axis(heights + blur, flat, axis=1).sum(axis=1, keepdims=True)
-    flat = flat[(heights - blur <= ceiling).sum(axis=1) >= kept]
-    # What remains must be singular exactly, in the user's own numbers.
+    return flat[(heights - blur <= ceiling).sum(axis=1) >= kept]
+
+
+def _all_singular(problem: planefit.Problem, along: Floats, flat: Indices) -> bool:
+    """Say whether the subsets are singular exactly, in the user's own numbers."""
     columns = [j for j in range(problem.d) if j not in problem.redundant]
-    points, along = problem.points[:, columns], along[columns]
+    points, along = problem.points, along[columns]
+    if problem.pin is not None:
+        points = np.vstack([points, problem.pin])
+        flat = np.column_stack([flat, np.full(len(flat), problem.n)])
+    points = points[:, columns]
     shared = ((np.ptp(points[flat], axis=1) == 0) & (along == 0)).any(axis=1)
+    shared &= flat.shape[1] == len(columns)
     return all(_singular(points[subset], along) for subset in flat[~shared])
 
 

@@ -10,6 +10,9 @@ class Composed(planefit.Formulation):
     """Subclasses give the ordering. The keys choose how the norm and the power are written."""
 
     native = False
+    options = frozenset(
+        {"sample_weight", "equalities", "inequalities", "normal_within", "parallel_to", "l1", "l2"}
+    )
     ordering: ClassVar[recipe.Ordering]
 
     def __init__(self, norm: str = "auto", power: str = "auto") -> None:

@@ -6,12 +6,13 @@ counts as 0. Each bound is lowered by the backend's tolerance and by the roundin
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
 import planefit
-from planefit_plugins.modelling import region
+from planefit_plugins.modelling import pieces, region
 from planefit_plugins.modelling.charts import Chart
 from planefit_plugins.modelling.gauge import Gauge
 from planefit_plugins.modelling.model import Model
@@ -83,7 +84,13 @@ class _Search:
         assert context.backend is not None
         self.problem, self.context, self.backend = problem, context, context.backend
         self.ordering, self.recipe, self.gauge = ordering, recipe, Gauge.of(problem)
-        #: For a convex recipe, the latest fit along each generator.
+        if problem.axis is None and (normal := pieces.only_normal(problem)) is not None:
+            self.gauge = Gauge(problem.residual.direction(normal)[None], np.inf)
+        own = self.gauge.generators if recipe.norm in ("axis", "separate") else None
+        self.pieces = pieces.pieces(problem, own)
+        #: Whether each program is a plain regression, whose scale any fit along its axis can set.
+        self._plain = recipe.convex and problem.options <= {"sample_weight"}
+        #: If so, the latest fit along each generator.
         self.known: list[planefit.Plane] = []
         self._quick = not (context.settings.prove or recipe.convex)
 
@@ -97,12 +104,13 @@ class _Search:
         """Find a fit to set the scale, and solve the programs about it."""
         context = self.context
         if self.recipe.convex:
-            for along in self.gauge.generators:
-                self.known.append(_least_squares(self.problem, along))
-                context.report(self.known[-1])
-                self._check_time()
+            self._regress()
         else:
             context.report(context.solve(self.problem, prove=False).plane)
+        if self.problem.pin is not None and pieces.only_normal(self.problem) is not None:
+            # The equalities leave one hyperplane.
+            context.report(lower_bound=self.problem.objective(self.best))
+            return "proved"
         stop: Stop = "proved"
         for _ in range(_MOST_ROUNDS):
             if self.recipe.norm != "axis" and not self.recipe.convex:
@@ -119,6 +127,17 @@ class _Search:
             if closed or not (rescale or stalled):
                 break
         return stop
+
+    def _regress(self) -> None:
+        """Report least squares along each generator, which core moves onto the constraints."""
+        if not self._plain:
+            self.context.report(self.problem.witness)
+        for along in self.gauge.generators:
+            # Equalities may leave no hyperplane that this generator crosses.
+            with suppress(planefit.InfeasibleError):
+                self.known.append(_least_squares(self.problem, along))
+                self.context.report(self.known[-1])
+            self._check_time()
 
     def _try_thin_directions(self) -> None:
         """Report each axis of the best fit's frame as a hyperplane, while that helps.
@@ -141,10 +160,10 @@ class _Search:
     def _round(self) -> Stop:
         """Solve every chart, and report the least bound."""
         chart = self._charts()
-        bounds = np.zeros(self.recipe.programs)
+        bounds = np.zeros(len(self.pieces))
         # The chart of the best fit tends to be the hardest. Last, it gets the time left over.
-        holder = np.argmax(np.abs(self.gauge.generators @ self.best.normal))
-        waiting = sorted(range(len(bounds)), key=lambda index: bool(index == holder))
+        holder = int(np.argmax(np.abs(self.gauge.generators @ self.best.normal)))
+        waiting = sorted(range(len(bounds)), key=lambda index: self.pieces[index].facet == holder)
         stop: Stop = "proved"
         while waiting:
             late = []
@@ -174,19 +193,22 @@ class _Search:
     def _charts(self) -> Callable[[int], Chart]:
         """Return a function that makes each chart in its turn, since one may be large."""
         problem, check_time, generators = self.problem, self._check_time, self.gauge.generators
-        if self.recipe.convex or self.recipe.norm == "axis":
-            known = self.known if self.recipe.convex else [self.best]
+        if self._plain:
             return lambda index: Chart(
-                region.along_axis(problem, known[index], generators[index], check_time),
+                region.along_axis(problem, self.known[index], generators[index], check_time),
                 Gauge(generators[index : index + 1], np.inf),
                 "axis",
+                pieces.Piece(),
             )
-        shared = region.around(problem, self.best, self.gauge, check_time)
-        return lambda index: Chart(shared, self.gauge, self.recipe.norm, index)
+        if self.recipe.norm == "axis":
+            shared = region.along_axis(problem, self.best, generators[0], check_time)
+        else:
+            shared = region.around(problem, self.best, self.gauge, check_time)
+        return lambda index: Chart(shared, self.gauge, self.recipe.norm, self.pieces[index])
 
     def _solve(self, chart: Chart, index: int, share: float) -> tuple[float, Stop]:
         """Return a bound on the chart's optimum, and why the solver stopped."""
-        model = Model(chart, self.recipe.power, indicators=self._needs_indicators(chart))
+        model = Model(chart, self.recipe, indicators=self._needs_indicators(chart))
         self.ordering.write(model)
         warm = self.context.settings.warm_start and not self.recipe.convex
         program = model.builder.program(with_start=bool(warm))
@@ -200,7 +222,7 @@ class _Search:
         if solution.x is not None:
             plane = chart.region.frame.plane(solution.x[model.theta])
             self.context.report(plane)
-            if self.recipe.convex:
+            if self._plain:
                 self.known[index] = plane
         return self._bound(chart, solution.bound), _STOPS[solution.status]
 
@@ -236,6 +258,8 @@ class _Search:
             why: str | None = "switch=big-m rules out indicators"
         elif not (why := self.backend.declines(recipe.shape_with_indicators)):
             return True
+        if np.isinf(big_m):
+            raise planefit.NoPlanError(f"no valid big M can be derived for these rows, and {why}")
         raise planefit.NoPlanError(
             f"the big M is {big_m:.1e} typical distances, but past {region.LARGEST_M:.0e} the "
             f"integrality tolerance can give a wrong answer, and {why}"

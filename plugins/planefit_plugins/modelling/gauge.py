@@ -15,9 +15,8 @@ if TYPE_CHECKING:
 
 def smooth_exponent(problem: planefit.Problem) -> float | None:
     """Return ν if N(w) = ‖G w‖_ν with 1 < ν < ∞."""
-    nu = problem.residual.dual_exponent()
-    if nu is not None:
-        return nu if 1 < nu < math.inf else None
+    if (scaled := problem.residual.scaled_exponent(problem.d)) is not None:
+        return scaled[1] if 1 < scaled[1] < math.inf else None
     return None if problem.residual.euclidean_factor(problem.d) is None else 2.0
 
 
@@ -35,8 +34,9 @@ class Gauge:
         nu = smooth_exponent(problem)
         if nu is None or residual.extreme_point_count(d) is not None:
             return cls(np.asarray(residual.extreme_points(d), dtype=np.float64), math.inf)
-        factor = residual.euclidean_factor(d) if residual.dual_exponent() is None else None
-        return cls(np.eye(d) if factor is None else np.asarray(factor, dtype=np.float64), nu)
+        scaled = residual.scaled_exponent(d)
+        factor = residual.euclidean_factor(d) if scaled is None else np.diag(scaled[0])
+        return cls(np.asarray(factor, dtype=np.float64), nu)
 
     @property
     def stretch(self) -> float:

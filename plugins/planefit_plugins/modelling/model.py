@@ -6,22 +6,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from planefit_plugins.modelling import fences, prices
 from planefit_plugins.modelling.builder import Builder
 
 if TYPE_CHECKING:
     from planefit_plugins.arrays import Floats, Indices
     from planefit_plugins.modelling.charts import Chart
-    from planefit_plugins.modelling.powers import Power
+    from planefit_plugins.modelling.recipe import Recipe
 
 
 class Model:
-    """One chart's program, with θ and its normalisation already in it."""
+    """One chart's program, with θ, its normalisation, the constraints and the penalty in it."""
 
-    def __init__(self, chart: Chart, power: Power, *, indicators: bool) -> None:
+    def __init__(self, chart: Chart, recipe: Recipe, *, indicators: bool) -> None:
         region = chart.region
-        self.builder, self.power = Builder(), power
-        cutoff = region.scale.lambdas.sum() * region.scale.cutoff**power.exponent
-        self.theta = chart.write(self.builder, cutoff)
+        self.builder, self.power = Builder(), recipe.power
+        integer = "integer" in recipe.shape.features
+        self.theta = chart.write(self.builder, self.power.exponent, integer=integer)
+        fences.write(self.builder, self.theta, chart)
+        if recipe.price is not None:
+            prices.write(self.builder, self.theta, region, recipe.price)
         #: The rows of the program: the user's, less any that are surely trimmed.
         self.n = len(region.rows)
         self.lambdas = region.scale.lambdas[: self.n]

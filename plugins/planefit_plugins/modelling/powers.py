@@ -29,9 +29,12 @@ class Power:
     exponent: float
 
     @classmethod
-    def of(cls, way: str, weights: planefit.Weights) -> Power:
-        """Return that way for a criterion. One rank alone has the same optimum for every p."""
-        if weights.p == 1 or (way == "linear" and weights.quantile):
+    def of(cls, way: str, weights: planefit.Weights, *, penalised: bool = False) -> Power:
+        """Return that way for a criterion.
+
+        One rank alone has the same optimum for every p, unless a penalty is added to it.
+        """
+        if weights.p == 1 or (way == "linear" and weights.quantile and not penalised):
             return cls("linear", 1.0)
         return cls(way, weights.p)
 
@@ -41,7 +44,7 @@ class Power:
         if p > _LARGEST_EXPONENT:
             return f"p = {p:g} is above {_LARGEST_EXPONENT}, past a solver's precision"
         if self.way == "linear" and p != 1:
-            return "power=linear needs p = 1, or all the weight on one rank"
+            return "power=linear needs p = 1, or all the weight on one rank and no penalty"
         if self.way == "quadratic" and (p != 2 or in_rows):
             return "power=quadratic needs p = 2, and squares that appear in the objective alone"
         if self.way == "tower" and tower(p) is None:

@@ -6,10 +6,11 @@ This runs on every fit, so it reads structure and sizes only.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import TYPE_CHECKING
 
 import planefit
-from planefit_plugins.modelling import bases, charts, powers
+from planefit_plugins.modelling import bases, charts, fences, pieces, powers, prices
 from planefit_plugins.modelling.gauge import smooth_exponent
 
 if TYPE_CHECKING:
@@ -70,7 +71,10 @@ class Recipe:
     switch: str
     outline: Outline
     shape: planefit.Shape
+    #: At most so many.
     programs: int
+    #: How the terms of a penalty are raised, if there is one.
+    price: powers.Power | None = None
 
     @property
     def convex(self) -> bool:
@@ -98,6 +102,9 @@ def choose(
     norm = _norm(problem, facets, keys.norm)
     if norm not in charts.WAYS:
         return norm
+    if pieces.only_normal(problem) is not None:
+        # All distances run one way. SCIP also gives false bounds on a norm row with one unknown.
+        norm = "axis"
     if outline.binaries > MOST_BINARIES:
         return f"it needs {outline.binaries:,} binaries, and is hopeless past {MOST_BINARIES:,}"
     lambdas = problem.weights.lambdas
@@ -107,7 +114,11 @@ def choose(
     ):
         return "the last weight is too small beside the largest for a solver's precision"
 
-    needs = {charts.WAYS[norm], "integer" if outline.binaries else None}
+    fenced = fences.shape(problem, norm)
+    if isinstance(fenced, str):
+        return fenced
+
+    needs = {charts.WAYS[norm], "integer" if outline.binaries else None, *fenced.features}
     switch = keys.switch if outline.binaries else AUTO
     unbounded = norm == "axis" and _has_no_m(problem)
     if unbounded and switch == "big-m":
@@ -116,26 +127,32 @@ def choose(
         switch = "indicator"
         needs.add("indicator")
     extra = {"axis": 0, "exact": problem.d}.get(norm, facets or 0)
+    variables, rows = problem.d + 2 + extra + fenced.variables, 2 * extra + 1 + fenced.rows
 
     reason = ""
-    for way in powers.WAYS if keys.power == AUTO else (keys.power,):
-        power = powers.Power.of(way, problem.weights)
+    ways = powers.WAYS if keys.power == AUTO else (keys.power,)
+    for way, price in product(ways, prices.ways(problem)):
+        power = powers.Power.of(way, problem.weights, penalised=price is not None)
         if why := power.declines(in_rows=outline.powers_in_rows):
             reason = reason or (why if keys.power != AUTO or way == "cone" else "")
             continue
         # Each batch of towers needs a variable fixed at 1, and binaries come n to a batch.
         added = outline.powers * power.size
         ones = min(outline.powers, 2 + outline.binaries // problem.n) * (power.way == "tower")
+        priced = prices.shape(problem, price)
         shape = planefit.Shape(
-            frozenset(need for need in (*needs, powers.WAYS[power.way]) if need),
-            outline.variables + added + ones + problem.d + 1 + extra,
-            outline.rows + added + 2 * extra + 1,
+            frozenset(need for need in (*needs, powers.WAYS[power.way], *priced.features) if need),
+            outline.variables + added + ones + variables + priced.variables,
+            outline.rows + added + rows + priced.rows,
         )
-        if shape.rows * (problem.d + 3) > LARGEST_PROGRAM:
-            return f"a program of {shape.rows:,} rows would take too much memory"
+        if (entries := shape.rows * (problem.d + 3)) > LARGEST_PROGRAM:
+            return (
+                f"a program of {shape.rows:,} rows would take too much memory: it has up to "
+                f"{entries:,} entries, and the limit is {LARGEST_PROGRAM:,}; use a native plan"
+            )
         if not (why := backend.declines(shape)):
-            programs = (facets or 1) if norm == "separate" else 1
-            return Recipe(norm, power, switch, outline, shape, programs)
+            programs = ((facets or 1) if norm == "separate" else 1) << pieces.count(problem)
+            return Recipe(norm, power, switch, outline, shape, programs, price)
         reason = reason or why
     if unbounded and "indicator" not in backend.capabilities:
         return f"no valid big M can be derived for so many rows and columns, and {reason}"
@@ -163,7 +180,8 @@ def _norm(problem: planefit.Problem, facets: int | None, wanted: str) -> str:
 
 def _has_no_m(problem: planefit.Problem) -> bool:
     """Say whether rows are trimmed along an axis, and there are too many subsets to bound them."""
-    return problem.weights.kept < problem.n and not bases.affordable(problem.n, problem.d)
+    trims = problem.weights.kept < problem.n
+    return trims and not problem.penalty and not bases.affordable(problem.n, problem.d)
 
 
 def declines(

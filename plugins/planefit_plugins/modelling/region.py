@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import planefit
-from planefit_plugins.modelling import bases
+from planefit_plugins.modelling import bases, prices, reaches
 from planefit_plugins.modelling.scale import Scale
 
 if TYPE_CHECKING:
@@ -23,6 +23,8 @@ LARGEST_M = 1e4
 LARGEST_TERM = 1e6
 # A bound is widened by this share, for the rounding in it and in the factorisation behind it.
 _MARGIN = 1e-3
+# A hyperplane counts as allowed if it misses a constraint by up to so many times the rounding.
+_EXCUSED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,12 @@ class Region:
         """Bound the error that conditioning made in any distance, in units."""
         return float(self.frame.rounding(self.sizes)[self.rows].max())
 
+    def forms(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Rewrite linear functions of β as ones of θ, and bound the error of each in the box."""
+        values, errors = self.frame.pulled(rows)
+        values = np.where(np.abs(values) <= errors, 0.0, values)
+        return values, _EXCUSED * (errors @ self.sizes)
+
 
 def along_axis(
     problem: planefit.Problem, known: planefit.Plane, axis: Floats, check_time: Callable[[], None]
@@ -65,16 +73,12 @@ def along_axis(
     """Return the region for distances along one axis, in which the last entry of θ is fixed."""
     known = known.divided(float(axis @ known.normal))
     distances = known.at(problem.points)
-    scale = Scale.of(problem.weights, distances)
-    frame = problem.conditioned(problem.kept_rows(distances), about=known, along=axis)
-    found = None
-    if len(scale.caps) < problem.n and bases.affordable(problem.n, frame.design.shape[1] - 1):
-        found = bases.enclosure(frame, axis, scale.unit, scale.caps, check_time)
-        if found is None:
-            raise planefit.NoPlanError(
-                "no valid big M exists: so many rows have nearly collinear predictors that "
-                "rounding leaves the slopes unbounded"
-            )
+    scale = Scale.of(problem.weights, problem.weighted(distances), problem.price(known))
+    kept = problem.kept_rows(distances)
+    frame = problem.conditioned(kept, about=known, along=axis)
+    if problem.penalty:
+        frame = prices.whitened(frame, kept, scale)
+    found = None if len(kept) == problem.n else reaches.along(frame, axis, scale, check_time)
     slope = 1 / (scale.unit * float(axis @ frame.matrix[:, -1]))
     return _boxed(frame, scale, slope, found, fixed=True)
 
@@ -84,91 +88,54 @@ def around(
 ) -> Region:
     """Return the region for distances in a norm."""
     distances = problem.distances(known)
-    scale, kept = Scale.of(problem.weights, distances), problem.kept_rows(distances)
+    scale = Scale.of(problem.weights, problem.weighted(distances))
+    kept = problem.kept_rows(distances)
     frame = problem.conditioned(kept, about=known)
     # Otherwise a θ within a solver's tolerance of 0 would meet the normalisation.
-    if not frame.dual_norm(np.eye(problem.d)).max() * scale.unit <= LARGEST_M:
+    if not frame.dual_norm(np.eye(frame.matrix.shape[1])).max() * scale.unit <= LARGEST_M:
         raise planefit.NoPlanError("the rows are too close to collinear for a solver's tolerances")
     found = None
     if len(kept) < problem.n:
-        reach = _reach_by_neighbours(problem, gauge, scale, check_time)
-        found = _by_directions(problem, gauge, scale, kept, check_time)
-        found = (
-            bases.Enclosure(reach, np.ones(problem.n, dtype=bool))
-            if found is None
-            else bases.Enclosure(np.minimum(reach, found.reach), found.keepable)
-        )
+        found = reaches.in_norm(problem, gauge, scale, kept, check_time)
     return _boxed(frame, scale, 1 / (scale.unit * frame.unit), found, fixed=False)
-
-
-def _reach_by_neighbours(
-    problem: planefit.Problem, gauge: Gauge, scale: Scale, check_time: Callable[[], None]
-) -> Floats:
-    """Bound each distance by that of a kept row, plus the way to it.
-
-    With t rows trimmed, one of the t + 1 rows nearest to any row is kept, and so within the cap.
-    """
-    trimmed = problem.n - len(scale.caps)
-    ways = []
-    for point in problem.points:
-        check_time()
-        ways.append(np.partition(gauge.lengths(problem.points - point), trimmed)[trimmed])
-    return scale.caps[-1] + np.array(ways) / scale.unit
-
-
-def _by_directions(
-    problem: planefit.Problem,
-    gauge: Gauge,
-    scale: Scale,
-    kept: Indices,
-    check_time: Callable[[], None],
-) -> bases.Enclosure | None:
-    """Join the enclosures of the regressions along each generator g.
-
-    Along the g with the largest |g·w|, every distance is between 1 and κ times the true one. So
-    that regression meets κ times the caps, and its reach is valid. If its close rows do not span,
-    they lie on one hyperplane: the optimum is then 0, and stays 0 as `bases` moves it.
-    """
-    if not bases.affordable(problem.n, problem.d, len(gauge.generators)):
-        return None
-    reach, keepable = np.zeros(problem.n), np.zeros(problem.n, dtype=bool)
-    for along in gauge.generators:
-        frame = problem.conditioned(kept, along=along)
-        found = bases.enclosure(frame, along, scale.unit, gauge.stretch * scale.caps, check_time)
-        if found is None:
-            return None
-        reach, keepable = np.maximum(reach, found.reach), keepable | found.keepable
-    return bases.Enclosure(reach, keepable)
 
 
 def _boxed(
     frame: planefit.Frame, scale: Scale, slope: float, found: bases.Enclosure | None, *, fixed: bool
 ) -> Region:
-    """Turn bounds on the distances into a box: θ is the pseudo-inverse times the residuals."""
-    n, width = frame.design.shape
+    """Turn bounds on the distances into a box: θ is the pseudo-inverse times the residuals.
+
+    That asks nothing of the hyperplane but those bounds, so it holds under any constraint. The
+    terms of a penalty are bounded too, and count as further rows. `found` is None if none is
+    trimmed.
+    """
+    problem, (n, width) = frame.problem, frame.design.shape
     start = np.append(np.zeros(width - 1), slope)
     known = np.abs(frame.design[:, -1] * slope)
-    trims = len(scale.caps) < n
     if found is None:
-        rows, reach = np.arange(n), np.full(n, np.inf if trims else scale.caps[-1])
+        rows, reach = np.arange(n), np.full(n, scale.caps[-1])
     else:
         rows = np.flatnonzero(found.keepable | (known <= scale.caps[-1]))
         reach = (1 + _MARGIN) * np.maximum(found.reach, known)[rows]
-    free = width - 1 if fixed else width
-    design = frame.design[rows]
-    centre, half = np.zeros(free), np.full(free, np.inf)
+    free = slice(int(problem.pin is not None), width - 1 if fixed else width)
+    design, terms = frame.design[rows], np.empty(0)
+    if problem.penalty:
+        design = np.vstack([design, frame.pulled(prices.terms(problem, scale))[0]])
+        terms = np.full(problem.d - 1, prices.cap(problem, scale))
+    lower, upper = start.copy(), start.copy()
     if np.isfinite(reach).all():
-        inverse = _pseudo_inverse(design[:, :free])
-        if fixed:
-            centre = -slope * (inverse @ design[:, -1])
-        half = np.abs(inverse) @ reach
-        if not trims:
-            half = np.minimum(half, np.linalg.norm(inverse, axis=1) * np.linalg.norm(scale.caps))
+        inverse = _pseudo_inverse(design[:, free])
+        half = np.abs(inverse) @ np.append(reach, terms)
+        centre = -slope * (inverse @ design[:, -1]) if fixed else np.zeros(len(half))
+        if found is None:
+            length = np.linalg.norm(np.append(scale.caps, terms))
+            half = np.minimum(half, np.linalg.norm(inverse, axis=1) * length)
         half = half + _MARGIN * (half + np.abs(centre))
-        _check_terms(np.abs(design[:, :free]) @ (np.abs(centre) + half), LARGEST_TERM)
+        _check_terms(np.abs(design[:, free]) @ (np.abs(centre) + half), LARGEST_TERM)
+        lower[free], upper[free] = centre - half, centre + half
     else:
         _check_terms(np.abs(design * np.append(np.ones(width - 1), slope)), LARGEST_M)
-    lower, upper = np.append(centre - half, start[free:]), np.append(centre + half, start[free:])
+        lower[free], upper[free] = -np.inf, np.inf
     return Region(frame, scale, rows, reach, lower, upper, start)
 
 

@@ -21,6 +21,7 @@ class Scale:
     """Distances in units of a known fit's weighted p-mean distance, with a largest weight of 1.
 
     That fit then has the objective Σλ, so a solver's absolute tolerances act as relative ones.
+    Its penalty counts as if it were distance. No penalty is negative, so the caps still hold.
     """
 
     #: One unit, in the user's units of distance.
@@ -32,12 +33,15 @@ class Scale:
     caps: Floats
 
     @classmethod
-    def of(cls, weights: planefit.Weights, distances: Floats) -> Scale:
-        """Return the scale that a fit with these distances sets."""
+    def of(cls, weights: planefit.Weights, distances: Floats, price: float = 0.0) -> Scale:
+        """Return the scale that a fit with these weighted distances and this penalty sets."""
         top = weights.lambdas.max()
         lambdas = weights.lambdas / top
         tails = np.cumsum(lambdas[: weights.kept][::-1])[::-1]
-        unit = float(weights.root(distances) / (top * tails[0]) ** (1 / weights.p))
+        root = float(weights.root(distances))
+        if price:
+            root = (weights.power(root) + price) ** (1 / weights.p)
+        unit = float(root / (top * tails[0]) ** (1 / weights.p))
         cutoff = 1 + _ROOM / weights.p
         # Every later rank is at least as far, so ε_(j)^p Σ_{i≥j} λ_i ≤ Φ ≤ cutoff^p Σλ.
         return cls(unit, lambdas, cutoff, cutoff * (tails[0] / tails) ** (1 / weights.p))

@@ -1,0 +1,113 @@
+"""An `l1` or `l2` penalty in a program. Both are for the vertical residual.
+
+With the response's coefficient fixed, each other one is linear in θ. A *term* is a coefficient in
+such units that the penalty is Σ |term|^q times the known fit's objective. No fit within the cutoff
+has a larger penalty than its objective, which caps the terms and so bounds the slopes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import planefit
+from planefit_plugins.modelling import powers
+
+if TYPE_CHECKING:
+    from planefit_plugins.arrays import Floats, Indices
+    from planefit_plugins.modelling.builder import Builder
+    from planefit_plugins.modelling.region import Region
+    from planefit_plugins.modelling.scale import Scale
+
+
+def _exponent(problem: planefit.Problem) -> float:
+    return 1.0 if "l1" in problem.options else 2.0
+
+
+def ways(problem: planefit.Problem) -> list[powers.Power | None]:
+    """Return the ways to raise the terms, in the order of preference. None is for no penalty."""
+    if not problem.penalty:
+        return [None]
+    if _exponent(problem) == 1:
+        return [powers.Power("linear", 1.0)]
+    # A program's power cones share one exponent, which is the criterion's.
+    return [powers.Power("quadratic", 2.0), powers.Power("tower", 2.0)]
+
+
+def shape(problem: planefit.Problem, power: powers.Power | None) -> planefit.Shape:
+    """Return at most what `write` adds."""
+    if power is None:
+        return planefit.Shape()
+    need = powers.WAYS[power.way]
+    sizes = (1 + power.size) * problem.d, (2 + power.size) * problem.d
+    return planefit.Shape(frozenset([need] if need else []), *sizes)
+
+
+def _rate(problem: planefit.Problem, scale: Scale) -> float:
+    """Return the term of a coefficient of 1."""
+    assert problem.penalty is not None
+    weights = problem.weights
+    objective = weights.power(scale.unit * weights.total ** (1 / weights.p))
+    return float((problem.penalty.alpha / objective) ** (1 / _exponent(problem)))
+
+
+def _step(problem: planefit.Problem) -> float:
+    """Return the change in the response that is a distance of 1."""
+    assert problem.axis is not None
+    return abs(float(problem.axis[problem.response]))
+
+
+def terms(problem: planefit.Problem, scale: Scale) -> Floats:
+    """Return the terms, up to sign, as linear functions of a β with dual norm 1 / scale.unit."""
+    rows = np.delete(np.eye(1 + problem.d)[1:], problem.response, axis=0)
+    return rows * (_rate(problem, scale) * scale.unit * _step(problem))
+
+
+def cap(problem: planefit.Problem, scale: Scale) -> float:
+    """Return the largest ℓq norm of the terms of a fit within the cutoff."""
+    return float(scale.cutoff ** (problem.weights.p / _exponent(problem)))
+
+
+def lengths(problem: planefit.Problem, scale: Scale, steps: Floats) -> Floats:
+    """Bound what each step adds to the distance from such a fit, by Hölder's inequality."""
+    sizes = np.abs(np.delete(steps, problem.response, axis=1))
+    dual = sizes.max(axis=1, initial=0) if _exponent(problem) == 1 else np.hypot.reduce(sizes, 1)
+    rise = dual * cap(problem, scale) / _rate(problem, scale)
+    return np.asarray((np.abs(steps[:, problem.response]) + rise) / _step(problem))
+
+
+def whitened(frame: planefit.Frame, kept: Indices, scale: Scale) -> planefit.Frame:
+    """Return the frame in which the kept rows and the terms are white together.
+
+    The rows alone may leave a direction flat, or far wider than the penalty allows.
+    """
+    problem = frame.problem
+    span = np.eye(problem.d) if problem.constraints is None else problem.constraints.subspace.basis
+    moves = span[problem.response]
+    pivot = int(np.argmax(np.abs(moves)))
+    basis = np.delete(span - np.outer(span[:, pivot], moves / moves[pivot]), pivot, axis=1)
+    basis[problem.response] = 0.0
+    # A power of two brings the fixed entry of θ near 1, without rounding.
+    factor = 2.0 ** -np.round(np.log2(scale.unit * frame.unit))
+    matrix = np.column_stack([basis, factor * frame.matrix[:, -1]])
+    levels = np.append(np.zeros(basis.shape[1]), factor * frame.levels[-1])
+    change = np.eye(1 + len(levels))
+    plain = replace(frame, matrix=matrix, levels=levels).mixed(change[:, 1:])
+    rows = [plain.design[kept] / np.sqrt(len(kept)), plain.pulled(terms(problem, scale))[0]]
+    free = slice(int(problem.pin is not None), -1)
+    change[free, free] = np.linalg.inv(np.linalg.qr(np.vstack(rows)[:, free], mode="r"))
+    return plain.mixed(change[:, 1:])
+
+
+def write(builder: Builder, theta: Indices, region: Region, power: powers.Power) -> None:
+    """Add the penalty to the objective. Each term is understated by its rounding."""
+    problem, scale = region.frame.problem, region.scale
+    values, play = region.forms(terms(problem, scale))
+    if not len(values):
+        return
+    sizes = builder.variables(np.abs(values @ builder.start[theta]), 0.0, cap(problem, scale))
+    for sign in (1.0, -1.0):
+        builder.rows((theta[None], sign * values), (sizes, -1.0), upper=play)
+    power.charge(builder, sizes, float(scale.lambdas.sum()))
