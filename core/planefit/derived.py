@@ -7,11 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from planefit.arrays import Floats, Indices
+from planefit.arrays import TINY, Floats, Indices
 from planefit.contracts import Residual
 
 # More extreme points than this are never listed in order to thin them out.
 _MOST_LISTED = 2**16
+# From this many columns on, padding a normal with zeros costs more than its norm.
+_WIDE = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,20 +70,36 @@ class Restricted(Residual):
         return full
 
     def dual_norm(self, w: Floats) -> Floats:
-        return self.base.dual_norm(self._embedded(w))
+        # Where the base declares its form, the cost need not grow with its width.
+        if self.base.extreme_point_count(self.width) == 1 and self._extremes is not None:
+            return np.abs(w @ self._extremes.sum(axis=0))
+        if self._scaled is None or self.width < _WIDE:
+            return self.base.dual_norm(self._embedded(w))
+        sizes = np.abs(np.moveaxis(w * self._scaled[0], -1, 0), order="C")
+        top = np.maximum(sizes.max(axis=0), TINY)
+        return np.asarray(top * np.linalg.norm(sizes / top, self._scaled[1], axis=0))
 
     def direction(self, w: Floats) -> Floats:
         return self.base.direction(self._embedded(w))[..., self.columns]
 
     @cached_property
+    def _scaled(self) -> tuple[Floats, float] | None:
+        found = self.base.scaled_exponent(self.width)
+        return found and (found[0][self.columns], found[1])
+
+    @cached_property
     def _extremes(self) -> Floats | None:
         """The shadows of the base's extreme points, which include the extreme ones."""
-        scales, nu = self.scaled_exponent(len(self.columns)) or (None, None)
+        scales, nu = self._scaled or (None, None)
+        if scales is not None and nu == np.inf:
+            return np.diag(scales)
         if scales is not None and nu == 1 and 2 ** (len(scales) - 1) <= _MOST_LISTED:
             signs = np.arange(2 ** (len(scales) - 1))[:, None] >> np.arange(len(scales)) & 1
             return (1.0 - 2 * signs) * scales
         if (self.base.extreme_point_count(self.width) or np.inf) > _MOST_LISTED:
-            return None
+            # On one column, every ball is a segment.
+            alone = len(self.columns) == 1
+            return self.base.dual_norm(self._embedded(np.ones((1, 1))))[None] if alone else None
         points = np.asarray(self.base.extreme_points(self.width), dtype=np.float64)[:, self.columns]
         points = points[points.any(axis=1)]
         leads = points[np.arange(len(points)), np.argmax(points != 0, axis=1)]
@@ -97,9 +115,10 @@ class Restricted(Residual):
         return self.base.dual_exponent()
 
     def scaled_exponent(self, d: int) -> tuple[Floats, float] | None:
-        found = self.base.scaled_exponent(self.width)
-        return found and (found[0][self.columns], found[1])
+        return self._scaled
 
     def euclidean_factor(self, d: int) -> Floats | None:
+        if self._scaled is not None and self._scaled[1] == 2:
+            return np.diag(self._scaled[0])
         factor = self.base.euclidean_factor(self.width)
         return None if factor is None else np.asarray(np.linalg.qr(factor[:, self.columns], "r"))

@@ -1,0 +1,173 @@
+"""The subproblem of each support, solved by core, and the best plane among them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import Indices
+from planefit_plugins.engines.meter import Meter, work
+
+#: Predictors, in ascending order.
+Support = tuple[int, ...]
+
+# So many columns are tested for whether the constraints can do without them.
+_SUSPECTS = 32
+# Nominal seconds of a plan that has no proof, and so counts no work.
+_UNCOUNTED = 0.2
+
+
+def support_of(columns: Iterable[int]) -> Support:
+    """Return the support that holds these predictors."""
+    return tuple(sorted(map(int, columns)))
+
+
+def is_squares(problem: planefit.Problem) -> bool:
+    """Say whether the criterion is the sum of all squares."""
+    return problem.ordered and problem.weights.constant and problem.weights.p == 2
+
+
+def seems_convex(problem: planefit.Problem) -> bool:
+    """Say whether the criterion gives up on no row. This steers the effort, and never a bound."""
+    if problem.ordered:
+        return problem.weights.non_decreasing
+    return len(problem.kept_rows(np.geomspace(1e-100, 1e100, problem.n))) == problem.n
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What is known of a support's optimum, without the `l0` penalty."""
+
+    bound: float
+    reason: planefit.StopReason
+
+
+class Supports:
+    """Solves supports, remembers their bounds, and reports their planes."""
+
+    def __init__(self, problem: planefit.Problem, context: planefit.Context) -> None:
+        self.problem, self.context = problem, context
+        penalty, limit = problem.penalty, problem.max_features
+        #: The price of one predictor.
+        self.alpha = penalty.alpha if penalty and penalty.kind == "l0" else 0.0
+        self.limit = problem.d - 1 if limit is None else limit
+        self.predictors = np.delete(np.arange(problem.d), problem.response)
+        #: N of each axis.
+        self.lengths = np.concatenate(
+            [
+                problem.residual.dual_norm(np.eye(min(256, problem.d - j), problem.d, j))
+                for j in range(0, problem.d, 256)
+            ]
+        )
+        self.vertical = not self.lengths[self.predictors].any()
+        self.convex = seems_convex(problem)
+        #: Whether the incumbent holds its rows to rounding, and so needs no bound.
+        self.exact = False
+        #: The last failure of a subproblem's plans.
+        self.failure: planefit.PlanefitError | None = None
+        self._known: dict[Support, Outcome] = {}
+
+    @property
+    def cutoff(self) -> float:
+        """Supports are searched only for an objective below this."""
+        context = self.context
+        if context.incumbent is None:
+            return math.inf
+        return min(context.cutoff, context.objective * (1 - context.settings.tol / 4))
+
+    @property
+    def most(self) -> int:
+        """The size of the largest support that could still be of use."""
+        if self.alpha * self.limit <= self.cutoff:
+            return self.limit
+        return int(self.cutoff / self.alpha)
+
+    @property
+    def best(self) -> Support:
+        """The incumbent's support."""
+        plane = self.context.incumbent
+        return () if plane is None else self._used(plane)
+
+    def _used(self, plane: planefit.Plane) -> Support:
+        return support_of(self.predictors[plane.normal[self.predictors] != 0])
+
+    def _columns(self, support: Support) -> Indices:
+        return np.array(sorted((*support, self.problem.response)), dtype=np.intp)
+
+    def part(self, support: Support) -> planefit.Problem | None:
+        """Return the subproblem, or None if no allowed hyperplane has this support."""
+        columns = self._columns(support)
+        try:
+            return self.problem.on_columns(columns) if self.lengths[columns].any() else None
+        except planefit.InfeasibleError:
+            return None
+
+    @cached_property
+    def needs_columns(self) -> bool:
+        """Whether some supports have no allowed hyperplane."""
+        return self.part(()) is None
+
+    @cached_property
+    def suspects(self) -> list[int]:
+        """The predictors of some allowed hyperplane, by their effect, unless none is needed."""
+        if not self.needs_columns:
+            return []
+        witness = self.problem.witness
+        effects = np.abs(witness.normal) * np.ptp(self.problem.points, axis=0)
+        return sorted(self._used(witness), key=lambda j: -effects[j])
+
+    @cached_property
+    def required(self) -> Support:
+        """Predictors that every allowed hyperplane uses. There may be more."""
+        return support_of(
+            j
+            for j in self.suspects[:_SUSPECTS]
+            if not self.context.out_of_time()
+            and self.part(support_of(self.predictors[self.predictors != j])) is None
+        )
+
+    def solve_work(self, size: int) -> float:
+        """Return the nominal seconds of a subproblem, beyond what its proof counts itself."""
+        n, d = self.problem.n, self.problem.d
+        calls = 900 if self.problem.constraints is None else 2000
+        start = 0.0 if self.convex else work(4000, 20_000 * min(n, 300))
+        return start + work(calls, n * (2 * d + 10 * (size + 2) ** 2))
+
+    def solve(self, support: Support, meter: Meter, wanted: float | None = None) -> Outcome:
+        """Solve a support until its bound reaches `wanted`, or quickly if that is None."""
+        known = self._known.get(support)
+        if known and (wanted is None or known.bound >= wanted or known.reason == "proved"):
+            return known
+        self._known[support] = outcome = self._solved(support, meter, wanted)
+        return outcome
+
+    def _solved(self, support: Support, meter: Meter, wanted: float | None) -> Outcome:
+        if (part := self.part(support)) is None:
+            meter.tick(500, self.problem.n * len(support))
+            return Outcome(math.inf, "proved")
+        meter.add(self.solve_work(len(support)))
+        try:
+            if wanted is None:
+                found = self.context.solve(part, prove=False)
+            else:
+                found = self.context.solve(part, cutoff=wanted)
+        except (planefit.NoPlanError, planefit.SolverError) as error:
+            self.failure = error
+            return Outcome(0.0, "no_exact_plan")
+        if found.stop_reason == "no_exact_plan":
+            meter.add(_UNCOUNTED)
+        if len(support) <= self.limit:
+            self._offer(found, self._columns(support))
+        return Outcome(found.lower_bound, found.stop_reason)
+
+    def _offer(self, found: planefit.Candidate, columns: Indices) -> None:
+        problem, context = self.problem, self.context
+        normal = np.zeros(problem.d)
+        anchor = (problem.points[problem.n // 2] if problem.pin is None else problem.pin).copy()
+        normal[columns], anchor[columns] = found.plane.normal, found.plane.anchor
+        context.report(planefit.Plane(normal, anchor, found.plane.level))
+        if found.stop_reason == "proved" and not found.lower_bound and context.incumbent:
+            self.exact = problem.exact_fit(context.incumbent) is not None

@@ -1,0 +1,89 @@
+"""Subset selection: `max_features` and the `l0` penalty.
+
+It applies to any residual, any criterion and any other option but `count`. The optimum is the
+least, over the supports, of the optimum on a support's columns plus the price of its size. Each of
+those is an ordinary problem, which core solves. The modules of `engines.features` say why the
+bounds that spare most of them are valid.
+"""
+
+import math
+
+import planefit
+from planefit_plugins.engines.features.supports import Supports, is_squares
+from planefit_plugins.engines.features.swaps import search
+from planefit_plugins.engines.features.tree import Tree
+from planefit_plugins.engines.meter import work
+
+# Least squares goes through so many supports in less time than a thorough heuristic takes.
+_FEW = 1e6
+# Nominal seconds of the tree that even `prove=False` gets, where it is that quick.
+_GLANCE = 0.05
+# Without a time limit, no search begins that must solve supports for more nominal seconds.
+_HOPELESS = 30.0
+
+
+def _count(problem: planefit.Problem, fixed: int = 0) -> float:
+    """Return about how many supports there are, beside `fixed` predictors that all of them have."""
+    free = problem.d - 1 - fixed
+    size = free // 2 if problem.max_features is None else problem.max_features - fixed
+    return float(min(math.comb(free, size), 10**100))
+
+
+class FeatureSearch(planefit.Formulation):
+    """Branch and bound over the sets of predictors, started from forward selection and swaps."""
+
+    name = "feature-search"
+    options = frozenset(
+        {"max_features", "l0", "l1", "l2", "sample_weight"}
+        | {"equalities", "inequalities", "normal_within", "parallel_to"}
+    )
+
+    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
+        if problem.options & {"max_features", "l0"}:
+            return None
+        return "there is no max_features and no l0 penalty"
+
+    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
+        # It gives up by itself, and no solver has been seen to go further, so it ranks first.
+        return work(2000, 20 * problem.n * problem.d)
+
+    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        supports, settings = Supports(problem, context), context.settings
+        if len(supports.required) > supports.limit:
+            raise _infeasible(supports)
+        count, squares = _count(problem, len(supports.required)), is_squares(problem)
+        order = search(supports, brief=squares and supports.vertical and count < _FEW)
+        if context.incumbent is not None:
+            if supports.exact:
+                return planefit.Candidate(context.incumbent)
+            if reason := context.exhausted():
+                return planefit.Candidate(context.incumbent, 0.0, reason)
+            if not settings.prove and not (squares and problem.n * problem.d**2 < 1e9):
+                return planefit.Candidate(context.incumbent, 0.0, "not_asked")
+            unpruned = not (supports.convex or supports.alpha or supports.needs_columns)
+            long = count * supports.solve_work(supports.limit) > _HOPELESS
+            if unpruned and long and settings.time_limit is None:
+                return planefit.Candidate(context.incumbent, 0.0, "work_limit")
+        tree = Tree(supports, math.inf if settings.prove else _GLANCE)
+        reason = tree.run(order)
+        if context.incumbent is not None:
+            bound = 0.0 if supports.exact else tree.bound()
+            return planefit.Candidate(context.incumbent, bound, reason)
+        if math.isinf(tree.bound()):
+            raise _infeasible(supports)
+        raise supports.failure or planefit.NoPlanError(
+            f"the search stopped before it found {supports.limit} predictors on which the "
+            "constraints can hold, though there may be some; raise time_limit or max_features"
+        )
+
+
+def _infeasible(supports: Supports) -> planefit.InfeasibleError:
+    return planefit.InfeasibleError(
+        f"no hyperplane meets the constraints with max_features={supports.limit}: they need more "
+        "predictors; raise it, or loosen a constraint"
+    )
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [FeatureSearch]
