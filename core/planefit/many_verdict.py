@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planefit.arrays import EPS, Floats, Indices
+from planefit.arrays import Floats, Indices
 from planefit.contracts import OrderedAggregator
 from planefit.errors import SolverError
 from planefit.many_result import NO_LABEL, ManyFit
 from planefit.nearest import nearest, total
 from planefit.plane import Plane
 from planefit.result import Fit
-from planefit.verdict import _allowed, _check_range, _tidied
+from planefit.verdict import _TIDY_COST, _allowed, _check_range, _tidied
 
 if TYPE_CHECKING:
     from planefit.context import Candidate, StopReason
@@ -44,7 +44,8 @@ def judge_many(
         raise SolverError(f"it returned {len(candidate.planes)} of {problem.count} hyperplanes")
     if not all(p.normal.shape == (problem.d,) and problem.is_valid(p) for p in candidate.planes):
         raise SolverError("it returned a hyperplane to which distances are not defined")
-    planes, exact = _settled(problem, [_allowed(problem, plane) for plane in candidate.planes])
+    planes = [_allowed(problem, plane) for plane in candidate.planes]
+    planes, exact = _settled(problem, planes, settings.tol)
     # In an order of their own, so that ties do not depend on how a plan listed them.
     planes.sort(key=lambda plane: plane.beta.tolist())
     labels, distances = nearest(problem, planes)
@@ -117,7 +118,7 @@ def _part(problem: Problem, plane: Plane, rows: Indices, shares: Floats | None) 
     return replace(problem.on_rows(rows, criterion), count=1, used=used)
 
 
-def _settled(problem: Problem, planes: Sequence[Plane]) -> tuple[list[Plane], bool]:
+def _settled(problem: Problem, planes: Sequence[Plane], tol: float) -> tuple[list[Plane], bool]:
     """Put each plane exactly on its rows if it can be, or else tidy it. Say if all are exact."""
     labels, distances = nearest(problem, planes)
     # As for one hyperplane, only λ can excuse a row from an exact fit.
@@ -135,13 +136,13 @@ def _settled(problem: Problem, planes: Sequence[Plane]) -> tuple[list[Plane], bo
                 settled.append(found)
                 continue
             exact = exact and not distances[own].any() and not part.loss(distances[own])
-            plane = _tidied(part, plane, distances[own])[0]
+            plane = _tidied(part, plane, distances[own], tol)[0]
         settled.append(plane)
         exact = exact and not problem.price(plane)
     if exact:
         return settled, True
     before = total(problem, planes, distances)
-    if total(problem, settled, nearest(problem, settled)[1]) <= before * (1 + 64 * EPS):
+    if total(problem, settled, nearest(problem, settled)[1]) <= before * (1 + _TIDY_COST):
         return settled, False
     return list(planes), False
 

@@ -1,13 +1,17 @@
 """Branch and bound over the assignment of rows to several hyperplanes.
 
-It applies to a sum of the smallest ε^p and to a single rank, under any residual and every option,
-save that a single rank takes no penalty. Its time grows exponentially with the rows, so it declines
-all but small problems. `engines.several.tree` says why its bound is valid.
+It applies to a sum of the smallest ε^p, to a single rank and to `truncated`, under any residual. It
+takes every option, save a penalty on a single rank and weights under a threshold. Its time grows
+exponentially with the rows, so it declines all but small problems. `engines.several.tree` says why
+its bound is valid.
 """
 
 import math
+from dataclasses import replace
 
 import planefit
+from planefit_plugins.aggregators.trimming import LeastTrimmedSquares
+from planefit_plugins.aggregators.truncated import Truncated
 from planefit_plugins.engines.meter import patience, work
 from planefit_plugins.engines.several.descent import answer
 from planefit_plugins.engines.several.search import alternate
@@ -22,10 +26,46 @@ _MAX_FIRST_NODES = 1e10
 
 def _first_nodes(problem: planefit.Problem) -> float:
     """Return about how many ways there are to give each hyperplane more rows than it can hold."""
-    kept, count = problem.weights.kept, problem.count
+    kept, count = problem.weights.kept if problem.ordered else problem.n // 2, problem.count
     depth = min(count * (problem.d + 1), kept)
     ways = math.comb(problem.n - kept + depth, depth) * count**depth
     return float(ways // math.factorial(min(count, depth)))
+
+
+def _not_separable(problem: planefit.Problem) -> str | None:
+    """Say so if, with the rows given out, the hyperplanes cannot be solved one by one."""
+    if isinstance(problem.aggregator, Truncated):
+        return None if problem.sample_weight is None else "rows beyond the threshold cost unequally"
+    if not problem.ordered:
+        return not_ordered(problem)
+    if not (problem.weights.head.constant or problem.weights.quantile):
+        return "the criterion is not a sum of the smallest distances, nor a single rank"
+    if problem.weights.skipped and problem.penalty is not None:
+        return "under a single rank, a penalty ties the hyperplanes together"
+    return None
+
+
+def _by_inliers(
+    problem: planefit.Problem, criterion: Truncated, context: planefit.Context, patient: float
+) -> planefit.Candidate:
+    """Prove Σ min(ε, t)^p, which is the least over h of the h smallest ε^p and (n − h) t^p."""
+    settings, bound = context.settings, math.inf
+    reason: planefit.StopReason | None = None
+    for kept in range(problem.n, -1, -1):
+        paid = (problem.n - kept) * criterion.threshold**criterion.p
+        cutoff = min(context.objective * (1 - settings.tol / 2), context.cutoff) - paid
+        reason = reason or context.exhausted()
+        if settings.time_limit is None and context.spent() > patient:
+            reason = "work_limit"
+        if cutoff <= 0 or not kept or reason:
+            break  # with fewer inliers still, more is paid
+        trimmed = LeastTrimmedSquares(kept, criterion.p).bind(problem.n, problem.d)
+        found = context.solve(replace(problem, aggregator=trimmed), cutoff=cutoff)
+        context.report(found.planes)
+        bound = min(bound, found.lower_bound + paid)
+        if found.stop_reason not in ("proved", "precision"):
+            reason = found.stop_reason
+    return answer(context, min(bound, paid, context.objective), reason or "proved")
 
 
 class AssignmentSearch(planefit.Formulation):
@@ -35,13 +75,8 @@ class AssignmentSearch(planefit.Formulation):
     options = EVERY_OPTION
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        if reason := not_several(problem) or not_ordered(problem):
+        if reason := not_several(problem) or _not_separable(problem):
             return reason
-        weights = problem.weights
-        if not (weights.head.constant or weights.quantile):
-            return "the criterion is not a sum of the smallest distances, nor a single rank"
-        if weights.skipped and problem.penalty is not None:
-            return "under a single rank, a penalty ties the hyperplanes together"
         if problem.n > _MAX_ROWS or _first_nodes(problem) > _MAX_FIRST_NODES:
             return "there are too many ways to share out the rows"
         return None
@@ -55,4 +90,7 @@ class AssignmentSearch(planefit.Formulation):
             return answer(context, 0.0, "time_limit")
         if not context.settings.prove:
             return answer(context, 0.0, "not_asked")
-        return Tree(problem, context).run(patience(self.cost(problem, None)))
+        patient = patience(self.cost(problem, None))
+        if isinstance(problem.aggregator, Truncated):
+            return _by_inliers(problem, problem.aggregator, context, patient)
+        return Tree(problem, context).run(patient)

@@ -80,7 +80,7 @@ def test_refit_is_least_squares_on_the_other_rows_which_keep_their_places():
         ("l2", {"scale": [1, 3]}),
         ("vertical", {"bounds": {0: (None, 1)}}),
         ("vertical", {"fit_intercept": False}),
-        ("vertical", {"penalty": "l2:alpha=0.1"}),
+        ("vertical", {"penalty": "l2:alpha=0.005"}),
         ("l1", {"sample_weight": 1.0 + np.arange(47) % 3}),
     ],
 )

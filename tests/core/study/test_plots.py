@@ -116,6 +116,15 @@ def test_a_criterion_without_lambda_has_only_the_distances():
     assert len(parts(main)["trimmed"].get_offsets()) == np.count_nonzero(fit.distances > 30) > 0
 
 
+@pytest.mark.parametrize("d", [2, 3, 4])
+def test_a_threshold_may_keep_no_row(d):
+    bounds = dict.fromkeys(["intercept", *range(d - 1)], (1e5, 1e5))
+    model = ("vertical", "truncated:threshold=0.001")
+    fit = planefit.fit(generate(9, d), *model, bounds=bounds, prove=False)
+    assert "Trimmed     9 rows" in fit.summary()
+    assert "kept" not in parts(fit.plot().axes[0])
+
+
 def test_a_file_has_its_format_and_the_same_bytes_each_time(tmp_path):
     fit = planefit.fit(STARS)
     for name in ("a.svg", "b.svg", "c.PNG"):

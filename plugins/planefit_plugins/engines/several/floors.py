@@ -1,8 +1,9 @@
 """Bounds on what one hyperplane costs on a set of rows, from least squares.
 
-Constraints and penalties are left out, which can only lower the optimum. A norm that is neither
-Euclidean nor a small polytope is replaced by a Euclidean one that is nowhere below it. If m rows
-have Σ ε² ≥ Q, then max ε² ≥ Q/m, and Σ ε^p ≥ Q^(p/2) for p ≤ 2 and ≥ m (Q/m)^(p/2) beyond.
+Penalties, and all constraints but equalities, are left out, which can only lower the optimum.
+A norm that is neither Euclidean nor a small polytope is replaced by a Euclidean one that is nowhere
+below it. If m rows have Σ ε² ≥ Q, then max ε² ≥ Q/m, and Σ ε^p ≥ Q^(p/2) for p ≤ 2 and
+≥ m (Q/m)^(p/2) beyond.
 """
 
 import math
@@ -32,7 +33,7 @@ class _Round(planefit.Residual):
         return np.diag(self.scales)
 
 
-def has_squares(problem: planefit.Problem) -> bool:
+def _has_squares(problem: planefit.Problem) -> bool:
     """Say whether least squares can be solved in the problem's own norm."""
     residual, d = problem.residual, problem.d
     directions = residual.extreme_point_count(d) or math.inf
@@ -41,12 +42,15 @@ def has_squares(problem: planefit.Problem) -> bool:
 
 def _relaxed(problem: planefit.Problem) -> planefit.Problem:
     residual, d = problem.residual, problem.d
-    if not has_squares(problem):
+    if not _has_squares(problem):
         # Any norm is at most Σ |w_j| N(e_j), which is an ℓ1 norm.
         scales, nu = residual.scaled_exponent(d) or (residual.dual_norm(np.eye(d)), 1.0)
         residual = _Round(scales * d ** max(1 / nu - 0.5, 0.0) * (1 + 8 * EPS))
+    cone = None
+    if "equalities" in problem.options and problem.constraints is not None:
+        cone = planefit.Constraints(problem.constraints.equalities, np.empty((0, d + 1)))
     return replace(
-        problem, residual=residual, constraints=None, penalty=None, max_features=None, count=1
+        problem, residual=residual, constraints=cone, penalty=None, max_features=None, count=1
     )
 
 

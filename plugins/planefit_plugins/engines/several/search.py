@@ -15,6 +15,7 @@ from planefit_plugins.arrays import Floats
 from planefit_plugins.engines.concentration import central_rows
 from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
 from planefit_plugins.engines.several.descent import descend, is_exact
+from planefit_plugins.engines.several.jostle import jostled
 from planefit_plugins.engines.several.refit import Refit
 from planefit_plugins.engines.several.sample import Sample
 from planefit_plugins.engines.several.starts import grown, scattered
@@ -38,6 +39,8 @@ _GAIN = 1e-3
 _EFFORT = 3.0
 # Up to this many rows, several finalists can afford a full exact descent.
 _SMALL = 3000
+# The most unknowns that random steps can search.
+_JOSTLED = 24
 
 
 def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
@@ -52,6 +55,9 @@ def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
     with np.errstate(all="ignore"):
         first = next(samples)
         sets = _screened(first, rng)
+        jostling = first.n == problem.n and _is_coupled(problem) and not (refit.walled or refit.sparse)
+        if jostling and sets[0].size <= _JOSTLED:
+            sets = np.vstack([[jostled(first, each, rng) for each in sets[:2]], sets[:2]])
     context.report(_planes(refit, sets[0], context))
     for stage, sample in enumerate(samples):
         if meter.late or not affords_frames(problem, context, 4 * sample.n / problem.n):
@@ -75,6 +81,11 @@ def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
 
 def _is_squares(problem: planefit.Problem) -> bool:
     return problem.ordered and problem.weights.head.constant and problem.weights.p == 2
+
+
+def _is_coupled(problem: planefit.Problem) -> bool:
+    """Say whether the weight of one hyperplane's rows can rise as another's rows come nearer."""
+    return problem.ordered and not (problem.weights.non_increasing or problem.weights.quantile)
 
 
 def _samples(refit: Refit, meter: Meter, rng: np.random.Generator) -> Iterator[Sample]:
