@@ -45,7 +45,8 @@ def written(fit: Fit, beta: Floats) -> list[str]:
 
     Far from the origin the terms cancel, and six digits would be another hyperplane.
     """
-    rows = np.flatnonzero(fit._kept)
+    kept = fit._kept
+    rows = np.flatnonzero(kept | ~kept.any())  # a threshold may keep no row
     points = fit._problem.points[rows[:: max(1, len(rows) // _SAMPLE)]]
     design = np.column_stack([np.ones(len(points)), points])
     terms = design * beta

@@ -58,7 +58,7 @@ def short(text: str, width: int = 50) -> str:
 def remark(ax: Any, notes: list[str]) -> None:
     """Say in a corner what the axes do not show."""
     if notes:
-        write = ax.text2D if ax.name == "3d" else ax.text
+        write, height = (ax.text2D, 0.96) if ax.name == "3d" else (ax.text, 0.01)
         box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
         place = {"transform": ax.transAxes, "ha": "right", "va": "bottom", "bbox": box}
-        write(0.99, 0.01, "; ".join(notes), fontsize="x-small", color=MUTED, zorder=9, **place)
+        write(0.99, height, "; ".join(notes), fontsize="x-small", color=MUTED, zorder=9, **place)

@@ -94,13 +94,14 @@ def ranks(ax: Any, fit: Fit) -> None:
     problem = fit._problem
     sizes, n = np.sort(np.abs(problem.weighted(fit._distances))), problem.n
     kept = int(np.count_nonzero(fit._kept))
-    shown = np.union1d(np.linspace(0, n - 1, _RANKS).astype(np.intp), [kept - 1, min(kept, n - 1)])
+    shown = np.append(np.linspace(0, n - 1, _RANKS).astype(np.intp), [kept - 1, kept])
+    shown = np.unique(shown.clip(0, n - 1))
     for group, part in (("kept", shown[shown < kept]), ("trimmed", shown[shown >= kept])):
         if n > MARKERS:
             ax.plot(part + 1, sizes[part], color=marker(group, n)["color"], linewidth=2)
         else:
             ax.scatter(part + 1, sizes[part], **marker(group, n))
-    typical = sizes[min(kept - 1, n // 2)]
+    typical = sizes[min((kept or n) - 1, n // 2)]
     if 0 < 30 * typical < sizes[-1]:
         ax.set_yscale("asinh", linear_width=2 * typical)
         powers = np.arange(np.ceil(np.log10(typical)), np.log10(sizes[-1]))

@@ -66,7 +66,7 @@ class Scene:
 
     def strip(self, *, of_kept: bool) -> tuple[float, str]:
         """Return how far the strip reaches, and its label."""
-        if of_kept and not self.kept.all():
+        if of_kept and self.kept.any() and not self.kept.all():
             return float(np.abs(self.distances[self.kept]).max()), "strip of the kept rows"
         return strips.eps90(self.distances), "strip of 90% of the rows"
 
