@@ -82,7 +82,7 @@ def _fields(result: ManyFit) -> dict[str, Any]:
 def _report(result: ManyFit, table: Table, model: str) -> list[str]:
     """Return each equation after its label, and then the facts about them all."""
     lines = []
-    for label, (fit, size) in enumerate(zip(result.fits, result._sizes, strict=True)):
+    for label, (fit, size) in enumerate(zip(result.fits, result._sizes.tolist(), strict=True)):
         lines.append(f"Label {label}".ljust(LABEL_WIDTH) + terminal.visible(equation(fit)))
         own = f"{size} row{'s' * (size != 1)}"
         if size:

@@ -30,7 +30,9 @@ from planefit_plugins.modelling.region import LARGEST_M
 _MAX_BINARIES = 400
 _MAX_FACETS = 64
 # A search takes e times as long with each so many binaries, in the plane.
-_PACE = 4.5
+_PACE = 5.0
+# The non-convex norm multiplies the time by this for each free entry of a normal.
+_PER_NORM_ENTRY = 3.0
 # The program is written again about a fit with this share of the objective that set its scale.
 _RESCALE_BELOW = 0.5
 _MOST_ROUNDS = 3
@@ -102,8 +104,10 @@ class AssignmentMip(planefit.Formulation):
         if backend is None or isinstance(chosen, str):
             return math.inf
         trimmed = problem.n - problem.weights.kept
-        growth = min((_binaries(problem) + 2 * trimmed) * problem.d / (2 * _PACE), 500.0)
-        search = 0.01 * math.exp(growth) * backend.slowness(chosen[1])
+        growth = (_binaries(problem) + 2 * trimmed) * problem.d / (2 * _PACE)
+        if "norm" in chosen[1].features:
+            growth += problem.count * (problem.d - 1) * math.log(_PER_NORM_ENTRY)
+        search = 0.01 * math.exp(min(growth, 500.0)) * backend.slowness(chosen[1])
         return alternation_cost(problem) + 0.5 + search + backend.start_up()
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:

@@ -55,7 +55,9 @@ def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
     with np.errstate(all="ignore"):
         first = next(samples)
         sets = _screened(first, rng)
-        jostling = first.n == problem.n and _is_coupled(problem) and not (refit.walled or refit.sparse)
+        jostling = (
+            first.n == problem.n and _is_coupled(problem) and not (refit.walled or refit.sparse)
+        )
         if jostling and sets[0].size <= _JOSTLED:
             sets = np.vstack([[jostled(first, each, rng) for each in sets[:2]], sets[:2]])
     context.report(_planes(refit, sets[0], context))
