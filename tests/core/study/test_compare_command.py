@@ -104,7 +104,7 @@ def test_bad_input_is_refused_before_any_work(arguments, message, capsys, tmp_pa
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a terminal and process groups")
-@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("jobs", [pytest.param(1, marks=pytest.mark.exhaustive), 2])
 def test_ctrl_c_at_a_terminal_prints_what_is_finished(jobs):
     ours, theirs = os.openpty()
     command = [sys.executable, "-m", "planefit", "compare", path("synthetic4d_x.csv"), "--cv", "5"]

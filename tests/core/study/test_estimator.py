@@ -1,6 +1,8 @@
 """`HyperplaneRegressor` under scikit-learn's own checks and tools."""
 
+import importlib
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -106,3 +108,10 @@ def test_a_missing_proof_is_warned_of():
 def test_no_response_term_is_an_error():
     with pytest.raises(planefit.InputError, match="parallel to the response's axis"):
         HyperplaneRegressor("l2").fit([[5], [5], [5]], [0, 1, 3])
+
+
+def test_without_scikit_learn_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn", None)
+    monkeypatch.delitem(sys.modules, "planefit.study.estimator")
+    with pytest.raises(ImportError, match=r"pip install .*\[sklearn\]"):
+        importlib.import_module("planefit.study.estimator")

@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+import sys
 
 import joblib
 import loky
@@ -64,6 +65,7 @@ def test_processes(serial):
     assert os.getpid() not in processes_used(n_jobs=2)
 
 
+@pytest.mark.exhaustive
 def test_joblib_s_processes_and_a_search_s_own_take_turns(serial, monkeypatch):
     """joblib has its own copy of loky, and its threads keep a search from forking."""
     assert study(2) == serial
@@ -163,3 +165,9 @@ def test_an_address_that_cannot_be_read(address, capsys, monkeypatch):
     monkeypatch.setattr(pytest.importorskip("distributed"), "Client", None)
     assert main([*COMMAND, "--scheduler", address]) == 2
     assert "write tcp://HOST:PORT" in capsys.readouterr().err
+
+
+def test_without_dask_the_error_names_the_extra(capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert main([*COMMAND, "--scheduler", ""]) == 1
+    assert "[dask]" in capsys.readouterr().err
