@@ -147,6 +147,11 @@ class Constraints:
             equalities, within = np.vstack([equalities, along_axis(within.axis)]), None
         if outside is not None and outside.sine == 0:
             outside = None
+        if len(columns) == 1:
+            # The one normal that is left is the axis of any cone that reaches it.
+            if outside is not None:
+                raise InfeasibleError("no hyperplane on this column is parallel to the axis")
+            within = None
         return Constraints(
             equalities[equalities.any(axis=1)],
             inequalities[inequalities.any(axis=1)],

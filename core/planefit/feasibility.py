@@ -46,19 +46,24 @@ def nearest(
     )
     for start, sizes in frames:
         signs = (1.0, -1.0) if held is None and len(constraints.inequalities) else (1.0,)
-        found = [
-            moved
+        moves = (
+            _moved(constraints, start.divided(sign), sizes, held, zeros, half)
             for sign in signs
-            if (moved := _moved(constraints, start.divided(sign), sizes, held, zeros)) is not None
-            and problem.is_valid(moved[1])
-        ]
+            for half in ((1.0, -1.0) if constraints.within else (None,))
+        )
+        found = [moved for moved in moves if moved is not None and problem.is_valid(moved[1])]
         if found:
             return min(found, key=lambda pair: pair[0])[1]
     return None
 
 
 def _moved(
-    constraints: Constraints, plane: Plane, sizes: Floats, held: Floats | None, zeros: Mask
+    constraints: Constraints,
+    plane: Plane,
+    sizes: Floats,
+    held: Floats | None,
+    zeros: Mask,
+    half: float | None,
 ) -> tuple[float, Plane] | None:
     """Project x = (level, w × sizes) onto the cone. Return the distance and the plane."""
 
@@ -71,7 +76,7 @@ def _moved(
     walls = pulled(constraints.inequalities)
     for _ in range(_ROUNDS):
         w = x[1:] / sizes
-        tangents = pulled(np.pad(constraints.tangents(w), ((0, 0), (1, 0))))
+        tangents = pulled(np.pad(constraints.tangents(w, half), ((0, 0), (1, 0))))
         # Aiming just inside a curved wall ends the rounds.
         floors = np.full(len(tangents), SLACK * np.abs(w).max())
         rows = np.vstack([walls, tangents])
@@ -147,8 +152,7 @@ def _normals(problem: Problem, constraints: Constraints) -> Iterator[Floats]:
     yield axes[problem.response] if problem.axis is None else problem.axis
     yield from constraints.subspace.basis.T[: 0 if constraints.explicit else None]
     if (cone := constraints.within) is not None:
-        for lean in (0.0, 1.0):
-            yield from (axes[problem.response] * lean + s * cone.axis for s in (0.5, -0.5))
+        yield cone.axis
     if constraints.outside is not None:
         yield from (axes[problem.response] + s * axis for axis in axes for s in (0.5, -0.5))
         yield from np.random.default_rng(0).standard_normal((_BEARINGS, problem.d))

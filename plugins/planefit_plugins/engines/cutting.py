@@ -23,6 +23,7 @@ _ROUNDS = 400
 _LINE_TRIALS = 25
 # Old cuts are dropped beyond this many for each unknown, the highest first.
 _CUTS_PER_UNKNOWN = 40
+_MEMORY = 20
 # The linear program looks this far from the best point, in units of a typical residual.
 _RADIUS = 4.0
 
@@ -35,12 +36,15 @@ class _Cuts:
         self.points: list[Floats] = []
         self.values: list[float] = []
         self.slopes: list[Floats] = []
+        #: How many mixes ago each cut last had a share.
+        self.idle: list[float] = []
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
         value, slope = self.oracle(x)
         self.points.append(x)
         self.values.append(value)
         self.slopes.append(slope)
+        self.idle.append(np.inf)
         return value, slope
 
     def best(self) -> tuple[Floats, float, Floats]:
@@ -54,7 +58,10 @@ class _Cuts:
         slopes = np.array(self.slopes)
         heights = np.array(self.values) - value + np.vecdot(slopes, x - np.array(self.points))
         keep = np.sort(np.argsort(-heights)[: _CUTS_PER_UNKNOWN * (q + 1)])
-        keep = np.union1d(keep, [np.argmin(self.values)])
+        # Low cuts that the program has leaned on keep it from returning to where they were made.
+        keep = np.union1d(
+            keep, [np.argmin(self.values), *np.flatnonzero(np.array(self.idle) < _MEMORY)]
+        )
         self.points = [self.points[k] for k in keep]
         self.values = [self.values[k] for k in keep]
         self.slopes = [self.slopes[k] for k in keep]
@@ -68,6 +75,9 @@ class _Cuts:
         if not shares.any():
             shares[np.argmin(self.values)] = 1.0
         shares /= shares.sum()
+        self.idle = [
+            0.0 if share else self.idle[k] + 1 for k, share in zip(keep, shares, strict=True)
+        ]
         gap = (_RADIUS * np.abs(shares @ slopes).sum() - shares @ heights) / max(value, EPS)
         return x if solved is None else x + solved[0][:q], shares, float(gap)
 

@@ -5,6 +5,7 @@ hyperplane, not on the order of the n rows, so its time grows gently with n and 
 modules of `engines.boxes` say why each bound is valid.
 """
 
+import math
 from dataclasses import replace
 
 import planefit
@@ -14,7 +15,7 @@ from planefit_plugins.engines.concentration import STARTS
 from planefit_plugins.engines.meter import patience, work
 from planefit_plugins.engines.priors import FRAMED, PRIORS
 from planefit_plugins.formulations.concentration import heuristic_cost, quick_fit
-from planefit_plugins.formulations.relaxed import relaxed_bound
+from planefit_plugins.formulations.relaxed import relaxed, relaxed_bound
 from planefit_plugins.formulations.structure import not_ordered
 
 # A box has 2^d corners, and beyond this no search has been seen to lift its bound from 0.
@@ -45,16 +46,22 @@ class BranchAndBound(planefit.Formulation):
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         if not context.settings.prove:
             return planefit.Candidate(quick_fit(problem, context), 0.0, "not_asked")
+        # A short search finds what a short heuristic misses, at less cost.
+        short = problem.ordered and problem.weights.block and _search_work(problem) < _SHORT
+        starts = min(STARTS, 15 * 2**problem.d) if short else STARTS
+        # Along collinear predictors that the constraints keep in play, no box can be closed.
+        free = relaxed(problem)
+        flat = free is not None and len(free.redundant) > len(problem.redundant)
+        start = quick_fit(problem, context, starts) if flat else None
         bound = 0.0
-        if problem.ordered and problem.weights.non_decreasing:
-            # Without its inequalities a convex problem is quick, and they may not bind.
+        if flat or (problem.ordered and problem.weights.non_decreasing):
+            # Without its inequalities the problem is quicker, and they may not bind.
             bound = relaxed_bound(problem, context)
             if bound >= min(context.objective, context.cutoff) * (1 - context.settings.tol):
                 return planefit.Candidate(context.incumbent or problem.witness, bound)
-        # A short search finds what a short heuristic misses, at less cost.
-        short = problem.ordered and problem.weights.block and _search_work(problem) < _SHORT
-        start = quick_fit(problem, context, min(STARTS, 15 * 2**problem.d) if short else STARTS)
-        found = prove(problem, context, start, patience(_search_work(problem)))
+        start = start or quick_fit(problem, context, starts)
+        expected = math.inf if flat else _search_work(problem)
+        found = prove(problem, context, context.incumbent or start, patience(expected))
         return replace(found, lower_bound=max(found.lower_bound, bound))
 
 

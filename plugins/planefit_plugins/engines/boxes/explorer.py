@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, Indices, Mask
+from planefit_plugins.arrays import EPS, TINY, Floats, Indices, Mask
 from planefit_plugins.engines.boxes.goals import Goal, Ranks
 from planefit_plugins.engines.boxes.group import Group, Rows
 from planefit_plugins.engines.boxes.multipliers import pull_of
@@ -39,6 +39,8 @@ _SUBSET_SHARE = 0.05
 _SUBSET_REWARD = 6.0
 # Descents from planes that are not allowed may take this share of the work, if they are in vain.
 _REPAIR_SHARE = 0.15
+# What a constraint costs in one box, in passes over an element.
+_PRIOR_WORK = 200
 # Up to this many rows, a new incumbent descends all the way.
 _FULL_DESCENT = 3000
 
@@ -127,7 +129,7 @@ class Explorer:
             return
         roots = ratios(found.numerators, self.frame.dual_norm(found.trials[:, 1:]))
         if self.priors is not None:
-            self.meter.tick(250, 0)
+            self.meter.tick(250, _PRIOR_WORK * len(group) * (len(self.priors.walls) + 4))
             self.repair_credit += _REPAIR_SHARE * (work(550, 0) + each * len(group))
             roots = self.priors.priced(roots, found.trials, self.goal.p)
             allowed = np.where(self.priors.miss(found.trials) == 0, roots, np.inf)
@@ -167,14 +169,16 @@ class Explorer:
         sizes[:, 0] *= self.relaxation.intercept_scale
         reach = halves @ sizes.T
         near = np.abs(centres @ design.T) - reach[:, :-1]
-        votes = 1 / reach
+        votes = np.where(reach > 0, 1 / reach, 0.0)
         votes[:, :-1] *= near <= _NEAR * typical * self.frame.dual_norm(centres[:, 1:])[:, None]
         votes[:, -1] *= _PRIOR
         votes = votes.sum(axis=0)
-        scales = votes @ sizes / votes.sum()
+        scales = votes @ sizes / max(votes.sum(), TINY)
         if self.priors is None:
             return scales
-        return scales + typical * pull_of(self.priors, centres, self.cutoff**self.goal.p)
+        return scales + typical * self.lengths[-1] * pull_of(
+            self.priors, centres, self.cutoff**self.goal.p
+        )
 
     def _parts(self, group: Group, scales: Floats) -> list[Indices] | list[slice]:
         """Return all the boxes, or parts of them if they are too many or lie far apart."""

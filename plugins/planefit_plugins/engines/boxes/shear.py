@@ -17,7 +17,8 @@ _FAR = 50.0
 
 def sheared(frame: planefit.Frame) -> planefit.Frame:
     """Subtract from the widest predictor what the last column explains of it, if that is much."""
-    if frame.design.shape[1] < 3:
+    # A penalty has a sharp bound only where N is constant, as it is on the last face unsheared.
+    if frame.design.shape[1] < 3 or frame.problem.penalty is not None:
         return frame
     pair = frame.design[:: max(1, len(frame.design) // 1000), -2:]
     wide, last = (pair / np.maximum(np.abs(pair[:, :1]) / _FAR, 1.0)).T
