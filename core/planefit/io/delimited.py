@@ -22,7 +22,7 @@ from planefit.io.separator import find_separator
 from planefit.io.table import Contents, Request
 
 #: Bytes that are parsed at once. A fault makes only its own block slow.
-BLOCK = 2**20
+BLOCK = 2**22
 #: Bytes of text from which Arrow's speed repays its import.
 LONG_TEXT = 2**22
 _TAIL = 2**12
@@ -98,7 +98,8 @@ class _Text:
         told = None if self.decimal else self.notices
         reading = grid.Reading(self.layout, columns, self._marks(columns), allow_missing, told)
         text, file = self.text, io.BytesIO(self.text)
-        parts: list[Floats] = []
+        # It grows in place, where joining the blocks would hold every number twice.
+        values = bytearray()
         start, counted, line = self.start, self.start, self.first
         while start < len(text):
             end = text.find(b"\n", start + BLOCK) + 1 or len(text)
@@ -108,10 +109,10 @@ class _Text:
                 file.seek(start)
                 part = reading.numbers(_until(end, file, self._records(file, line)))
                 end = file.tell()
-            parts.append(part)
+            values += part.ravel().data
             start = end
         self._give_notice()
-        return np.concatenate(parts)
+        return np.frombuffer(values).reshape(-1, len(columns))
 
     def _marks(self, columns: Sequence[Column]) -> list[str]:
         if self.decimal:

@@ -1,6 +1,6 @@
 """Columns that a file stores with their types, as arrays."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,8 +43,8 @@ def table_of(columns: Sequence[Column], count: int, field: Callable[[Column], Fi
     return Contents(columns, numbers, lambda wanted: [_texts(field(each)) for each in wanted])
 
 
-def cloud_of(fields: Mapping[str, Field], notices: list[str]) -> Contents:
-    """Return a cloud with these fields."""
+def cloud_of(fields: Mapping[str, Field], narrow: Collection[str], notices: list[str]) -> Contents:
+    """Return a cloud with these fields. `narrow` names those that it declares as float32."""
     arrays = dict(fields)
     if absent := [axis for axis in "xyz" if axis not in map(str.casefold, arrays)]:
         raise InputError(f"its points have no {absent[0]}; export them with x, y and z")
@@ -54,7 +54,7 @@ def cloud_of(fields: Mapping[str, Field], notices: list[str]) -> Contents:
             arrays[name], infinite = np.where(beyond, np.nan, values), infinite | beyond
     if count := np.count_nonzero(infinite):
         notices.append(f"{count:,} points are infinite, out of a sensor's range, and count as NaN")
-    columns = [describe(position, *field) for position, field in enumerate(arrays.items())]
+    columns = [Column(k, name, narrow=name in narrow) for k, name in enumerate(arrays)]
     table = table_of(columns, len(arrays[columns[0].name]), lambda column: arrays[column.name])
     return Contents(columns, table.numbers, None, cloud=True)
 

@@ -14,7 +14,7 @@ from planefit.io.records import Record
 #: The rows from which the layout is judged. Every later row is checked against it.
 SAMPLE = 1000
 # Fewer rows are taken where they are very wide.
-_SAMPLE_CELLS = 100_000
+_SAMPLE_CELLS, _FEWEST_ROWS = 20_000, 20
 # What pandas, R and people call row labels that had no name.
 _LABEL_NAME = re.compile(r"|#|Unnamed: [0-9](?:\.[0-9])?|rownames|row\.names|\.\.\.1")
 
@@ -61,7 +61,7 @@ def sample_of(rows: Iterable[Record]) -> list[Record]:
         check_columns(len(row.cells))
         sample.append(row)
         cells += len(row.cells)
-        if len(sample) == SAMPLE or cells > _SAMPLE_CELLS:
+        if len(sample) == SAMPLE or (cells > _SAMPLE_CELLS and len(sample) >= _FEWEST_ROWS):
             break
     return sample
 

@@ -25,15 +25,20 @@ def open_pcd(data: bytes, request: Request, notices: list[str]) -> Contents:
         count = int(header["WIDTH"][0]) * int(header.get("HEIGHT", ["1"])[0])
         if int(header.get("POINTS", [count])[0]) != count:
             raise ValueError(f"it claims {header['POINTS'][0]} points in a grid of {count}")
-        if min(*counts, *sizes, count) < 1 or len(header["TYPE"]) != len(names):
-            raise ValueError("its header has a size, a count or a type missing")
+        if min(*counts, *sizes, count) < 1:
+            raise ValueError("its header gives no points, or a field of no size")
         limits.check_columns(sum(counts))
+        types = header["TYPE"]
+        narrow = [n for n, *kind in zip(names, types, sizes, strict=True) if kind == ["F", 4]]
+        if form == "ascii":
+            # Text keeps all its digits, which may be more than its declared type can hold.
+            types, sizes = ["F"] * len(names), [8] * len(names)
         size = sum(each * times for each, times in zip(sizes, counts, strict=True))
         body = _checked(body, form, count, size)
         lines: dict[str, Sequence[object]] = {
             "FIELDS": [f"f{position}" for position in range(len(names))],
             "SIZE": sizes,
-            "TYPE": header["TYPE"],
+            "TYPE": types,
             "COUNT": counts,
             "WIDTH": [count],
             "POINTS": [count],
@@ -46,7 +51,7 @@ def open_pcd(data: bytes, request: Request, notices: list[str]) -> Contents:
         fields = {names[position]: raw[f"f{position}"] for position in kept}
         if len(fields) < len(kept):
             raise ValueError("two fields have one name")
-    return cloud_of(fields, notices)
+    return cloud_of(fields, narrow, notices)
 
 
 def _split(data: bytes) -> tuple[dict[str, list[str]], bytes]:

@@ -16,6 +16,7 @@ from planefit.io.guard import reading
 from planefit.io.table import Contents, Request
 
 _END = re.compile(rb"\nend_header[ \t]*\r?\n")
+_NUMBER = rb"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]++)?|nan|inf)"
 _SIZES = {"char": 1, "short": 2, "int": 4, "float": 4, "double": 8}
 _FORMATS = ("ascii", "binary_little_endian", "binary_big_endian")
 
@@ -39,9 +40,9 @@ def open_ply(data: bytes, request: Request, notices: list[str]) -> Contents:
         header = ["ply", f"format {form} 1.0", f"element vertex {count}"]
         # Under other names, no property has a meaning for trimesh to act on.
         aliases = ["x", "y", "z", *(f"p{k}" for k in range(3, len(properties)))]
-        header += [
-            f"property {kind} {alias}" for (kind, _), alias in zip(properties, aliases, strict=True)
-        ]
+        # Text keeps all its digits, which may be more than its declared type can hold.
+        kinds = ["double" if form == "ascii" else kind for kind, _ in properties]
+        header += [f"property {kind} {alias}" for kind, alias in zip(kinds, aliases, strict=True)]
         file = io.BytesIO("\n".join([*header, "end_header\n"]).encode() + body)
         loaded = require("trimesh.exchange.ply", "clouds").load_ply(file, skip_materials=True)
         raw = loaded["metadata"]["_ply_raw"]["vertex"]["data"]
@@ -51,7 +52,8 @@ def open_ply(data: bytes, request: Request, notices: list[str]) -> Contents:
         }
         if len(fields) < len(properties):
             raise ValueError("two properties have one name")
-    return cloud_of(fields, notices)
+    narrow = [name for kind, name in properties if kind in ("float", "float32")]
+    return cloud_of(fields, narrow, notices)
 
 
 def _vertices(
@@ -76,9 +78,11 @@ def _vertices(
         skipped = sum(number for _, number, _ in before)
         rows = list(islice(lines, skipped, None if is_last else skipped + count))
         limits.check_claim(count, len(rows))
+        # trimesh would take the 1.5 of "1.5x", and ignore a value too many.
+        pattern = re.compile(rb"\s*+(?:%s\s++){%d}" % (_NUMBER, len(properties)), re.IGNORECASE)
         for index, row in enumerate(rows):
-            if len(row.split()) != len(properties):
-                raise ValueError(f"point {index + 1} does not have {len(properties)} values")
+            if not pattern.fullmatch(row + b" "):
+                raise ValueError(f"point {index + 1} is not {len(properties)} numbers")
         return count, properties, b"".join(rows)
     start = sum(number * _size(each) for _, number, each in before)
     held = max(len(body) - start, 0) // _size(properties)

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from planefit.errors import InputError
 from planefit.io.cells import is_numeral
-from planefit.io.limits import LONGEST_LINE
 from planefit.io.records import COMMENT, SPACE, records
 
 # On a tie the comma loses, since it also occurs inside numbers.
 SEPARATORS = ("\t", ";", "|", ",")
 _DIGIT = re.compile("[0-9]")
 _LINES = 200
+# Fewer lines are taken where they are very long.
+_CHARACTERS, _FEWEST_LINES = 50_000, 10
 
 
 class _Score(NamedTuple):
@@ -59,7 +60,7 @@ def _sample(lines: Iterable[str]) -> list[str]:
                 size += len(line)
             elif len(comments) < _LINES:
                 comments.append(line)
-        if len(rows) == _LINES or size > LONGEST_LINE:
+        if len(rows) == _LINES or (size > _CHARACTERS and len(rows) >= _FEWEST_LINES):
             break
     return rows if any(map(_DIGIT.search, rows)) else rows + comments
 

@@ -36,6 +36,12 @@ def test_faces_are_ignored(read, form):
     assert np.array_equal(read(ply(form, faces=True)).points, CLOUD)
 
 
+@pytest.mark.parametrize("write", [ply, pcd])
+def test_text_keeps_digits_that_its_declared_type_would_lose(read, write):
+    points = CLOUD + 5e6 + 0.001
+    assert np.array_equal(read(write("ascii", points)).points, points)
+
+
 def test_ply_from_windows(read):
     assert np.array_equal(read(ply("ascii").replace(b"\n", b"\r\n")).points, CLOUD)
 

@@ -73,7 +73,8 @@ def test_other_false_counts(read):
         (patched(las(False), 131, "<d", 0), "scale is 0"),
         (patched(laz, table + 4, "<I", BILLION), "1,000,000,000 chunks"),
         (pcd("ascii").replace(b"COUNT 1", b"COUNT %d" % BILLION), "columns, over the limit"),
-        (ply("ascii").replace(b"\n7 ", b"\n7 7 ", 1), "point 1 does not have 4 values"),
+        (ply("ascii").replace(b"\n7 ", b"\n7 7 ", 1), "point 1 is not 4 numbers"),
+        (ply("ascii").replace(b" \n", b"x\n", 1), "point 1 is not 4 numbers"),
     ]:
         assert peak_of_refusal(read, data, message) < 2**22
 
