@@ -2,12 +2,39 @@
 
 import itertools
 import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.measure import measure, measure_fit, table, verdict
+from tests.benchmarks.measure import measure_fit, objective, table, verdict
+from tests.benchmarks.peers import MissingPeerError
 
 SEEDS = range(10)
+#: (n, predictors, those that the data follow, their likeness, max_features)
+RACES = (
+    (200, 15, 3, 0.0, 5),
+    (200, 30, 3, 0.0, 3),
+    (200, 30, 0, 0.5, 10),
+    (200, 40, 0, 0.5, 10),
+    (200, 40, 6, 0.95, 10),
+    (500, 100, 0, 0.5, 4),
+    (100_000, 20, 5, 0.5, 5),
+)
+# It finds the best subset of every size up to `nvmax`, where planefit finds only the largest.
+LEAPS = """
+points <- matrix(readBin("{file}", "double", {n} * {d}), {n}, byrow = TRUE)
+x <- points[, -{d}]; y <- points[, {d}]; times <- c()
+invisible(loadNamespace("leaps"))
+while (length(times) < 5 && sum(times) < 6) {{
+  start <- Sys.time()
+  found <- leaps::regsubsets(x, y, nvmax = {size}, really.big = TRUE)
+  times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
+}}
+cat(sprintf("%.17g", c(median(times), found$ress[{size} + 1])))
+"""
 #: (residual, criterion, n, predictors, those that the data follow, their likeness, options)
 REACH = (
     ("vertical", "sos", 200, 30, 0, 0.5, {"max_features": 10}),
@@ -51,14 +78,18 @@ def sparse(n, count, true, *, seed=0, alike=0.0, noise=1.0, outliers=0.0):
     return points, support.tolist()
 
 
-def every_subset(points, size):
-    """Return the least sum of squares, from the normal equations of all the subsets at once."""
-    centred = points - points.mean(axis=0)
-    gram = centred.T @ centred
-    sets = np.array(list(itertools.combinations(range(len(gram) - 1), size)))
-    pulls = gram[sets, -1]
-    coef = np.linalg.solve(gram[sets[:, :, None], sets[:, None]], pulls[..., None])[..., 0]
-    return float(gram[-1, -1] - np.vecdot(coef, pulls).max())
+def leaps(points, size):
+    """Return the seconds of R's `leaps`, by R's own clock, and its least sum of squares."""
+    if not shutil.which("Rscript"):
+        raise MissingPeerError("R is not installed")
+    with tempfile.TemporaryDirectory() as folder:
+        points.tofile(file := Path(folder, "points"))
+        n, d = points.shape
+        script = LEAPS.format(file=file.as_posix(), n=n, d=d, size=size)
+        done = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True)
+    if done.returncode:
+        raise MissingPeerError(done.stderr.strip().splitlines()[0])
+    return tuple(map(float, done.stdout.split()))
 
 
 def features(only):
@@ -72,13 +103,19 @@ def features(only):
             cells = f"{proved} of {len(runs)}", float(np.median(times)), max(times)
             row(name, f"{outliers:.0%}", *cells, verdict(proved == len(runs)))
     print()
-    row = table("`sos`, 200 × 30, pure noise", "planefit, s", "Every subset in NumPy, s", "Ratio")
-    points = sparse(200, 30, 0)[0]
-    for size in (2, 3, 4, 6):
-        if re.search(only, name := f"`max_features={size}`"):
-            ours = measure_fit(points, "vertical", "sos", max_features=size).seconds
-            theirs = measure(lambda size=size: every_subset(points, size)).seconds
-            row(name, ours, theirs, f"{theirs / ours:.2f}×")
+    row = table("`sos`", "True", "Alike", "planefit, s", "`leaps`, s", "Speed-up", "Objectives")
+    for n, count, true, alike, size in RACES:
+        if re.search(only, name := f"{size} of {count}, n = {n}"):
+            points = sparse(n, count, true, alike=alike)[0]
+            try:
+                seconds, least = leaps(points, size)
+            except MissingPeerError as error:
+                row(name, true, alike, "", "", "", f"not run: {error}")
+                continue
+            ours = measure_fit(points, "vertical", "sos", max_features=size)
+            ratio = objective(points, "vertical", "sos", ours.answer[0]) / least
+            speed = f"{seconds / ours.seconds:.2f}×"
+            row(name, true, alike, ours.seconds, seconds, speed, f"{ratio:.7f}")
     print()
     row = table("Model", "n × predictors", "True", "Alike", "Seconds", "Gap", "Has the true ones")
     for residual, criterion, n, count, true, alike, options in REACH:

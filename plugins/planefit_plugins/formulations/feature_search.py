@@ -14,8 +14,8 @@ from planefit_plugins.engines.features.swaps import search
 from planefit_plugins.engines.features.tree import Tree
 from planefit_plugins.engines.meter import work
 
-# Least squares goes through so many supports in less time than a thorough heuristic takes.
-_FEW = 1e6
+# Least squares proves so many supports, or columns, in about the time of a thorough heuristic.
+_FEW, _NARROW = 1e6, 42
 # Nominal seconds of the tree that even `prove=False` gets, where it is that quick.
 _GLANCE = 0.05
 # Without a time limit, no search begins that must solve supports for more nominal seconds.
@@ -52,7 +52,8 @@ class FeatureSearch(planefit.Formulation):
         if len(supports.required) > supports.limit:
             raise _infeasible(supports)
         count, squares = _count(problem, len(supports.required)), is_squares(problem)
-        order = search(supports, brief=squares and supports.vertical and count < _FEW)
+        short = count < _FEW or (settings.prove and problem.d <= min(_NARROW, problem.n))
+        order = search(supports, brief=squares and supports.vertical and short)
         if context.incumbent is not None:
             if supports.exact:
                 return planefit.Candidate(context.incumbent)

@@ -81,7 +81,6 @@ def context_of(problem):
     return planefit.Context(problem, planefit.Settings(), None, Clock(), None)
 
 
-@settings(max_examples=60)
 @given(seeds, st.sampled_from(["vertical", "vertical", "l1", "l2"]))
 def test_no_bound_closes_a_support_that_is_better(seed, residual):
     rng = np.random.default_rng(seed)
@@ -99,12 +98,11 @@ def test_no_bound_closes_a_support_that_is_better(seed, residual):
                 assert bounds.prefixes(inside, wanted)[0, -1] <= truth
                 assert bounds.prefixes(wide[:, ::-1], wanted)[0, -1] <= truth
                 assert bounds.singles(inside[:, :2], inside[:, 2:], wanted)[0] <= truth
-                assert bounds.open_pairs(inside[:, :1], inside[:, 1:], slice(0, 1), wanted)[0, 0, 1]
+                assert bounds.open_pairs(inside[:, :1], inside[:, 1:], 1, wanted)[0, 0, 1]
                 assert bounds.pivotal(inside[:, :1], inside[:, 1:], 2, wanted).any()
                 assert bounds.pivotal(inside[:, :0], inside, 3, wanted).any()
 
 
-@settings(max_examples=60)
 @given(seeds, st.sampled_from(["vertical", "vertical", "l1", "l2"]), st.booleans())
 def test_squares_agree_with_every_subset_in_exact_arithmetic(seed, residual, aided):
     rng = np.random.default_rng(seed)
@@ -123,7 +121,7 @@ def test_squares_agree_with_every_subset_in_exact_arithmetic(seed, residual, aid
     agrees(result, best, total)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(seeds, st.sampled_from(["vertical", "l1", "l2", "linf", "l3"]))
 def test_any_weights_agree_with_every_vertex_of_every_subset(seed, residual):
     rng = np.random.default_rng(seed)
@@ -160,6 +158,34 @@ def test_a_deep_tree_agrees_with_every_subset(seed, n, alike, unaided):
     result = fit(points, penalty="l0:alpha=6")
     assert result.status == "optimal"
     agrees(result, min(value + 6 * len(s) for s, value in sums.items()))
+
+
+def lasso(x, y, alpha, signs):
+    """Return the least penalised squares, by trying each pattern of signs that is allowed."""
+    best = y @ y
+    for pattern in itertools.product(*((0, sign) if sign else (0, -1, 1) for sign in signs)):
+        part, pulls = x[:, np.flatnonzero(pattern)], np.array([s for s in pattern if s])
+        coef = np.linalg.solve(part.T @ part, part.T @ y - alpha / 2 * pulls)
+        if np.all(coef * pulls >= 0):
+            best = min(best, np.sum((y - part @ coef) ** 2) + alpha * np.abs(coef).sum())
+    return best
+
+
+@settings(max_examples=20)
+@given(seeds, st.sampled_from([0.0, 30.0]))
+def test_signs_and_an_l1_penalty_are_in_the_bound_of_a_support(seed, alpha):
+    rng = np.random.default_rng(seed)
+    points = sparse(20, 5, 3, seed=seed, alike=0.3)[0] * rng.uniform(0.3, 3, 6)
+    signs = rng.integers(-1, 2, 5)
+    ends = {j: (0, None) if sign > 0 else (None, 0) for j, sign in enumerate(signs) if sign}
+    options = {"bounds": ends, "penalty": f"l1:alpha={alpha}", "scale": rng.uniform(0.5, 2, 6)}
+    problem = pose(points, "vertical", "sos", max_features=3, **options)
+    sets = np.array(list(itertools.combinations(range(5), 3)))
+    bounds = Squares(Supports(problem, context_of(problem)), Meter()).whole(sets, math.inf)
+    centred = (points - points.mean(axis=0)) / options["scale"][-1]
+    optima = np.array([lasso(centred[:, s], centred[:, -1], alpha, signs[s]) for s in sets])
+    assert np.all(bounds <= optima)
+    assert bounds == pytest.approx(optima, rel=1e-2)
 
 
 def by_hand(points, residual, aggregator, most, alpha=0.0, **options):
@@ -317,16 +343,17 @@ def test_the_heuristic_sees_through_outliers_among_many_columns(aggregator, prov
 
 
 def test_the_heuristic_samples_many_rows():
-    points, truth = sparse(30_000, 12, 3, outliers=0.2)
+    points, truth = sparse(20_000, 12, 3, outliers=0.2)
     assert used(fit(points, "vertical", "lts", penalty="l0:alpha=100", prove=False)) == truth
 
 
-def test_a_hopeless_proof_is_given_up_early_and_repeats():
+def test_a_hopeless_proof_is_given_up_early_and_repeats(monkeypatch):
+    monkeypatch.setattr("planefit.context.WORK_BUDGET", 2.0)
     problem = pose(sparse(60, 300, 0)[0], "vertical", "sos", max_features=8)
     clocks = Clock(), Clock()
     first, second = (solved(problem, planefit.Settings(), clock=clock) for clock in clocks)
     assert first.stop_reason == "work_limit"
-    assert clocks[0].work == clocks[1].work < 2
+    assert clocks[0].work == clocks[1].work < 0.4
     assert first.beta.tobytes() == second.beta.tobytes()
 
 

@@ -44,7 +44,7 @@ def starts(proxy: Proxy, rng: np.random.Generator, *, single: bool) -> list[Tria
     shares, targets = (ranks < rows[:, None]) * proxy.base, np.full(count, sample.response)
     if not supports.vertical and len(supports.required) == 0 and supports.limit:
         # Columns that are short in the norm come first: a plane across one is already near.
-        order = np.argsort(proxy.units / supports.lengths, kind="stable")
+        order = np.argsort(proxy.units / sample.lengths, kind="stable")
         first = 1 if squares else count // 2
         targets[first:] = np.resize(order, count - first)
         shares[first : first + d] = proxy.base

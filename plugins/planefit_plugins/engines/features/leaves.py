@@ -48,16 +48,24 @@ class Leaves:
         return "proved" if self.supports.exact else self.supports.context.exhausted()
 
     def settle(self, sets: Indices, bounds: Floats) -> None:
-        """Solve each support that its bound does not close, the most promising first."""
-        size, squares = sets.shape[1], self.squares
-        if squares is not None and len(sets):
+        """Close these supports, given a bound on each."""
+        self._solve(sets, self._screened(sets, bounds))
+
+    def _screened(self, sets: Indices, bounds: Floats) -> Floats:
+        """Raise the bounds by least squares on each support."""
+        size, squares, own = sets.shape[1], self.squares, np.zeros(len(sets))
+        if squares is not None:
             step = max(1, _BLOCK // ((size + 1) * (size + 1 + squares.gram.entry_cost)))
-            own = np.zeros(len(sets))
             for start in range(0, len(sets), step):
-                if not self.stop:
-                    part = slice(start, start + step)
-                    own[part] = squares.prefixes(sets[part], self.wanted(size))[:, -1]
-            bounds = np.maximum(bounds, own)
+                if self.stop:
+                    break
+                part = slice(start, start + step)
+                own[part] = squares.whole(sets[part], self.wanted(size))
+        return np.maximum(bounds, own)
+
+    def _solve(self, sets: Indices, bounds: Floats) -> None:
+        """Solve each support that its bound does not close, the most promising first."""
+        size = sets.shape[1]
         for k in np.argsort(bounds, kind="stable"):
             known = float(bounds[k])
             if known >= self.wanted(size):
@@ -89,17 +97,17 @@ class Leaves:
             if reason := self.stop:
                 self._leave(float(bounds.min()), size, reason)
                 break
-            undecided = squares.open_pairs(
-                chosen, free, slice(start, min(start + step, reach)), self.wanted(size)
-            )
+            rows = min(step, reach - start)
+            undecided = squares.open_pairs(chosen, free[:, start:], rows, self.wanted(size))
             nodes, first, second = np.unravel_index(np.flatnonzero(undecided), undecided.shape)
             self.meter.tick(20, undecided.size + 40 * len(nodes))
             keep = (first < second) & (free[nodes, start + second] < self.supports.problem.d)
             nodes, first, second = nodes[keep], start + first[keep], start + second[keep]
-            if len(nodes) > _FEW and not squares.tight:
-                return False
             sets = np.column_stack([chosen[nodes], free[nodes, first], free[nodes, second]])
-            self.settle(sets, bounds[nodes])
+            known = self._screened(sets, bounds[nodes])
+            if not squares.tight and np.count_nonzero(known < self.wanted(size)) > _FEW:
+                return False
+            self._solve(sets, known)
         return True
 
     def supersets(

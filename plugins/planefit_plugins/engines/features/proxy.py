@@ -12,6 +12,7 @@ import planefit
 from planefit_plugins.aggregators.ordered import Ordered
 from planefit_plugins.arrays import TINY, Floats
 from planefit_plugins.engines.features.supports import Support, Supports, is_squares, support_of
+from planefit_plugins.engines.features.tilts import signs_of
 from planefit_plugins.engines.meter import Meter
 
 # The sample has so many rows, or more if the rows are short.
@@ -58,7 +59,7 @@ class Proxy:
         self.squares = self.x**2
         weights = np.ones(sample.n) if sample.sample_weight is None else sample.sample_weight
         self.base = weights / weights.max()
-        self.signs = _signs(problem)
+        self.signs = signs_of(problem)
         # The criterion on all the rows, over that on the sample, which `l0` must be weighed with.
         self.scale = 1.0
         if sample is not problem:
@@ -170,14 +171,3 @@ class Proxy:
             support_of({*trial.support, add} - {*columns[drop : drop + 1], self.sample.d})
             for drop, add in zip(drops, adds, strict=True)
         ]
-
-
-def _signs(problem: planefit.Problem) -> Floats:
-    """Return the sign that a bound of its own gives each coefficient, or 0."""
-    signs = np.zeros(problem.d)
-    if problem.constraints is not None:
-        rows = problem.constraints.inequalities
-        terms = rows[:, 1:] * (np.arange(problem.d) != problem.response)
-        alone = (np.count_nonzero(terms, axis=1) == 1) & (rows[:, 0] == 0)
-        signs += np.sign(terms[alone & (rows[:, 1 + problem.response] >= 0)]).sum(axis=0)
-    return signs

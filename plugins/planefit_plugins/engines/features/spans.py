@@ -7,6 +7,7 @@ rule with which it leaves a redundant predictor out of any fit.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,10 +25,18 @@ _TERM = 1e-6
 _MOST = 200
 
 
-def spans(
-    problem: planefit.Problem, gram: Gram, meter: Meter, *, wanted: bool
-) -> tuple[Mask, Indices, float]:
-    """Return each group's members, (groups, d + 1), and its rank, and the largest `_miss`."""
+@dataclass(frozen=True)
+class Spans:
+    """The groups that were found. Any that is missed costs only speed."""
+
+    members: Mask  # (groups, d + 1)
+    ranks: Indices
+    #: The largest `_miss` of their relations.
+    miss: float
+
+
+def spans_of(problem: planefit.Problem, gram: Gram, meter: Meter, *, wanted: bool) -> Spans:
+    """Return the groups, or none if they are not `wanted`."""
     miss = 0.0
     found: dict[tuple[int, ...], list[int]] = {}
     if wanted:
@@ -48,7 +57,7 @@ def spans(
         row[list(basis)] = True
         for other, columns in found.items():
             row[columns] |= set(other) <= set(basis)
-    return members, np.array([len(basis) for basis in found], dtype=np.intp), miss
+    return Spans(members, np.array([len(basis) for basis in found], dtype=np.intp), miss)
 
 
 def _relations(gram: Gram, columns: Indices, meter: Meter) -> Iterator[tuple[int, tuple[int, ...]]]:

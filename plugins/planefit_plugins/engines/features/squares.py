@@ -5,22 +5,20 @@ G − μM is positive definite on a set of columns, every hyperplane on any subs
 of squared distances above μ. For the vertical residual, the largest such μ is the last pivot of a
 Cholesky factorisation. Under non-decreasing λ the criterion is at least a multiple of that sum,
 and constraints and penalties can only raise it.
-
-A factorisation that runs to its end is exact for a matrix within a few eps of the given one, entry
-by entry, whatever its condition. So each begins by taking that much from the diagonal. Rounding can
-then make a pivot negative, which costs the bound, but it cannot make a bound too high.
 """
 
 import numpy as np
 
-from planefit_plugins.arrays import EPS, TINY, Floats, Indices, Mask
+from planefit_plugins.arrays import TINY, Floats, Indices, Mask
 from planefit_plugins.engines.duality import euclidean_floor
+from planefit_plugins.engines.features.cholesky import Cholesky
 from planefit_plugins.engines.features.gram import Gram
-from planefit_plugins.engines.features.spans import spans
+from planefit_plugins.engines.features.spans import spans_of
 from planefit_plugins.engines.features.supports import Supports, is_squares
+from planefit_plugins.engines.features.tilts import SWEEPS, multipliers, signs_of
 from planefit_plugins.engines.meter import Meter
 
-# The share of a bound that is given up for the rounding of its powers and roots.
+# The share of a bound or a price that is given up for the rounding of its powers and roots.
 _MARGIN = 1e-12
 # Diagonal dominance is tried among more columns than this, and for up to so many to come.
 _NARROW, _DEEPEST = 60, 20
@@ -30,77 +28,50 @@ class Squares:
     """Bounds on the objective, without the `l0` penalty. Sets are the rows of index arrays."""
 
     def __init__(self, supports: Supports, meter: Meter) -> None:
-        problem, penalty = supports.problem, supports.problem.penalty
-        self.meter, self.gram = meter, Gram(problem, meter)
-        self.response, self.p = problem.response, problem.weights.p
-        self.vertical = supports.vertical
+        problem, cone, y = supports.problem, supports.problem.constraints, supports.problem.response
+        self.meter, self.gram = meter, (gram := Gram(problem, meter))
+        self.response, self.p, self.vertical = y, problem.weights.p, supports.vertical
         # Hölder's inequality bounds N on the few columns of a support.
-        scales, nu = problem.residual.scaled_exponent(problem.d) or (supports.lengths, 1.0)
+        scales, nu = problem.residual.scaled_exponent(problem.d) or (problem.lengths, 1.0)
         count = min(supports.most + 1, int(np.count_nonzero(scales)))
         scales = np.append(scales * count ** max(0.0, 1 / nu - 0.5), 0.0)
+        scales /= euclidean_floor(problem.weights)
         #: The root of M's diagonal, in the units of `gram` and of the criterion's p-th root.
-        self.scales = scales / self.gram.lengths / euclidean_floor(problem.weights) * (1 + _MARGIN)
-        self.diagonal = self.gram.diagonal.copy()
-        #: Whether an `l2` penalty is on the diagonal, which then stays positive for any n.
-        self.ridged = penalty is not None and penalty.kind == "l2" and is_squares(problem)
-        if penalty and self.ridged:
-            unit = self.scales[self.response] * self.gram.lengths[self.response] / (1 + _MARGIN)
-            ridge = np.fmin(penalty.alpha * (unit / self.gram.lengths) ** 2, 1e100)
-            self.diagonal[supports.predictors] += ridge[supports.predictors] * (1 - _MARGIN)
+        self.scales = scales / gram.lengths * (1 + _MARGIN)
+        ridge, lasso = np.zeros((2, problem.d + 1))
+        if problem.penalty and problem.penalty.kind != "l0" and is_squares(problem):
+            # A penalty on the coefficients is exact in these units.
+            units = scales[y] / gram.lengths[supports.predictors]
+            prices = problem.penalty.alpha * (1 - _MARGIN) * units
+            if problem.penalty.kind == "l2":
+                ridge[supports.predictors] = np.fmin(prices * units, 1e100)
+            else:
+                lasso[supports.predictors] = prices * (scales[y] / gram.lengths[y] / 2)
+        signs = np.append(signs_of(problem), 0.0) * self.vertical
+        self._limits = np.where(signs < 0, -np.inf, -lasso), np.where(signs > 0, np.inf, lasso)
+        self._tilted = bool(np.any(self._limits))
         # Otherwise a dependent column may be of use: to share a penalty, or to lengthen w.
-        skips = self.vertical and not self.ridged
-        self.members, self.ranks, miss = spans(problem, self.gram, meter, wanted=skips)
-        self.error = self.gram.error + 2 * miss
+        spans = spans_of(problem, gram, meter, wanted=self.vertical and not ridge.any())
+        self.cholesky = Cholesky(gram, ridge, spans, meter)
+        #: A set with more columns than this has no bound, as the rows are too few.
+        self.widest = problem.d if ridge.any() else problem.n + len(spans.ranks)
         self.overlaps = np.zeros((0, problem.d + 1))
         if problem.d > _NARROW and (more := supports.most - len(supports.required)) > 2:
-            self.overlaps = self.gram.overlaps(supports.predictors, min(more, _DEEPEST) - 1, meter)
-        #: Whether the bound of a support is its optimum, to rounding.
-        self.tight = (
-            is_squares(problem)
-            and (self.vertical or nu == 2)
-            and "l1" not in problem.options
-            and (problem.constraints is None or _only_pinned(supports))
+            self.overlaps = gram.overlaps(supports.predictors, min(more, _DEEPEST) - 1, meter)
+        free = cone is None or (
+            cone.kinds == {"equalities"} and len(cone.subspace.free) == problem.d
         )
-
-    def _lowered(self, columns: Indices, width: int, wanted: float) -> Floats:
-        """Return the diagonal of G − μM, less the rounding of a factorisation `width` wide."""
-        diagonal = self.diagonal[columns] * (1 - width * (self.error + 2 * width * EPS))
-        diagonal -= width * self.gram.leaks[columns]
-        return diagonal - (wanted ** (1 / self.p) * self.scales[columns]) ** 2
-
-    def _eliminate(self, columns: Indices, count: int, diagonal: Floats) -> tuple[Floats, Floats]:
-        """Eliminate the first `count` of `columns`, (width, sets), which `diagonal` matches.
-
-        Return the rows of the factor, and the diagonal that is left. Both are NaN once a pivot
-        has failed.
-        """
-        width, sets = columns.shape
-        factor = np.zeros((count, width, sets))
-        seen = np.zeros((len(self.ranks), sets), dtype=np.intp)
-        for j in range(count):
-            self.meter.tick(14, sets * (width - j) * (8 + self.gram.entry_cost + j / 2))
-            row = self.gram.row(columns[j], columns[j + 1 :])
-            if j:
-                row -= np.einsum("ks,kws->ws", factor[:j, j], factor[:j, j + 1 :])
-            scale = np.where(diagonal[j] > 0, diagonal[j], np.nan) ** -0.5
-            if len(seen):
-                # A column adds nothing once as many of its span as its rank have gone before.
-                inside = self.members[:, columns[j]]
-                spare = (inside & (seen >= self.ranks[:, None])).any(axis=0)
-                scale[spare] = 0.0
-                seen += inside & ~spare
-                self.meter.tick(8, 5 * seen.size)
-            np.multiply(row, scale, out=factor[j, j + 1 :])
-            diagonal[j + 1 :] -= factor[j, j + 1 :] ** 2
-            if j % 32 == 31 and self.meter.late:
-                factor[j:] = diagonal[j:] = np.nan
-                break
-        return factor, diagonal
+        #: Whether the bound of any set is its optimum, to rounding.
+        self.tight = is_squares(problem) and (self.vertical or nu == 2) and free and not lasso.any()
 
     def _start(self, sets: Indices, width: int, wanted: float) -> tuple[Indices, Floats]:
-        """Return the sets as columns with the response last, and their diagonal."""
+        """Return the sets as columns with the response last, and the diagonal of G − μM."""
         columns = np.vstack([sets.T, np.full(len(sets), self.response)])
         return columns, self._lowered(columns, width, 0.0 if self.vertical else wanted)
+
+    def _lowered(self, columns: Indices, width: int, wanted: float) -> Floats:
+        shifts = (wanted ** (1 / self.p) * self.scales[columns]) ** 2
+        return self.cholesky.diagonal(columns, width) - shifts
 
     def _bounds(self, pivots: Floats, wanted: float) -> Floats:
         """Turn the response's pivots into bounds. Under a norm, all that is known is a yes."""
@@ -114,65 +85,72 @@ class Squares:
         size = sets.shape[1]
         columns, diagonal = self._start(sets, size + 1, wanted)
         total = diagonal[-1].copy()
-        gains = self._eliminate(columns, size, diagonal)[0][:, -1] ** 2
+        gains = self.cholesky.eliminate(columns, size, diagonal)[:, -1] ** 2
         return self._bounds(np.vstack([total, total - np.cumsum(gains, axis=0)]), wanted).T
 
-    def singles(self, chosen: Indices, free: Indices, wanted: float) -> tuple[Floats, Floats]:
-        """Return the bound of each set with each of its `free` columns added, and that's gain.
+    def whole(self, sets: Indices, wanted: float) -> Floats:
+        """Return the bound of each set, with what signs and an `l1` penalty add to it."""
+        bounds, size = self.prefixes(sets, wanted)[:, -1], sets.shape[1]
+        if self._tilted and size and (low := bounds < wanted).any():
+            columns, diagonal = self._start(sets[low], size + 1, wanted)
+            products = np.array([self.gram.row(first, columns) for first in columns[:-1]])
+            self.meter.tick(10 * SWEEPS * size, SWEEPS * (products.size + 8 * columns.size))
+            tilts = multipliers(products, diagonal, *(each[columns[:-1]] for each in self._limits))
+            self.cholesky.eliminate(columns, size, diagonal, tilts)
+            bounds[low] = np.maximum(bounds[low], self._bounds(diagonal[-1], wanted))
+        return bounds
 
-        The gain serves only to order them. It is 0 where the column seems dependent.
-        """
+    def singles(self, chosen: Indices, free: Indices, wanted: float) -> tuple[Floats, Floats]:
+        """Return the bound of each set with each of its `free` columns, and a gain to sort by."""
         size = chosen.shape[1]
         columns, diagonal = self._start(np.hstack([chosen, free]), size + 2, wanted)
-        factor, diagonal = self._eliminate(columns, size, diagonal)
+        factor = self.cholesky.eliminate(columns, size, diagonal)
         pulls = self.gram.row(columns[-1], columns[size:-1])
         pulls -= np.einsum("ks,kws->ws", factor[:, -1], factor[:, size:-1])
         self.meter.tick(30, free.size * (25 + size + self.gram.entry_cost))
         gains = pulls**2 / np.where(diagonal[size:-1] > 0, diagonal[size:-1], np.nan)
+        # A dependent column is useless to a regression, but under a norm it is an exact fit.
         failed = 0.0 if self.vertical else np.inf
         return self._bounds(diagonal[-1] - gains, wanted).T, np.nan_to_num(gains, nan=failed).T
+
+    def _beyond(
+        self, chosen: Indices, free: Indices, more: int, wanted: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """Eliminate each set and the response from G − μM, with room for `more` columns.
+
+        Return the free columns' part of the factor, and their diagonal before and after.
+        """
+        size = chosen.shape[1] + 1
+        columns = np.vstack([chosen.T, np.full(len(free), self.response), free.T])
+        after = (before := self._lowered(columns, size + more, wanted)).copy()
+        factor = self.cholesky.eliminate(columns, size, after)
+        self.meter.tick(30, 20 * free.size)
+        return factor[:, size:], before[size:].T, after[size:].T
 
     def pivotal(self, chosen: Indices, free: Indices, more: int, wanted: float) -> Mask:
         """Mark `free` columns, so that no `more` unmarked ones bring their set below `wanted`.
 
         Eliminating the set and the response takes LᵀL from the block of these, which is at most
         `more` times its own diagonal. What is left is positive definite if its diagonal dominates.
-        This needs no more rows than columns, but it does need columns that are little alike.
+        This works with more columns than rows, but only where they are little alike.
         """
+        real = free < len(self.scales) - 1
         if more - 1 > len(self.overlaps) or np.median(self.overlaps[more - 2]) >= 1:
-            return free < len(self.diagonal) - 1
-        size = chosen.shape[1] + 1
-        columns = np.vstack([chosen.T, np.full(len(free), self.response), free.T])
-        whole = self._lowered(columns, size + more, wanted)
-        left = self._eliminate(columns, size, whole.copy())[1]
-        self.meter.tick(30, 20 * free.size)
-        room = (whole - more * (whole - left))[size:].T
-        return ~(room > self.overlaps[more - 2, free]) & (free < len(self.diagonal) - 1)
+            return real
+        _, before, after = self._beyond(chosen, free, more, wanted)
+        return real & ~(before - more * (before - after) > self.overlaps[more - 2, free])
 
-    def open_pairs(self, chosen: Indices, free: Indices, firsts: slice, wanted: float) -> Mask:
+    def open_pairs(self, chosen: Indices, free: Indices, count: int, wanted: float) -> Mask:
         """Say which pairs of `free` columns might bring each set below `wanted`.
 
-        The first of a pair is among `firsts`, and the second is from their start on. With the
-        set and the response eliminated, a pair is closed if its 2 × 2 block is positive definite.
+        The first of a pair is among the first `count`. With the set and the response eliminated,
+        a pair is closed if its 2 × 2 block is positive definite.
         """
-        size, free = chosen.shape[1] + 1, free[:, firsts.start :]
-        columns = np.vstack([chosen.T, np.full(len(free), self.response), free.T])
-        diagonal = self._lowered(columns, size + 2, wanted)
-        factor, diagonal = self._eliminate(columns, size, diagonal)
-        count = min(firsts.stop - firsts.start, free.shape[1])
-        loads = np.ascontiguousarray(factor[:, size:].transpose(2, 0, 1))
+        factor, _, after = self._beyond(chosen, free, 2, wanted)
+        loads, widths = np.ascontiguousarray(factor.transpose(2, 0, 1)), np.sqrt(after, order="C")
         block = self.gram.block(free[:, :count], free)
-        self.meter.tick(30, block.size * (6 + (size + self.gram.entry_cost) / 8))
+        self.meter.tick(10, block.size * (6 + (len(factor) + self.gram.entry_cost) / 8))
         spare = loads[:, :, :count].transpose(0, 2, 1) @ loads
         block -= spare
-        widths = np.sqrt(diagonal[size:].T, order="C")
         np.einsum("si,sj->sij", widths[:, :count], widths, out=spare)
         return ~(np.abs(block, out=block) < spare)
-
-
-def _only_pinned(supports: Supports) -> bool:
-    """Say whether the constraints do no more than fix the intercept."""
-    problem = supports.problem
-    cone = problem.constraints
-    assert cone is not None
-    return cone.kinds == {"equalities"} and len(cone.subspace.free) == problem.d

@@ -18,6 +18,8 @@ Support = tuple[int, ...]
 _SUSPECTS = 32
 # Nominal seconds of a plan that has no proof, and so counts no work.
 _UNCOUNTED = 0.2
+# The share of the tolerance by which a bound may fall short and still close a support.
+_SHORT = 0.25
 
 
 def support_of(columns: Iterable[int]) -> Support:
@@ -55,14 +57,7 @@ class Supports:
         self.alpha = penalty.alpha if penalty and penalty.kind == "l0" else 0.0
         self.limit = problem.d - 1 if limit is None else limit
         self.predictors = np.delete(np.arange(problem.d), problem.response)
-        #: N of each axis.
-        self.lengths = np.concatenate(
-            [
-                problem.residual.dual_norm(np.eye(min(256, problem.d - j), problem.d, j))
-                for j in range(0, problem.d, 256)
-            ]
-        )
-        self.vertical = not self.lengths[self.predictors].any()
+        self.vertical = not problem.lengths[self.predictors].any()
         self.convex = seems_convex(problem)
         #: Whether the incumbent holds its rows to rounding, and so needs no bound.
         self.exact = False
@@ -76,7 +71,7 @@ class Supports:
         context = self.context
         if context.incumbent is None:
             return math.inf
-        return min(context.cutoff, context.objective * (1 - context.settings.tol / 4))
+        return min(context.cutoff, context.objective * (1 - _SHORT * context.settings.tol))
 
     @property
     def most(self) -> int:
@@ -99,9 +94,9 @@ class Supports:
 
     def part(self, support: Support) -> planefit.Problem | None:
         """Return the subproblem, or None if no allowed hyperplane has this support."""
-        columns = self._columns(support)
+        problem, columns = self.problem, self._columns(support)
         try:
-            return self.problem.on_columns(columns) if self.lengths[columns].any() else None
+            return problem.on_columns(columns) if problem.lengths[columns].any() else None
         except planefit.InfeasibleError:
             return None
 
@@ -153,7 +148,9 @@ class Supports:
             if wanted is None:
                 found = self.context.solve(part, prove=False)
             else:
-                found = self.context.solve(part, cutoff=wanted)
+                # Its own search may stop short of a cutoff by the whole tolerance.
+                cutoff = wanted / (1 - _SHORT * self.context.settings.tol)
+                found = self.context.solve(part, cutoff=cutoff)
         except (planefit.NoPlanError, planefit.SolverError) as error:
             self.failure = error
             return Outcome(0.0, "no_exact_plan")

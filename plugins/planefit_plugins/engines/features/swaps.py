@@ -80,7 +80,7 @@ def _incumbent(proxy: Proxy) -> Trial | None:
     supports, plane = proxy.supports, proxy.supports.context.incumbent
     if plane is None:
         return None
-    target = int(np.argmax(np.abs(plane.normal) * proxy.units * (supports.lengths > 0)))
+    target = int(np.argmax(np.abs(plane.normal) * proxy.units * (supports.problem.lengths > 0)))
     shares = proxy.shares(proxy.sample.distances(plane)[None])[0]
     return Trial(supports.best, target, supports.context.objective, shares)
 

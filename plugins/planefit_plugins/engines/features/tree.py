@@ -18,7 +18,7 @@ import planefit
 from planefit_plugins.arrays import Floats, Indices
 from planefit_plugins.engines.features.leaves import Leaves
 from planefit_plugins.engines.features.squares import Squares
-from planefit_plugins.engines.features.supports import Supports
+from planefit_plugins.engines.features.supports import Supports, is_squares
 from planefit_plugins.engines.meter import Meter, affords, warm_allocator, work
 
 # Elements in the largest array of a step, so that it stays in the cache.
@@ -28,7 +28,7 @@ _WIDEST = 1500
 # After this share of the work budget, a search is given up if its pace would need so many budgets.
 # The pace of one that prunes is far less sure, since it meets its hardest nodes first.
 _TRIAL = 0.1
-_HOPELESS, _HOPELESS_PRUNING = 3.0, 300.0
+_HOPELESS, _HOPELESS_PRUNING, _HOPELESS_BY_SUPERSETS = 5.0, 30.0, 300.0
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,10 @@ class Tree:
         if self.context.settings.time_limit is not None or spent < _TRIAL:
             return False
         done = 1 - sum(float(brood.shares.sum()) for brood in self.waiting)
-        prunes = self.supports.convex or self.supports.alpha
+        supports, problem = self.supports, self.supports.problem
+        if supports.convex and problem.d < problem.n:
+            return spent > done * _HOPELESS_BY_SUPERSETS
+        prunes = is_squares(problem) or supports.alpha
         return spent > done * (_HOPELESS_PRUNING if prunes else _HOPELESS)
 
     def _step(self, brood: _Brood, by_size: bool) -> None:
@@ -175,9 +178,9 @@ class Tree:
         """Return each child's least squares bound, from one factorisation in reverse order."""
         bounds, squares = np.zeros(free.shape), self.squares
         if squares is not None:
-            width, n = chosen.shape[1] + free.shape[1], self.supports.problem.n
-            # With as many columns as rows, a superset fits exactly.
-            if width <= _WIDEST and (width < 1.5 * n + len(squares.ranks) or squares.ridged):
+            # Far beyond `widest`, only a few last children would get a bound.
+            width = chosen.shape[1] + free.shape[1]
+            if width <= min(_WIDEST, 1.5 * squares.widest):
                 sets = np.hstack([chosen, free[:, ::-1]])
                 bounds = squares.prefixes(sets, wanted)[:, : chosen.shape[1] : -1]
         return bounds
