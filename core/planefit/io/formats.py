@@ -1,38 +1,37 @@
 """Which reader a file needs. Its first bytes decide, so that a pipe works as a file does."""
 
 import re
-from collections.abc import Callable
+from importlib import import_module
 from pathlib import PurePath
 from typing import NamedTuple
 
 from planefit.errors import InputError
-from planefit.io.delimited import open_text, open_xyz
-from planefit.io.las import open_las
-from planefit.io.npy import open_npy
-from planefit.io.parquet import open_parquet
-from planefit.io.pcd import open_pcd
-from planefit.io.ply import open_ply
 from planefit.io.table import Contents, Request
-from planefit.io.workbook import open_workbook
 
 
 class _Format(NamedTuple):
     name: str
     #: A pattern for the start of the file.
     signature: bytes
-    open: Callable[[bytes, Request, list[str]], Contents]
+    #: The module and the function that open it. Only the one that is needed is imported.
+    reader: str
     #: The options of a `Request` that mean something for it.
     options: tuple[str, ...] = ()
 
 
 _TEXT = ("header", "skip", "decimal", "separator")
 _FORMATS = (
-    _Format("a workbook", rb"PK\x03\x04", open_workbook, ("sheet", "header", "skip", "decimal")),
-    _Format("a NumPy array", rb"\x93NUMPY", open_npy),
-    _Format("a Parquet file", rb"PAR1[\x00-\x08\x15]", open_parquet),
-    _Format("a LAS file", rb"(?s)LASF.{20}\x01", open_las),
-    _Format("a PLY file", rb"ply\r?\n(?:format|comment)", open_ply),
-    _Format("a PCD file", rb"(?:#.*\n|\r?\n)*+(?:VERSION .*\n)?FIELDS .*\nSIZE ", open_pcd),
+    _Format(
+        "a workbook",
+        rb"PK\x03\x04",
+        "workbook.open_workbook",
+        ("sheet", "header", "skip", "decimal"),
+    ),
+    _Format("a NumPy array", rb"\x93NUMPY", "npy.open_npy"),
+    _Format("a Parquet file", rb"PAR1[\x00-\x08\x15]", "parquet.open_parquet"),
+    _Format("a LAS file", rb"(?s)LASF.{20}\x01", "las.open_las"),
+    _Format("a PLY file", rb"ply\r?\n(?:format|comment)", "ply.open_ply"),
+    _Format("a PCD file", rb"(?:#.*\n|\r?\n)*+(?:VERSION .*\n)?FIELDS .*\nSIZE ", "pcd.open_pcd"),
 )
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",
@@ -61,8 +60,10 @@ def open_file(path: str, data: bytes, request: Request, notices: list[str]) -> C
             f"it does not start as a {suffix} file does; if it is truncated or damaged, copy or "
             "export it again, and if it is a table of text, rename it"
         )
-    found = found or _Format("text", b"", open_xyz if suffix in _XYZ else open_text, _TEXT)
+    reader = "delimited.open_xyz" if suffix in _XYZ else "delimited.open_text"
+    found = found or _Format("text", b"", reader, _TEXT)
     for option in ("sheet", *_TEXT):
         if getattr(request, option) not in (None, ()) and option not in found.options:
             raise InputError(f"it is {found.name}, to which --{option} does not apply; remove it")
-    return found.open(data, request, notices)
+    module, _, function = found.reader.partition(".")
+    return getattr(import_module(f"planefit.io.{module}"), function)(data, request, notices)

@@ -86,8 +86,8 @@ def _find_names(above: Sequence[Record], data: Record, numeric: set[int]) -> int
     """Return the index of the row with the most distinct words over the numbers."""
     scores: dict[int, int] = {}
     for index, row in enumerate(above):
-        filled = _filled(row)
-        if len(row.cells) > 1 and not any(is_word(row.cells[position]) for position in filled):
+        wordless = not any(map(is_word, row.cells))
+        if wordless and len(row.cells) > 1 and any(map(is_numeral, row.cells)):
             break  # a row of data with gaps
         cells = [cell for position, cell in enumerate(row.cells) if position in numeric]
         words = [cell for cell in cells if is_word(cell) and any(map(str.isalpha, cell))]
@@ -103,6 +103,8 @@ def _find_names(above: Sequence[Record], data: Record, numeric: set[int]) -> int
     if not best:
         return None
     index = best[-1]
+    if above[best[0]].cells == above[index].cells and index > best[0] + 1:
+        return best[0]  # files that were joined, of which the first has gaps
     # An empty line parts a title from its table.
     if len(best) > 1 and above[index].line == above[index - 1].line + 1:
         one, other = above[best[-2]], above[index]

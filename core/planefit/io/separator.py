@@ -43,9 +43,15 @@ def find_separator(lines: Iterable[str], decimal: str | None) -> str:
         # With one column, any separator that does not occur will do.
         return SPACE if spaced.splits else best if scores[best].rows else "\t"
     # White space needs better evidence, because text cells and padding are full of it.
-    all_numbers = all(is_numeral(cell) for cell in sample[-1].split())
-    wins = spaced.digits > scores[best].digits and (all_numbers or not scores[best].digits)
+    commas_in_numbers = best == "," and all(map(_is_spaced, sample[len(sample) // 2 :]))
+    wins = spaced.digits > scores[best].digits and (commas_in_numbers or not scores[best].digits)
     return SPACE if spaced.splits and wins else best
+
+
+def _is_spaced(line: str) -> bool:
+    """Say whether spaces part a line into several numbers, which hold all of its commas."""
+    words = [cell for cell in line.split() if not is_numeral(cell)]
+    return len(line.split()) - len(words) > 1 and not any("," in word for word in words)
 
 
 def _sample(lines: Iterable[str]) -> list[str]:

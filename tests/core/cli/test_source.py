@@ -1,6 +1,8 @@
 """The flags that say what to read, and the reader's notices."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -39,6 +41,12 @@ def test_separator(run, write):
     path = write("x y\n0,5 2\n1,5 4\n")
     assert run("fit", path, "--separator", "space").out.startswith("y = 1 + 2 * x\n")
     assert run("fit", path, "--separator", ";").code == 2
+
+
+def test_a_small_table_loads_no_heavy_reader(write):
+    script = "import planefit, sys; planefit.read_points(sys.argv[1]); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script, write("x,y\n1,2\n")], text=True)
+    assert not {"pyarrow", "pandas", "openpyxl", "planefit.io.las"} & set(loaded.split())
 
 
 def test_sheet(run, tmp_path):

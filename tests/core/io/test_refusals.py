@@ -57,6 +57,7 @@ CASES = [
     ("x,y\n1,2\n3,4\nSource: us\n", "line 4 has 1 cell.*--skip 4"),
     ("x,y\nm,kg\n1,2\n", "line 1 .* and line 2 .* could each name.*--skip 1.*--skip 2"),
     ("x,y\n1,2\n\nu,v\n3,4\n", "line 4, column 'x': 'u'"),
+    ("n,x,y\nAl,1,\n\nn,x,y\nBo,5,6\nCy,8,9\nDi,1,2\n", "line 2, column 'y'"),
     ("land,2019,2020\nUr,5,7\nAi,6,8\n", "labels or a point"),
     ("land,2020-01-01,2020-02-01\nUr,5,7\nAi,6,8\n", "labels or a point"),
     ("x,y\n1,2\n3\n", "line 3 has 1 cell, but line 1 has 2"),
