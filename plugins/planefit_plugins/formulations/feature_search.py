@@ -16,8 +16,9 @@ from planefit_plugins.engines.meter import work
 
 # Least squares proves so many supports, or columns, in about the time of a thorough heuristic.
 _FEW, _NARROW = 1e6, 42
-# Nominal seconds of the tree that even `prove=False` gets, where it is that quick.
-_GLANCE = 0.05
+# Under least squares even `prove=False` gets so many nominal seconds of the tree, if its Gram
+# matrix takes fewer products than this.
+_GLANCE, _SMALL = 0.05, 1e9
 # Without a time limit, no search begins that must solve supports for more nominal seconds.
 _HOPELESS = 30.0
 
@@ -52,14 +53,15 @@ class FeatureSearch(planefit.Formulation):
         if len(supports.required) > supports.limit:
             raise _infeasible(supports)
         count, squares = _count(problem, len(supports.required)), is_squares(problem)
+        proving = settings.prove or (squares and problem.n * problem.d**2 < _SMALL)
         short = count < _FEW or (settings.prove and problem.d <= min(_NARROW, problem.n))
-        order = search(supports, brief=squares and supports.vertical and short)
+        order = search(supports, brief=squares and supports.vertical and short and proving)
         if context.incumbent is not None:
             if supports.exact:
                 return planefit.Candidate(context.incumbent)
             if reason := context.exhausted():
                 return planefit.Candidate(context.incumbent, 0.0, reason)
-            if not settings.prove and not (squares and problem.n * problem.d**2 < 1e9):
+            if not proving:
                 return planefit.Candidate(context.incumbent, 0.0, "not_asked")
             unpruned = not (supports.convex or supports.alpha or supports.needs_columns)
             long = count * supports.solve_work(supports.limit) > _HOPELESS

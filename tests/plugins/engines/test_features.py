@@ -284,7 +284,7 @@ def test_three_of_eight_are_proved_under_trimmed_squares(seed):
 def test_more_columns_than_rows_are_proved(count, most):
     points, truth = sparse(80, count, most)
     spare = min(set(range(count)) - set(truth))
-    points[:, spare] = points[:, -2] * -3
+    points[:, spare] = points[:, -2] * -3 + 1
     result = fit(points, max_features=most)
     assert (result.status, used(result)) == ("optimal", truth)
 
@@ -408,3 +408,23 @@ def test_constraints_that_need_any_three_of_six():
     assert result.status == "optimal"
     with pytest.raises(planefit.NoPlanError, match="there may be some"):
         fit(points, max_features=2, time_limit=1e-9, **options)
+
+
+@pytest.mark.parametrize("width", [4, 40])
+@pytest.mark.parametrize("residual", ["vertical", "l1", "l2", "linf", "l1.5"])
+@pytest.mark.parametrize("kept", [[], [0, 2]])
+def test_a_residual_on_some_columns_is_the_whole_with_zeros(width, residual, kept):
+    rng = np.random.default_rng(0)
+    problem = pose(rng.normal(size=(50, width)), residual, "sos", scale=rng.uniform(1, 9, width))
+    columns = np.array([*kept, width - 1])
+    part, size = problem.on_columns(columns).residual, len(columns)
+    w = np.zeros((7, width))
+    w[1:, columns] = rng.normal(size=(6, size))
+    norms = problem.residual.dual_norm(w)
+    w = w[:, columns]
+    assert part.dual_norm(w) == pytest.approx(norms)
+    assert (part.extreme_point_count(size) is None) == (size > 1 and residual in ("l2", "l1.5"))
+    if part.extreme_point_count(size):
+        assert np.abs(w @ part.extreme_points(size).T).max(axis=1) == pytest.approx(norms)
+    if residual == "l2":
+        assert np.linalg.norm(w @ part.euclidean_factor(size).T, axis=1) == pytest.approx(norms)

@@ -20,7 +20,8 @@ _FEWEST, _MOST, _ROUND = 3, 20, 0.05
 # Nominal seconds after which no further descent or round of swaps begins.
 _EFFORT = 2.0
 # The least relative gain that earns another step.
-_GAIN = 1e-9
+_GAIN = 1e-6
+_PLAIN = frozenset({"max_features", "l0", "sample_weight"})
 
 
 def search(supports: Supports, *, brief: bool) -> Indices:
@@ -28,8 +29,10 @@ def search(supports: Supports, *, brief: bool) -> Indices:
 
     `brief` says that a short proof will follow, and will find whatever this misses.
     """
-    context, meter = supports.context, Meter(supports.context)
+    problem, context, meter = supports.problem, supports.context, Meter(supports.context)
     rng = np.random.default_rng(context.settings.seed)
+    # Something to show after an early Ctrl-C.
+    context.report(problem.witness)
     with np.errstate(all="ignore"):
         proxy = Proxy(supports, rng, meter)
         ends: dict[tuple[int, ...], Trial] = {}
@@ -38,20 +41,21 @@ def search(supports: Supports, *, brief: bool) -> Indices:
                 end = _descend(proxy, start)
                 if end.support not in ends or end.value < ends[end.support].value:
                     ends[end.support] = end
-    finalists = sorted(ends.values(), key=lambda trial: trial.value)[:_FINALISTS]
-    if supports.problem.constraints is None:
+    # If least squares is the whole problem, it has ranked the ends and tried every swap already.
+    plain = is_squares(problem) and supports.vertical and problem.options <= _PLAIN
+    plain = plain and (brief or proxy.sample is problem)
+    finalists = sorted(ends.values(), key=lambda trial: trial.value)[: 1 if plain else _FINALISTS]
+    if problem.constraints is None:
         context.report(finalists[0].plane)
+    else:
+        supports.solve(finalists[0].support, meter)
     for trial in finalists:
-        if context.incumbent is None or not (meter.late or supports.exact):
+        if not (meter.late or supports.exact):
             supports.solve(trial.support, meter)
     if context.incumbent is None:
         spare = [j for j in supports.suspects if j not in supports.required]
         supports.solve(support_of([*supports.required, *spare][: supports.limit]), meter)
-    plain = (
-        is_squares(supports.problem) and supports.vertical and len(supports.problem.options) == 1
-    )
-    # Least squares has already made every swap that it can, if it saw all the rows.
-    if not (plain and proxy.sample is supports.problem):
+    if not plain:
         _swap(proxy)
     return _ranked(proxy)
 
@@ -69,7 +73,7 @@ def _descend(proxy: Proxy, start: Trial) -> Trial:
             moves.append(trial.support)
         fits = (proxy.fit(support, trial.target, trial.shares) for support in moves)
         best = min(fits, key=lambda each: each.value, default=trial)
-        if not best.value < trial.value * (1 - 1000 * _GAIN):
+        if not best.value < trial.value * (1 - _GAIN):
             break
         trial = best
     return trial

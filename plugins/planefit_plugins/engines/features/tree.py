@@ -53,7 +53,7 @@ class _Brood:
 
 
 class Tree:
-    """One search. Once it has a fit, it stops after `seconds` of nominal work."""
+    """One search. Once it has a fit, it stops `seconds` of nominal work after its set-up."""
 
     def __init__(self, supports: Supports, seconds: float) -> None:
         problem, self.context = supports.problem, supports.context
@@ -65,7 +65,7 @@ class Tree:
             with np.errstate(all="ignore"):
                 self.squares = Squares(supports, self.meter)
         self.tight = self.squares is not None and self.squares.tight
-        self.leaves = Leaves(supports, self.squares, self.meter, seconds)
+        self.leaves = Leaves(supports, self.squares, self.meter, self.meter.total + seconds)
         self.waiting: deque[_Brood] = deque()
         self._log_factorials = np.append(0.0, np.cumsum(np.log(np.arange(1, problem.d + 1))))
 
