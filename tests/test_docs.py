@@ -60,7 +60,7 @@ def test_the_readme_s_first_fit():
 
 
 def test_every_public_name_is_documented():
-    api = text("docs/api.md")
+    api = text("docs/api.md") + text("docs/results.md")
     wanted = [name for name in dir(planefit.fit([[0, 1], [1, 2]])) if not name.startswith("_")]
     wanted += [*inspect.signature(planefit.fit).parameters, *planefit.Plan.__annotations__]
     assert [name for name in wanted if f"`{name}" not in api] == []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import sys
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -117,6 +118,10 @@ def explain(
     from planefit.many import shared
 
     choice = Choice.of(formulation, backend, installed())
+    known = inspect.signature(fit).parameters
+    for name in options:
+        if name not in known or name not in inspect.signature(pose).parameters:
+            raise TypeError(f"explain() got an unexpected keyword argument {name!r}")
     problem = pose(points, residual, aggregator, response, missing, **options)
     found = ranked(shared(problem, count), choice, Settings(prove=prove), installed())
     return Explanation(option.plan for option in found)

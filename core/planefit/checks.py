@@ -1,5 +1,6 @@
 """From what the user passed to a clean array, or to an error that names the cause."""
 
+import re
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -11,6 +12,8 @@ from planefit.errors import InputError, unknown, warn
 
 # Squares of differences must stay finite.
 LARGEST = 1e150
+#: As many as a spreadsheet has. A fit holds d × d matrices.
+MOST_COLUMNS = 2**14
 
 
 def column_names(points: object) -> tuple[str, ...] | None:
@@ -19,6 +22,21 @@ def column_names(points: object) -> tuple[str, ...] | None:
     if names is None:
         names = getattr(getattr(points, "dtype", None), "names", None)
     return None if names is None else tuple(str(name) for name in names)
+
+
+def narrow_columns(points: object, d: int) -> frozenset[int]:
+    """Return the columns of an array or a data frame that are float32."""
+    kinds: Any = getattr(points, "dtypes", None)
+    if kinds is None:
+        kind = getattr(points, "dtype", None)
+        kinds = (
+            [kind[name] for name in kind.names]
+            if kind is not None and getattr(kind, "names", None)
+            else [kind] * d
+        )
+    return frozenset(
+        j for j, kind in enumerate(kinds) if re.match(r"float32|[<>]f4", str(kind).lower())
+    )
 
 
 def column_label(column: int, names: Sequence[str] | None) -> str:
@@ -110,6 +128,11 @@ def table_of(points: object, names: Sequence[str] | None) -> Floats:
         raise InputError(
             f"points has the wrong shape {array.shape}: it must be n × d, one row for each "
             "point and at least two columns, the response among them"
+        )
+    if array.shape[1] > MOST_COLUMNS:
+        raise InputError(
+            f"points has {array.shape[1]:,} columns, over the limit of {MOST_COLUMNS:,}; give one "
+            "row for each point, and transpose the array if its rows are the variables"
         )
     return array
 

@@ -7,33 +7,94 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from planefit import collinearity
 from planefit.errors import warn
 
 if TYPE_CHECKING:
     from planefit.problem import Problem
     from planefit.result import Fit
 
+# An exact fit of float32 data is worth a warning only if the spacing is this share of their extent.
+_COARSE = 1e-5
+
 
 def _named(problem: Problem, columns: Iterable[int]) -> str:
-    names = problem.names
-    return ", ".join(repr(names[j]) if names else str(j + 1) for j in sorted(columns))
+    names = [repr(problem.names[j]) if problem.names else str(j + 1) for j in sorted(columns)]
+    return f"column{'s' * (len(names) > 1)} {', '.join(names)}"
+
+
+def _collinear(problem: Problem, columns: Iterable[int]) -> str:
+    return (
+        f"{_named(problem, columns)}: constant, or determined by the other predictors to within "
+        "rounding"
+    )
 
 
 def warn_of_columns(problem: Problem) -> None:
-    """Warn of predictors that the others determine."""
+    """Warn of the predictors that a residual with one axis does without."""
     if problem.redundant and np.ptp(problem.points[:, problem.response]):
+        predictors = [j for j in range(problem.d) if j != problem.response]
+        involved = set(problem.redundant)
+        for column, plane in collinearity.relations(problem.points, predictors).items():
+            if column in problem.redundant:
+                involved.update(np.flatnonzero(plane.normal).tolist())
         warn(
-            f"column {_named(problem, problem.redundant)}: constant, or determined by the other "
-            "predictors to within rounding; the fit and its bound do without it"
+            f"{_collinear(problem, involved)}; the fit and its bound do without "
+            f"{_named(problem, problem.redundant)}"
         )
 
 
 def warn_about(fit: Fit) -> None:
-    """Warn if a fit is not what its options or its residual lead a user to expect."""
+    """Warn if a fit is not what its data, its options or its residual lead a user to expect."""
     problem = fit._problem
-    explicit = problem.constraints is not None and problem.constraints.explicit
-    if explicit and fit._plane.normal[problem.response] == 0:
+    if fit._plane.normal[problem.response] == 0:
+        _warn_of_no_response(fit)
+    if problem.narrow:
+        _warn_of_spacing(fit)
+
+
+def _is_exact(fit: Fit) -> bool:
+    return fit.gap == 0 and fit.lower_bound == 0
+
+
+def _warn_of_no_response(fit: Fit) -> None:
+    problem, columns = fit._problem, np.flatnonzero(fit._plane.normal).tolist()
+    if problem.constraints is not None and problem.constraints.explicit:
         warn(
             "the best hyperplane has no response term: it is the limit of those that meet the "
             "constraints as a slope runs to infinity; bound the slopes on both sides to avoid it"
+        )
+    if not _is_exact(fit) or problem.axis is not None:
+        return
+    them, remedy = ("it" if len(columns) == 1 else "one of them"), "or use the vertical residual"
+    if problem.holds(fit._plane, np.arange(problem.n)):
+        warn(
+            f"{_collinear(problem, columns)}; the fit is the hyperplane that holds all the points, "
+            f"and says nothing of the response. Leave {them} out, {remedy}"
+        )
+    # In the plane, a line such as x = 5 is an ordinary answer, unless x is a 0/1 code.
+    elif problem.d > 2 or np.isin(problem.points[:, columns], (0, 1)).all():
+        shared = "share a value" if len(columns) == 1 else "are collinear there"
+        warn(
+            f"{_named(problem, columns)}: enough rows to keep {shared}, so the fit is the "
+            "hyperplane that holds them, and says nothing of the response. "
+            f"Leave {them} out, keep more rows, {remedy}"
+        )
+
+
+def _warn_of_spacing(fit: Fit) -> None:
+    problem, narrow = fit._problem, sorted(fit._problem.narrow)
+    rows = collinearity.sample_of(problem.kept_rows(fit._distances))
+    if not len(rows):
+        return
+    points, w = problem.points[rows], np.abs(fit._plane.normal)
+    steps = np.median(np.spacing(np.abs(points[:, narrow]).astype(np.float32)), axis=0) * w[narrow]
+    spacing, typical = float(np.linalg.norm(steps)), np.sqrt(np.mean(fit._distances[rows] ** 2))
+    if _is_exact(fit):
+        typical = _COARSE * np.linalg.norm(np.ptp(points, axis=0)) * w.max()
+    if spacing > typical:
+        warn(
+            f"{_named(problem, [narrow[int(steps.argmax())]])} is float32, whose spacing there "
+            f"({spacing:.2g} as a distance) exceeds the residuals, so they are mostly rounding. "
+            "The fit is computed in float64; store the data in float64, or nearer to the origin"
         )

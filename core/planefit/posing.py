@@ -25,6 +25,7 @@ def pose(
     missing: str = "raise",
     names: Sequence[str] | None = None,
     *,
+    narrow: bool = False,
     bounds: object = None,
     constraints: object = None,
     fit_intercept: object = True,
@@ -35,7 +36,10 @@ def pose(
     max_features: object = None,
     penalty: object = None,
 ) -> Problem:
-    """Check the user's input, and bind the residual and the aggregator to it."""
+    """Check the user's input, and bind the residual and the aggregator to it.
+
+    `narrow` says that float64 points were read from float32.
+    """
     distance: Residual = installed().resolve(residual, Residual)
     criterion: Aggregator = installed().resolve(aggregator, Aggregator)
     names = checks.column_names(points) if names is None else tuple(names)
@@ -61,8 +65,9 @@ def pose(
         distance = distance.for_power(float(criterion.p))
     distance = _bound(distance, array, columns.response, knowledge.scale_of(scale, columns))
     problem = Problem(
-        array, distance, criterion, columns.response, names, used, weights, cone, price, most
-    )
+        array, distance, criterion, columns.response, names, used, weights, cone, price, most,
+        narrow=frozenset(range(d)) if narrow else checks.narrow_columns(points, d),
+    )  # fmt: skip
     if price and price.kind != "l0":
         axis = problem.axis
         if axis is None or np.flatnonzero(axis).tolist() != [columns.response]:

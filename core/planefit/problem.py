@@ -38,6 +38,8 @@ class Problem:
     max_features: int | None = None
     #: How many hyperplanes share the rows. Every method here speaks of one of them.
     count: int = 1
+    #: The columns that the user stored in float32.
+    narrow: frozenset[int] = frozenset()
 
     @cached_property
     def options(self) -> frozenset[str]:

@@ -35,7 +35,7 @@ def _value(text: str) -> object:
             return tuple(tuple(map(float, row.split())) for row in text.split(";") if row.strip())
         if len(text.split()) > 1:
             return tuple(map(float, text.split()))
-        return int(text) if re.fullmatch(r"[+-]?[0-9]+", text) else float(text)
+        return int(text) if re.fullmatch(r"[+-]?[0-9]{1,300}", text) else float(text)
     except ValueError:
         return text
 

@@ -2,8 +2,9 @@
 
 import warnings
 from contextlib import nullcontext
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from planefit import __version__, api
@@ -18,8 +19,10 @@ from planefit.cli.report import report
 from planefit.cli.source import Source
 from planefit.context import Clock
 from planefit.errors import PlanefitWarning
+from planefit.io import Table
 from planefit.many import shared
 from planefit.plans import AUTO, Choice, ranked
+from planefit.problem import Problem
 from planefit.registry import installed
 from planefit.settings import Settings
 
@@ -36,6 +39,13 @@ def _print_version(asked: bool) -> None:
     if asked:
         terminal.show([f"planefit {__version__}"])
         raise typer.Exit
+
+
+def _posed(table: Table, residual: str, aggregator: str, known: dict[str, Any]) -> Problem:
+    return api.pose(
+        table.points, residual, aggregator, table.response, table.missing, table.names,
+        narrow=table.stored is np.float32, **known,
+    )  # fmt: skip
 
 
 @app.callback(epilog=options.SPECS)
@@ -95,9 +105,7 @@ def fit(
         # The time limit starts here, so that a slow pipe does not use it up.
         clock = Clock()
         choice = Choice.of(formulation, backend, installed())
-        problem = api.pose(
-            table.points, residual, aggregator, table.response, table.missing, table.names, **known
-        )
+        problem = _posed(table, residual, aggregator, known)
         with nullcontext(api.logger()) if verbose else progress_line(clock) as watch:
             if count == 1:
                 result = api.solved(problem, settings, choice, clock, watch)
@@ -135,9 +143,7 @@ def explain(
     table, known = knowledge.read(source)
     with terminal.output_diverted():
         choice = Choice.of(formulation, backend, installed())
-        problem = api.pose(
-            table.points, residual, aggregator, table.response, table.missing, table.names, **known
-        )
+        problem = _posed(table, residual, aggregator, known)
         found = ranked(shared(problem, count), choice, Settings(prove=prove), installed())
         plans = [option.plan for option in found]
     terminal.show([serial.dumps(plans)] if json else ranking(plans))

@@ -12,7 +12,7 @@ import planefit
 from planefit_plugins.arrays import Floats
 from planefit_plugins.residuals.inscribed import inscribe
 from planefit_plugins.residuals.ltau import LTau
-from planefit_plugins.residuals.polyhedral import BlockNorm
+from planefit_plugins.residuals.polyhedral import MOST_VERTICES, BlockNorm
 
 
 class _Approximation(BlockNorm):
@@ -32,6 +32,11 @@ class _Approximation(BlockNorm):
         if vertices is not None and (not isinstance(vertices, Integral) or vertices % 2):
             raise planefit.InputError(
                 f"vertices come in ± pairs, so give an even whole number, not {vertices!r}"
+            )
+        if vertices is not None and vertices > MOST_VERTICES:
+            raise planefit.InputError(
+                f"vertices={vertices} is over the limit of {MOST_VERTICES:,}; "
+                "use fewer, or the exact ℓτ residual"
             )
         if accuracy is not None and not (isinstance(accuracy, Real) and float(accuracy) > 0):
             raise planefit.InputError(f"accuracy must be a positive number, not {accuracy!r}")

@@ -21,6 +21,8 @@ DEFAULT_FACETS = 2000
 _DECIMALS = 11
 # Each round adds at most this share of new vertices, so that the choice stays nearly greedy.
 _GROWTH = 0.15
+# From so many facets on, their number at another accuracy can be foreseen.
+_SETTLED = 300
 
 
 @lru_cache(maxsize=16)
@@ -37,11 +39,12 @@ def inscribe(tau: float, d: int, count: int | None, radius: float | None) -> tup
     if count is None and radius is None:
         count, enough = DEFAULT_VERTICES_PER_COLUMN * d, DEFAULT_FACETS
     radius = radius or 1.0
+    hopeless = False
     while True:
         if facet_count <= MAX_FACETS:
             hull = ConvexHull(np.vstack([half, -half]), qhull_options="Qt Qx")
             facet_count = len(hull.equations)
-        if facet_count > MAX_FACETS:
+        if facet_count > MAX_FACETS or hopeless:
             raise planefit.InputError(
                 f"this approximation needs more than {MAX_FACETS} facets in {d} columns; ask for "
                 f"fewer vertices or a larger accuracy, or use the exact residual l{tau:g}"
@@ -52,6 +55,10 @@ def inscribe(tau: float, d: int, count: int | None, radius: float | None) -> tup
         if room <= 0 or facet_count > enough or depths.max() * radius <= 1 + 10.0**-_DECIMALS:
             facets.flags.writeable = False
             return facets, min(1.0, float(1 / depths.max()))
+        if count is None and facet_count > _SETTLED:
+            # The facets grow as the power (d − 1)/2 of the accuracy.
+            shrink = (depths.max() - 1) / max(1 / radius - 1, 10.0**-_DECIMALS)
+            hopeless = shrink > (10 * MAX_FACETS / facet_count) ** (2 / (d - 1))
         added: list[Floats] = []
         most = min(room, max(1, int(_GROWTH * len(half))))
         for k in np.argsort(-np.round(depths, _DECIMALS), kind="stable")[: 20 * most]:

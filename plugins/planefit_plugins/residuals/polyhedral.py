@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 import planefit
 from planefit_plugins.arrays import Floats
 
+#: The points that may define a ball. Every distance is a maximum over them.
+MOST_VERTICES = 40_000
 # Beyond this dimension a convex hull costs more than the directions that it would remove.
 _HULL_DIMENSIONS = 6
 # Normals times extreme points in one array.
@@ -51,6 +53,11 @@ class Polyhedral(BlockNorm):
             raise planefit.InputError(
                 "vertices must be points of equal length with finite coordinates, "
                 f"as in {self.examples[0]!r}, not {vertices!r}"
+            )
+        if len(points) > MOST_VERTICES:
+            raise planefit.InputError(
+                f"the ball has {len(points):,} vertices, over the limit of {MOST_VERTICES:,}; "
+                "use fewer, or an exact ℓτ residual"
             )
         d = points.shape[1]
         sizes = np.abs(points).max(axis=0)

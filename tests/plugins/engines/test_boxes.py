@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import planefit
 from planefit.api import pose
 from planefit_plugins.engines.boxes import frontier, pipeline, workers
-from planefit_plugins.engines.boxes.explorer import relaxation_for
+from planefit_plugins.engines.boxes.goals import Ranks
 from planefit_plugins.engines.boxes.group import Group, Rows
 from planefit_plugins.engines.boxes.relaxation import settle
 from planefit_plugins.engines.boxes.subsets import Subsets
@@ -55,7 +55,7 @@ def test_no_bound_loses_a_plane_below_the_cutoff(residual, p, seed):
     # Three rounds, so that the later ones work on settled and folded rows.
     for _ in range(3):
         with np.errstate(all="ignore"):
-            found = relaxation_for(frame, weights)(group, cutoff)
+            found = Ranks(weights).relaxation(frame)(group, cutoff)
             group = found.group
             rows = settle(found, slice(None), weights)[0]
         inside = (np.abs(better[:, None] - group.centres) <= group.halves + 1e-14).all(axis=2)
@@ -84,7 +84,7 @@ def poor_start(monkeypatch):
     def level(problem, *_):
         return planefit.Plane(np.eye(problem.d)[-1], problem.points[0])
 
-    monkeypatch.setattr(branch_and_bound, "concentrate", level)
+    monkeypatch.setattr(branch_and_bound, "quick_fit", level)
 
 
 @pytest.mark.usefixtures("poor_start")
