@@ -20,6 +20,8 @@ from planefit_plugins.engines.meter import Meter
 
 # Beyond this many open questions, the choices are not even counted.
 _MAX_DEPTH = 12
+# Among more rows in doubt than this, copies are not looked for.
+_MOST_COPIES = 2000
 
 
 class Subsets:
@@ -48,6 +50,12 @@ class Subsets:
         spare = len(sure) + group.rows.below - self.weights.kept
         branches = len(sure) - int(np.count_nonzero(sure))
         if self.weights.quantile:
+            # Copies of a row come and go together, as ratings and counts have many.
+            if _MAX_DEPTH < branches <= _MOST_COPIES:
+                probe = np.sqrt(np.arange(2.0, 2 + group.centres.shape[1]))
+                kinds = len(set(np.vecdot(group.rows.design[~sure], probe).tolist()))
+                if kinds <= _MAX_DEPTH // 2:
+                    return 2.0**kinds * self.cuts.typical_work
             branches = min(branches, group.centres.shape[1] + spare)
         if min(spare, branches - spare) >= _MAX_DEPTH:
             return math.inf

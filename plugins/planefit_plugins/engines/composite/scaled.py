@@ -23,6 +23,8 @@ from planefit_plugins.engines.simplex import minimise_hinges
 # has stretched it by about the second figure, which is undone so that the walls stay distinct.
 _UNSEEN = 1e-8
 _STRETCH = 1e6
+# The simplex method inverts its basis at each pivot. The active-set method updates a factor.
+_SIMPLEX_UNKNOWNS = 60
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,7 @@ class Scaled:
         spans = (high - low) / self.unit
         program = (cost + low @ rows) / self.unit, rows * spans[:, None], offsets * spans
         solved = None
-        if not hessian.any() and len(rows) > len(cost):
+        if not hessian.any() and len(cost) < min(len(rows), _SIMPLEX_UNKNOWNS):
             solved = minimise_hinges(program[1], program[2], program[0], 0.0, meter)
         x, shares = solved or minimise_quadratic(hessian / self.unit, *program, meter)
         pulls, on, dual = np.split(
