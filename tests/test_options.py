@@ -208,3 +208,32 @@ def test_a_criterion_with_no_exact_plan_is_feasible_and_meets_its_options():
     assert fit.coef[0] <= 2 + 1e-12
     lad = planefit.fit(load("stars.csv"), "l2", "sum", bounds={0: (0, 2)})
     assert fit.objective == pytest.approx(lad.objective / 2)
+
+
+def test_collinear_predictors_under_bounds_get_the_right_objective_and_a_warning():
+    x, y, _ = regression(40, 4)
+    x = np.column_stack([x, x[:, 0] + x[:, 1]])
+    with pytest.warns(planefit.PlanefitWarning, match="columns 1, 2, 5: constant, or determined"):
+        fit = planefit.fit(
+            np.column_stack([x, y]), bounds=dict.fromkeys(range(5), (0, None)), fit_intercept=False
+        )
+    assert fit.lower_bound <= fit.objective == pytest.approx(nnls(x, y)[1] ** 2)
+
+
+def test_minsadbed_moves_its_intercept_only_as_far_as_a_constraint_demands():
+    points = regression(41, 2)[2]
+    free = planefit.fit(points, aggregator="minsadbed")
+    held = planefit.fit(
+        points, aggregator="minsadbed", bounds={"intercept": (free.intercept + 1, None)}
+    )
+    agrees(held, free.objective)
+    assert held.intercept == pytest.approx(free.intercept + 1)
+    tied = planefit.fit(points, aggregator="minsadbed", bounds={0: (None, 0)})
+    # intercept ≥ 5 ≥ intercept + coef[0] leaves the slopes the same freedom.
+    both = LinearConstraint([[1, 0, 0], [1, 1, 0]], [5, -np.inf], [np.inf, 5])
+    agrees(planefit.fit(points, aggregator="minsadbed", constraints=both), tied.objective)
+
+
+def test_both_halves_of_a_cone_are_tried_for_feasibility():
+    fit = planefit.fit(generate(10, 2), bounds={0: (1.5, 1.5)}, normal_within=((1.12, 1.1), 85))
+    assert (fit.status, fit.coef[0]) == ("optimal", 1.5)

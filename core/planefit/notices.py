@@ -31,17 +31,21 @@ def _collinear(problem: Problem, columns: Iterable[int]) -> str:
 
 
 def warn_of_columns(problem: Problem) -> None:
-    """Warn of the predictors that a residual with one axis does without."""
-    if problem.redundant and np.ptp(problem.points[:, problem.response]):
-        predictors = [j for j in range(problem.d) if j != problem.response]
-        involved = set(problem.redundant)
-        for column, plane in collinearity.relations(problem.points, predictors).items():
-            if column in problem.redundant:
-                involved.update(np.flatnonzero(plane.normal).tolist())
-        warn(
-            f"{_collinear(problem, involved)}; the fit and its bound do without "
-            f"{_named(problem, problem.redundant)}"
-        )
+    """Warn of collinear predictors under a residual with one axis, unless sparsity settles them."""
+    if problem.axis is None or problem.penalty or problem.max_features is not None:
+        return
+    if problem.constraints is None and not problem.redundant:
+        return
+    points = problem.points
+    if problem.pin is not None:
+        points = np.vstack([points, problem.pin])
+    found = collinearity.relations(points, np.flatnonzero(problem.axis == 0).tolist())
+    if found and np.ptp(problem.points[:, problem.response]):
+        involved = {j for plane in found.values() for j in np.flatnonzero(plane.normal).tolist()}
+        outcome = "the constraints keep them in the fit, which may then get no proof"
+        if problem.redundant:
+            outcome = f"the fit and its bound do without {_named(problem, problem.redundant)}"
+        warn(f"{_collinear(problem, involved)}; {outcome}")
 
 
 def warn_about(fit: Fit) -> None:

@@ -38,7 +38,7 @@ def judge(
     else:
         plane, distances = _tidied(problem, plane, distances, settings.tol)
     objective = float(problem.loss(distances)) + problem.price(plane)
-    if exact is not None:
+    if exact is not None or (objective == 0 and not distances[problem.kept_rows(distances)].any()):
         bound, gap = 0.0, 0.0
     else:
         _check_range(problem, objective)

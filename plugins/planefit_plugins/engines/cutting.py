@@ -20,6 +20,8 @@ from planefit_plugins.engines.simplex import minimise_hinges
 Oracle: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
 _ROUNDS = 400
+# After so many rounds for each unknown without a smaller gap, rounding is all that is left.
+_STALL = 6
 _LINE_TRIALS = 25
 # Old cuts are dropped beyond this many for each unknown, the highest first.
 _CUTS_PER_UNKNOWN = 40
@@ -117,12 +119,14 @@ def minimise_by_cuts(
     cuts = _Cuts(oracle, meter)
     cuts(np.zeros(q))
     metric: Floats | None = np.eye(q)
+    closest, stalled = np.inf, 0
     for _ in range(_ROUNDS):
         before = cuts.best()[1]
         if metric is not None:
             metric = _descend(cuts, metric, 2 * q + 4)
         trial, shares, left = cuts.mix()
-        if left <= gap or cuts.best()[1] <= EPS or meter.exhausted:
+        closest, stalled = (left, 0) if left < 0.9 * closest else (closest, stalled + 1)
+        if left <= gap or cuts.best()[1] <= EPS or meter.exhausted or stalled > _STALL * (q + 1):
             break
         if any(np.array_equal(trial, point) for point in cuts.points) and metric is None:
             break

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats
+from planefit_plugins.arrays import EPS, TINY, Floats
 
 #: The options that `Priors` stands for, and those that every frame carries.
 PRIORS = frozenset({"inequalities", "normal_within", "parallel_to", "l1", "l2"})
@@ -40,25 +40,29 @@ class Priors:
         cone, rows = problem.constraints, np.empty((0, problem.d + 1))
         for more in (None if cone is None else cone.inequalities, extra_walls):
             rows = rows if more is None else np.vstack([rows, more])
-        walls, errors = frame.pulled(rows)
-        # An inequality that the equalities imply would otherwise point along its own rounding.
-        noise = np.abs(walls) <= errors
-        walls, errors = np.where(noise, 0.0, walls), errors * (1 + noise)
-        lengths = np.abs(walls).max(axis=1, keepdims=True, initial=0.0)
-        real = lengths[:, 0] > 0
-        normals = frame.pulled(np.eye(problem.d + 1)[1:])
         angled = cone if cone and (cone.within or cone.outside) else None
-        return cls(
-            walls[real] / lengths[real],
-            errors[real] / lengths[real],
-            *normals,
-            angled,
-            problem.penalty,
-        )
+        normals = frame.pulled(np.eye(problem.d + 1)[1:])
+        return cls(*_cleaned(*frame.pulled(rows)), *normals, angled, problem.penalty)
 
     def without_angles(self) -> Priors:
         """Return the linear part, which is convex."""
         return replace(self, constraints=None)
+
+    def without_level(self) -> Priors:
+        """Return the walls on v for which some θ0 meets them all (Fourier and Motzkin)."""
+        leads, both = self.walls[:, 0], np.stack([self.walls, self.wall_errors], axis=1)
+        low, high = (
+            both[rows] / np.abs(leads[rows, None, None]) for rows in (leads > 0, leads < 0)
+        )
+        pairs = (low[:, None] + high).reshape(-1, *both.shape[1:])
+        pairs[:, 1] += (
+            2
+            * EPS
+            * (np.abs(low[:, None, 0]) + np.abs(high[:, 0])).reshape(len(pairs), both.shape[2])
+        )
+        pairs[:, :, 0] = 0.0
+        walls, errors = _cleaned(*np.concatenate([both[leads == 0], pairs]).transpose(1, 0, 2))
+        return replace(self, walls=walls, wall_errors=errors)
 
     @property
     def binds_level(self) -> bool:
@@ -131,6 +135,15 @@ class Priors:
         depths = thetas @ self.walls.T
         flip = np.maximum(depths, 0).sum(axis=-1) < np.maximum(-depths, 0).sum(axis=-1)
         return np.where(flip[..., None], -thetas, thetas)
+
+
+def _cleaned(walls: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """Scale the walls. One that the rest imply would point along its own rounding, so drop it."""
+    noise = np.abs(walls) <= errors
+    walls, errors = np.where(noise, 0.0, walls), errors * (1 + noise)
+    lengths = np.abs(walls).max(axis=1, keepdims=True, initial=0.0)
+    real = lengths[:, 0] > 0
+    return walls[real] / lengths[real], errors[real] / lengths[real]
 
 
 _known: WeakKeyDictionary[planefit.Frame, Priors] = WeakKeyDictionary()

@@ -30,7 +30,10 @@ def _priors(frame: planefit.Frame) -> Priors:
     problem = frame.problem
     if isinstance(problem.criterion, Convex) and not problem.criterion.even:
         return Priors.of(frame, -np.eye(1, problem.d + 1, problem.response + 1))
-    return Priors.of(frame)
+    priors = Priors.of(frame)
+    # `centred` then finds an intercept.
+    free = isinstance(problem.criterion, Convex) and problem.criterion.shift_free
+    return priors.without_level() if free else priors
 
 
 def centred(problem: planefit.Problem, plane: planefit.Plane) -> planefit.Plane:

@@ -19,10 +19,8 @@ from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.priors import Priors
 from planefit_plugins.engines.simplex import minimise_hinges
 
-# A direction that moves the residuals by less than this share is one of collinear columns. Core
-# has stretched it by about the second figure, which is undone so that the walls stay distinct.
+# A direction that moves the residuals by less than this share is one of collinear columns.
 _UNSEEN = 1e-8
-_STRETCH = 1e6
 # The simplex method inverts its basis at each pivot. The active-set method updates a factor.
 _SIMPLEX_UNKNOWNS = 60
 
@@ -61,9 +59,16 @@ class Scaled:
         priced = self.coef @ basis * (self.alpha / self.unit) ** (1 / priors.degree)
         stacked = np.vstack([seen, priced, np.zeros((basis.shape[1],) * 2)])
         _, widths, axes = np.linalg.svd(stacked, full_matrices=False)
+        self.moves = basis @ axes.T
         typical = np.sqrt(n) / size
-        widths[widths < _UNSEEN * typical] = typical * (1.0 if loss.shift_free else _STRETCH)
-        self.moves = basis @ (axes.T / widths)
+        if (unseen := widths < _UNSEEN * typical).any():
+            # Only the walls feel such a direction, so it is scaled to move them as the rest do.
+            walls = priors.rows(theta)
+            effects = np.abs(walls @ self.moves)
+            others = effects[:, ~unseen] @ (1 / widths[~unseen]) + np.abs(walls @ theta)
+            felt = effects[others > 0][:, unseen] / others[others > 0, None]
+            widths[unseen] = np.maximum(felt.max(axis=0, initial=0.0), typical)
+        self.moves /= widths
         self.z = design @ self.moves
 
     def steepened(self, walls: Floats, steepness: float) -> Floats:

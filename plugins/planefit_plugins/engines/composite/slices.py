@@ -33,9 +33,9 @@ class Solved:
     minorant: Minorant
 
 
-def free_moves(design: Floats, along: Floats, loss: Loss, priors: Priors) -> Floats:
+def free_moves(design: Floats, along: Floats, loss: Loss) -> Floats:
     """Return a basis of the slice, without θ0 if nothing depends on it."""
-    idle = not design[:, 0].any() or (loss.shift_free and not priors.binds_level)
+    idle = not design[:, 0].any() or loss.shift_free
     return slice_basis(along)[:, int(idle) :]
 
 
@@ -57,7 +57,7 @@ def solve_slice(
     `parallel_to` it keeps to the wedge at θ, so its minorant holds there only. It may stop once
     even a θ that is not allowed costs `enough`.
     """
-    basis, pieces, cone = free_moves(design, along, loss, priors), loss.pieces, priors.constraints
+    basis, pieces, cone = free_moves(design, along, loss), loss.pieces, priors.constraints
     if cone is None or cone.within is None:
         half = None
     elif half is None:
@@ -144,7 +144,7 @@ def bound_of(
         return known
     if not 0 < known < np.inf:
         return 0.0
-    basis = free_moves(design, direction, loss, priors)
+    basis = free_moves(design, direction, loss)
     r, z, reach = design @ theta, design @ basis, loss.radius(known, len(design))
     centred = (r - r.mean(), z - z.mean(axis=0)) if loss.shift_free else (r, z)
     # Twice the reach leaves room for rounding, which is checked below.
