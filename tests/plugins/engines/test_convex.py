@@ -40,7 +40,7 @@ def test_dual_gauge_is_the_dual_norm(n, p, seed):
 def test_best_intercepts_come_with_their_proof(n, p, seed):
     rng = np.random.default_rng(seed)
     weights, t = convex_weights(rng, n, p), rng.standard_normal((2, n))
-    levels, roots, duals = best_intercepts(t, weights, 1e-9, Meter())
+    levels, roots, duals = best_intercepts(t, np.ones(n), weights, 1e-9, Meter())
     assert weights.root(t + levels[:, None]) == pytest.approx(roots)
     assert roots[0] ** p == pytest.approx(oracles.best_constant(t[0], weights.lambdas, p))
     assert np.vecdot(duals, t) == pytest.approx(roots)

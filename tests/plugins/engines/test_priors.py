@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from scipy.optimize import LinearConstraint
 
 import planefit
 from planefit.api import pose
@@ -173,3 +174,18 @@ def test_convex_criteria_declare_their_tangents_and_growth(criterion, seed):
     assert np.linalg.norm(r - r.mean() * criterion.shift_free) <= criterion.radius(value, 7) + 1e-9
     if criterion.shift_free:
         assert value == pytest.approx(masses @ np.abs(r[:, None] - r) @ masses / 2)
+
+
+def test_a_plane_beyond_every_threshold_may_have_the_least_penalty(monkeypatch):
+    points = np.array([[0, 0], [0.1, 0.3], [0.2, 0.1], [0.3, 0.2]])
+    steep = planefit.Plane(np.array([1.0, -1.0]), np.zeros(2), 1.0)
+    monkeypatch.setattr(branch_and_bound, "quick_fit", lambda *_: steep)
+    fit = planefit.fit(
+        points,
+        aggregator="truncated:threshold=0.1",
+        penalty="l1:alpha=1e-3",
+        constraints=LinearConstraint([[1, 1e6], [1, 0]], [1e6, 1]),
+        formulation="branch-and-bound",
+    )
+    # The level line y = 1e6 is allowed, and costs 4 × 0.1².
+    assert fit.lower_bound <= 0.04 * (1 + 1e-12)

@@ -35,6 +35,11 @@ class Ranks:
     def p(self) -> float:
         return self.weights.p
 
+    @property
+    def outside(self) -> float:
+        """A bound on the root of the planes that `span` does not cover."""
+        return np.inf
+
     def root(self, distances: Floats) -> Floats:
         """Return the p-th root of the loss."""
         return self.weights.root(distances)
@@ -89,6 +94,10 @@ class Capped:
     def p(self) -> float:
         return self.criterion.p
 
+    @property
+    def outside(self) -> float:
+        return float(self.criterion.threshold * self.masses.sum() ** (1 / self.p))
+
     def root(self, distances: Floats) -> Floats:
         return self.criterion.value(distances) ** (1 / self.p)
 
@@ -99,8 +108,8 @@ class Capped:
         return float(min(self.criterion.threshold, root / self.masses.sum() ** (1 / self.p)))
 
     def span(self, reaches: Floats, slacks: Floats) -> float:
-        # Some row is no further than the p-mean of the capped distances, or else all are beyond
-        # the threshold, and then only a smaller penalty could beat the incumbent.
+        # Some row is no further than the p-mean of the capped distances, unless all are beyond
+        # the threshold.
         return float((reaches + slacks / self.masses.sum() ** (1 / self.p)).max())
 
     def relaxation(self, frame: planefit.Frame) -> Relaxation:

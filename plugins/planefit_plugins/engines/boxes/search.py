@@ -87,7 +87,12 @@ class Search:
     def bound(self) -> float:
         """Return a bound on the p-th root over all hyperplanes."""
         waiting = np.inf if self.pipeline is None else self.pipeline.bound()
-        return min(self.explorer.cutoff, self.explorer.floor, self.frontier.bound(), waiting)
+        explorer = self.explorer
+        bound = min(explorer.cutoff, explorer.floor, self.frontier.bound(), waiting)
+        # A free θ0 can be moved among the rows at no cost. A bound one may have to stay away.
+        if explorer.priors is not None and explorer.priors.binds_level:
+            bound = min(bound, explorer.goal.outside)
+        return bound
 
     def run(self) -> planefit.StopReason | None:
         """Search, and return why it ended. None asks for a new search in a new frame."""
