@@ -22,7 +22,7 @@ from planefit.verdict import judge
 # recomputed objective.
 _NATIVE_TOLERANCE = 1e-9
 
-Result = TypeVar("Result", Fit, ManyFit)
+Result = TypeVar("Result", bound=Fit | ManyFit)
 
 
 def dispatch(

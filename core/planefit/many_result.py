@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from planefit.plans import Plan
     from planefit.problem import Problem
     from planefit.result import Fit
+    from planefit.writing import Path
 
 #: The label of a row that counts towards no hyperplane.
 NO_LABEL = -1
@@ -74,3 +75,9 @@ class ManyFit:
     def gcod(self) -> float:
         """1 − objective / (that of one constant response), as for a single hyperplane."""
         return gcod(self._problem, self._distances, proved=self.status == "optimal")
+
+    def plot(self, path: Path | None = None) -> Any:
+        """Draw the rows by their label, to a PNG or SVG file or for pyplot. Return the figure."""
+        from planefit.study.plots.many import plot
+
+        return plot(self, path)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from planefit.arrays import Floats, Indices
+from planefit.collinearity import sample_of
 from planefit.contracts import OrderedAggregator
 from planefit.errors import SolverError
 from planefit.many_result import NO_LABEL, ManyFit
@@ -36,6 +37,30 @@ class _Share(OrderedAggregator):
         return self._given
 
 
+@dataclass(frozen=True, eq=False)
+class _Split:
+    """The rows, each with its nearest plane."""
+
+    #: In an order of their own, so that ties do not depend on how a plan listed them.
+    planes: list[Plane]
+    labels: Indices
+    distances: Floats
+    kept: Indices
+    objective: float
+
+    @classmethod
+    def of(cls, problem: Problem, planes: Sequence[Plane]) -> _Split:
+        planes = sorted(planes, key=lambda plane: plane.beta.tolist())
+        labels, distances = nearest(problem, planes)
+        objective = total(problem, planes, distances)
+        return cls(planes, labels, distances, problem.kept_rows(distances), objective)
+
+    def groups(self, rows: Indices) -> list[Indices]:
+        """Return each plane's share of these rows."""
+        own = self.labels[rows]
+        return [rows.compress(own == label) for label in range(len(self.planes))]
+
+
 def judge_many(
     problem: Problem, candidate: Candidate, plan: Plan, settings: Settings, tolerance: float
 ) -> ManyFit:
@@ -44,12 +69,10 @@ def judge_many(
         raise SolverError(f"it returned {len(candidate.planes)} of {problem.count} hyperplanes")
     if not all(p.normal.shape == (problem.d,) and problem.is_valid(p) for p in candidate.planes):
         raise SolverError("it returned a hyperplane to which distances are not defined")
-    planes = [_allowed(problem, plane) for plane in candidate.planes]
-    planes, exact = _settled(problem, planes, settings.tol)
-    # In an order of their own, so that ties do not depend on how a plan listed them.
-    planes.sort(key=lambda plane: plane.beta.tolist())
-    labels, distances = nearest(problem, planes)
-    objective, bound, gap = total(problem, planes, distances), 0.0, 0.0
+    split = _Split.of(problem, [_allowed(problem, plane) for plane in candidate.planes])
+    split, exact = _settled(problem, split, settings.tol)
+    planes, distances, objective = split.planes, split.distances, split.objective
+    bound, gap = 0.0, 0.0
     if not exact:
         _check_range(problem, objective)
         if not candidate.lower_bound <= objective * (1 + tolerance):
@@ -60,7 +83,7 @@ def judge_many(
         bound = min(max(float(candidate.lower_bound), 0.0), objective)
         gap = (objective - bound) / objective if objective else 0.0
     reason = "proved" if gap <= settings.tol else _why_not(candidate.stop_reason, plan, settings)
-    groups = _groups(problem, labels, problem.kept_rows(distances))
+    groups = split.groups(split.kept)
     order = sorted(range(problem.count), key=lambda k: (-len(groups[k]), groups[k][:1].tolist()))
     labels = np.full(problem.n, NO_LABEL, dtype=np.intp)
     for label, k in enumerate(order):
@@ -80,11 +103,6 @@ def _why_not(reason: StopReason, plan: Plan, settings: Settings) -> StopReason:
     if reason in ("proved", "not_asked"):
         return "precision" if plan.exact else "no_exact_plan"
     return reason
-
-
-def _groups(problem: Problem, labels: Indices, rows: Indices) -> list[Indices]:
-    own = labels[rows]
-    return [rows[own == label] for label in range(problem.count)]
 
 
 def _shares(problem: Problem, distances: Floats) -> Floats | None:
@@ -118,41 +136,48 @@ def _part(problem: Problem, plane: Plane, rows: Indices, shares: Floats | None) 
     return replace(problem.on_rows(rows, criterion), count=1, used=used)
 
 
-def _settled(problem: Problem, planes: Sequence[Plane], tol: float) -> tuple[list[Plane], bool]:
+def _settled(problem: Problem, split: _Split, tol: float) -> tuple[_Split, bool]:
     """Put each plane exactly on its rows if it can be, or else tidy it. Say if all are exact."""
-    labels, distances = nearest(problem, planes)
     # As for one hyperplane, only λ can excuse a row from an exact fit.
-    rows = problem.kept_rows(distances) if problem.ordered else np.arange(problem.n)
-    shares = np.ones(problem.n) if problem.ordered else None
+    groups = split.groups(split.kept if problem.ordered else np.arange(problem.n))
     settled, exact = [], True
-    for plane, own in zip(planes, _groups(problem, labels, rows), strict=True):
-        if len(own):
-            part = _part(problem, plane, own, shares)
-            found = part.exact_fit(plane, distances[own])
-            if found is not None and problem.pin is not None:
-                found = Plane(found.normal, problem.pin)
-            # The whole problem is the stricter judge of what a far row may excuse.
-            if found is not None and problem.holds(found, own):
-                settled.append(found)
-                continue
-            exact = exact and not distances[own].any() and not part.loss(distances[own])
-            plane = _tidied(part, plane, distances[own], tol)[0]
+    for plane, rows in zip(split.planes, groups, strict=True):
+        holds = True
+        # A sample usually shows that there is nothing to do.
+        for own in (sample_of(rows), rows) if len(rows) else ():
+            moved, holds = _settled_on(problem, plane, own, tol)
+            if len(own) == len(rows) or (moved is plane and not holds):
+                plane = moved
+                break
         settled.append(plane)
-        exact = exact and not problem.price(plane)
-    if exact:
-        return settled, True
-    before = total(problem, planes, distances)
-    if total(problem, settled, nearest(problem, settled)[1]) <= before * (1 + _TIDY_COST):
-        return settled, False
-    return list(planes), False
+        exact = exact and holds and not problem.price(plane)
+    if settled != split.planes:
+        after = _Split.of(problem, settled)
+        if exact or after.objective <= split.objective * (1 + _TIDY_COST):
+            split = after
+    return split, exact or not (split.objective or split.distances[split.kept].any())
+
+
+def _settled_on(problem: Problem, plane: Plane, rows: Indices, tol: float) -> tuple[Plane, bool]:
+    criterion = _Share(np.ones(len(rows)), problem.weights.p) if problem.ordered else None
+    part = replace(problem.on_rows(rows, criterion), count=1)
+    distances = 0.0 - plane.at(part.points)
+    found = part.exact_fit(plane, distances)
+    if found is not None and problem.pin is not None:
+        found = Plane(found.normal, problem.pin)
+    # The whole problem is the stricter judge of what a far row may excuse.
+    if found is not None and problem.holds(found, rows):
+        return found, True
+    return _tidied(part, plane, distances, tol)[0], False
 
 
 def _own_fit(part: Problem, plane: Plane, plan: Plan, settings: Settings) -> Fit:
     """Describe one hyperplane. The joint bound says nothing of it alone, so its own is 0."""
     distances = 0.0 - plane.at(part.points)
     objective = total(part, [plane], distances)
-    free = not total(part, [plane], np.zeros(part.n))
-    exact = free and part.holds(plane, np.arange(part.n))
+    free = not part.price(plane) and (part.ordered or not part.loss(np.zeros(part.n)))
+    rows = np.arange(part.n)
+    exact = free and all(part.holds(plane, each) for each in (sample_of(rows), rows))
     return Fit(
         objective, 0.0, 0.0 if exact else 1.0, "optimal" if exact else "feasible",
         "proved" if exact else "not_asked", plan,

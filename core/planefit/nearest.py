@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from planefit.plane import Plane
     from planefit.problem import Problem
 
+# Rows at a time, so that their distances stay in the cache.
+_BLOCK = 16_384
+
 
 def nearest(problem: Problem, planes: Sequence[Plane]) -> tuple[Indices, Floats]:
     """Return each row's nearest plane, and its signed distance from it.
@@ -20,11 +23,17 @@ def nearest(problem: Problem, planes: Sequence[Plane]) -> tuple[Indices, Floats]
     A row midway between two goes to the one that it lies above, so that the order of the planes
     changes no distance. Any other tie goes to the earlier plane.
     """
-    labels, distances = np.zeros(problem.n, dtype=np.intp), problem.distances(planes[0])
-    for label, plane in enumerate(planes[1:], start=1):
-        own = problem.distances(plane)
-        nearer = (np.abs(own) < np.abs(distances)) | ((own == -distances) & (own > 0))
-        labels, distances = np.where(nearer, label, labels), np.where(nearer, own, distances)
+    first, *others = map(problem.normalised, planes)
+    labels, distances = np.zeros(problem.n, dtype=np.intp), np.empty(problem.n)
+    for start in range(0, problem.n, _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        best = 0.0 - first.at(problem.points[rows])
+        for label, plane in enumerate(others, start=1):
+            own = 0.0 - plane.at(problem.points[rows])
+            nearer = (np.abs(own) < np.abs(best)) | ((own == -best) & (own > 0))
+            np.maximum(labels[rows], label * nearer, out=labels[rows])
+            best = np.where(nearer, own, best)
+        distances[rows] = best
     return labels, distances
 
 

@@ -107,3 +107,17 @@ def test_the_same_call_gives_the_same_bits_and_the_seed_matters():
     first, again, other = (planefit.fit_many(points, 2, "l2", "lts", seed=s) for s in (1, 1, 2))
     assert [fit.beta.tobytes() for fit in first.fits] == [fit.beta.tobytes() for fit in again.fits]
     assert first.objective != other.objective
+
+
+def test_more_columns_than_rows():
+    slopes = np.zeros((2, 120))
+    slopes[0, 70], slopes[1, 9] = 2, 3
+    found = coefficients(planefit.fit_many(mixture(80, slopes), 2, max_features=1))
+    assert np.array_equal(found != 0, slopes != 0)
+
+
+def test_a_dozen_lines():
+    points = np.column_stack([np.arange(600) % 7, np.arange(600) % 12 * 10.0])
+    result = planefit.fit_many(points, 12)
+    assert result.status == "optimal"
+    assert np.array_equal(result.labels, np.arange(600) % 12)

@@ -219,3 +219,17 @@ def test_only_plans_for_several_are_handed_several():
 def test_a_hopeless_proof_is_not_tried(n, aggregator, first):
     plans = planefit.explain(planes(n, 0)[0], "l2", aggregator, count=2 + (n > 12))
     assert plans[0].formulation == first
+
+
+@pytest.mark.parametrize("d", [3, 4])
+def test_the_plot_shows_each_label(d, tmp_path):
+    pytest.importorskip("matplotlib")
+    points = planes(60, 0, count=2, d=d)[0]
+    result = planefit.fit_many(points, 2, "l2", "lts:k=45", prove=False)
+    groups = result.plot(tmp_path / "a.svg").axes[0].collections[:3]
+    assert [group.get_label() for group in groups] == ["label 0", "label 1", "trimmed"]
+    sizes = [np.count_nonzero(result.labels == label) for label in (0, 1, -1)]
+    assert [len(group.get_offsets()) for group in groups] == sizes
+    if d == 4:
+        fitted = result.fits[1].predict(points[result.labels == 1, :-1])
+        assert groups[1].get_offsets()[:, 0].tolist() == pytest.approx(fitted)

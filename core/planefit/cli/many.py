@@ -29,16 +29,11 @@ _SHARED = ("plan", "distances", "residuals", "inliers")
 
 
 def check(outputs: Outputs) -> None:
-    """Refuse, before any work, the files that hold one hyperplane only."""
+    """Refuse, before any work, the file that holds one hyperplane only."""
     if outputs.save is not None:
         raise InputError(
             "--save holds one hyperplane, so it cannot go with --count; use --json for all their "
             "coefficients, or --output for each row's label"
-        )
-    if outputs.plot is not None:
-        raise InputError(
-            "--plot draws one hyperplane, so it cannot go with --count; use --output, and draw "
-            "the rows by their label"
         )
 
 
@@ -58,7 +53,7 @@ def run(
 def show(
     result: ManyFit, table: Table, residual: str, aggregator: str, outputs: Outputs, json: bool
 ) -> None:
-    """Print the report or the JSON, and write the rows with their labels."""
+    """Print the report or the JSON, and write the rows with their labels, and the plot."""
     check(outputs)
     if json:
         terminal.show([serial.dumps(_fields(result))])
@@ -69,6 +64,8 @@ def show(
         labels = np.where(np.isnan(residuals), np.nan, result.labels)
         with atomic(outputs.output) as file:
             rows.write_rows(file, table, {"label": labels, "residual": residuals})
+    if outputs.plot is not None:
+        result.plot(outputs.plot)
 
 
 def _fields(result: ManyFit) -> dict[str, Any]:

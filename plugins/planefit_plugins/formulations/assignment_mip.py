@@ -157,7 +157,7 @@ def _round(
     found = bool(planes) and all(map(problem.is_valid, planes))
     context.report(planes if found else None, bound)
     if found and solution.status == "optimal":
-        descend(problem, context, planes, 1)  # a solver's point is good only to its tolerances
+        descend(problem, context, planes, 1, {})  # a solver's point has its tolerances in it
     return _STOPS[solution.status]
 
 

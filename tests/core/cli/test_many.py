@@ -38,12 +38,18 @@ def test_output_labels_each_row(run, write, tmp_path):
     assert (rows[-2]["name"], float(rows[-2]["residual"])) == ("far", pytest.approx(71))
 
 
-@pytest.mark.parametrize(("flag", "name"), [("--save", "a.json"), ("--plot", "a.png")])
-def test_files_of_one_hyperplane_are_refused(run, write, tmp_path, flag, name):
-    code, out, err = run("fit", write(TABLE), *FLAGS, flag, tmp_path / name)
+def test_a_model_of_one_hyperplane_is_not_saved(run, write, tmp_path):
+    code, out, err = run("fit", write(TABLE), *FLAGS, "--save", tmp_path / "a.json")
     assert (code, out) == (2, "")
-    assert flag in err
-    assert not (tmp_path / name).exists()
+    assert "--save holds one hyperplane" in err
+    assert not (tmp_path / "a.json").exists()
+
+
+def test_the_plot(run, write, tmp_path):
+    pytest.importorskip("matplotlib")
+    assert run("fit", write(TABLE), *FLAGS, "--plot", tmp_path / "a.svg").code == 0
+    drawn = (tmp_path / "a.svg").read_text("utf-8")
+    assert all(f">{text}<" in drawn for text in ("label 0", "label 1", "trimmed", "x", "y"))
 
 
 @pytest.mark.parametrize("count", [0, 50, "two"])

@@ -5,6 +5,7 @@ never rises, solving it cannot raise the objective. Otherwise it is a guess, tak
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from planefit_plugins.engines.meter import affords_frames
 
 # The least share of the objective that earns another round.
 _GAIN = 1e-9
+# Up to so many hyperplanes, moves that fail together are tried separately.
+_SEPARATELY = 12
 
 
 @dataclass(frozen=True)
@@ -112,21 +115,27 @@ def descend(
     context: planefit.Context,
     planes: Sequence[planefit.Plane],
     rounds: int,
+    solved: dict[int, planefit.Plane],
 ) -> None:
-    """Improve allowed hyperplanes for some rounds, and report them."""
+    """Improve allowed hyperplanes, and report them. `solved` spares solving a part again."""
     state = Assignment.of(problem, planes)
     for _ in range(rounds):
         before, moved = state, list(state.planes)
         for label, part in enumerate(_parts(problem, state)):
             if context.out_of_time() or not affords_frames(problem, context, 2):
                 break
-            try:
-                moved[label] = context.solve(part, prove=False).plane if part else moved[label]
-            except (planefit.NoPlanError, planefit.SolverError):
-                continue  # it stays where it is, which is allowed
+            if part is None:
+                continue
+            key = hash((part.points.tobytes(), part.ordered and part.weights.lambdas.tobytes()))
+            # A hyperplane that core cannot improve stays where it is, which is allowed.
+            with suppress(planefit.PlanefitError):
+                moved[label] = solved[key] = (
+                    solved.get(key) or context.solve(part, prove=False).plane
+                )
         state = Assignment.of(problem, moved)
         if not state.objective <= before.objective:
-            state = _one_by_one(problem, context, before, moved)
+            few = problem.count <= _SEPARATELY
+            state = _one_by_one(problem, context, before, moved) if few else before
         context.report(state.planes)
         if not state.objective < before.objective * (1 - _GAIN):
             break

@@ -85,7 +85,8 @@ class Space:
 def _coordinates(frame: planefit.Frame, plane: planefit.Plane) -> Floats:
     """Return the θ of dual norm 1, with θ_last ≥ 0, that has a plane's distances."""
     problem = frame.problem
-    theta = np.linalg.lstsq(frame.design, problem.weighted(problem.distances(plane)))[0]
+    distances = problem.weighted(problem.distances(plane))
+    theta = np.asarray(np.linalg.lstsq(frame.design, distances)[0], dtype=np.float64)
     return theta / np.copysign(frame.dual_norm(theta[1:]), theta[-1])
 
 

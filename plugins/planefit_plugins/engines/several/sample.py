@@ -15,6 +15,8 @@ _BATCH = 60_000
 _PRODUCTS = 2_000_000
 # For p < 2, a row weighs as if it were at least this share of the mean distance away.
 _SOFTENING = 0.05
+# Up to so many hyperplanes, a pass over the rows for each is quicker than sorting the rows.
+_MASKED = 10
 
 
 class Sample:
@@ -85,6 +87,16 @@ class Sample:
             return (shares @ self._products).reshape(-1, self.width, self.width)
         return np.array([(self.design.T * each) @ self.design for each in shares])
 
+    def _sorted(self, shares: Floats | Mask, labels: Indices, count: int) -> Floats:
+        """Return each hyperplane's Gram matrix, in one pass over the rows."""
+        self.meter.tick(4 * count, self.n * (100 + self.width**2) + 40 * count * self.width**3)
+        if self.weights is None and self.part.sample_weight is not None:
+            shares = shares * self.part.sample_weight
+        order = np.argsort(labels, kind="stable")
+        rows = (self.design * np.sqrt(shares, dtype=np.float64)[:, None])[order]
+        parts = np.split(rows, np.searchsorted(labels[order], np.arange(1, count)))
+        return np.array([part.T @ part for part in parts])
+
     def refitted(self, shares: Floats | Mask, thetas: Floats) -> Floats:
         """Refit single hyperplanes, as if the criterion were the sum of squares."""
         return self.refit(self.factor * self.grams(shares), thetas)
@@ -96,7 +108,12 @@ class Sample:
             softened = distances / np.maximum(typical, TINY)[:, None] + _SOFTENING
             shares = shares * softened ** (self.p - 2)
         count = sets.shape[1]
-        grams = np.stack([self.grams(shares * (labels == k)) for k in range(count)], axis=1)
+        if count <= _MASKED:
+            grams = np.stack([self.grams(shares * (labels == k)) for k in range(count)], axis=1)
+        else:
+            grams = np.array(
+                [self._sorted(*each, count) for each in zip(shares, labels, strict=True)]
+            )
         if self.refit.penalty is not None:
             # The squares then have the criterion's slope, so the penalty has its due weight.
             squares = np.einsum("ski,skij,skj->s", sets, grams, sets)

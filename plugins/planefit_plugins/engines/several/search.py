@@ -19,6 +19,7 @@ from planefit_plugins.engines.several.jostle import jostled
 from planefit_plugins.engines.several.refit import Refit
 from planefit_plugins.engines.several.sample import Sample
 from planefit_plugins.engines.several.starts import grown, scattered
+from planefit_plugins.engines.several.wide import on_few_columns
 
 # The first sample keeps so many rows for each unknown; each next is so many times larger.
 _ROWS_PER_UNKNOWN = 30
@@ -29,6 +30,8 @@ _FEWEST, _MOST = 20, 200
 # Sets that are grown, and the newcomers that are tried for each place in one.
 _BUILDS = 4
 _TRIES = 64
+# The products that refitting all of those may take.
+_ENTRIES = 2e8
 # An exchange alternates its best few newcomers, for at most so many places at a time.
 _NEWCOMERS = 3
 _PLACES = 8
@@ -47,8 +50,12 @@ def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
     """Report good hyperplanes to `context`. Return False if the time limit cut the search short."""
     warm_allocator()
     context.report([problem.witness] * problem.count)
-    if context.incumbent is not None and not affords_frames(problem, context, 1):
+    if context.incumbent is not None and not affords_frames(problem, context, 3 * problem.count):
         return False
+    if narrow := on_few_columns(problem, context):
+        context.report(narrow)
+        descend(problem, context, narrow, 5, {})
+        return not context.out_of_time()
     refit, meter = Refit(problem.conditioned(central_rows(problem))), Meter(context)
     rng = np.random.default_rng(context.settings.seed)
     samples = _samples(refit, meter, rng)
@@ -72,12 +79,13 @@ def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
     small = problem.n <= _SMALL
     # For trimmed squares with no other option, alternation is already a descent on the criterion.
     direct = _is_squares(problem) and problem.options <= {"count", "sample_weight", "equalities"}
+    solved: dict[int, planefit.Plane] = {}
     for each in sets[: 4 if small and not direct else 1]:
         planes = _planes(refit, each, context)
         context.report(planes)
         if is_exact(problem, planes):
             break
-        descend(problem, context, planes, 20 if small else 1 if direct else 3)
+        descend(problem, context, planes, 20 if small else 1 if direct else 3, solved)
     return not meter.late and affords_frames(problem, context, 2)
 
 
@@ -101,15 +109,21 @@ def _samples(refit: Refit, meter: Meter, rng: np.random.Generator) -> Iterator[S
     yield Sample(refit, None, meter)
 
 
+def _affordable(sample: Sample, wanted: int) -> int:
+    """Return how many hyperplanes to refit at a time: fewer, if the rows or columns are many."""
+    return min(wanted, max(8, int(_ENTRIES / (sample.width**2 * (sample.n + 40 * sample.width)))))
+
+
 def _screened(sample: Sample, rng: np.random.Generator) -> Floats:
     """Return the best few sets on the first sample."""
     count, meter = sample.refit.problem.count, sample.meter
-    starts = scattered(sample, min(max(_SCATTERED // sample.n, _FEWEST), _MOST), count, rng)
+    wanted = min(max(_SCATTERED // sample.n, _FEWEST), _MOST)
+    starts = scattered(sample, _affordable(sample, wanted * count) // count + 1, count, rng)
     starts = _ranked(*sample.alternate(starts, 3))[0][:_FEWEST]
     for build in range(_BUILDS):
         held = np.empty((0, sample.width))
         while len(held) < count and not meter.late and (build == 0 or meter.total < _EFFORT):
-            held = grown(sample, held, _TRIES, rng)[0]
+            held = grown(sample, held, _affordable(sample, _TRIES), rng)[0]
         if len(held) == count:
             starts = np.vstack([starts, held[None]])
     sets = _ranked(*sample.alternate(starts, 20, _GAIN / 10))[0][:_RIVALS]
@@ -120,10 +134,10 @@ def _screened(sample: Sample, rng: np.random.Generator) -> Floats:
 def _exchanged(sample: Sample, best: Floats, patience: int, rng: np.random.Generator) -> Floats:
     """Exchange hyperplanes for newcomers, until `patience` tries of each have gained nothing."""
     count, meter, failures = len(best), sample.meter, 0
-    value = sample.alternate(best[None], 0)[1][0]
+    value, tries = sample.alternate(best[None], 0)[1][0], _affordable(sample, _TRIES)
     while failures < patience * count and value > 0 and meter.total < _EFFORT and not meter.late:
         places = rng.permutation(count)[:_PLACES]
-        rivals = [grown(sample, np.delete(best, k, 0), _TRIES, rng)[:_NEWCOMERS] for k in places]
+        rivals = [grown(sample, np.delete(best, k, 0), tries, rng)[:_NEWCOMERS] for k in places]
         sets, values = _ranked(*sample.alternate(np.vstack(rivals), 8, _GAIN))
         failures = 0 if values[0] < value * (1 - _GAIN) else failures + len(places)
         if values[0] < value:

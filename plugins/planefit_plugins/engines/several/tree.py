@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 import planefit
 from planefit_plugins.arrays import Floats, Indices, Mask
 from planefit_plugins.engines.meter import Meter, warm_allocator
+from planefit_plugins.engines.priors import FRAMED
 from planefit_plugins.engines.several.descent import (
     Assignment,
     alone,
@@ -28,8 +29,9 @@ from planefit_plugins.engines.several.floors import Floors
 
 # Nodes in one array operation.
 _BATCH = 600
-# The nominal seconds of handing a problem to core, beyond what its plan counts.
-_DISPATCH = 0.004
+# The nominal seconds of handing a problem to core, beyond what its plan counts. With an option that
+# no frame carries, that plan begins with a heuristic.
+_DISPATCH, _SEARCHING_DISPATCH = 0.004, 0.025
 _UNGIVEN = -1
 
 
@@ -59,6 +61,8 @@ class Tree:
         self.floor = np.inf  # the least bound of the full assignments that were solved
         self.exact = is_exact(problem, best_planes(context))
         n, count = problem.n, problem.count
+        # The sets of rows in `solved`, with their bounds, which hold for any set around them.
+        self.sets, self.optima = np.empty((0, n), dtype=bool), np.empty(0)
         # Until there are enough rows for a bound, those furthest from the incumbent come first.
         sizes = np.abs(Assignment.of(problem, best_planes(context)).distances)
         self.lean = np.argsort(np.argsort(sizes, kind="stable")) * (1e-9 / n)
@@ -146,18 +150,21 @@ class Tree:
             known = float(self._bounds(floors))
             if known >= self.cutoff or self.exact:
                 break
-            self.meter.tick(15, 0)
+            groups = nodes.labels[k] == np.arange(len(floors))[:, None]
+            inside = ~(~groups @ self.sets.T)
+            floors = np.maximum(floors, (inside * self.optima).max(axis=1, initial=0.0))
+            self.meter.tick(20, len(floors) * self.sets.size)
             for label in np.argsort(-floors, kind="stable"):
-                if not (members := nodes.labels[k] == label).any():
+                if self._bounds(floors) >= self.cutoff:
+                    break
+                if not groups[label].any():
                     continue
-                part = None if self.context.exhausted() else self._solved(members)
+                part = None if self.context.exhausted() else self._solved(groups[label])
                 if part is None:
                     self.floor = min(self.floor, known)
                     return self.context.exhausted() is not None
                 floors[label] = max(floors[label], part.lower_bound)
                 planes.append(part.plane)
-                if self._bounds(floors) >= self.cutoff:
-                    break
             else:
                 self._offer(planes)
             self.floor = min(self.floor, float(self._bounds(floors)))
@@ -168,14 +175,20 @@ class Tree:
         if (key := members.tobytes()) not in self.solved:
             rows, kept = np.flatnonzero(members), self.weights.kept
             lambdas = given_lambdas(self.problem)[kept - len(rows) : kept]
-            self.meter.add(_DISPATCH)
+            framed = self.problem.options <= FRAMED | {"count"}
+            self.meter.add(_DISPATCH if framed else _SEARCHING_DISPATCH)
             try:
                 found = self.context.solve(alone(self.problem, rows, lambdas, self.weights.p))
             except planefit.NoPlanError:
                 return None
+            except (planefit.InputError, planefit.SolverError):
+                # These rows alone may be beyond floating point. They then have no bound but 0.
+                found = planefit.Candidate(best_planes(self.context)[0])
             if found.stop_reason == "no_exact_plan":
                 return None
             self.solved[key] = found
+            self.sets = np.vstack([self.sets, members])
+            self.optima = np.append(self.optima, found.lower_bound)
         return self.solved[key]
 
     def _offer(self, planes: list[planefit.Plane]) -> None:
