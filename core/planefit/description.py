@@ -16,6 +16,8 @@ from planefit.labels import plugin_label, visible
 from planefit.study.outliers import cutoff
 
 if TYPE_CHECKING:
+    from planefit.many_result import ManyFit
+    from planefit.plans import Plan
     from planefit.result import Fit
 
 LABEL_WIDTH = 12
@@ -83,6 +85,14 @@ def entries(fit: Fit, model: str, wording: Wording) -> Iterator[tuple[str, str]]
             f"this fit scores {norm.upper:.7g}, and no fit is below {norm.lower:.7g} "
             f"(SD {norm.sd:.4g}, radii {norm.inner_radius:.6g} and {norm.outer_radius:.6g})",
         )
+    yield from proof_entries(fit, wording)
+    missing = np.isnan(fit.distances)
+    yield from row_entries(missing, ~fit.inliers & ~missing, wording)
+    yield from plan_entries(fit.plan)
+
+
+def proof_entries(fit: Fit | ManyFit, wording: Wording) -> Iterator[tuple[str, str]]:
+    """Yield the GCoD, the status and, without a proof, the bound."""
     yield "GCoD", f"{fit.gcod:.6f}"
     if fit.status == "optimal":
         yield "Status", "proved optimal"
@@ -92,15 +102,22 @@ def entries(fit: Fit, model: str, wording: Wording) -> Iterator[tuple[str, str]]
         if fit.lower_bound == 0 and fit.stop_reason in ("work_limit", "time_limit"):
             bound += f", so a proof may be out of reach; {wording.no_proof} skips the attempt"
         yield "Bound", bound
-    missing = np.isnan(fit.distances)
+
+
+def row_entries(missing: Mask, trimmed: Mask, wording: Wording) -> Iterator[tuple[str, str]]:
+    """Yield how many rows count, and which do not."""
     yield "Rows", str(np.count_nonzero(~missing))
     if missing.any():
         yield "Left out", _listed(missing, wording)
-    if (trimmed := ~fit.inliers & ~missing).any():
+    if trimmed.any():
         yield "Trimmed", _listed(trimmed, wording)
-    yield "Plan", str(fit.plan)
-    for plan in fit.plan.failed:
-        yield "Tried first", f"{plan}, which failed: {plan.reason}"
+
+
+def plan_entries(plan: Plan) -> Iterator[tuple[str, str]]:
+    """Yield the plan that ran, and those that failed before it."""
+    yield "Plan", str(plan)
+    for earlier in plan.failed:
+        yield "Tried first", f"{earlier}, which failed: {earlier.reason}"
 
 
 def _listed(mask: Mask, wording: Wording) -> str:

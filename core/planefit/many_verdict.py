@@ -16,10 +16,10 @@ from planefit.many_result import NO_LABEL, ManyFit
 from planefit.nearest import nearest, total
 from planefit.plane import Plane
 from planefit.result import Fit
-from planefit.verdict import _TIDY_COST, _allowed, _check_range, _tidied
+from planefit.verdict import TIDY_COST, bound_and_gap, made_allowed, outcome, tidied
 
 if TYPE_CHECKING:
-    from planefit.context import Candidate, StopReason
+    from planefit.context import Candidate
     from planefit.plans import Plan
     from planefit.problem import Problem
     from planefit.settings import Settings
@@ -69,20 +69,10 @@ def judge_many(
         raise SolverError(f"it returned {len(candidate.planes)} of {problem.count} hyperplanes")
     if not all(p.normal.shape == (problem.d,) and problem.is_valid(p) for p in candidate.planes):
         raise SolverError("it returned a hyperplane to which distances are not defined")
-    split = _Split.of(problem, [_allowed(problem, plane) for plane in candidate.planes])
+    split = _Split.of(problem, [made_allowed(problem, plane) for plane in candidate.planes])
     split, exact = _settled(problem, split, settings.tol)
     planes, distances, objective = split.planes, split.distances, split.objective
-    bound, gap = 0.0, 0.0
-    if not exact:
-        _check_range(problem, objective)
-        if not candidate.lower_bound <= objective * (1 + tolerance):
-            raise SolverError(
-                f"its lower bound {candidate.lower_bound:.10g} is above the objective "
-                f"{objective:.10g} of its own hyperplanes"
-            )
-        bound = min(max(float(candidate.lower_bound), 0.0), objective)
-        gap = (objective - bound) / objective if objective else 0.0
-    reason = "proved" if gap <= settings.tol else _why_not(candidate.stop_reason, plan, settings)
+    bound, gap = (0.0, 0.0) if exact else bound_and_gap(problem, candidate, objective, tolerance)
     groups = split.groups(split.kept)
     order = sorted(range(problem.count), key=lambda k: (-len(groups[k]), groups[k][:1].tolist()))
     labels = np.full(problem.n, NO_LABEL, dtype=np.intp)
@@ -92,17 +82,9 @@ def judge_many(
     parts = [_part(problem, planes[k], groups[k], shares) for k in order]
     fits = [_own_fit(part, planes[k], plan, settings) for part, k in zip(parts, order, strict=True)]
     return ManyFit(
-        tuple(fits), objective, bound, gap, "optimal" if reason == "proved" else "feasible",
-        reason, plan, _problem=problem, _labels=labels, _distances=distances,
+        tuple(fits), objective, bound, gap, *outcome(gap, candidate.stop_reason, plan, settings),
+        plan, _problem=problem, _labels=labels, _distances=distances,
     )  # fmt: skip
-
-
-def _why_not(reason: StopReason, plan: Plan, settings: Settings) -> StopReason:
-    if reason not in ("interrupted", "time_limit") and not settings.prove:
-        return "not_asked"
-    if reason in ("proved", "not_asked"):
-        return "precision" if plan.exact else "no_exact_plan"
-    return reason
 
 
 def _shares(problem: Problem, distances: Floats) -> Floats | None:
@@ -153,7 +135,7 @@ def _settled(problem: Problem, split: _Split, tol: float) -> tuple[_Split, bool]
         exact = exact and holds and not problem.price(plane)
     if settled != split.planes:
         after = _Split.of(problem, settled)
-        if exact or after.objective <= split.objective * (1 + _TIDY_COST):
+        if exact or after.objective <= split.objective * (1 + TIDY_COST):
             split = after
     return split, exact or not (split.objective or split.distances[split.kept].any())
 
@@ -168,7 +150,7 @@ def _settled_on(problem: Problem, plane: Plane, rows: Indices, tol: float) -> tu
     # The whole problem is the stricter judge of what a far row may excuse.
     if found is not None and problem.holds(found, rows):
         return found, True
-    return _tidied(part, plane, distances, tol)[0], False
+    return tidied(part, plane, distances, tol)[0], False
 
 
 def _own_fit(part: Problem, plane: Plane, plan: Plan, settings: Settings) -> Fit:

@@ -14,13 +14,13 @@ from planefit.plane import Plane
 from planefit.result import Fit
 
 if TYPE_CHECKING:
-    from planefit.context import Candidate
+    from planefit.context import Candidate, StopReason
     from planefit.plans import Plan
     from planefit.problem import Problem
     from planefit.settings import Settings
 
 # The share of the objective that an exact 0 may cost.
-_TIDY_COST = 1e-12
+TIDY_COST = 1e-12
 
 
 def judge(
@@ -29,41 +29,53 @@ def judge(
     """Recompute a candidate's objective, test its bound against it, and give the status."""
     if candidate.plane.normal.shape != (problem.d,) or not problem.is_valid(candidate.plane):
         raise SolverError("it returned a hyperplane to which distances are not defined")
-    plane = _allowed(problem, candidate.plane)
+    plane = made_allowed(problem, candidate.plane)
     distances = 0.0 - plane.at(problem.points)
     exact = problem.exact_fit(plane, distances)
     if exact is not None:
         plane = exact if problem.pin is None else Plane(exact.normal, problem.pin)
         distances = 0.0 - plane.at(problem.points)
     else:
-        plane, distances = _tidied(problem, plane, distances, settings.tol)
+        plane, distances = tidied(problem, plane, distances, settings.tol)
     objective = float(problem.loss(distances)) + problem.price(plane)
     if exact is not None or (objective == 0 and not distances[problem.kept_rows(distances)].any()):
         bound, gap = 0.0, 0.0
     else:
-        _check_range(problem, objective)
-        if not candidate.lower_bound <= objective * (1 + tolerance):
-            raise SolverError(
-                f"its lower bound {candidate.lower_bound:.10g} is above the objective "
-                f"{objective:.10g} of its own hyperplane"
-            )
-        bound = min(max(float(candidate.lower_bound), 0.0), objective)
-        gap = (objective - bound) / objective if objective else 0.0
-    reason = candidate.stop_reason
-    if gap <= settings.tol:
-        reason = "proved"
-    elif reason not in ("interrupted", "time_limit") and not settings.prove:
-        reason = "not_asked"
-    elif reason in ("proved", "not_asked"):
-        reason = "precision" if plan.exact else "no_exact_plan"
-    status: Literal["optimal", "feasible"] = "optimal" if reason == "proved" else "feasible"
+        bound, gap = bound_and_gap(problem, candidate, objective, tolerance)
     return Fit(
-        objective, bound, gap, status, reason, plan,
+        objective, bound, gap, *outcome(gap, candidate.stop_reason, plan, settings), plan,
         _problem=problem, _plane=plane, _distances=distances, _settings=settings,
     )  # fmt: skip
 
 
-def _allowed(problem: Problem, plane: Plane) -> Plane:
+def bound_and_gap(
+    problem: Problem, candidate: Candidate, objective: float, tolerance: float
+) -> tuple[float, float]:
+    """Return the bound that an inexact fit may claim, and its gap. Refuse one that it refutes."""
+    _check_range(problem, objective)
+    if not candidate.lower_bound <= objective * (1 + tolerance):
+        raise SolverError(
+            f"its lower bound {candidate.lower_bound:.10g} is above the objective "
+            f"{objective:.10g} of its own hyperplane{'s' * (problem.count > 1)}"
+        )
+    bound = min(max(float(candidate.lower_bound), 0.0), objective)
+    return bound, (objective - bound) / objective if objective else 0.0
+
+
+def outcome(
+    gap: float, reason: StopReason, plan: Plan, settings: Settings
+) -> tuple[Literal["optimal", "feasible"], StopReason]:
+    """Return the status and the stop reason. The gap alone decides, whatever the plan said."""
+    if gap <= settings.tol:
+        return "optimal", "proved"
+    if reason not in ("interrupted", "time_limit") and not settings.prove:
+        return "feasible", "not_asked"
+    if reason in ("proved", "not_asked"):
+        return "feasible", "precision" if plan.exact else "no_exact_plan"
+    return "feasible", reason
+
+
+def made_allowed(problem: Problem, plane: Plane) -> Plane:
     """Return the plane normalised, and within rounding of every constraint."""
     allowed = problem.repaired(problem.normalised(plane))
     if allowed is None:
@@ -88,7 +100,7 @@ def _check_range(problem: Problem, objective: float) -> None:
         )
 
 
-def _tidied(problem: Problem, plane: Plane, distances: Floats, tol: float) -> tuple[Plane, Floats]:
+def tidied(problem: Problem, plane: Plane, distances: Floats, tol: float) -> tuple[Plane, Floats]:
     """Set to 0 the coefficients that are only rounding, so that no slope reads 1e16.
 
     At a bound of 0, or under an ℓ1 penalty, that covers what a solver's tolerance leaves too.
@@ -97,7 +109,7 @@ def _tidied(problem: Problem, plane: Plane, distances: Floats, tol: float) -> tu
     effects = np.abs(plane.normal) * reach
     attempts = [(16 * EPS, 16 * EPS)]
     if problem.options & {"inequalities", "l1"}:
-        attempts[:0] = [(share, min(_TIDY_COST, tol / 100)) for share in (1e-6, 1e-9, 1e-12)]
+        attempts[:0] = [(share, min(TIDY_COST, tol / 100)) for share in (1e-6, 1e-9, 1e-12)]
     for share, cost in attempts:
         noise = (effects > 0) & (effects < share * effects.max())
         if noise.any():

@@ -80,7 +80,7 @@ class TestExactFits:
 def test_redundant_predictors_change_no_vertical_objective(aggregator):
     x, y = STARS.T
     padded = np.column_stack([x, np.full(47, 7.0), 0.1 * x + 3, x, y])
-    with pytest.warns(planefit.PlanefitWarning, match="column 2, 3, 4: constant, or determined"):
+    with pytest.warns(planefit.PlanefitWarning, match="^columns 1, 2, 3, 4: .* columns 2, 3, 4$"):
         fit = planefit.fit(padded, "vertical", aggregator)
     assert fit.status == "optimal"
     assert fit.objective == pytest.approx(planefit.fit(STARS, "vertical", aggregator).objective)

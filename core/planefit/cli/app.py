@@ -20,7 +20,7 @@ from planefit.cli.source import Source
 from planefit.context import Clock
 from planefit.errors import PlanefitWarning
 from planefit.io import Table
-from planefit.many import shared
+from planefit.many import shared, solved
 from planefit.plans import AUTO, Choice, ranked
 from planefit.problem import Problem
 from planefit.registry import installed
@@ -110,15 +110,16 @@ def fit(
             if count == 1:
                 result = api.solved(problem, settings, choice, clock, watch)
             else:
-                several = many.run(table, problem, count, settings, choice, clock, watch)
+                several = solved(shared(problem, count), settings, choice, clock, watch)
     if count != 1:
         many.show(several, table, residual, aggregator, outputs, json)
         return
     if json:
-        terminal.show([serial.dumps(serial.fit_fields(result))])
+        lines = [serial.dumps(serial.fit_fields(result))]
     else:
-        terminal.show(report(result, table, residual, aggregator))
-    outputs.write(result, table)
+        lines = report(result, table, residual, aggregator)
+    with terminal.shown(lines):
+        outputs.write(result, table)
 
 
 app.add_typer(comparing.commands)

@@ -104,13 +104,14 @@ def compare(
             result = compared(contest, residual or None, aggregator or None, n_jobs, progress)
     if csv:
         tabulation.write_csv(result, text := io.StringIO())
-        terminal.show([text.getvalue().removesuffix("\n")])
+        lines = [text.getvalue().removesuffix("\n")]
     else:
-        terminal.show([tabulation.json(result)] if json else tabulation.text(result))
-    if output is not None:
-        (result.to_json if _is_json(output) else result.to_csv)(output)
-    if plot is not None:
-        result.plot(plot)
+        lines = [tabulation.json(result)] if json else tabulation.text(result)
+    with terminal.shown(lines):
+        if output is not None:
+            (result.to_json if _is_json(output) else result.to_csv)(output)
+        if plot is not None:
+            result.plot(plot)
     result.best  # noqa: B018 (it raises if every model failed)
     if contest.unfinished not in ("", INTERRUPTED):
         raise typer.Exit(1)

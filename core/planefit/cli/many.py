@@ -1,23 +1,18 @@
-"""`planefit fit --count K`: what it runs, prints and writes."""
+"""`planefit fit --count K`: what it prints and writes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from planefit import many
 from planefit.cli import rows, serial, terminal
 from planefit.cli.outputs import Outputs
-from planefit.cli.report import _FLAGS, _geometry
-from planefit.context import Clock, Progress
-from planefit.description import _WHY_NOT_PROVED, LABEL_WIDTH, _listed
+from planefit.cli.report import FLAGS, geometry, hints
+from planefit.description import LABEL_WIDTH, plan_entries, proof_entries, row_entries
 from planefit.equation import equation
 from planefit.errors import InputError
 from planefit.io import Table
 from planefit.many_result import NO_LABEL, ManyFit
-from planefit.plans import Choice
-from planefit.problem import Problem
-from planefit.settings import Settings
 from planefit.writing import atomic
 
 MANY_KEYS = (
@@ -37,28 +32,16 @@ def check(outputs: Outputs) -> None:
         )
 
 
-def run(
-    table: Table,
-    problem: Problem,
-    count: int,
-    settings: Settings,
-    choice: Choice,
-    clock: Clock,
-    watch: Callable[[Progress], None] | None,
-) -> ManyFit:
-    """Fit `count` hyperplanes to a problem that was posed for one."""
-    return many.solved(many.shared(problem, count), settings, choice, clock, watch)
-
-
 def show(
     result: ManyFit, table: Table, residual: str, aggregator: str, outputs: Outputs, json: bool
 ) -> None:
     """Print the report or the JSON, and write the rows with their labels, and the plot."""
-    check(outputs)
-    if json:
-        terminal.show([serial.dumps(_fields(result))])
-    else:
-        terminal.show(_report(result, table, f"{residual} residuals, {aggregator}"))
+    model = f"{residual} residuals, {aggregator}"
+    with terminal.shown([serial.dumps(_fields(result))] if json else _report(result, table, model)):
+        _write(result, table, outputs)
+
+
+def _write(result: ManyFit, table: Table, outputs: Outputs) -> None:
     if outputs.output is not None:
         residuals = result.residuals
         labels = np.where(np.isnan(residuals), np.nan, result.labels)
@@ -85,7 +68,7 @@ def _report(result: ManyFit, table: Table, model: str) -> list[str]:
         if size:
             own += f", within {np.abs(fit._distances).max():.4g}"
         lines.append(" " * LABEL_WIDTH + own)
-        for name, text in _geometry(fit) if table.cloud else ():
+        for name, text in geometry(fit) if table.cloud else ():
             lines += terminal.wrapped(f"{name.lower()} {text}", " " * LABEL_WIDTH)
     lines.append("")
     for name, text in _entries(result, table, model):
@@ -99,19 +82,8 @@ def _entries(result: ManyFit, table: Table, model: str) -> Iterator[tuple[str, s
     if (penalty := problem.penalty) is not None:
         price = sum(penalty.of(fit._plane) for fit in result.fits)
         yield "Penalty", f"{price:.7g} of the objective ({penalty.kind}:alpha={penalty.alpha:g})"
-    yield "GCoD", f"{result.gcod:.6f}"
-    if result.status == "optimal":
-        yield "Status", "proved optimal"
-    else:
-        yield "Status", f"not proved: {_WHY_NOT_PROVED[result.stop_reason].format(_FLAGS)}"
-        yield "Bound", f"no fit is below {result.lower_bound:.7g} (gap {100 * result.gap:.3g}%)"
-    yield "Rows", str(problem.n)
-    if (missing := np.isnan(result.residuals)).any():
-        yield "Left out", _listed(missing, _FLAGS)
-    if (trimmed := (result.labels == NO_LABEL) & ~missing).any():
-        yield "Trimmed", _listed(trimmed, _FLAGS)
-    yield "Plan", str(result.plan)
-    for plan in result.plan.failed:
-        yield "Tried first", f"{plan}, which failed: {plan.reason}"
-    if table.cloud and problem.residual.euclidean_factor(problem.d) is None:
-        yield "Hint", "a point cloud's natural distance is --residual l2"
+    yield from proof_entries(result, FLAGS)
+    missing = np.isnan(result.residuals)
+    yield from row_entries(missing, (result.labels == NO_LABEL) & ~missing, FLAGS)
+    yield from plan_entries(result.plan)
+    yield from hints(problem, table)

@@ -8,9 +8,10 @@ from planefit.cli.terminal import visible, wrapped
 from planefit.description import LABEL_WIDTH, Wording, entries
 from planefit.equation import equation, written
 from planefit.io import Table
+from planefit.problem import Problem
 from planefit.result import Fit
 
-_FLAGS = Wording(
+FLAGS = Wording(
     no_proof="--no-prove",
     time_limit="--time-limit SECONDS",
     tol="--tol",
@@ -21,18 +22,23 @@ _FLAGS = Wording(
 
 def report(fit: Fit, table: Table, residual: str, aggregator: str) -> list[str]:
     """Return the equation, and below it one labelled entry for each fact."""
-    facts = list(entries(fit, f"{residual} residuals, {aggregator}", _FLAGS))
+    facts = list(entries(fit, f"{residual} residuals, {aggregator}", FLAGS))
     if table.cloud:
-        facts = [*_geometry(fit), *facts]
-        if fit._problem.residual.euclidean_factor(fit._problem.d) is None:
-            facts.append(("Hint", "a point cloud's natural distance is --residual l2"))
+        facts = [*geometry(fit), *facts, *hints(fit._problem, table)]
     lines = [visible(equation(fit)), ""]
     for label, text in facts:
         lines += wrapped(text, label.ljust(LABEL_WIDTH))
     return lines
 
 
-def _geometry(fit: Fit) -> Iterator[tuple[str, str]]:
+def hints(problem: Problem, table: Table) -> Iterator[tuple[str, str]]:
+    """Yield advice on the choice of residual."""
+    if table.cloud and problem.residual.euclidean_factor(problem.d) is None:
+        yield "Hint", "a point cloud's natural distance is --residual l2"
+
+
+def geometry(fit: Fit) -> Iterator[tuple[str, str]]:
+    """Yield the unit normal and the offset."""
     offset, *normal = written(fit, np.concatenate([[fit.offset], fit.normal]))
     yield "Normal", f"({', '.join(normal)}), of length 1"
     yield "Offset", f"{offset}, with offset + normal * point = 0"

@@ -68,6 +68,17 @@ def show(lines: list[str]) -> None:
     print("\n".join(lines), flush=True)
 
 
+@contextmanager
+def shown(lines: list[str]) -> Iterator[None]:
+    """Show the result, and run the body even if that fails: `| head` must cost no file."""
+    try:
+        show(lines)
+    except OSError:
+        yield
+        raise
+    yield
+
+
 class _Screen(io.StringIO):
     """Passes data on to a terminal, with nothing in them that it would obey."""
 

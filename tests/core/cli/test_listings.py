@@ -103,14 +103,16 @@ def test_the_specs_in_the_help_are_valid():
 @pytest.mark.parametrize("function", [planefit.fit, planefit.explain])
 def test_each_option_of_the_library_has_a_flag_with_its_default(function):
     defaults = {each.name: each.default for each in GROUP.commands[function.__name__].params}
+    defaults["constraints"] = defaults["constraint"]
     for name, parameter in inspect.signature(function).parameters.items():
         # The command counts columns from 1, and takes a solver's options one at a time.
-        if name not in ("points", "response", "backend_options"):
+        if name not in ("points", "response", "backend_options", "options"):
             assert defaults[name] == parameter.default
 
 
 def test_the_docs_name_every_command_flag_and_key_and_no_other_flag():
-    page = (instances.ROOT / "docs" / "command.md").read_text(encoding="utf-8")
+    pages = ("command", "data", "options", "results", "saving", "compare", "several")
+    page = "".join((instances.ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in pages)
     offered = flags(GROUP).union(*map(flags, GROUP.commands.values()), {"--help"})
     assert set(re.findall(r"--[a-z][a-z-]*", page)) == offered
     assert [name for name in GROUP.commands if f"planefit {name}" not in page] == []

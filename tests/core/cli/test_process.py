@@ -89,12 +89,21 @@ def test_a_failing_plan_exits_with_1(start):
     assert re.fullmatch(r"solver banner\nplanefit: error: .*no licence.*\n", err)
 
 
-def test_a_closed_pipe_is_quiet(start):
+@pytest.mark.parametrize(
+    ("command", "lines"),
+    [
+        ("fit", 48),
+        ("fit --count 2 --no-prove", 48),
+        ("compare --residual l2 --aggregator sos --no-progress", 2),
+    ],
+)
+def test_a_closed_pipe_is_quiet_and_costs_no_file(start, tmp_path, command, lines):
     reading, writing = os.pipe()
     os.close(reading)
-    process = start("fit", STARS, stdout=writing)
+    process = start(*command.split(), STARS, "--output", tmp_path / "out.csv", stdout=writing)
     os.close(writing)
     assert (process.communicate()[1], process.returncode) == ("", 1)
+    assert len((tmp_path / "out.csv").read_bytes().splitlines()) == lines
 
 
 def test_plugins_on_an_ascii_terminal_with_one_that_fails_to_load(start):

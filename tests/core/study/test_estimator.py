@@ -91,7 +91,7 @@ def test_options_name_the_columns_of_a_frame():
 
 def test_more_columns_than_rows():
     wide = np.random.default_rng(0).normal(size=(4, 7))
-    with pytest.warns(planefit.PlanefitWarning, match="column 4, 5, 6, 7"):
+    with pytest.warns(planefit.PlanefitWarning, match="without columns 4, 5, 6, 7"):
         model = HyperplaneRegressor().fit(wide, Y[:4])
     assert model.predict(wide) == pytest.approx(Y[:4])
     assert list(model.coef_[3:]) == [0] * 4

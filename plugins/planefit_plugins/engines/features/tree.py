@@ -45,11 +45,8 @@ class _Brood:
     shares: Floats
 
     def only(self, keep: Indices | slice) -> "_Brood":
-        return _Brood(
-            self.chosen,
-            self.free,
-            *(each[keep] for each in (self.parents, self.places, self.bounds, self.shares)),
-        )
+        parents, places = self.parents[keep], self.places[keep]
+        return _Brood(self.chosen, self.free, parents, places, self.bounds[keep], self.shares[keep])
 
 
 class Tree:
@@ -144,7 +141,8 @@ class Tree:
             known = np.maximum(known, own)
             if self.tight:
                 order = np.argsort(np.where(free < self.pad, -gains, 1.0), axis=1, kind="stable")
-                free, known = (np.take_along_axis(each, order, axis=1) for each in (free, known))
+                free = np.take_along_axis(free, order, axis=1)
+                known = np.take_along_axis(known, order, axis=1)
                 self.meter.tick(20, 30 * free.size)
         if last or supports.alpha:
             leaves.singles(chosen, free, known)
@@ -154,7 +152,8 @@ class Tree:
         if squares is not None and len(squares.overlaps):
             pivotal = squares.pivotal(chosen, free, most - size, wanted)
             order = np.argsort(~pivotal, axis=1, kind="stable")
-            free, pivotal = (np.take_along_axis(each, order, axis=1) for each in (free, pivotal))
+            free = np.take_along_axis(free, order, axis=1)
+            pivotal = np.take_along_axis(pivotal, order, axis=1)
         reach = int(np.count_nonzero(pivotal, axis=1).max())
         if not reach or (size + 2 == most and leaves.pairs(chosen, free, reach, bounds)):
             return
