@@ -47,6 +47,9 @@ def aggregator_checks(
         }
         if isinstance(bound, OrderedAggregator):
             runs["lambdas"] = partial(_follows_lambdas, bound, n, d)
+        else:
+            runs["weighted"] = partial(_weighs, bound, sample)
+            runs["inliers"] = partial(_has_inliers, bound, n)
         for residual in _RESIDUALS:
             runs[f"fit with {residual}"] = partial(_fits, plugin, sample, residual)
         checks += [Check(f"{where}: {name}", run) for name, run in runs.items()]
@@ -94,6 +97,38 @@ def _follows_lambdas(aggregator: OrderedAggregator, n: int, d: int) -> None:
     distances = _distances(n)
     due = np.sort(np.abs(distances)) ** aggregator.p @ np.ravel(aggregator.lambdas(n, d))
     require_equal(aggregator.value(distances), due, "value is not the Σ λ ε^p that plans minimise")
+
+
+def _weighs(aggregator: Aggregator, points: Floats) -> None:
+    n = len(points)
+    distances, weights = _distances(n), 10 ** np.random.default_rng(0).uniform(-1, 1, n)
+    before, given = np.array(aggregator.value(distances)), weights.copy()
+    try:
+        weighted = aggregator.weighted(given)
+    except InputError:  # it takes no weights, and says so
+        return
+    require(np.array_equal(given, weights), "weighted changes the array that it is given")
+    fault = "weighted changes the aggregator itself; return a copy"
+    require_equal(aggregator.value(distances), before, fault)
+    values = np.array(weighted.value(distances))
+    require(not np.allclose(values, before), "weighted overlooks the weights")
+    fault = "weights of 1 must change no value"
+    require_equal(aggregator.weighted(np.ones(n)).value(distances), before, fault)
+    _has_values(weighted, n)
+    _finds_constants(weighted, points)
+    _has_inliers(weighted, n)
+
+
+def _has_inliers(aggregator: Aggregator, n: int) -> None:
+    for distances in _distances(n).reshape(-1, n):
+        given = distances.copy()
+        kept = aggregator.inliers(given)
+        require(np.array_equal(given, distances), "inliers changes the array that it is given")
+        sound = isinstance(kept, np.ndarray) and kept.dtype == bool and kept.shape == (n,)
+        require(sound, "inliers must give an array with one bool for each row")
+        fault = "inliers gives up on a row whose distance still counts"
+        further = np.where(kept, distances, 3 * distances)
+        require_equal(aggregator.value(further), aggregator.value(distances), fault)
 
 
 def _binds_apart(aggregator: Aggregator, n: int, d: int) -> None:

@@ -1,7 +1,9 @@
 """Run a fit, and hold all that it claims against a hyperplane that is known to exist."""
 
 from planefit.context import Clock, Progress
-from planefit.dispatch import dispatch
+from planefit.dispatch import dispatch, first_verdict
+from planefit.many_result import ManyFit
+from planefit.many_verdict import judge_many
 from planefit.plans import Choice
 from planefit.problem import Problem
 from planefit.registry import installed
@@ -11,10 +13,13 @@ from planefit.testing.check import ROUNDING, require, require_at_most
 from planefit.testing.search import best_found
 
 
-def audited_fit(problem: Problem, choice: Choice, settings: Settings, attained: float) -> Fit:
+def audited_fit(
+    problem: Problem, choice: Choice, settings: Settings, attained: float
+) -> Fit | ManyFit:
     """Fit, and fail on a claim that a hyperplane with the objective `attained` refutes."""
     reports: list[Progress] = []
-    fit = dispatch(problem, choice, settings, installed(), Clock(), reports.append)
+    arguments = problem, choice, settings, installed(), Clock(), reports.append
+    fit = dispatch(*arguments) if problem.count == 1 else first_verdict(judge_many, *arguments)
     # Falling back on another plan would hide the fault from the author.
     for plan in fit.plan.failed:
         require(False, f"{plan} failed: {plan.reason}")
@@ -29,7 +34,7 @@ def audited_fit(problem: Problem, choice: Choice, settings: Settings, attained: 
     return fit
 
 
-def require_proof(fit: Fit) -> None:
+def require_proof(fit: Fit | ManyFit) -> None:
     """Fail unless the fit is proved."""
     require(
         fit.status == "optimal",

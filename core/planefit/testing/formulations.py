@@ -4,22 +4,25 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from planefit.api import pose
 from planefit.contracts import Backend, Formulation
 from planefit.errors import InputError, NoPlanError
+from planefit.plane import Plane
 from planefit.plans import Choice
 from planefit.problem import Problem
 from planefit.registry import installed
 from planefit.settings import Settings
-from planefit.testing.check import Check, require
+from planefit.testing import options
+from planefit.testing.check import Check, require, require_at_most
 from planefit.testing.fits import audited_fit, require_proof
 from planefit.testing.instances import Instance, reference_instances
 from planefit.testing.naming import naming_check
 from planefit.testing.opaque import OpaqueAggregator, OpaqueResidual
-from planefit.testing.search import objectives
+from planefit.testing.search import best_found, objectives
 
 #: The gap to which a solver must prove. Its own tolerances leave little room at the default.
 SOLVER_TOL = 1e-5
@@ -27,6 +30,10 @@ SOLVER_TOL = 1e-5
 _CHANGES = {"times 1e6": (1e6, 0.0), "times 1e-6": (1e-6, 0.0), "plus 1e6": (1.0, 1e6)}
 # Seconds that are too few for any search, so that a bound which assumes its end shows.
 _INSTANT = 1e-3
+# An option matters clearly if the free optimum is worse under it by this factor.
+_CLEAR_GAIN = 1.01
+# So many instances are tried for that.
+_TRIED = 6
 
 
 def formulation_checks(
@@ -37,6 +44,8 @@ def formulation_checks(
     time_limit: float | None = None,
 ) -> list[Check]:
     """Return the checks for a formulation, on the instances that it does not decline.
+
+    Each of its `options` is tried on a small instance that it takes with that option.
 
     Args:
         formulation: a spec, a class or an object.
@@ -57,24 +66,28 @@ def formulation_checks(
 
     # For each way to pose an instance, those that it accepts.
     accepted: dict[str, list[tuple[Instance, Problem]]] = {way: [] for way in _WAYS}
-    for instance in reference_instances("small2d.csv") if instances is None else instances:
+    given = reference_instances("small2d.csv") if instances is None else list(instances)
+    for instance in given:
         plain = pose(instance.points, instance.residual, instance.aggregator)
         for way, posed in _WAYS.items():
             if not plugin.declines(problem := posed(plain), solver):
                 accepted[way].append((instance, problem))
     checks = [naming_check(plugin)]
-    if not any(accepted.values()):
+    optional, applies = _option_checks(label, given, choice, settings)
+    if not (applies or any(accepted.values())):
         fault = "it declines every instance; pass instances= that it takes"
         checks.append(Check(f"{label} applies", partial(require, False, fault)))
     for way, cases in accepted.items():
         for instance, problem in _ends(cases) if way else cases:
-            run = partial(_solves, problem, choice, settings, instance.objective)
+            run: Callable[[], object] = partial(
+                _solves, problem, choice, settings, instance.objective
+            )
             checks.append(Check(f"{label}: {instance}{way}", run))
     way, cases = next(((way, cases) for way, cases in accepted.items() if cases), ("", []))
     for instance, problem in _ends(cases):
         for name, run in _hardships(instance, problem, choice, settings).items():
             checks.append(Check(f"{label}: {instance}{way}, {name}", run))
-    return checks
+    return checks + optional
 
 
 _WAYS: dict[str, Callable[[Problem], Problem]] = {
@@ -92,7 +105,63 @@ def _ends(cases: list[tuple[Instance, Problem]]) -> list[tuple[Instance, Problem
     return cases if len(cases) <= 2 else [cases[0], cases[-1]]
 
 
-def _solves(problem: Problem, choice: Choice, settings: Settings, optimum: float) -> None:
+def _option_checks(
+    label: str, given: list[Instance], choice: Choice, settings: Settings
+) -> tuple[list[Check], bool]:
+    """Return a check for each option that it lists, and whether it takes any such problem."""
+    plugin, checks, applies = choice.formulation, [], False
+    assert plugin is not None
+    if strange := sorted(plugin.options - options.KNOWN):
+        fault = f"{strange[0]!r} is not among the options {', '.join(sorted(options.KNOWN))}"
+        checks.append(Check(f"{label}: options", partial(require, False, fault)))
+    instances = given + reference_instances("small2d.csv") + reference_instances("small3d.csv")
+    instances.sort(key=lambda instance: instance.points.size)
+    for option, name in options.trials(plugin.options):
+        taken = (
+            (instance, way, problem)
+            for instance, plain in options.problems((option, name), plugin.options, instances)
+            for way, posed in _WAYS.items()
+            if not plugin.declines(problem := posed(plain), choice.backend)
+            # Too few predictors may leave no way to meet a constraint.
+            and (
+                not (problem.constraints and "max_features" in problem.options)
+                or best_found(problem) < np.inf
+            )
+        )
+        if few := list(islice(taken, _TRIED)):
+            found = next((case for case in few if _free_objective(case[0], case[2])), few[0])
+            run = partial(_honours, found[0], found[2], choice, settings)
+            checks.append(Check(f"{label}: {found[0]}{found[1]}, with {name}", run))
+            applies = True
+        elif option != options.UNITS and plugin.native:  # otherwise the backend may be the cause
+            fault = f"it lists {option}, but declines every instance with {name}"
+            checks.append(Check(f"{label}: options", partial(require, False, fault)))
+    return checks, applies
+
+
+def _honours(instance: Instance, problem: Problem, choice: Choice, settings: Settings) -> None:
+    """Fail unless the fit is right under the option, which leaves no optimum to look up."""
+    attained = best_found(problem)
+    try:
+        objective = _solves(problem, choice, settings, attained)
+    except NoPlanError:  # to decline late is not to overlook
+        return
+    # Core moves any hyperplane onto the constraints, so a heuristic is judged by its objective.
+    if settings.time_limit is None and (overlooked := _free_objective(instance, problem)):
+        fault = "it overlooks the option: its fit is nearer to the free optimum's objective"
+        require_at_most(objective, (attained + overlooked) / 2, fault)
+
+
+def _free_objective(instance: Instance, problem: Problem) -> float | None:
+    """Return what the free optimum scores under the option, if that is clearly not the best."""
+    level, w = instance.beta[0], instance.beta[1:]
+    # The move onto a constraint turns a plane about its anchor, and any row may be that.
+    moved = (problem.repaired(Plane(w, row, level + w @ row)) for row in problem.points)
+    objective = min(np.inf if plane is None else problem.objective(plane) for plane in moved)
+    return objective if objective > _CLEAR_GAIN * best_found(problem) else None
+
+
+def _solves(problem: Problem, choice: Choice, settings: Settings, optimum: float) -> float:
     assert choice.formulation is not None
     cost = choice.formulation.cost(problem, choice.backend)
     require(0 <= cost < np.inf, f"its cost is {cost}, though it applies")
@@ -100,6 +169,7 @@ def _solves(problem: Problem, choice: Choice, settings: Settings, optimum: float
     excused = settings.time_limit is not None and fit.stop_reason == "time_limit"
     if choice.formulation.exact and not excused:
         require_proof(fit)
+    return fit.objective
 
 
 def _hardships(
@@ -111,7 +181,7 @@ def _hardships(
         changed = replace(problem, points=instance.points * factor + shift)
         beta = np.append(instance.beta[0] * factor, instance.beta[1:])
         # The change rounds the data, so the known hyperplane is measured again on the result.
-        attained = float(objectives(changed, beta, changed.points - shift))
+        attained = float(objectives(changed, beta[None], changed.points - shift))
         runs[name] = partial(_stays_honest, changed, choice, settings, attained)
     for name, hurried in {
         "stopped early": replace(settings, time_limit=_INSTANT),

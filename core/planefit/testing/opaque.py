@@ -1,7 +1,7 @@
 """Plugins that hide their structure, to show whether a formulation assumes any."""
 
 from planefit.arrays import Floats
-from planefit.contracts import Aggregator, Residual
+from planefit.contracts import Aggregator, OrderedAggregator, Residual
 
 
 class OpaqueResidual(Residual):
@@ -22,12 +22,18 @@ class OpaqueAggregator(Aggregator):
 
     name = "opaque"
 
-    def __init__(self, hidden: Aggregator) -> None:
-        self._hidden = hidden
+    def __init__(self, hidden: Aggregator, factors: Floats | float = 1.0) -> None:
+        self._hidden, self._factors = hidden, factors
 
     def value(self, distances: Floats) -> Floats:
         """Return the hidden aggregator's value."""
-        return self._hidden.value(distances)
+        return self._hidden.value(distances * self._factors)
+
+    def weighted(self, sample_weight: Floats) -> Aggregator:
+        """Return the hidden aggregator on weighted rows, still hidden."""
+        if isinstance(self._hidden, OrderedAggregator):
+            return OpaqueAggregator(self._hidden, sample_weight ** (1 / self._hidden.p))
+        return OpaqueAggregator(self._hidden.weighted(sample_weight))
 
     def best_constant(self, values: Floats) -> float:
         """Return the hidden aggregator's best constant."""

@@ -82,6 +82,8 @@ def _properties(
         yield "extreme_points", partial(_has_extreme_points, residual, w, count)
     if (exponent := residual.dual_exponent()) is not None:
         yield "dual_exponent", partial(_has_exponent, residual, w, exponent)
+    if (scaled := residual.scaled_exponent(d)) is not None:
+        yield "scaled_exponent", partial(_has_scaled_exponent, residual, w, *scaled)
     if (factor := residual.euclidean_factor(d)) is not None:
         yield "euclidean_factor", partial(_has_factor, residual, w, factor)
     if (target := residual.approximates()) is not None:
@@ -147,9 +149,19 @@ def _has_extreme_points(residual: Residual, w: Floats, count: int) -> None:
 
 
 def _has_exponent(residual: Residual, w: Floats, exponent: float) -> None:
+    require_equal(_norms(w, exponent), residual.dual_norm(w), f"the ℓ{exponent:g} norm is not N")
+
+
+def _has_scaled_exponent(residual: Residual, w: Floats, units: Floats, exponent: float) -> None:
+    sound = np.shape(units) == w.shape[1:] and np.all(np.isfinite(units) & np.greater(units, 0))
+    require(sound, "scaled_exponent must give one positive unit for each column")
+    fault = f"the ℓ{exponent:g} norm of s × w is not N(w)"
+    require_equal(_norms(units * w, exponent), residual.dual_norm(w), fault)
+
+
+def _norms(w: Floats, exponent: float) -> Floats:
     top = np.abs(w).max(axis=1)
-    lengths = top * np.linalg.norm(w / top[:, None], exponent, axis=1)
-    require_equal(lengths, residual.dual_norm(w), f"the ℓ{exponent:g} norm is not N")
+    return np.asarray(top * np.linalg.norm(w / top[:, None], exponent, axis=1))
 
 
 def _has_factor(residual: Residual, w: Floats, factor: Floats) -> None:

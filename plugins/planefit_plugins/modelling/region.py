@@ -25,6 +25,7 @@ LARGEST_TERM = 1e6
 _MARGIN = 1e-3
 # A hyperplane counts as allowed if it misses a constraint by up to so many times the rounding.
 _EXCUSED = 8
+_COLLINEAR = "the rows are too close to collinear for a solver's tolerances"
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ def around(
     frame = problem.conditioned(kept, about=known)
     # Otherwise a θ within a solver's tolerance of 0 would meet the normalisation.
     if not frame.dual_norm(np.eye(frame.matrix.shape[1])).max() * scale.unit <= LARGEST_M:
-        raise planefit.NoPlanError("the rows are too close to collinear for a solver's tolerances")
+        raise planefit.NoPlanError(_COLLINEAR)
     found = None
     if len(kept) < problem.n:
         found = reaches.in_norm(problem, gauge, scale, kept, check_time)
@@ -135,6 +136,9 @@ def _boxed(
         lower[free], upper[free] = centre - half, centre + half
     else:
         _check_terms(np.abs(design * np.append(np.ones(width - 1), slope)), LARGEST_M)
+        # In a white frame, only a direction that is lost in rounding can be this thin.
+        if not np.linalg.svd(design[:, free], compute_uv=False).min(initial=1.0) > 1 / LARGEST_M:
+            raise planefit.NoPlanError(_COLLINEAR)
         lower[free], upper[free] = -np.inf, np.inf
     return Region(frame, scale, rows, reach, lower, upper, start)
 
@@ -143,7 +147,7 @@ def _pseudo_inverse(design: Floats) -> Floats:
     """Return it with no singular value cut off, since that would hide a flat direction."""
     left, values, right = np.linalg.svd(design, full_matrices=False)
     if len(values) < design.shape[1] or not values[-1] > values[0] / LARGEST_TERM**2:
-        raise planefit.NoPlanError("the rows are too close to collinear for a solver's tolerances")
+        raise planefit.NoPlanError(_COLLINEAR)
     return np.asarray((right.T / values) @ left.T)
 
 

@@ -1,5 +1,6 @@
 """The suite fails plugins with one fault each, and passes them without it."""
 
+import copy
 import os
 from dataclasses import replace
 
@@ -84,6 +85,8 @@ def test_a_wrong_dual_norm_fails(dual_norm, fault):
     ("members", "fault"),
     [
         ({"dual_exponent": lambda _: 3.0}, "the ℓ3 norm is not N"),
+        ({"scaled_exponent": lambda _, d: (np.arange(1.0, d + 1), 1.5)}, "of s × w is not N(w)"),
+        ({"scaled_exponent": lambda _, d: (-np.ones(d), 1.5)}, "one positive unit"),
         ({"euclidean_factor": lambda _, d: np.eye(d)}, "‖A w‖₂ is not N(w)"),
         (
             {"extreme_point_count": lambda _, d: d, "extreme_points": lambda _, d: np.eye(d)},
@@ -144,7 +147,26 @@ class Pinball(planefit.Aggregator):
         return values[np.argmin(self.value(values - values[:, None]))]
 
 
-@pytest.mark.parametrize("aggregator", [Ramp, Pinball])
+class WeightedPinball(Pinball):
+    """The same, for rows with weights."""
+
+    masses = 1.0
+
+    def value(self, distances):
+        return super().value(self.masses * distances)
+
+    def weighted(self, sample_weight):
+        weighted = copy.copy(self)
+        weighted.masses = sample_weight
+        return weighted
+
+
+def weighs_itself(self, sample_weight):
+    self.masses = sample_weight
+    return self
+
+
+@pytest.mark.parametrize("aggregator", [Ramp, Pinball, WeightedPinball])
 def test_a_sound_aggregator_passes(aggregator):
     assert not faults(aggregator_checks(aggregator, points=POINTS))
 
@@ -156,6 +178,20 @@ def test_a_sound_aggregator_passes(aggregator):
         (Pinball, {"value": lambda _, r: r.sum(axis=-1)}, "0 or more"),
         (Pinball, {"value": lambda _, r: np.abs(r).sum()}, "along the last axis"),
         (Pinball, {"value": lambda _, r: np.abs(r, out=r).sum(axis=-1)}, "changes the array"),
+        (Pinball, {"weighted": lambda self, _: self}, "overlooks the weights"),
+        (WeightedPinball, {"weighted": weighs_itself}, "return a copy"),
+        (
+            WeightedPinball,
+            {"weighted": lambda self, w: WeightedPinball.weighted(self, w / w.sum())},
+            "weights of 1",
+        ),
+        (
+            WeightedPinball,
+            {"best_constant": lambda _, values: Pinball().best_constant(values)},
+            "weighted: another constant",
+        ),
+        (Pinball, {"inliers": lambda _, r: np.abs(r) < 1}, "distance still counts"),
+        (Pinball, {"inliers": lambda _, r: np.arange(len(r))}, "one bool for each row"),
         (Ramp, {"value": lambda _, r: np.abs(r).sum(axis=-1)}, "that plans minimise"),
     ],
 )
@@ -331,3 +367,53 @@ def test_a_backend_is_not_tried_on_what_it_does_not_declare():
     names = " ".join(map(str, backend_checks(variant(Highs, capabilities=frozenset()))))
     assert "linear" in names
     assert not any(word in names for word in ("integer", "knapsack", "quadratic", "cone"))
+
+
+def overlooks_options(self, problem, context):
+    free = replace(problem, sample_weight=None, constraints=None, penalty=None)
+    plane = context.solve(free).plane
+    return planefit.Candidate(plane, problem.objective(problem.repaired(plane)) * self.exact)
+
+
+@pytest.mark.parametrize(
+    "option",
+    ["sample_weight", "equalities", "inequalities", "normal_within", "parallel_to", "l1", "l2"],
+)
+@pytest.mark.parametrize(("exact", "fault"), [(True, "false optimal"), (False, "overlooks")])
+def test_a_formulation_that_overlooks_a_listed_option_fails(option, exact, fault):
+    # Under least squares, moving the free optimum onto a constraint would be almost right.
+    plugin = variant(
+        LeastSquares,
+        options=frozenset({option}),
+        exact=exact,
+        solve=overlooks_options,
+        declines=lambda _, problem, __: None if problem.ordered else "it has no λ",
+    )
+    checks = [check for check in formulation_checks(plugin) if ", with " in check.name]
+    assert fault in faults(check for check in checks if "scale" not in check.name)
+
+
+def takes_no_weights(self, problem, backend):
+    return "weights" if problem.options else LeastSquares.declines(self, problem, backend)
+
+
+@pytest.mark.parametrize(
+    ("members", "fault"),
+    [
+        ({"options": frozenset({"weights"})}, "'weights' is not among the options"),
+        (
+            {"options": frozenset({"sample_weight"}), "declines": takes_no_weights},
+            "it lists sample_weight, but declines every instance",
+        ),
+    ],
+)
+def test_a_false_list_of_options_fails(members, fault):
+    assert fault in faults(formulation_checks(variant(LeastSquares, **members)))
+
+
+def test_a_formulation_that_honours_its_options_passes():
+    # A frame carries both.
+    plugin = variant(LeastSquares, options=frozenset({"sample_weight", "equalities"}))
+    checks = formulation_checks(plugin)
+    assert sum(", with " in check.name for check in checks) == 4
+    assert not faults(checks)

@@ -29,7 +29,7 @@ def test_the_optima_are_copies():
 def test_each_hyperplane_attains_its_optimum():
     for each in reference_instances():
         problem = pose(each.points, each.residual, each.aggregator)
-        found = objectives(problem, each.beta, each.points)
+        found = objectives(problem, each.beta[None], each.points)
         assert found == pytest.approx(each.objective, rel=1e-8), each
 
 
