@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import cache
 from unittest import mock
 
 import planefit
 from planefit.api import pose
+from planefit.many import shared
 from planefit.registry import installed
 from planefit.testing.opaque import OpaqueAggregator, OpaqueResidual
 from planefit_plugins.backends import gurobi_licence, packages
@@ -23,6 +25,8 @@ LAMBDAS = {
     "irregular": "0 1 2 0 1 2 0 1 2 0",
 }
 POWERS = ("1", "2", "1.5")
+# Some formulations take a problem only if it has one of these options.
+NEEDS = {"bounds": {"bounds": {0: (0, None)}}, "max_features": {"max_features": 0}, "count": {}}
 
 INTRODUCTION = """\
 # Support matrix
@@ -47,9 +51,10 @@ time on it. `planefit explain` answers for your data and your installation.
 | quantile | `median`, `lms`, `lqs` |
 | trimmed | `lts`, `anti-kcentrum`, `trimmed` with `high` > 0 |
 | irregular | any other λ |
-| none | a plugin whose criterion is not Σ λ ε^p |
+| none | a plugin whose criterion is not Σ λ ε^p, and has no other structure |
 
 p = 1.5 stands for the powers other than 1 and 2. A criterion with no row is declined.
+[Options](options.md#what-is-proved) has the built-in criteria without λ.
 """
 
 
@@ -58,47 +63,66 @@ def built_in(contract):
     return [each() for each in classes if each.__module__.startswith("planefit_plugins.")]
 
 
-def problem(residual, lambdas, p):
+@cache
+def problem(residual, lambdas, p, needs):
     spec = f"ordered:lambdas={lambdas},p={p}" if lambdas else "sum"
-    posed = pose(load("small2d.csv"), residual or "l3", spec)
+    posed = pose(load("small2d.csv"), residual or "l3", spec, **NEEDS.get(needs, {}))
+    posed = shared(posed, 2 if needs == "count" else 1)
     if residual is None:
         posed = replace(posed, residual=OpaqueResidual(posed.residual))
     return posed if lambdas else replace(posed, aggregator=OpaqueAggregator(posed.aggregator))
 
 
-def cells(formulation, lambdas, p):
+def cells(formulation, lambdas, p, needs):
     """Return the backends that take one criterion, for each kind of residual."""
     backends = [None] if formulation.native else built_in(planefit.Backend)
     return tuple(
         ", ".join(
             backend.name if backend else "native"
             for backend in backends
-            if not formulation.declines(problem(residual, lambdas, p), backend)
+            if not formulation.declines(problem(residual, lambdas, p, needs), backend)
         )
         for residual in RESIDUALS.values()
     )
 
 
-def rows(formulation):
+def rows(formulation, needs):
     """Yield a formulation's rows, with the criteria that it treats alike merged."""
     kinds = defaultdict(list)
     for kind, lambdas in LAMBDAS.items():
         powers = defaultdict(list)
         for p in POWERS:
-            powers[cells(formulation, lambdas, p)].append(p)
+            powers[cells(formulation, lambdas, p, needs)].append(p)
         for found, alike in powers.items():
             kinds["any" if len(alike) == len(POWERS) else ", ".join(alike), found].append(kind)
-    kinds["", cells(formulation, None, None)].append("none")
+    kinds["", cells(formulation, None, None, needs)].append("none")
     name = f"`{formulation.name}`" + ("" if formulation.exact else " (no proof)")
+    name += f", with `{needs}`" if needs else ""
     for (powers, found), alike in kinds.items():
         if any(found):
             lambdas = "any" if len(alike) == len(LAMBDAS) else ", ".join(alike)
             yield [name, lambdas, powers or "–", *(cell or "–" for cell in found)]
 
 
+def plainest_rows(formulation):
+    """Return its rows with no option, or else with the first that makes it apply."""
+    return next(filter(None, (list(rows(formulation, needs)) for needs in (None, *NEEDS))), [])
+
+
 def table(formulations):
     header = ["Formulation", "λ", "p", *RESIDUALS]
-    body = [row for formulation in formulations for row in rows(formulation)]
+    return markdown(header, [row for each in formulations for row in plainest_rows(each)])
+
+
+def options_table(formulations):
+    body = [
+        [f"`{each.name}`", ", ".join(f"`{name}`" for name in sorted(each.options)) or "–"]
+        for each in formulations
+    ]
+    return markdown(["Formulation", "Options"], body)
+
+
+def markdown(header, body):
     lines = [f"| {' | '.join(row)} |\n" for row in (header, *body)]
     return "".join([lines[0], "|---" * len(header) + "|\n", *lines[1:]])
 
@@ -115,7 +139,9 @@ def page():
         f"{INTRODUCTION}\n## Native formulations\n\n{native}\n"
         "## Formulations on a solver\n\n"
         "`cvxpy` needs the `scip` extra too for integers with p > 1.\n\n"
-        f"{written}"
+        f"{written}\n## Options\n\n"
+        "A formulation is handed no option that it does not list. Each takes `scale`.\n\n"
+        f"{options_table(formulations)}"
     )
 
 

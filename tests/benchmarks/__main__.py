@@ -8,7 +8,19 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "
 
 import argparse  # noqa: E402
 
-from tests.benchmarks import chart, jobs, misses, proofs, scale  # noqa: E402
+from tests.benchmarks import (  # noqa: E402
+    chart,
+    comparison,
+    features,
+    jobs,
+    many,
+    misses,
+    options,
+    pictures,
+    proofs,
+    reading,
+    scale,
+)
 
 SECTIONS = {
     "models": proofs.models,
@@ -20,14 +32,21 @@ SECTIONS = {
     "limits": scale.limits,
     "start-up": scale.start_up,
     "misses": misses.misses,
+    "options": options.constrained,
+    "option-peers": options.beside_peers,
+    "features": features.features,
+    "several": many.several,
+    "compare": comparison.spirits,
+    "reading": reading.reading,
+    "after": pictures.after_the_fit,
 }
 
 parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
 parser.add_argument("sections", nargs="*", help=f"some of {', '.join(SECTIONS)}; all by default")
 parser.add_argument("--only", default="", help="a regular expression for the rows to run")
-options = parser.parse_args()
-if unknown := set(options.sections) - set(SECTIONS):
+asked = parser.parse_args()
+if unknown := set(asked.sections) - set(SECTIONS):
     parser.error(f"unknown section {min(unknown)}; choose from {', '.join(SECTIONS)}")
-for section in options.sections or SECTIONS:
+for section in asked.sections or SECTIONS:
     print(f"\n### {section}\n", flush=True)
-    SECTIONS[section](options.only)
+    SECTIONS[section](asked.only)
