@@ -76,18 +76,23 @@ def _searched(problem: Problem, unused: list[int]) -> float:
         allowed = _allowed(problem, x @ back).all(axis=-1)
         return np.where(allowed, objectives(problem, x / units, centred), np.inf)
 
+    def projected(x: Floats) -> Floats:
+        # A short x is mostly rounding, which breaks the equalities, so it is projected again.
+        lengths = np.linalg.norm(x := x @ onto, axis=-1, keepdims=True)
+        return (x / np.where(lengths > 0, lengths, 1.0)) @ onto
+
     design = np.column_stack([np.ones(n), centred]) / units
     subsets = np.argsort(rng.random((_STARTS, problem.count, n)), axis=-1)[..., :d]
     best = np.linalg.svd(design[subsets])[2][..., -1, :]
     if problem.constraints is not None:
         # No hyperplane through d rows need be allowed.
         best = np.concatenate([best, rng.normal(size=best.shape)])
-    best = best @ onto
+    best = projected(best)
     best = best[np.argsort(values(best))[:_KEPT]]
     for step in 0.5 * _SHRINK ** np.arange(_ROUNDS):
         moves = step * rng.normal(size=(_KEPT, _MOVES, problem.count, d + 1))
         moves[:, 0] = 0.0
-        tried = best[:, None] + moves @ onto
+        tried = projected(best[:, None] + moves)
         best = tried[np.arange(_KEPT), values(tried).argmin(axis=1)]
     return float(values(best).min())
 

@@ -45,3 +45,9 @@ def test_the_plain_search_comes_close_to_the_optimum_and_never_beats_it():
 def test_unknown_data_is_refused():
     with pytest.raises(InputError, match=r"did you mean 'stars\.csv'"):
         reference_instances("stars")
+
+
+def test_the_search_keeps_to_equalities_that_leave_one_hyperplane():
+    instance = reference_instances("small2d.csv")[0]
+    problem = pose(instance.points, "l1", "sum", fit_intercept=False, max_features=0)
+    assert best_found(problem) == pytest.approx(abs(instance.points[:, 1]).sum(), rel=1e-12)
