@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -37,17 +38,27 @@ def _ours(path):
     return planefit.read_points(path, columns="w,x,y,z")
 
 
-def _timed(read, path):
+def _timed(read, path, threads):
     """Answer with the shape. A first read does the imports and fills the disk's cache."""
-    return measure(lambda: read(path).shape, lambda: read(path))
+
+    def warm():
+        import pandas as pd
+        import pyarrow as pa
+
+        pa.set_cpu_count(threads)
+        with suppress(KeyError):  # an older pandas has one thread
+            pd.set_option("mode.max_threads", threads)
+        read(path)
+
+    return measure(lambda: read(path).shape, warm, repeats=9)
 
 
 def reading(only):
     import pandas as pd
 
     row = table(
-        "File", "MB", "s", "pandas, s", "Ratio", "Peak MB", "pandas, MB", "Time from a tenth",
-        "Memory from a tenth", "Target",
+        "File", "MB", "Threads", "s", "pandas, s", "Ratio", "Peak MB", "pandas, MB",
+        "Time from a tenth", "Memory from a tenth", "Target",
     )  # fmt: skip
     for name, (line, options) in FILES.items():
         if not re.search(only, name):
@@ -56,14 +67,16 @@ def reading(only):
             small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
             _write(small, line, options, ROWS // 10)
             _write(large, line, options, ROWS)
-            few, many = _timed(_ours, small), _timed(_ours, large)
-            peer = _timed(partial(pd.read_csv, **options), large)
             size = large.stat().st_size / 2**20
-        assert many.answer == peer.answer == (ROWS, COLUMNS)
-        ratio = many.seconds / peer.seconds
-        growth = many.seconds / few.seconds, many.megabytes / few.megabytes
-        met = verdict(ratio <= 1.5 and max(growth) <= 12)
-        row(
-            name, size, many.seconds, peer.seconds, f"{ratio:.2f}×", many.megabytes, peer.megabytes,
-            *(f"{each:.1f}×" for each in growth), f"1.5×: {met}" if name in CLEAN else "none",
-        )  # fmt: skip
+            for threads in (1, 2):
+                few, many = _timed(_ours, small, threads), _timed(_ours, large, threads)
+                peer = _timed(partial(pd.read_csv, **options), large, threads)
+                assert many.answer == peer.answer == (ROWS, COLUMNS)
+                ratio = many.seconds / peer.seconds
+                growth = many.seconds / few.seconds, many.megabytes / few.megabytes
+                met = verdict(ratio <= 1.5 and max(growth) <= 12)
+                row(
+                    name, size, threads, many.seconds, peer.seconds, f"{ratio:.2f}×",
+                    many.megabytes, peer.megabytes, *(f"{each:.1f}×" for each in growth),
+                    f"1.5×: {met}" if name in CLEAN else "none",
+                )  # fmt: skip

@@ -3,15 +3,14 @@
 import io
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
-
-import numpy as np
 
 from planefit.arrays import Floats
 from planefit.errors import InputError
-from planefit.io import grid
+from planefit.io import blocks, grid
 from planefit.io.columns import Column, Kind
 from planefit.io.decoding import decode
 from planefit.io.layout import SAMPLE, find_layout, lines_of, sample_of
@@ -21,8 +20,6 @@ from planefit.io.records import SPACE, Record, records
 from planefit.io.separator import find_separator
 from planefit.io.table import Contents, Request
 
-#: Bytes that are parsed at once. A fault makes only its own block slow.
-BLOCK = 2**22
 #: Bytes of text from which Arrow's speed repays its import.
 LONG_TEXT = 2**22
 _TAIL = 2**12
@@ -97,22 +94,29 @@ class _Text:
         """Return the numbers of these columns."""
         told = None if self.decimal else self.notices
         reading = grid.Reading(self.layout, columns, self._marks(columns), allow_missing, told)
-        text, file = self.text, io.BytesIO(self.text)
-        # It grows in place, where joining the blocks would hold every number twice.
-        values = bytearray()
+        points = blocks.joined(self._parts(reading), len(columns))
+        self._give_notice()
+        return points
+
+    def _parts(self, reading: grid.Reading) -> Iterator[tuple[Floats, float]]:
+        """Yield each block's numbers, and the share of the text that has been read."""
+        text, file, long = self.text, io.BytesIO(self.text), len(self.text) > LONG_TEXT
+        parse = partial(read_quickly, separator=self.separator, reading=reading, arrow=long)
+        threads = blocks.thread_count() if long else 1
         start, counted, line = self.start, self.start, self.first
         while start < len(text):
-            end = text.find(b"\n", start + BLOCK) + 1 or len(text)
-            part = read_quickly(text[start:end], self.separator, reading, len(text) > LONG_TEXT)
-            if part is None:
-                line, counted = line + text.count(b"\n", counted, start), start
-                file.seek(start)
-                part = reading.numbers(_until(end, file, self._records(file, line)))
-                end = file.tell()
-            values += part.ravel().data
-            start = end
-        self._give_notice()
-        return np.frombuffer(values).reshape(-1, len(columns))
+            with closing(blocks.parsed(text, start, parse, threads)) as ahead:
+                for end, part in ahead:
+                    if part is None:
+                        line, counted = line + text.count(b"\n", counted, start), start
+                        file.seek(start)
+                        part = reading.numbers(_until(end, file, self._records(file, line)))
+                        start = file.tell()
+                    else:
+                        start = end
+                    yield part, start / len(text)
+                    if start != end:
+                        break  # a row ran on past its block, so the later ones were cut wrongly
 
     def _marks(self, columns: Sequence[Column]) -> list[str]:
         if self.decimal:

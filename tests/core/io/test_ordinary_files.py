@@ -3,11 +3,13 @@
 import gzip
 import io
 import sys
+import threading
 
 import numpy as np
 import pytest
 
-from planefit.io import delimited, grid, read_table
+from planefit import InputError
+from planefit.io import blocks, delimited, grid, read_table
 from planefit.io.layout import SAMPLE
 from tests import instances
 
@@ -289,8 +291,23 @@ def test_optional_columns_follow_those_that_are_needed(read, text, points):
 def test_clean_files_take_the_fast_path(read, monkeypatch, row, long_text):
     monkeypatch.delattr(grid.Reading, "numbers")
     monkeypatch.setattr(delimited, "LONG_TEXT", long_text)
-    monkeypatch.setattr(delimited, "BLOCK", 2000)
+    monkeypatch.setattr(blocks, "BLOCK", 2000)
     points = np.random.default_rng(0).normal(size=(200, 2))
     rows = [(x, y, *f"{x} {y}".replace(".", ",").split()) for x, y in [("x", "y"), *points]]
     text = "".join(row.format(*cells) + "\n" for cells in rows)
     assert np.array_equal(read(text, columns=["x", "y"]).points, points)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_blocks_join_in_order_when_a_quoted_cell_runs_past_one(read, monkeypatch, threads):
+    monkeypatch.setattr(delimited, "LONG_TEXT", 0)
+    monkeypatch.setattr(blocks, "BLOCK", 30)
+    monkeypatch.setattr(blocks, "thread_count", lambda: threads)
+    # The note's lines would pass for rows. The first rows are long, so the count is underestimated.
+    notes = ["a" * 500] * 5 + ["a"] * 1200 + ['"' + "7,7,a\n" * 30 + '"'] + ["a"] * 300
+    text = "x,y,note\n" + "".join(f"{k},{-k},{note}\n" for k, note in enumerate(notes))
+    before = threading.active_count()
+    assert read(text).points.tolist() == [[k, -k] for k in range(len(notes))]
+    with pytest.raises(InputError, match="line 1437, column 'y'"):
+        read(text.replace(",-1405,", ",oops,"))
+    assert threading.active_count() == before

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from planefit import InputError
-from planefit.io import delimited, layout, parse
+from planefit.io import blocks, delimited, layout, parse
 from planefit.io.table import Request
 from tests.core.io.samples import FILES
 
@@ -71,9 +71,10 @@ def outcome(data, request):
     block=st.sampled_from([1, 15, 1000]),
     long_text=st.sampled_from([0, 1000]),
     drop=st.booleans(),
+    threads=st.sampled_from([1, 2]),
 )
 def test_the_fast_paths_agree_with_the_careful_one(
-    separator, shape, edits, decimal, block, long_text, drop
+    separator, shape, edits, decimal, block, long_text, drop, threads
 ):
     rows = [("x", "note", "y"), (0.5, "a", 2), (1.5, '"b"', -2), (30, "c", "4e1"), (7, "d", 8)]
     lines = [shape.format(*row).replace(".", decimal).replace("|", separator) for row in rows]
@@ -83,7 +84,10 @@ def test_the_fast_paths_agree_with_the_careful_one(
     data = f"{head}\n{tail}\n".encode()
     request = Request(columns=["x", "y"], allow_missing=drop, separator=separator)
     with patch.object(layout, "SAMPLE", 2), patch("planefit.io.decoding._PROBE", 8):
-        with patch.multiple(delimited, BLOCK=block, LONG_TEXT=long_text):
+        with (
+            patch.object(delimited, "LONG_TEXT", long_text),
+            patch.multiple(blocks, BLOCK=block, thread_count=lambda: threads),
+        ):
             quick = outcome(data, request)
         with patch.object(delimited, "read_quickly", return_value=None):
             assert quick == outcome(data, request)
