@@ -226,3 +226,44 @@ def test_the_order_of_the_columns(residual, aggregator):
             if fit.plan.exact:
                 assert fit.status == "optimal"
                 assert fit.objective == pytest.approx(best, 2e-6)
+
+
+@pytest.mark.parametrize(("aggregator", "best"), [("lms", 0), ("lts:k=4", 0), ("sum", 2)])
+def test_a_miss_of_one_among_huge_whole_numbers_is_no_exact_fit(aggregator, best):
+    x = np.arange(1, 8) * 10**14
+    fit = planefit.fit(np.c_[x, x + np.array([2, 1, 1, 0, 0, 0, 0])], "vertical", aggregator)
+    assert fit.lower_bound <= best
+    assert fit.status == "feasible" or fit.objective == pytest.approx(best, abs=0)
+
+
+@pytest.mark.parametrize(("aggregator", "best"), [("sos", 23e-12 / 9), ("max", 7.5e-7)])
+def test_the_drift_of_microsecond_timestamps(aggregator, best):
+    k, jitter = np.arange(9), np.array([2, 1, 0, -1, -1, -2, -2, -2, -2])
+    fit = planefit.fit(np.c_[17 * 10**14 + k * 10**7 + jitter, k * 10 + 0.5], aggregator=aggregator)
+    assert (fit.status, fit.objective) == ("optimal", pytest.approx(best, rel=1e-6, abs=0))
+
+
+def test_nanosecond_timestamps_warn_only_where_their_rounding_matters():
+    k = np.arange(8)
+    with pytest.warns(planefit.PlanefitWarning, match=r"column 1 is past 2\^53"):
+        planefit.fit(np.c_[17 * 10**17 + 1 + 100 * k, k**2])
+    assert planefit.fit(np.c_[17 * 10**17 + 1 + 10**9 * k, k**2]).objective == pytest.approx(168)
+
+
+def test_a_predictor_that_varies_only_by_rounding():
+    points = np.column_stack([[0.3] * 8 + [0.1 + 0.2] * 4, noisy(12, 2)])
+    with pytest.warns(planefit.PlanefitWarning, match="column 1 is constant but for its last bits"):
+        planefit.fit(points)
+
+
+def test_a_shared_value_in_large_units():
+    points = np.c_[[1e12, 1e12, 0, 0, 0, 0, 0], [1e-3, 22e-4, 1e-3, 3e-3, 45e-4, 7e-3, 9e-3]]
+    fit = planefit.fit(points, "l2", "lts:k=5")
+    assert (fit.status, fit.beta.tolist()) == ("optimal", [0, -1, 0])
+
+
+@pytest.mark.parametrize("far", [1e11, 1e13, 1e15])
+def test_a_far_row_on_the_plane_leaves_a_good_fit(far):
+    near = [[-3, -2, -10], [-10, -1, -21], [17, 1, 37], [-1, -3, -8], [-2, 2, 1], [5, -1, 5]]
+    # z = 2x + 2y scores 0.48.
+    assert planefit.fit([[far, far, 4 * far], *near], "linf", "sos").objective < 0.6

@@ -12,6 +12,8 @@ from planefit.plane import Plane
 # A relation must also be this sharp beside the spread of the column that it explains. Without
 # it, huge coefficients or a huge shift would make any residual look like rounding.
 SHARPNESS = 1e-6
+# The most that rounding may excuse in a column of whole numbers, however large they are.
+_OF_A_UNIT = 2.0**-10
 # Columns that are independent on a sample of this many rows are independent on all.
 _SAMPLE = 512
 
@@ -60,7 +62,10 @@ def holds(plane: Plane, points: Floats, spread: Floats | float) -> bool:
     rounded = np.any((points != np.rint(points)) | (np.abs(points) >= 1 / EPS), axis=0)
     if w[rounded].any():
         allowed = np.maximum(allowed, (2 + d) * (abs(plane.beta[0]) + np.abs(points) @ w))
-    return bool(np.all(misses <= EPS * allowed))
+    if not np.all(misses <= EPS * allowed):
+        return False
+    sizes = (np.abs(points) + np.abs(plane.anchor)) @ (w * rounded)
+    return bool(np.all(misses <= _OF_A_UNIT * w[~rounded].sum() + 2 * (6 + d) * EPS * sizes))
 
 
 def relations(points: Floats, columns: Sequence[int]) -> dict[int, Plane]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
 
 # An exact fit of float32 data is worth a warning only if the spacing is this share of their extent.
 _COARSE = 1e-5
+# From here on, float64 cannot hold every whole number.
+_WHOLE = 2.0**53
+# A column that spans no more steps of float64 than this varies only by rounding.
+_FEW_STEPS = 16
 
 
 def _named(problem: Problem, columns: Iterable[int]) -> str:
@@ -54,7 +59,8 @@ def warn_about(fit: Fit) -> None:
     if fit._plane.normal[problem.response] == 0:
         _warn_of_no_response(fit)
     if problem.narrow:
-        _warn_of_spacing(fit)
+        _warn_of_float32(fit)
+    _warn_of_float64(fit)
 
 
 def _is_exact(fit: Fit) -> bool:
@@ -86,19 +92,46 @@ def _warn_of_no_response(fit: Fit) -> None:
         )
 
 
-def _warn_of_spacing(fit: Fit) -> None:
-    problem, narrow = fit._problem, sorted(fit._problem.narrow)
+def _coarsest(fit: Fit, columns: list[int], kind: type, share: float) -> tuple[str, float] | None:
+    """Name the coarsest column, and give the spacing as a distance if it passes this share of ε."""
+    problem = fit._problem
     rows = collinearity.sample_of(problem.kept_rows(fit._distances))
     if not len(rows):
-        return
+        return None
     points, w = problem.points[rows], np.abs(fit._plane.normal)
-    steps = np.median(np.spacing(np.abs(points[:, narrow]).astype(np.float32)), axis=0) * w[narrow]
-    spacing, typical = float(np.linalg.norm(steps)), np.sqrt(np.mean(fit._distances[rows] ** 2))
+    steps = np.median(np.spacing(np.abs(points[:, columns]).astype(kind)), axis=0) * w[columns]
+    spacing, typical = math.hypot(*steps), math.hypot(*fit._distances[rows]) / math.sqrt(len(rows))
+    least = share * typical
     if _is_exact(fit):
-        typical = _COARSE * np.linalg.norm(np.ptp(points, axis=0)) * w.max()
-    if spacing > typical:
+        least = _COARSE * math.hypot(*np.ptp(points, axis=0)) * w.max()
+    return (_named(problem, [columns[int(steps.argmax())]]), spacing) if spacing > least else None
+
+
+def _warn_of_float32(fit: Fit) -> None:
+    if found := _coarsest(fit, sorted(fit._problem.narrow), np.float32, 1.0):
         warn(
-            f"{_named(problem, [narrow[int(steps.argmax())]])} is float32, whose spacing there "
-            f"({spacing:.2g} as a distance) exceeds the residuals, so they are mostly rounding. "
-            "The fit is computed in float64; store the data in float64, or nearer to the origin"
+            f"{found[0]} is float32, whose spacing there ({found[1]:.2g} as a distance) exceeds "
+            "the residuals, so they are mostly rounding. The fit is computed in float64; store "
+            "the data in float64, or nearer to the origin"
         )
+
+
+def _warn_of_float64(fit: Fit) -> None:
+    """Warn of whole numbers that have lost digits, and of a slope that is fitted to rounding."""
+    problem = fit._problem
+    sample, used = collinearity.sample_of(problem.points), fit._plane.normal != 0
+    sizes = np.abs(collinearity.middle_of(sample))
+    huge = np.flatnonzero(used & (sizes >= _WHOLE)).tolist()
+    if huge and (found := _coarsest(fit, huge, np.float64, 0.01)):
+        warn(
+            f"{found[0]} is past 2^53, so float64 has rounded it, in steps ({found[1]:.2g} as a "
+            "distance) that matter beside the residuals. The fit is of the rounded numbers; "
+            "subtract an origin first"
+        )
+    narrowest = _FEW_STEPS * np.spacing(sizes)
+    for j in np.flatnonzero(used & (np.ptp(sample, axis=0) <= narrowest) & (narrowest < 1)):
+        if j != problem.response and 0 < np.ptp(problem.points[:, j]) <= narrowest[j]:
+            warn(
+                f"{_named(problem, [int(j)])} is constant but for its last bits, so the fit "
+                "follows its rounding; round it or leave it out"
+            )

@@ -83,6 +83,7 @@ def _search(
     frame = problem.conditioned(central_rows(problem))
     level = np.eye(frame.design.shape[1])[-1]
     yield frame.plane(level)
+    yield from _shared_values(problem)
     if (priors := priors_of(frame)) is not None:
         yield problem.witness
         level = priors.oriented(level)
@@ -105,6 +106,15 @@ def _search(
     for theta in thetas[: (2 + starts // 200) if small else 1]:
         yield frame.plane(theta)
         yield frame.plane(polish(frame, weights, theta, meter, steps=50 if small else 3)[0])
+
+
+def _shared_values(problem: planefit.Problem) -> Iterator[planefit.Plane]:
+    """Yield x_j = c where the kept rows could share one value. In large units, refits miss it."""
+    sample = problem.points[:: max(1, problem.n // 1000)]
+    middle = np.sort(sample, axis=0)[len(sample) // 2]
+    shares = np.mean(sample == middle, axis=0) * (problem.lengths > 0)
+    if shares.max() >= 0.9 * problem.weights.kept / problem.n:
+        yield planefit.Plane(np.eye(1, problem.d, int(shares.argmax()))[0], middle)
 
 
 def _is_squares(weights: planefit.Weights) -> bool:

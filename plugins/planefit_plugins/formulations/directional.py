@@ -11,7 +11,7 @@ import numpy as np
 import planefit
 from planefit_plugins.engines.duality import euclidean_floor
 from planefit_plugins.engines.meter import Meter, affords_frames
-from planefit_plugins.engines.regression import certified, regression_work
+from planefit_plugins.engines.regression import Bounded, certified, regression_work
 from planefit_plugins.engines.spherical import direction_floors
 from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_convex
@@ -55,6 +55,10 @@ class Directional(planefit.Formulation):
                 break
             result = certified(problem, directions[g], context.settings.tol, meter)
             bounds[g] = max(bounds[g], result.bound)
+            if len(directions) > 1:
+                # Beside a far row, a frame can flatter its plane.
+                distances = problem.weighted(problem.distances(result.plane))
+                result = Bounded(result.plane, float(weights.root(distances)), result.bound)
             if best is None or result.root < best.root:
                 best = result
                 if len(directions) > 1:
