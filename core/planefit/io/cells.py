@@ -5,10 +5,10 @@ from datetime import UTC, datetime, timedelta
 
 from planefit.checks import LARGEST
 
-#: The spellings of R, NumPy, pandas, SQL and spreadsheets. Case matters: "Na" is sodium.
+#: The spellings of R, NumPy, pandas, SQL, Windows and spreadsheets. "Na" is sodium.
 MISSING = frozenset(
     {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "-nan", "NAN", "NaT"}
-    | {"null", "NULL", "None"}
+    | {"null", "NULL", "None", "nan(ind)", "-nan(ind)", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"}
 )
 # Typeset minus signs and spaces, full-width forms, and the invisible marks of copied text.
 _PLAIN = str.maketrans(
@@ -111,6 +111,8 @@ def fault(cell: str, decimal: str = ".", dated: bool = False) -> str:
         why = "is a spreadsheet's error; fix the formula or empty the cell"
     elif _LOCAL_DATE.fullmatch(cell) and days(cell) is None:
         why = "is not a number; if it is a date, write it as in 2024-01-31"
+    elif is_numeral(cell.upper().replace("D", "E")):
+        why = "has Fortran's exponent; write it with an E"
     elif (parts := DECORATED.fullmatch(plain(cell))) and (parts["sign"] or parts["unit"]):
         why = (
             "is not a number, but has a unit or a sign beside one; remove that, "

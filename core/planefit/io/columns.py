@@ -13,6 +13,7 @@ class Kind(Enum):
 
     NUMBERS = "numbers"
     DATES = "dates"
+    PERIODS = "periods"
     TEXT = "text"
     LABELS = "row labels"
     EMPTY = "no values"

@@ -11,12 +11,13 @@ from itertools import islice
 from planefit.arrays import Floats
 from planefit.errors import InputError
 from planefit.io import blocks, grid
+from planefit.io.cells import is_numeral
 from planefit.io.columns import Column, Kind
 from planefit.io.decoding import decode
 from planefit.io.layout import SAMPLE, find_layout, lines_of, sample_of
 from planefit.io.notation import decimal_marks, is_marked
 from planefit.io.quick import read_quickly
-from planefit.io.records import SPACE, Record, records
+from planefit.io.records import SPACE, Doubts, Record, records, split
 from planefit.io.separator import find_separator
 from planefit.io.table import Contents, Request
 
@@ -58,6 +59,7 @@ class _Text:
         self.decimal, self.notices = request.decimal, notices
         self.separator = separator or find_separator(_lines(io.BytesIO(text)), request.decimal)
         self.comments: dict[int, str] | None = {}
+        self.doubts = Doubts()
         rows = sample_of(self._records(io.BytesIO(text), 1))
         if len(rows) == 1 < len(self.comments) and rows[0].line < min(self.comments):
             self.comments = None  # every row is labelled #1, #2, …
@@ -69,14 +71,14 @@ class _Text:
             notices,
             spaced=self.separator == SPACE,
             comment_above=self._comment_above,
-            is_quoted=lambda line: head[line - 1].startswith(b'"'),
+            typed=lambda line: head[line - 1],
         )
         self.first = layout.sample[0].line
         self.start = sum(map(len, head[: self.first - 1]))
         self.layout = grid.settled(layout, self.rows)
 
     def _records(self, file: io.BytesIO, line: int) -> Iterator[Record]:
-        return records(_lines(file), self.separator, line, self.comments)
+        return records(_lines(file), self.separator, line, self.comments, self.doubts)
 
     def _comment_above(self, line: int) -> Record | None:
         with suppress(InputError):
@@ -133,11 +135,30 @@ class _Text:
             rows += islice(filter(marked, self.rows()), SAMPLE)
         return decimal_marks(rows, columns, self.separator, self.notices)
 
+    def _may_be_row(self, line: int) -> bool:
+        """Say whether a comment stands among the rows, or has all of a row's numbers."""
+        if line > self.layout.first_line:
+            return True
+        cells = split((self.comments or {})[line], self.separator)
+        numeric = [each.position for each in self.layout.columns if each.kind is Kind.NUMBERS]
+        return len(cells) == len(self.layout.sample[0].cells) and all(
+            is_numeral(cells[position]) for position in numeric
+        )
+
     def _give_notice(self) -> None:
         """Tell of what may be data and is not read, and of what may not be and is."""
-        # Comments above the table are not where a row would be.
-        if among := sorted(line for line in self.comments or () if line > self.layout.first_line):
-            self.notices.append(f"left out {lines_of(among)}, marked as a comment")
+        if among := sorted(filter(self._may_be_row, self.comments or ())):
+            self.notices.append(
+                f"left out {lines_of(among)}, marked as a comment; quote a label to keep its row"
+            )
+        self.notices += grid.blanks(
+            [line for line in self.doubts.blank if line > self.layout.first_line]
+        )
+        if merged := sorted(self.doubts.merged):
+            self.notices.append(
+                f"{lines_of(merged)}: a quote runs on over lines that look like rows, and they are "
+                "read as one cell; if it is a ditto or an inch mark, remove it"
+            )
         start = self.text.rfind(b"\n", 0, max(self.start, len(self.text) - _TAIL)) + 1
         with suppress(InputError):  # the tail may start inside quotes
             last = list(records(self.text[start:].decode().split("\n"), self.separator, 0, {}))
@@ -167,7 +188,7 @@ def _without(text: bytes, skip: Sequence[range]) -> bytes:
     count = text.count(b"\n") + (not text.endswith(b"\n"))
     if last > count:
         raise InputError(f"--skip gives line {last}, but there are only {count}")
-    split = text.split(b"\n", last)
+    pieces = text.split(b"\n", last)
     for lines in skip:
-        split[lines.start - 1 : lines.stop - 1] = [b""] * len(lines)
-    return b"\n".join(split)
+        pieces[lines.start - 1 : lines.stop - 1] = [b""] * len(lines)
+    return b"\n".join(pieces)

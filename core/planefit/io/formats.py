@@ -44,6 +44,7 @@ _UNREAD = {
 # These formats have a header, so a file without one is damaged and must not pass for a table.
 _HEADED = (".ply", ".pcd", ".las", ".laz", ".npy", ".parquet")
 _XYZ = (".xyz", ".xyzn", ".xyzrgb")
+_CLOUD_COMPARE = re.compile(rb"//X([,; \t])Y\1Z\b")
 _PROBE = 2**16
 
 
@@ -60,7 +61,8 @@ def open_file(path: str, data: bytes, request: Request, notices: list[str]) -> C
             f"it does not start as a {suffix} file does; if it is truncated or damaged, copy or "
             "export it again, and if it is a table of text, rename it"
         )
-    reader = "delimited.open_xyz" if suffix in _XYZ else "delimited.open_text"
+    cloud = suffix in _XYZ or _CLOUD_COMPARE.match(start)
+    reader = "delimited.open_xyz" if cloud else "delimited.open_text"
     found = found or _Format("text", b"", reader, _TEXT)
     for option in ("sheet", *_TEXT):
         if getattr(request, option) not in (None, ()) and option not in found.options:

@@ -14,14 +14,14 @@ from planefit.checks import LARGEST
 from planefit.errors import InputError
 from planefit.io.cells import MISSING, days, fault, number, quoted
 from planefit.io.columns import Column, Kind
-from planefit.io.layout import SAMPLE, Layout, with_later_values
+from planefit.io.layout import SAMPLE, Layout, lines_of, with_later_values
 from planefit.io.notation import is_doubtful
 from planefit.io.records import Record
 
 #: The rows at the end of a table that may sum it up.
 LAST = 3
 _SUMMARY = re.compile(
-    r"((grand |sub-?)?totals?|sum|summe|gesamt|mean|average|median):?", re.IGNORECASE
+    r"((grand |sub-?)?totals?|sum|summe|gesamt|mean|average|median|all):?", re.IGNORECASE
 )
 
 
@@ -115,4 +115,14 @@ def summaries(layout: Layout, last: Iterable[Record]) -> list[str]:
         f"if it sums up the others, pass --skip {row.line}"
         for row in last
         if (label := next(filter(_SUMMARY.fullmatch, row.cells), None)) and label not in usual
+    ]
+
+
+def blanks(lines: Sequence[int]) -> list[str]:
+    """Return a notice of empty rows among the data: pandas writes a row of NaN as one."""
+    if not lines:
+        return []
+    return [
+        f"left out {lines_of(sorted(lines))}, with no values; later rows are counted without "
+        "such a line. Write NA in it to keep its place"
     ]

@@ -53,6 +53,12 @@ def is_word(cell: str) -> bool:
     return cell not in MISSING and not resembles_number(cell)
 
 
+def counts_rows(rows: Sequence[Record]) -> bool:
+    """Say whether the first cells count the rows, from 0 as pandas does or from 1 as R does."""
+    first = int(rows[0].cells[0] != "0")
+    return all(row.cells[0] == str(rank) for rank, row in enumerate(rows, first))
+
+
 def _figures(row: Record) -> set[int]:
     return {position for position, cell in enumerate(row.cells) if resembles_number(cell)}
 
@@ -166,6 +172,8 @@ def _count_up(first: Record, figures: list[int], below: Sequence[Record], labell
     steps = {after - before for before, after in pairwise(labels)}
     if steps == {1} and (not first.cells[0] or (labels[0] == 0 and len(labels) > 2)):
         return True
+    if not first.cells[0] and len(below) > 1 and counts_rows(below):
+        return True  # pandas' index has no name
     columns = [_column(position, below) for position in figures]
     if all(label in _YEARS for label in labels) and not all(
         _is_whole(cell) and int(cell) in _YEARS for cells in columns for cell in cells

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from planefit.errors import InputError
 from planefit.io.cells import quoted, resembles_number
 from planefit.io.columns import Column, Kind, kind_of
-from planefit.io.header import divide, is_word
+from planefit.io.header import counts_rows, divide, is_word
 from planefit.io.limits import check_columns
 from planefit.io.records import Record
 
@@ -39,10 +39,14 @@ class Layout:
         if found != needed:
             extra = f" (the last is {quoted(row.cells[found - 1])})" if found > needed else ""
             most = 2 * sum(each.width == found for each in self.sample) > len(self.sample)
+            remedy = (
+                f"leave out a title or a note with --skip {self.first_line if most else row.line}"
+            )
+            if extra and not most and any(map(resembles_number, row.cells[:needed])):
+                remedy = "move a note from beside the table"  # skipping would lose a row of data
             raise InputError(
                 f"line {row.line} has {found} cell{'s' * (found != 1)}{extra}, but line "
-                f"{self.first_line} has {needed}; give every row the same columns, or leave out "
-                f"a title or a note with --skip {self.first_line if most else row.line}"
+                f"{self.first_line} has {needed}; give every row the same columns, or {remedy}"
             )
         known = {column.position for column in self.columns}
         for position, cell in enumerate(row.cells):
@@ -73,7 +77,7 @@ def find_layout(
     *,
     spaced: bool = False,
     comment_above: Callable[[int], Record | None] = lambda line: None,
-    is_quoted: Callable[[int], bool] = lambda line: False,
+    typed: Callable[[int], bytes] = lambda line: b"",
 ) -> Layout:
     """Return the layout of a sample of rows.
 
@@ -81,7 +85,7 @@ def find_layout(
         header: the user's word on the first row, if any.
         spaced: whether white space separates the cells.
         comment_above: returns the last comment above a line, as a row.
-        is_quoted: says whether a line starts with a quote.
+        typed: returns a line as it stands in the file.
     """
     if not rows:
         raise InputError("it is empty; give one row of numbers for each point")
@@ -97,8 +101,8 @@ def find_layout(
         )
     if header is not False:
         names = _or_comment(names, data, comment_above, header)
-    cells = [""] * len(data[0].cells) if names is None else _aligned(names, data, is_quoted)
-    labels = 0
+    cells = [""] * len(data[0].cells) if names is None else _aligned(names, data, typed)
+    labels = int(names is None and _has_row_names(data, typed))
     while names and labels < len(cells) - 1 and _LABEL_NAME.fullmatch(cells[labels]):
         labels += 1
     columns = []
@@ -150,7 +154,15 @@ def _or_comment(
     return comment
 
 
-def _aligned(header: Record, rows: Sequence[Record], is_quoted: Callable[[int], bool]) -> list[str]:
+def _has_row_names(rows: Sequence[Record], typed: Callable[[int], bytes]) -> bool:
+    """Recognise R's "1", "2", … in a table with no header: in quotes, where the numbers are not."""
+    return counts_rows(rows) and all(
+        (text := typed(row.line)).startswith(b'"') and text.count(b'"') < 2 * row.width
+        for row in rows
+    )
+
+
+def _aligned(header: Record, rows: Sequence[Record], typed: Callable[[int], bytes]) -> list[str]:
     """Return the header's names, each at the position of its values."""
     names = header.cells[: header.width]
     if not (names[0] and 2 <= len(names) == max(row.width for row in rows) - 1):
@@ -162,9 +174,9 @@ def _aligned(header: Record, rows: Sequence[Record], is_quoted: Callable[[int], 
         and len(set(starts)) == len(rows)
         and all(len(row.cells) > len(names) for row in rows)
         and (
-            starts == [str(rank) for rank in range(1, len(rows) + 1)]
+            counts_rows(rows)
             or not any(map(resembles_number, starts))
-            or all(is_quoted(row.line) for row in rows)
+            or all(typed(row.line).startswith(b'"') for row in rows)
         )
     )
     return ["", *names] if labelled else header.cells

@@ -29,13 +29,13 @@ def open_parquet(data: bytes, request: Request, notices: list[str]) -> Contents:
         limits.check_size(sum(g.total_byte_size for g in groups), "its size after decompression")
         limits.check_size(8 * count, f"the size of its {count:,} rows")
         limits.check_claim(count, sum(group.num_rows for group in groups), "rows")
-        index = (schema.pandas_metadata or {}).get("index_columns", [])
+        marked = _marked(schema.pandas_metadata or {})
         top: Any = next(file.iter_batches(SAMPLE, use_threads=False), None)
         columns = [
             describe(position, name, _array(top.column(position)))
             for position, name in enumerate(schema.names if top else ())
         ]
-    columns = [replace(each, kind=Kind.LABELS) if each.name in index else each for each in columns]
+    columns = [replace(each, kind=marked.get(each.name, each.kind)) for each in columns]
 
     def field(column: Column) -> Field:
         # A repeated name selects all of its columns.
@@ -48,6 +48,17 @@ def open_parquet(data: bytes, request: Request, notices: list[str]) -> Contents:
         return values
 
     return table_of(columns, count, field)
+
+
+def _marked(pandas: dict[str, Any]) -> dict[str, Kind]:
+    """Return the columns that pandas stored as numbers, and that are not measurements."""
+    periods = [
+        each["field_name"]
+        for each in pandas.get("columns", [])
+        if str(each.get("numpy_type")).startswith("period")
+    ]
+    index = [name for name in pandas.get("index_columns", []) if isinstance(name, str)]
+    return dict.fromkeys(periods, Kind.PERIODS) | dict.fromkeys(index, Kind.LABELS)
 
 
 def _array(column: Any) -> Field:

@@ -1,5 +1,6 @@
 """Which of a file's columns are fitted, whatever its format."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -82,7 +83,9 @@ def _by_name(
     names: Sequence[str], optional: Sequence[str], named: dict[Column, str]
 ) -> list[Column]:
     """Return the columns that a model needs, and those of `optional` that hold anything."""
-    chosen = [_find(name, named) for name in names]
+    # A column with the exact name of an optional one stands for no other, in any case.
+    free = {column: title for column, title in named.items() if title not in optional}
+    chosen = [_find(name, named if name in optional else free) for name in names]
     for name in optional:
         rest = {column: title for column, title in named.items() if column not in chosen}
         if any(column.kind is not Kind.EMPTY for column in _matches(name, rest)):
@@ -103,7 +106,8 @@ def _matches(key: str, named: dict[Column, str]) -> list[Column]:
 
 
 def _folded(name: str) -> str:
-    return "_".join(name.casefold().split())
+    """Ignore case, spaces, and the apostrophe with which a written CSV defuses a formula."""
+    return "_".join(re.sub(r"^'(?=[-=+@])", "", name).casefold().split())
 
 
 def _find(key: str, named: dict[Column, str], by_number: bool = True) -> Column:

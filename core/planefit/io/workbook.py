@@ -31,6 +31,7 @@ def open_workbook(data: bytes, request: Request, notices: list[str]) -> Contents
         load = require("openpyxl", "excel").load_workbook
         book = load(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         rows = list(_rows(_choose(book.worksheets, request.sheet, notices)))
+    filled = {row.line for row in rows}
     rows = [row for row in rows if not any(row.line in lines for lines in request.skip)]
     width = max((len(row.cells) for row in rows), default=0)
     _check_cells(width * len(rows))
@@ -39,6 +40,8 @@ def open_workbook(data: bytes, request: Request, notices: list[str]) -> Contents
     layout = find_layout(sample_of(rows), request.header, notices)
     rows = [row for row in rows if row.line >= layout.sample[0].line]
     layout = grid.settled(layout, lambda: rows)
+    empty = set(range(layout.first_line, rows[-1].line)) - filled
+    notices += grid.blanks([k for k in empty if not any(k in lines for lines in request.skip)])
 
     def numbers(columns: Sequence[Column], allow_missing: bool) -> Floats:
         if request.decimal:

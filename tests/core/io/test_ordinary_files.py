@@ -35,7 +35,7 @@ FORMS = {
     "quotes": '"x","y"\n"1.5","-2"\n"3","4e2"\n"-0.25","6"\n',
     "padded quotes": ' "x" , "y"\n"1.5" , " -2"\n3, "4e2" \n-0.25,6\n',
     "quotes and spaces": '"x" "y"\n"1.5"  "-2" \n3 4e2\n-0.25 6\n',
-    "empty rows": "\n,\n" + CLEAN.replace("\n", "\n\n , \n"),
+    "empty rows": "\n,\n" + CLEAN.replace("\n", "\n\n  \n") + " , \n,\n",
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "trailing separators in the data": "x,y\n1.5,-2,\n3,4e2\n-0.25,6,,\n",
     "leading separators": "," + CLEAN.replace("\n", "\n,"),
