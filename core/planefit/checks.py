@@ -18,7 +18,11 @@ MOST_COLUMNS = 2**14
 
 def column_names(points: object) -> tuple[str, ...] | None:
     """Return the names that a data frame or a structured array gives its columns."""
-    names = None if hasattr(points, "collect") else getattr(points, "columns", None)
+    if hasattr(points, "collect"):
+        return None
+    # An Arrow table's `columns` are its data.
+    arrow = hasattr(type(points), "column_names")
+    names = getattr(points, "column_names" if arrow else "columns", None)
     if names is None:
         names = getattr(getattr(points, "dtype", None), "names", None)
     return None if names is None else tuple(str(name) for name in names)
@@ -189,6 +193,10 @@ def column_index(key: object, names: Sequence[str] | None, d: int, option: str) 
         return names.index(key)
     if isinstance(key, bool) or not isinstance(key, Integral):
         raise InputError(f"{option} must be a column's index or name, not {key!r}")
+    label = str(key) if names is not None and str(key) in names else None
+    hint = f"; for the column named {key}, pass {label!r}" if label else ""
     if not -d <= int(key) < d:
-        raise InputError(f"{option}: {key} is out of range: use {-d} to {d - 1}")
+        raise InputError(f"{option}: {key} is out of range: use {-d} to {d - 1}{hint}")
+    if names is not None and label not in (None, names[int(key)]):
+        warn(f"{option}: {key} is an index, and means {column_label(int(key), names)}{hint}")
     return int(key) % d

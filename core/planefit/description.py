@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from planefit.arrays import Mask
+from planefit.conditions import conditions, in_brief
 from planefit.equation import equation
 from planefit.labels import plugin_label, visible
 from planefit.study.outliers import cutoff
@@ -18,6 +19,7 @@ from planefit.study.outliers import cutoff
 if TYPE_CHECKING:
     from planefit.many_result import ManyFit
     from planefit.plans import Plan
+    from planefit.problem import Problem
     from planefit.result import Fit
 
 LABEL_WIDTH = 12
@@ -51,20 +53,28 @@ class Wording:
     all_rows: str = ""
 
 
-def model_label(fit: Fit) -> str:
+def model_label(problem: Problem) -> str:
     """Name the residual and the aggregator."""
-    problem = fit._problem
     return f"{plugin_label(problem.residual)} residuals, {plugin_label(problem.aggregator)}"
+
+
+def caption(fit: Fit | ManyFit) -> str:
+    """Say in one line what was minimised, and whether that is proved."""
+    status = "proved optimal" if fit.status == "optimal" else "not proved"
+    return f"{', '.join([model_label(fit._problem), *in_brief(fit._problem)])}: {status}"
 
 
 def about(fit: Fit) -> dict[str, Any]:
     """Return what a saved model says of its origin."""
     from planefit import __version__
 
+    penalty = fit._problem.penalty
+    priced = [] if penalty is None else [f"penalty {penalty.kind}:alpha={penalty.alpha:.12g}"]
     return {
         "equation": equation(fit),
         "residual": plugin_label(fit._problem.residual),
         "aggregator": plugin_label(fit._problem.aggregator),
+        "options": conditions(fit._problem) + priced,
         "rows": fit._problem.n,
         "status": fit.status,
         "objective": fit.objective,
@@ -75,10 +85,7 @@ def about(fit: Fit) -> dict[str, Any]:
 
 def entries(fit: Fit, model: str, wording: Wording) -> Iterator[tuple[str, str]]:
     """Yield what was minimised, what is proved, and which rows count."""
-    yield "Objective", f"{fit.objective:.7g} ({model})"
-    if (penalty := fit._problem.penalty) is not None:
-        price = penalty.of(fit._plane)
-        yield "Penalty", f"{price:.7g} of the objective ({penalty.kind}:alpha={penalty.alpha:g})"
+    yield from objective_entries(fit, model, fit._problem.price(fit._plane))
     if (norm := fit.approximation) is not None:
         yield (
             "Exact norm",
@@ -89,6 +96,15 @@ def entries(fit: Fit, model: str, wording: Wording) -> Iterator[tuple[str, str]]
     missing = np.isnan(fit.distances)
     yield from row_entries(missing, ~fit.inliers & ~missing, wording)
     yield from plan_entries(fit.plan)
+
+
+def objective_entries(fit: Fit | ManyFit, model: str, price: float) -> Iterator[tuple[str, str]]:
+    """Yield the objective, the penalty's part of it, and the options under which it holds."""
+    yield "Objective", f"{fit.objective:.7g} ({model})"
+    if (penalty := fit._problem.penalty) is not None:
+        yield "Penalty", f"{price:.7g} of the objective ({penalty.kind}:alpha={penalty.alpha:g})"
+    if given := conditions(fit._problem):
+        yield "Options", "; ".join(given)
 
 
 def proof_entries(fit: Fit | ManyFit, wording: Wording) -> Iterator[tuple[str, str]]:
@@ -130,7 +146,7 @@ def _listed(mask: Mask, wording: Wording) -> str:
 
 def _summary(fit: Fit) -> Iterator[tuple[str, str]]:
     wording, far = Wording(), fit.outliers()
-    for label, text in entries(fit, model_label(fit), wording):
+    for label, text in entries(fit, model_label(fit._problem), wording):
         if label == "Plan":
             listed = _listed(far, wording) if far.any() else "none"
             yield "Outliers", f"{listed} (beyond {cutoff(fit._problem, fit._distances):.4g})"

@@ -63,6 +63,12 @@ def written(fit: Fit, beta: Floats) -> list[str]:
     return [repr(float(value)).removesuffix(".0") for value in beta]
 
 
+def linear(coefficients: Floats, names: Sequence[str]) -> str:
+    """Return a sum of multiples of names, as a constraint is written."""
+    used = np.flatnonzero(coefficients).tolist()
+    return _sum([(f"{coefficients[j]:.12g}", _symbol(names[j])) for j in used])
+
+
 def _sum(terms: Sequence[tuple[str, str]]) -> str:
     """Join (coefficient, name) pairs. The constant has no name."""
     text = ""

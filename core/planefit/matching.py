@@ -18,6 +18,8 @@ def matched(values: Any, wanted: Sequence[str] | None, what: str) -> Floats:
     names = [str(key) for key in keys]
     if names == list(wanted) and column_names(values) is not None:
         return as_floats(values, what, names)
+    if isinstance(values, np.ndarray) and values.dtype.names is None:
+        values = dict(zip(keys, np.asarray(values).T, strict=True))  # from `read_points`
     columns = []
     for name in wanted:
         if name not in names:
@@ -34,8 +36,9 @@ def matched(values: Any, wanted: Sequence[str] | None, what: str) -> Floats:
 
 def _keys(values: Any, wanted: Sequence[str]) -> list[Any] | None:
     """Return the labels of a frame, a structured array, a dict, or a row taken from a frame."""
-    if column_names(values) is not None:
-        return list(values.columns if hasattr(values, "columns") else values.dtype.names)
+    if (names := column_names(values)) is not None:
+        # Only pandas has labels that are not text.
+        return list(values.columns if hasattr(values, "iloc") else names)
     if isinstance(values, Mapping) or (hasattr(values, "keys") and wanted[0] in values):
         return list(values.keys())
     return None

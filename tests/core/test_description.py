@@ -5,8 +5,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 import planefit
+from planefit.description import caption
 from tests.instances import generate, load
 
 STARS = load("stars.csv")
@@ -58,3 +60,24 @@ def test_the_repr_of_a_wide_fit_is_short():
     shown = repr(planefit.fit(generate(80, 40)))
     assert len(shown) < 150
     assert shown.endswith(", -1])")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"bounds": {0: (2, 3.5)}}, "x1 >= 2; x1 <= 3.5"),
+        ({"constraints": LinearConstraint([[1, -2]], 3, 3)}, "intercept - 2 * x1 = 3"),
+        ({"fit_intercept": False}, "intercept = 0"),
+        ({"normal_within": (1, 5)}, "normal within 5 degrees of [0, 1]"),
+        ({"parallel_to": (1, 5)}, "within 5 degrees of parallel to [0, 1]"),
+        ({"parallel_to": (1, 0)}, "no response term"),
+        ({"sample_weight": np.arange(1, 48), "scale": [2, 1]}, "weighted rows; scale [2, 1]"),
+        ({"max_features": 0}, "at most 0 predictors"),
+    ],
+)
+def test_a_proof_goes_with_its_options(options, words, tmp_path):
+    fit = planefit.fit(STARS, "l2", **options)
+    assert entries(fit)["Options"] == words
+    fit.save(tmp_path / "m.json")
+    assert planefit.load(tmp_path / "m.json").about["options"] == words.split("; ")
+    assert caption(fit).endswith(("constrained: proved optimal", "weighted: proved optimal"))

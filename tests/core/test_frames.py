@@ -58,3 +58,11 @@ def test_nullable_columns_hold_missing_values():
 def test_a_lazy_frame_is_refused():
     with pytest.raises(planefit.InputError, match="collect"):
         planefit.fit(pytest.importorskip("polars").LazyFrame(COLUMNS))
+
+
+def test_an_index_that_is_also_a_label():
+    frame = pytest.importorskip("pandas").DataFrame(COLUMNS).set_axis([1, 2, 2020], axis=1)
+    with pytest.warns(planefit.PlanefitWarning, match="means column '2'.*pass '1'"):
+        assert planefit.fit(frame, response=1).response == 1
+    with pytest.raises(planefit.InputError, match="pass '2020'"):
+        planefit.fit(frame, response=2020)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import planefit
-from tests.instances import load
+from tests.instances import SHIPPED, load
 
 POINTS = load("small3d.csv")
 A, Y, B = POINTS.T
@@ -72,3 +72,19 @@ def test_repeated_names_must_be_in_the_same_order():
 
 def test_a_missing_value_gives_a_missing_result():
     assert np.isnan(PLAIN.predict([[np.nan, 1], [1, 1]])).tolist() == [True, False]
+
+
+def test_points_from_a_file_go_by_name():
+    stars = planefit.read_points(SHIPPED / "stars.csv")
+    turned = planefit.read_points(SHIPPED / "stars.csv", response="log_te")
+    fit = planefit.fit(stars)
+    assert fit.predict(turned).tolist() == fit.predict(np.asarray(stars)[:, 0]).tolist()
+    assert fit.distances_to(turned) == pytest.approx(fit.distances)
+
+
+def test_an_arrow_table_has_names():
+    import pyarrow as pa
+
+    fit = planefit.fit(pa.table({"a": A, "y": Y, "b": B}), "l2", response="y")
+    assert fit.names == ("a", "y", "b")
+    assert fit.predict(pa.table({"b": B, "a": A})) == pytest.approx(PLAIN.predict(POINTS[:, ::2]))

@@ -8,7 +8,13 @@ import numpy as np
 from planefit.cli import rows, serial, terminal
 from planefit.cli.outputs import Outputs
 from planefit.cli.report import FLAGS, geometry, hints
-from planefit.description import LABEL_WIDTH, plan_entries, proof_entries, row_entries
+from planefit.description import (
+    LABEL_WIDTH,
+    objective_entries,
+    plan_entries,
+    proof_entries,
+    row_entries,
+)
 from planefit.equation import equation
 from planefit.errors import InputError
 from planefit.io import Table
@@ -78,10 +84,8 @@ def _report(result: ManyFit, table: Table, model: str) -> list[str]:
 
 def _entries(result: ManyFit, table: Table, model: str) -> Iterator[tuple[str, str]]:
     problem = result._problem
-    yield "Objective", f"{result.objective:.7g} ({model})"
-    if (penalty := problem.penalty) is not None:
-        price = sum(penalty.of(fit._plane) for fit in result.fits)
-        yield "Penalty", f"{price:.7g} of the objective ({penalty.kind}:alpha={penalty.alpha:g})"
+    price = sum(problem.price(fit._plane) for fit in result.fits)
+    yield from objective_entries(result, model, price)
     yield from proof_entries(result, FLAGS)
     missing = np.isnan(result.residuals)
     yield from row_entries(missing, (result.labels == NO_LABEL) & ~missing, FLAGS)

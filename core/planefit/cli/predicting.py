@@ -54,10 +54,15 @@ def predict(
 def _by_name(model: Model, names: tuple[str, ...], source: Source) -> Table:
     """Read the predictors in the model's order, and then the response if it is there."""
     wanted = [name for j, name in enumerate(names) if j != model.response]
-    if source.response is None:
-        table = source.read(columns=wanted, optional=[names[model.response]])
-    else:
-        table = source.read(columns=[*wanted, source.response])
+    try:
+        if source.response is None:
+            table = source.read(columns=wanted, optional=[names[model.response]])
+        else:
+            table = source.read(columns=[*wanted, source.response])
+    except InputError as error:
+        if "unknown column" not in str(error):
+            raise
+        raise InputError(f"{error}. If the names differ, {_REMEDY}") from None
     # The reader takes a number that names no column for a position.
     for name, found in zip(wanted, table.names, strict=False):
         if name.strip().isdigit() and name.strip() != found:

@@ -83,7 +83,9 @@ class Comparison:
         from planefit.study.plots import plot_grid
 
         fits = {row: row.fit for row in self.rows if row.fit is not None} or {self[0]: self.best}
-        return plot_grid(list(fits.values()), [tabulation.title(row) for row in fits], path)
+        flaws = {"optimal": "", "feasible": "\nnot proved", "failed": "\nfailed in the folds"}
+        titles = [tabulation.title(row) + flaws[row.status] for row in fits]
+        return plot_grid(list(fits.values()), titles, path)
 
 
 def compare(

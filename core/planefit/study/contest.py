@@ -57,7 +57,9 @@ class Contest:
         settings: Settings,
     ) -> None:
         for name in sorted(options.keys() - set(_OPTIONS)):
-            raise unknown("option of compare", name, _OPTIONS)
+            raise unknown(
+                "option of compare", name, [each for each in _OPTIONS if each != "narrow"]
+            )
         if rank_by not in _MEASURES:
             raise unknown("measure to rank by", str(rank_by), _MEASURES)
         strips.reach(np.zeros(1), share)  # it checks the share
@@ -73,7 +75,7 @@ class Contest:
         with warnings.catch_warnings(action="ignore"):  # the models will repeat them
             # It is never fitted. With no predictors it takes any number of rows.
             self.ruler = pose(residual=distance, aggregator="sos", max_features=0, **data, **shared)
-        self.distance = _label(distance, Residual)
+        self.distance = "scaled " * (shared["scale"] is not None) + _label(distance, Residual)
         self.ranked_by = "eps90" if cv is None else f"cv_{rank_by}"
         n, d = self.ruler.n, self.ruler.d
         self._folds = np.zeros(n, dtype=int) if cv is None else folds.assigned(n, cv, settings.seed)

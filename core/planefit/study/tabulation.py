@@ -101,6 +101,8 @@ def _notes(comparison: Comparison) -> list[str]:
             beta = ", ".join(f"{value:.6g}" for value in row.beta)
             remarks.setdefault(f"no response term; beta is ({beta})", []).append(rank)
     notes += [f"{_runs(ranks)}: {remark}" for remark, ranks in remarks.items()]
+    if comparison[0].beta is not None and comparison[0].coef is None:
+        notes.append("The first cannot predict. To rank by prediction, use the vertical distance.")
     return [visible(note) for note in notes]
 
 

@@ -212,3 +212,15 @@ def test_predict_escapes_text_for_a_terminal_alone(run, write, model, tmp_path, 
     assert "é\x1b[2J" in run("predict", model, data).out
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     assert r"é\x1b[2J" in run("predict", model, data).out
+
+
+def test_the_response_never_stands_in_for_a_predictor(run, write, tmp_path):
+    assert run("fit", write("t,T\n1,2\n2,4.1\n3,5.9\n"), "--save", tmp_path / "m.json").code == 0
+    code, out, err = run("predict", tmp_path / "m.json", write("id,T\nq,1\n"))
+    assert (code, out, "unknown column 't'" in err, "--columns" in err) == (2, "", True, True)
+
+
+def test_predict_reads_the_names_that_output_defused(run, write, tmp_path):
+    saved, rows = tmp_path / "m.json", tmp_path / "rows.csv"
+    assert run("fit", write("@x,-y\n1,2\n2,4\n3,6\n"), "--save", saved, "--output", rows).code == 0
+    assert numbers(table(run("predict", saved, rows).out)["distance"]) == pytest.approx([0] * 3)

@@ -268,3 +268,9 @@ def test_ctrl_c_keeps_what_is_finished(monkeypatch, swallowed):
     assert "#2-6: interrupted" in repr(comparison)
     with pytest.raises(KeyboardInterrupt):
         planefit.compare(STARS)
+
+
+def test_the_notes_say_what_the_ranking_hides():
+    assert "in the scaled l2 distance" in repr(planefit.compare(STARS, "l2", "sos", scale=[2, 1]))
+    upright = [(0, 0), *((5, y) for y in range(11))]
+    assert "cannot predict" in repr(planefit.compare(upright, ["vertical", "l2"], "lts"))

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from planefit.arrays import Floats, Indices
+from planefit.description import caption
 from planefit.extras import require
-from planefit.labels import plugin_label
+from planefit.labels import visible
 from planefit.many_result import NO_LABEL
 from planefit.study.plots import canvas, panels, space
 from planefit.study.plots.scene import Scene, unseen
@@ -52,9 +54,9 @@ def plot(result: ManyFit, path: Path | None) -> Any:
         getattr(ax, f"set_{axis}label")(name, **canvas.LITERAL)
         ax.set(**{f"{axis}lim": ends})
     canvas.remark(ax, notes)
-    status = "proved optimal" if result.status == "optimal" else "not proved"
-    model = f"{plugin_label(problem.residual)} residuals, {plugin_label(problem.aggregator)}"
-    figure.suptitle(canvas.short(f"{model}: {status}", 80), fontsize="medium", **canvas.LITERAL)
+    figure.suptitle(
+        textwrap.fill(visible(caption(result)), 70), fontsize="medium", **canvas.LITERAL
+    )
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return canvas.finish(figure, path)
 
