@@ -239,7 +239,9 @@ def test_a_miss_of_one_among_huge_whole_numbers_is_no_exact_fit(aggregator, best
 @pytest.mark.parametrize(("aggregator", "best"), [("sos", 23e-12 / 9), ("max", 7.5e-7)])
 def test_the_drift_of_microsecond_timestamps(aggregator, best):
     k, jitter = np.arange(9), np.array([2, 1, 0, -1, -1, -2, -2, -2, -2])
-    fit = planefit.fit(np.c_[17 * 10**14 + k * 10**7 + jitter, k * 10 + 0.5], aggregator=aggregator)
+    points = np.c_[17 * 10**14 + k * 10**7 + jitter, k * 10 + 0.5]
+    with pytest.warns(planefit.PlanefitWarning, match="the intercept is so large"):
+        fit = planefit.fit(points, aggregator=aggregator)
     assert (fit.status, fit.objective) == ("optimal", pytest.approx(best, rel=1e-6, abs=0))
 
 

@@ -237,3 +237,20 @@ def test_minsadbed_moves_its_intercept_only_as_far_as_a_constraint_demands():
 def test_both_halves_of_a_cone_are_tried_for_feasibility():
     fit = planefit.fit(generate(10, 2), bounds={0: (1.5, 1.5)}, normal_within=((1.12, 1.1), 85))
     assert (fit.status, fit.coef[0]) == ("optimal", 1.5)
+
+
+@pytest.mark.parametrize("bound", [1e9, 1e11, 1e15, 1e20])
+def test_a_huge_bound_can_hold(bound):
+    points = [[0, 1], [1, 3], [2, 4], [3, 8]]
+    assert planefit.fit(points, bounds={0: (bound, None)}).coef[0] == pytest.approx(bound)
+    raised = planefit.fit(points, bounds={"intercept": (bound, None)})
+    assert (raised.intercept, raised.coef[0]) == pytest.approx((bound, -3 / 7 * bound))
+    assert planefit.fit(points, bounds={0: (-bound, bound)}).coef[0] == pytest.approx(2.2)
+
+
+@pytest.mark.parametrize(
+    "options", [{"bounds": {0: (0, 1e308)}}, {"constraints": "intercept >= 1e200"}]
+)
+def test_a_bound_past_the_limit(options):
+    with pytest.raises(planefit.InputError, match=r"limit of 1e\+50"):
+        planefit.fit([[0, 1], [1, 3], [2, 4]], **options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +23,8 @@ _ROUNDS = 40
 _BEARINGS = 100
 # Rows of length 1 with a singular value below this are dependent.
 _DEPENDENT = 1e-13
+# A bound beyond this is hard to tell from a hyperplane with no response term.
+_HUGE = 1e6
 
 
 def nearest(
@@ -40,9 +43,10 @@ def nearest(
     plane = problem.normalised(plane)
     # Nearness is best judged by the data. But where their units differ wildly, the constraints
     # can be told apart only in the units in which the user wrote them.
-    frames = (
-        (plane, typical_sizes(problem.points, plane.anchor)),
-        (Plane(plane.normal, np.zeros(problem.d), plane.beta[0]), np.ones(problem.d)),
+    plain = Plane(plane.normal, np.zeros(problem.d), plane.beta[0])
+    frames = chain(
+        [(plane, typical_sizes(problem.points, plane.anchor))],
+        ((plain, sizes) for sizes in _written_units(constraints, problem.response)),
     )
     for start, sizes in frames:
         signs = (1.0, -1.0) if held is None and len(constraints.inequalities) else (1.0,)
@@ -55,6 +59,17 @@ def nearest(
         if found:
             return min(found, key=lambda pair: pair[0])[1]
     return None
+
+
+def _written_units(constraints: Constraints, response: int) -> Iterator[Floats]:
+    """Yield units of 1, and then for the response those in which a huge bound is about 1."""
+    rows = np.abs(np.vstack([constraints.equalities, constraints.inequalities]))
+    sizes = np.ones(rows.shape[1] - 1)
+    yield sizes
+    terms = np.delete(rows, 1 + response, axis=1).max(axis=1)
+    sides = rows[terms > 0, 1 + response] / terms[terms > 0]
+    for power in np.unique(np.round(np.log10(sides[sides > _HUGE]))):
+        yield np.where(np.arange(len(sizes)) == response, 10.0**power, sizes)
 
 
 def _moved(

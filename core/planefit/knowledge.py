@@ -19,6 +19,8 @@ from planefit.errors import InfeasibleError, InputError, unknown
 INTERCEPT = "intercept"
 #: The least and the greatest unit or weight. Their products with the data must stay finite.
 _SMALLEST, _LARGEST = 1e-100, 1e100
+#: The greatest bound on a coefficient. Its square times the data's must stay finite.
+_LARGEST_SIDE = 1e50
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ def constraints_of(
                 f"no hyperplane meets the constraints: one needs a value from {low:g} to {high:g} "
                 "that cannot lie there; check the order of its sides"
             )
+        _check_sizes(row, low, high)
         # a·(intercept, *coef) ≥ low is a·(β0, w) + low·w_response ≥ 0.
         if row.any() and low == high:
             equalities.append(np.insert(row, response, low)[None])
@@ -101,6 +104,16 @@ def constraints_of(
         np.vstack(equalities), np.reshape(inequalities, (-1, d + 1)), within, outside, explicit
     )
     return cone if cone.kinds else None
+
+
+def _check_sizes(row: Floats, *sides: float) -> None:
+    size = float(np.abs(row).max()) or 1.0
+    beyond = any(_LARGEST_SIDE * size < abs(side) < math.inf for side in sides)
+    if beyond or not 1 / _LARGEST_SIDE <= size <= _LARGEST_SIDE:
+        raise InputError(
+            f"a bound or a constraint has numbers past the limit of {_LARGEST_SIDE:g}; leave an "
+            "open end out, or give it as inf, and otherwise rescale the columns"
+        )
 
 
 def _bounds(bounds: object, columns: Columns) -> Iterator[tuple[Floats, float, float]]:

@@ -17,7 +17,7 @@ from planefit.errors import InputError, PlanefitError, warn
 from planefit.many_result import NO_LABEL
 from planefit.many_result import ManyFit as ManyFit
 from planefit.many_verdict import judge_many
-from planefit.notices import warn_about
+from planefit.notices import warn_about_many
 from planefit.plans import Choice
 from planefit.registry import installed
 from planefit.settings import Settings
@@ -83,7 +83,7 @@ def shared(problem: Problem, count: object) -> Problem:
         raise InputError(f"count must be a whole number of hyperplanes, 1 or more, not {count!r}")
     if (count := int(count)) > problem.n:
         raise InputError(
-            f"too few points: {problem.n} cannot need {count} hyperplanes; lower count"
+            f"too few points: there are {count} hyperplanes for {problem.n} rows; lower count"
         )
     if count == 1:
         return problem
@@ -110,8 +110,7 @@ def solved(
             result = replace(result, fits=fits)
     if idle := np.count_nonzero(result._sizes == 0):
         warn(f"no row counts towards {idle} of the {problem.count} hyperplanes; lower count")
-    for fit in result.fits:
-        warn_about(fit)
+    warn_about_many(result)
     return result
 
 

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from planefit import collinearity
+from planefit.arrays import EPS, Floats
 from planefit.errors import warn
 
 if TYPE_CHECKING:
+    from planefit.many_result import ManyFit
     from planefit.problem import Problem
     from planefit.result import Fit
 
@@ -21,6 +23,10 @@ _COARSE = 1e-5
 _WHOLE = 2.0**53
 # A column that spans no more steps of float64 than this varies only by rounding.
 _FEW_STEPS = 16
+# Rounding in float64 matters from this share of the residuals on.
+_SHARE = 0.01
+# Data are far from the origin at so many times their extent.
+_FAR = 1e3
 
 
 def _named(problem: Problem, columns: Iterable[int]) -> str:
@@ -60,20 +66,36 @@ def warn_about(fit: Fit) -> None:
         _warn_of_no_response(fit)
     if problem.narrow:
         _warn_of_float32(fit)
-    _warn_of_float64(fit)
+    if not _warn_of_float64(fit) and not _is_exact(fit):
+        _warn_of_intercept(fit, fit._distances)
 
 
-def _is_exact(fit: Fit) -> bool:
+def warn_about_many(result: ManyFit) -> None:
+    """Warn of the same, save for what is true only of one hyperplane's own rows."""
+    for fit in result.fits:
+        if fit._plane.normal[fit.response] == 0:
+            _warn_of_limit(fit._problem)
+        if fit._problem.narrow:
+            _warn_of_float32(fit)
+        if not _warn_of_float64(fit) and not _is_exact(result):
+            _warn_of_intercept(fit, result._distances[result._labels >= 0])
+
+
+def _is_exact(fit: Fit | ManyFit) -> bool:
     return fit.gap == 0 and fit.lower_bound == 0
 
 
-def _warn_of_no_response(fit: Fit) -> None:
-    problem, columns = fit._problem, np.flatnonzero(fit._plane.normal).tolist()
+def _warn_of_limit(problem: Problem) -> None:
     if problem.constraints is not None and problem.constraints.explicit:
         warn(
             "the best hyperplane has no response term: it is the limit of those that meet the "
             "constraints as a slope runs to infinity; bound the slopes on both sides to avoid it"
         )
+
+
+def _warn_of_no_response(fit: Fit) -> None:
+    problem, columns = fit._problem, np.flatnonzero(fit._plane.normal).tolist()
+    _warn_of_limit(problem)
     if not _is_exact(fit) or problem.axis is not None:
         return
     them, remedy = ("it" if len(columns) == 1 else "one of them"), "or use the vertical residual"
@@ -116,18 +138,19 @@ def _warn_of_float32(fit: Fit) -> None:
         )
 
 
-def _warn_of_float64(fit: Fit) -> None:
-    """Warn of whole numbers that have lost digits, and of a slope that is fitted to rounding."""
+def _warn_of_float64(fit: Fit) -> bool:
+    """Warn of whole numbers that have lost digits, or of a slope on rounding. Say if it did."""
     problem = fit._problem
     sample, used = collinearity.sample_of(problem.points), fit._plane.normal != 0
     sizes = np.abs(collinearity.middle_of(sample))
     huge = np.flatnonzero(used & (sizes >= _WHOLE)).tolist()
-    if huge and (found := _coarsest(fit, huge, np.float64, 0.01)):
+    if huge and (found := _coarsest(fit, huge, np.float64, _SHARE)):
         warn(
             f"{found[0]} is past 2^53, so float64 has rounded it, in steps ({found[1]:.2g} as a "
             "distance) that matter beside the residuals. The fit is of the rounded numbers; "
             "subtract an origin first"
         )
+        return True
     narrowest = _FEW_STEPS * np.spacing(sizes)
     for j in np.flatnonzero(used & (np.ptp(sample, axis=0) <= narrowest) & (narrowest < 1)):
         if j != problem.response and 0 < np.ptp(problem.points[:, j]) <= narrowest[j]:
@@ -135,3 +158,21 @@ def _warn_of_float64(fit: Fit) -> None:
                 f"{_named(problem, [int(j)])} is constant but for its last bits, so the fit "
                 "follows its rounding; round it or leave it out"
             )
+            return True
+    return False
+
+
+def _warn_of_intercept(fit: Fit, distances: Floats) -> None:
+    """Warn where β0 cannot hold the hyperplane as finely as the distances need."""
+    plane, sample = fit._plane, collinearity.sample_of(fit._problem.points)
+    w = np.abs(plane.normal)
+    terms = float(w @ np.abs(plane.anchor))
+    if terms <= _FAR * (w @ np.ptp(sample, axis=0)) or not len(distances):
+        return
+    sizes = np.abs(collinearity.sample_of(distances))
+    if (shift := EPS * terms) > _SHARE * np.quantile(sizes, 0.75) > 0:
+        warn(
+            f"the intercept is so large that its rounding can move the hyperplane by {shift:.2g}, "
+            "which matters beside the residuals. The objective, predictions and saved models do "
+            "not use it; to compute with the coefficients, subtract an origin from the columns"
+        )

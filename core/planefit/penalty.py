@@ -46,7 +46,7 @@ def penalty_of(spec: object, response: int) -> Penalty | None:
     if keywords:
         raise unknown(f"key of the penalty {kind}:", min(keywords), ["alpha"])
     if not isinstance(alpha, int | float) or not 0 <= alpha < 1e300:
-        raise InputError(f"the penalty needs a finite alpha of 0 or more, as in '{kind}:alpha=0.5'")
+        raise InputError(f"the penalty needs an alpha from 0 to 1e300, as in '{kind}:alpha=0.5'")
     return (
         Penalty(cast('Literal["l0", "l1", "l2"]', kind), float(alpha), response) if alpha else None
     )

@@ -2,6 +2,7 @@
 
 import inspect
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -233,3 +234,23 @@ def test_the_plot_shows_each_label(d, tmp_path):
     if d == 4:
         fitted = result.fits[1].predict(points[result.labels == 1, :-1])
         assert groups[1].get_offsets()[:, 0].tolist() == pytest.approx(fitted)
+
+
+def test_random_steps_may_close_in_on_an_exact_fit():
+    result = planefit.fit_many(
+        [[1, 0], [0, -2], [2, -2], [2, -2], [-2, 0]], 2, "l2", "kcentrum:k=2"
+    )
+    assert (result.status, result.objective) == ("optimal", 0)
+
+
+def test_a_steep_line_far_from_the_origin_warns_of_its_intercept():
+    points = np.column_stack([1.7e9 + X / 10, [1.4, 0, 1.6, 0.1, 1e9, 0.1]])
+    with pytest.warns(planefit.PlanefitWarning, match="the intercept is so large"):
+        planefit.fit_many(points, 2)
+
+
+def test_one_upright_plane_of_several_is_no_constant_column():
+    floor = [[1, 0, 0], [2, 3, 0], [4, 1, 0], [3, 5, 0], [5, 2, 0]]
+    with warnings.catch_warnings(action="error"):
+        result = planefit.fit_many(floor + [[0, y, x] for x, y, _ in floor], 2, "l2")
+    assert result.objective == 0

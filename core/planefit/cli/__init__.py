@@ -11,6 +11,11 @@ FAILURE = 1
 BAD_INPUT = 2
 # What Typer returns after Ctrl-C.
 _INTERRUPTED = 130
+# A second one of these would seem to add to the first, and would replace it.
+_ONCE = (
+    "--columns", "--skip", "--normal-within", "--parallel-to", "--sample-weight", "--scale",
+    "--max-features", "--penalty",
+)  # fmt: skip
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -37,6 +42,10 @@ def _run(arguments: list[str]) -> int:
     # Imported here, so that Ctrl-C during the import is handled too.
     from planefit.cli.app import app
 
+    given = [argument.partition("=")[0] for argument in arguments]
+    for name in _ONCE:
+        if given.count(name) > 1:
+            raise InputError(f"{name} is given twice; give it once, with all that it should say")
     code = app(arguments or ["--help"], prog_name="planefit", standalone_mode=False)
     if code == _INTERRUPTED:
         raise KeyboardInterrupt

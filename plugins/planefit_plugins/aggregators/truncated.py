@@ -23,7 +23,8 @@ class Truncated(Massed):
     examples = ("truncated:threshold=0.5",)
 
     def __init__(self, threshold: float, p: float = 2.0) -> None:
-        self.threshold = number("threshold", threshold, "a positive distance", 1e-100, 1e100)
+        wanted = "a positive distance, from 1e-100 to 1e100"
+        self.threshold = number("threshold", threshold, wanted, 1e-100, 1e100)
         self.p = number("p", p, "a finite number of at least 1", 1.0, 1e300)
         if abs(self.p * math.log10(self.threshold)) > 250:
             raise planefit.InputError(

@@ -72,3 +72,17 @@ def test_a_float32_file_gets_the_warning(run, tmp_path):
     x = np.arange(50) * 1.1
     np.save(tmp_path / "map.npy", np.column_stack([5e6 + x, 0.3 * x]).astype(np.float32))
     assert "is float32" in run("fit", tmp_path / "map.npy").err
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--scale x=2 --scale=y=3",
+        "--penalty l1:alpha=1 --penalty l2:alpha=1",
+        "--normal-within x 5 --normal-within y 90",
+        "--skip 2 --skip 3",
+    ],
+)
+def test_a_second_flag_does_not_replace_the_first(run, write, flags):
+    code, out, err = run("fit", write("x,y\n0,1\n1,3\n2,4\n3,8\n"), *flags.split())
+    assert (code, out, f"{flags.split()[0]} is given twice" in err) == (2, "", True)

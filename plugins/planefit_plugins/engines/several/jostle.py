@@ -15,6 +15,8 @@ _GENERATIONS_PER_UNKNOWN = 20
 _MOST_GENERATIONS = 240
 # The share of the spread that each generation replaces.
 _LEARNING = 0.35
+# A spread that closes in on an exact fit would underflow, and lose its Cholesky factor.
+_SETTLED = 1e-100
 
 
 def jostled(sample: Sample, start: Floats, rng: np.random.Generator) -> Floats:
@@ -24,7 +26,7 @@ def jostled(sample: Sample, start: Floats, rng: np.random.Generator) -> Floats:
     typical = np.median(np.abs(sample.nearest(start[None])[1]))
     spread = np.eye(size) * typical**2 / 4
     for _ in range(min(_GENERATIONS_PER_UNKNOWN * size, _MOST_GENERATIONS)):
-        if sample.meter.late or not 0 < np.trace(spread) < np.inf:
+        if sample.meter.late or not _SETTLED < np.trace(spread) < np.inf:
             break
         factor = np.linalg.cholesky(spread + 1e-12 * np.trace(spread) * np.eye(size))
         steps = rng.standard_normal((_STEPS, size)) @ factor.T
