@@ -116,8 +116,12 @@ def test_the_guide_builds_a_plugin_that_passes_the_suite(guide):
 
 
 @pytest.mark.usefixtures("guide")
-def test_stretched_is_proved_with_every_aggregator(outside, environment):
+def test_stretched_works_with_every_aggregator(outside, environment):
     specs = sorted({row["aggregator"] for row in optima() if row["data"] == "stars.csv"})
+    specs.append("truncated:threshold=0.2")
+    # Under a smooth norm, these have no exact plan.
+    unproved = ["blend", "quantile", "minsadbed"]
+    specs += unproved
     classes = installed().classes(planefit.Aggregator)
     assert {spec.partition(":")[0] for spec in specs} == {plugin.name for plugin in classes}
     script = (
@@ -131,4 +135,5 @@ def test_stretched_is_proved_with_every_aggregator(outside, environment):
     squeezed = load("stars.csv") / np.sqrt([1, 2])
     for spec, (status, objective) in zip(specs, fits, strict=True):
         expected = planefit.fit(squeezed, "l2", spec).objective
-        assert (status, objective) == ("optimal", pytest.approx(expected, rel=AGREEMENT)), spec
+        assert objective == pytest.approx(expected, rel=AGREEMENT), spec
+        assert status == ("feasible" if spec in unproved else "optimal"), spec

@@ -14,6 +14,7 @@ from planefit.errors import warn
 
 if TYPE_CHECKING:
     from planefit.many_result import ManyFit
+    from planefit.plane import Plane
     from planefit.problem import Problem
     from planefit.result import Fit
 
@@ -67,7 +68,7 @@ def warn_about(fit: Fit) -> None:
     if problem.narrow:
         _warn_of_float32(fit)
     if not _warn_of_float64(fit) and not _is_exact(fit):
-        _warn_of_intercept(fit, fit._distances)
+        _warn_of_intercept(fit._plane, problem.points, fit._distances)
 
 
 def warn_about_many(result: ManyFit) -> None:
@@ -78,7 +79,8 @@ def warn_about_many(result: ManyFit) -> None:
         if fit._problem.narrow:
             _warn_of_float32(fit)
         if not _warn_of_float64(fit) and not _is_exact(result):
-            _warn_of_intercept(fit, result._distances[result._labels >= 0])
+            kept = result._distances[result._labels >= 0]
+            _warn_of_intercept(fit._plane, result._problem.points, kept)
 
 
 def _is_exact(fit: Fit | ManyFit) -> bool:
@@ -162,10 +164,9 @@ def _warn_of_float64(fit: Fit) -> bool:
     return False
 
 
-def _warn_of_intercept(fit: Fit, distances: Floats) -> None:
+def _warn_of_intercept(plane: Plane, points: Floats, distances: Floats) -> None:
     """Warn where β0 cannot hold the hyperplane as finely as the distances need."""
-    plane, sample = fit._plane, collinearity.sample_of(fit._problem.points)
-    w = np.abs(plane.normal)
+    w, sample = np.abs(plane.normal), collinearity.sample_of(points)
     terms = float(w @ np.abs(plane.anchor))
     if terms <= _FAR * (w @ np.ptp(sample, axis=0)) or not len(distances):
         return

@@ -116,8 +116,9 @@ def test_more_columns_than_rows():
     assert np.array_equal(found != 0, slopes != 0)
 
 
-def test_a_dozen_lines():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dozen_lines(seed):
     points = np.column_stack([np.arange(600) % 7, np.arange(600) % 12 * 10.0])
-    result = planefit.fit_many(points, 12)
+    result = planefit.fit_many(points, 12, seed=seed)
     assert result.status == "optimal"
     assert np.array_equal(result.labels, np.arange(600) % 12)

@@ -35,6 +35,8 @@ _ENTRIES = 2e8
 # An exchange alternates its best few newcomers, for at most so many places at a time.
 _NEWCOMERS = 3
 _PLACES = 8
+# Up to so many hyperplanes, the random starts are enough without exchanging several at once.
+_UNPAIRED = 3
 # Sets that go on from the first sample, and the share by which an exchange must gain.
 _RIVALS = 6
 _GAIN = 1e-3
@@ -138,11 +140,27 @@ def _exchanged(sample: Sample, best: Floats, patience: int, rng: np.random.Gener
     while failures < patience * count and value > 0 and meter.total < _EFFORT and not meter.late:
         places = rng.permutation(count)[:_PLACES]
         rivals = [grown(sample, np.delete(best, k, 0), tries, rng)[:_NEWCOMERS] for k in places]
+        if count > _UNPAIRED:
+            rivals += _regrown(sample, best, tries, rng)
         sets, values = _ranked(*sample.alternate(np.vstack(rivals), 8, _GAIN))
         failures = 0 if values[0] < value * (1 - _GAIN) else failures + len(places)
         if values[0] < value:
             best, value = sets[0], values[0]
     return best
+
+
+def _regrown(sample: Sample, best: Floats, tries: int, rng: np.random.Generator) -> list[Floats]:
+    """Replace the worst two or three at once. Where they cross structures, none can move alone."""
+    labels, distances = sample.nearest(best[None])
+    sizes = np.abs(distances[0]) * sample.kept(distances)[0]
+    order = np.argsort(np.bincount(labels[0], sizes, len(best)), kind="stable")
+    rivals = []
+    for dropped in (2, 3):
+        sets = best[None, order[:-dropped]]
+        for _ in range(dropped):
+            sets = grown(sample, sets[0], tries, rng)
+        rivals.append(sets[:_NEWCOMERS])
+    return rivals
 
 
 def _ranked(sets: Floats, values: Floats) -> tuple[Floats, Floats]:
