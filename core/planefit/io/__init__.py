@@ -16,7 +16,7 @@ from planefit.io.columns import Kind, titles
 from planefit.io.formats import open_file
 from planefit.io.points import Points, complete_rows
 from planefit.io.selection import select
-from planefit.io.source import STDIN, read_bytes
+from planefit.io.source import STDIN, Data, read_bytes
 from planefit.io.table import Request, Table
 
 __all__ = ["STDIN", "Table", "read_points", "read_table"]
@@ -117,7 +117,7 @@ def read_table(
         raise InputError(f"{name}: {error}") from error.__cause__
 
 
-def parse(data: bytes, request: Request, path: str = STDIN) -> Table:
+def parse(data: Data, request: Request, path: str = STDIN) -> Table:
     """Return the table in a file's bytes."""
     notices: list[str] = []
     contents = open_file(path, data, request, notices)
@@ -137,7 +137,8 @@ def parse(data: bytes, request: Request, path: str = STDIN) -> Table:
     kept = set(chosen)
     rest = [column for column in contents.columns if column not in kept]
     # The file stays in memory only if it has more to give.
-    texts = contents.texts if rest else None
+    if texts := contents.texts if rest else None:
+        contents.detach()
 
     def others() -> dict[str, list[str]]:
         return dict(zip(map(named.__getitem__, rest), texts(rest), strict=True)) if texts else {}

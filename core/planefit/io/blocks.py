@@ -1,4 +1,4 @@
-"""A long text in blocks of whole lines: parsing them ahead in threads, and joining the numbers."""
+"""A long text by lines and by blocks: parsing those ahead in threads, and joining the numbers."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from planefit.arrays import Floats
+from planefit.io.source import Data
 
 #: Bytes that are parsed at once. A fault makes only its own block slow.
 BLOCK = 2**21
@@ -16,6 +17,21 @@ BLOCK = 2**21
 _MOST_THREADS = 4
 
 _Part = TypeVar("_Part")
+
+
+class Lines:
+    """The lines of a text from an offset on, without their ends."""
+
+    def __init__(self, text: Data, offset: int = 0) -> None:
+        self._text = text
+        #: Where the next line starts.
+        self.offset = offset
+
+    def __iter__(self) -> Iterator[str]:
+        text = self._text
+        while (start := self.offset) < len(text):
+            self.offset = text.find(b"\n", start) + 1 or len(text)
+            yield text[start : self.offset].decode().removesuffix("\n")
 
 
 def thread_count() -> int:
@@ -28,7 +44,7 @@ def thread_count() -> int:
 
 
 def parsed(
-    text: bytes, start: int, parse: Callable[[bytes], _Part], threads: int
+    text: Data, start: int, parse: Callable[[bytes], _Part], threads: int
 ) -> Generator[tuple[int, _Part], None, None]:
     """Yield, in order, each block's end and what `parse` makes of it."""
 
@@ -48,7 +64,7 @@ def parsed(
         yield from (future.result() for future in ahead)
 
 
-def _cuts(text: bytes, start: int) -> Iterator[int]:
+def _cuts(text: Data, start: int) -> Iterator[int]:
     yield start
     while start < len(text):
         start = text.find(b"\n", start + BLOCK) + 1 or len(text)

@@ -5,6 +5,7 @@ import re
 
 from planefit.errors import InputError
 from planefit.io.limits import check_lines
+from planefit.io.source import Data
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -17,11 +18,15 @@ _MARKS = (
 _BINARY = re.compile(rb"[\x00-\x06\x0e-\x19]")
 # How much of the start is looked at to tell text from binary data.
 _PROBE = 4096
+_PIECE = 2**16
 
 
-def decode(data: bytes) -> bytes:
+def decode(data: Data) -> Data:
     """Return the text in UTF-8, with a line feed as its only line end."""
-    text = _in_utf8(data).removeprefix(codecs.BOM_UTF8)
+    if _is_plain(data):
+        check_lines(data)
+        return data
+    text = _in_utf8(data[:]).removeprefix(codecs.BOM_UTF8)
     if _BINARY.search(text, 0, _PROBE):
         raise InputError("it is binary data of no known format; save the table as CSV")
     if b"\r" in text:
@@ -29,6 +34,14 @@ def decode(data: bytes) -> bytes:
     check_lines(text)
     # DOS programs end a file with Ctrl-Z.
     return text.removesuffix(b"\x1a")
+
+
+def _is_plain(data: Data) -> bool:
+    """Say whether it is ASCII that needs no change, and so no copy."""
+    if _BINARY.search(data[:_PROBE]) or data[-1:] == b"\x1a":
+        return False
+    pieces = (data[start : start + _PIECE] for start in range(0, len(data), _PIECE))
+    return all(piece.isascii() and b"\r" not in piece for piece in pieces)
 
 
 def _in_utf8(data: bytes) -> bytes:

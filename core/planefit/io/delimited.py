@@ -1,6 +1,5 @@
 """Delimited text, read in blocks: quickly where a block is clean, and else cell by cell."""
 
-import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
@@ -11,6 +10,7 @@ from itertools import islice
 from planefit.arrays import Floats
 from planefit.errors import InputError
 from planefit.io import blocks, grid
+from planefit.io.blocks import Lines
 from planefit.io.cells import is_numeral
 from planefit.io.columns import Column, Kind
 from planefit.io.decoding import decode
@@ -19,6 +19,7 @@ from planefit.io.notation import decimal_marks, is_marked
 from planefit.io.quick import read_quickly
 from planefit.io.records import SPACE, Doubts, Record, records, split
 from planefit.io.separator import find_separator
+from planefit.io.source import Data
 from planefit.io.table import Contents, Request
 
 #: Bytes of text from which Arrow's speed repays its import.
@@ -27,13 +28,18 @@ _TAIL = 2**12
 _DECLARATION = re.compile(rb'"?sep=([\t;|,])"?[ \t;|,]*(?=\n|\Z)')
 
 
-def open_text(data: bytes, request: Request, notices: list[str]) -> Contents:
+def open_text(data: Data, request: Request, notices: list[str]) -> Contents:
     """Open a table of text."""
     text = _Text(decode(data), request, notices)
-    return Contents(text.layout.columns, text.numbers, lambda some: grid.texts(text.rows(), some))
+    return Contents(
+        text.layout.columns,
+        text.numbers,
+        lambda some: grid.texts(text.rows(), some),
+        detach=text.detach,
+    )
 
 
-def open_xyz(data: bytes, request: Request, notices: list[str]) -> Contents:
+def open_xyz(data: Data, request: Request, notices: list[str]) -> Contents:
     """Open a cloud of text. Unless a header names them, x, y and z are the first numbers."""
     table = open_text(data, request, notices)
     columns = table.columns
@@ -51,20 +57,20 @@ def open_xyz(data: bytes, request: Request, notices: list[str]) -> Contents:
 class _Text:
     """A text whose separator and layout are known."""
 
-    def __init__(self, text: bytes, request: Request, notices: list[str]) -> None:
+    def __init__(self, text: Data, request: Request, notices: list[str]) -> None:
         separator = request.separator
         if declared := _DECLARATION.match(text):
             text, separator = text[declared.end() :], separator or declared[1].decode()
         self.text = text = _without(text, request.skip)
         self.decimal, self.notices = request.decimal, notices
-        self.separator = separator or find_separator(_lines(io.BytesIO(text)), request.decimal)
+        self.separator = separator or find_separator(Lines(text), request.decimal)
         self.comments: dict[int, str] | None = {}
         self.doubts = Doubts()
-        rows = sample_of(self._records(io.BytesIO(text), 1))
+        rows = sample_of(self._records(Lines(text), 1))
         if len(rows) == 1 < len(self.comments) and rows[0].line < min(self.comments):
             self.comments = None  # every row is labelled #1, #2, …
-            rows = sample_of(self._records(io.BytesIO(text), 1))
-        head = list(islice(io.BytesIO(text), rows[-1].line if rows else 0))
+            rows = sample_of(self._records(Lines(text), 1))
+        head = list(islice(Lines(text), rows[-1].line if rows else 0))
         layout = find_layout(
             rows,
             request.header,
@@ -74,11 +80,11 @@ class _Text:
             typed=lambda line: head[line - 1],
         )
         self.first = layout.sample[0].line
-        self.start = sum(map(len, head[: self.first - 1]))
+        self.start = sum(len(line.encode()) + 1 for line in head[: self.first - 1])
         self.layout = grid.settled(layout, self.rows)
 
-    def _records(self, file: io.BytesIO, line: int) -> Iterator[Record]:
-        return records(_lines(file), self.separator, line, self.comments, self.doubts)
+    def _records(self, lines: Lines, line: int) -> Iterator[Record]:
+        return records(lines, self.separator, line, self.comments, self.doubts)
 
     def _comment_above(self, line: int) -> Record | None:
         with suppress(InputError):
@@ -88,9 +94,11 @@ class _Text:
 
     def rows(self) -> Iterator[Record]:
         """Return all the rows of data."""
-        file = io.BytesIO(self.text)
-        file.seek(self.start)
-        return self._records(file, self.first)
+        return self._records(Lines(self.text, self.start), self.first)
+
+    def detach(self) -> None:
+        """Copy the text, if it is still the file's own."""
+        self.text = self.text[:]
 
     def numbers(self, columns: Sequence[Column], allow_missing: bool) -> Floats:
         """Return the numbers of these columns."""
@@ -102,7 +110,7 @@ class _Text:
 
     def _parts(self, reading: grid.Reading) -> Iterator[tuple[Floats, float]]:
         """Yield each block's numbers, and the share of the text that has been read."""
-        text, file, long = self.text, io.BytesIO(self.text), len(self.text) > LONG_TEXT
+        text, long = self.text, len(self.text) > LONG_TEXT
         parse = partial(read_quickly, separator=self.separator, reading=reading, arrow=long)
         threads = blocks.thread_count() if long else 1
         start, counted, line = self.start, self.start, self.first
@@ -110,10 +118,10 @@ class _Text:
             with closing(blocks.parsed(text, start, parse, threads)) as ahead:
                 for end, part in ahead:
                     if part is None:
-                        line, counted = line + text.count(b"\n", counted, start), start
-                        file.seek(start)
-                        part = reading.numbers(_until(end, file, self._records(file, line)))
-                        start = file.tell()
+                        line, counted = line + text[counted:start].count(b"\n"), start
+                        lines = Lines(text, start)
+                        part = reading.numbers(_until(end, lines, self._records(lines, line)))
+                        start = lines.offset
                     else:
                         start = end
                     yield part, start / len(text)
@@ -130,7 +138,7 @@ class _Text:
 
         rows = list(self.layout.sample)
         # Whole numbers say nothing, so look further down if a mark there could be a surprise.
-        signs = {";": b".,", ",": b'"'}.get(self.separator, b",")
+        signs = {";": [b".", b","], ",": [b'"']}.get(self.separator, [b","])
         if not any(map(marked, rows)) and any(self.text.find(s, self.start) >= 0 for s in signs):
             rows += islice(filter(marked, self.rows()), SAMPLE)
         return decimal_marks(rows, columns, self.separator, self.notices)
@@ -163,28 +171,24 @@ class _Text:
         with suppress(InputError):  # the tail may start inside quotes
             last = list(records(self.text[start:].decode().split("\n"), self.separator, 0, {}))
             if grid.summaries(self.layout, last[-grid.LAST :]):
-                above = self.text.count(b"\n", 0, start) + 1
+                above = self.text[:start].count(b"\n") + 1
                 last = [Record(row.line + above, row.cells) for row in last[-grid.LAST :]]
                 self.notices += grid.summaries(self.layout, last)
 
 
-def _lines(file: io.BytesIO) -> Iterator[str]:
-    return (line.decode().removesuffix("\n") for line in file)
-
-
-def _until(end: int, file: io.BytesIO, rows: Iterator[Record]) -> Iterator[Record]:
+def _until(end: int, lines: Lines, rows: Iterator[Record]) -> Iterator[Record]:
     """Yield rows until one reaches the offset `end`. Its quotes may take it further."""
     for row in rows:
         yield row
-        if file.tell() >= end:
+        if lines.offset >= end:
             return
 
 
-def _without(text: bytes, skip: Sequence[range]) -> bytes:
+def _without(text: Data, skip: Sequence[range]) -> Data:
     """Empty some lines, so that the others keep their numbers."""
     if not skip:
         return text
-    last = max(lines[-1] for lines in skip)
+    text, last = text[:], max(lines[-1] for lines in skip)
     count = text.count(b"\n") + (not text.endswith(b"\n"))
     if last > count:
         raise InputError(f"--skip gives line {last}, but there are only {count}")

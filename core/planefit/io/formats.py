@@ -6,6 +6,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from planefit.errors import InputError
+from planefit.io.source import Data
 from planefit.io.table import Contents, Request
 
 
@@ -48,13 +49,13 @@ _CLOUD_COMPARE = re.compile(rb"//X([,; \t])Y\1Z\b")
 _PROBE = 2**16
 
 
-def open_file(path: str, data: bytes, request: Request, notices: list[str]) -> Contents:
+def open_file(path: str, data: Data, request: Request, notices: list[str]) -> Contents:
     """Open the bytes of a file with their reader."""
+    start = data[:_PROBE]
     for signature, fault in _UNREAD.items():
-        if data.startswith(signature):
+        if start.startswith(signature):
             raise InputError(f"it is {fault}")
     suffix = PurePath(path.casefold().removesuffix(".gz")).suffix
-    start = data[:_PROBE]
     found = next((each for each in _FORMATS if re.match(each.signature, start)), None)
     if found is None and suffix in _HEADED:
         raise InputError(
@@ -68,4 +69,5 @@ def open_file(path: str, data: bytes, request: Request, notices: list[str]) -> C
         if getattr(request, option) not in (None, ()) and option not in found.options:
             raise InputError(f"it is {found.name}, to which --{option} does not apply; remove it")
     module, _, function = found.reader.partition(".")
+    data = data if module == "delimited" else data[:]
     return getattr(import_module(f"planefit.io.{module}"), function)(data, request, notices)

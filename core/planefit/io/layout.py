@@ -77,7 +77,7 @@ def find_layout(
     *,
     spaced: bool = False,
     comment_above: Callable[[int], Record | None] = lambda line: None,
-    typed: Callable[[int], bytes] = lambda line: b"",
+    typed: Callable[[int], str] = lambda line: "",
 ) -> Layout:
     """Return the layout of a sample of rows.
 
@@ -154,15 +154,15 @@ def _or_comment(
     return comment
 
 
-def _has_row_names(rows: Sequence[Record], typed: Callable[[int], bytes]) -> bool:
+def _has_row_names(rows: Sequence[Record], typed: Callable[[int], str]) -> bool:
     """Recognise R's "1", "2", … in a table with no header: in quotes, where the numbers are not."""
     return counts_rows(rows) and all(
-        (text := typed(row.line)).startswith(b'"') and text.count(b'"') < 2 * row.width
+        (text := typed(row.line)).startswith('"') and text.count('"') < 2 * row.width
         for row in rows
     )
 
 
-def _aligned(header: Record, rows: Sequence[Record], typed: Callable[[int], bytes]) -> list[str]:
+def _aligned(header: Record, rows: Sequence[Record], typed: Callable[[int], str]) -> list[str]:
     """Return the header's names, each at the position of its values."""
     names = header.cells[: header.width]
     if not (names[0] and 2 <= len(names) == max(row.width for row in rows) - 1):
@@ -176,7 +176,7 @@ def _aligned(header: Record, rows: Sequence[Record], typed: Callable[[int], byte
         and (
             counts_rows(rows)
             or not any(map(resembles_number, starts))
-            or all(typed(row.line).startswith(b'"') for row in rows)
+            or all(typed(row.line).startswith('"') for row in rows)
         )
     )
     return ["", *names] if labelled else header.cells

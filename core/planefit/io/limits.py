@@ -1,5 +1,7 @@
 """What a file may ask of memory. Each limit is checked before that memory is taken."""
 
+from mmap import mmap
+
 from planefit.errors import InputError
 
 #: Bytes of a file, of what it decompresses to, and of the numbers that it yields.
@@ -30,13 +32,13 @@ def check_columns(count: int) -> None:
         )
 
 
-def check_lines(text: bytes) -> None:
+def check_lines(text: bytes | mmap) -> None:
     """Refuse too long a line, looking at only one line end in each stretch of that length."""
     start = 0
     while len(text) - start > LONGEST_LINE:
         end = text.rfind(b"\n", start, start + LONGEST_LINE + 1)
         if end < 0:
-            line = text.count(b"\n", 0, start) + 1
+            line = text[:start].count(b"\n") + 1
             raise InputError(
                 f"line {line} is over the limit of {LONGEST_LINE:,} bytes; "
                 "put each point on a line of its own"

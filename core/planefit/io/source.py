@@ -2,14 +2,19 @@
 
 import gzip
 import io
+import mmap
 import os
 import sys
 import zlib
 from collections.abc import Iterator
-from typing import IO
+from contextlib import suppress
+from typing import IO, TypeAlias
 
 from planefit.errors import InputError
 from planefit.io import limits
+
+#: The contents of a file. `data[:]` gives them as bytes.
+Data: TypeAlias = bytes | mmap.mmap
 
 STDIN = "-"
 _PIECE = 2**22
@@ -17,7 +22,7 @@ _PIECE = 2**22
 _BEST_RATIO = 1032
 
 
-def read_bytes(path: str) -> bytes:
+def read_bytes(path: str) -> Data:
     """Return all of the input. It is read once, so that a pipe works as a file does."""
     try:
         data = _stored(path)
@@ -25,10 +30,10 @@ def read_bytes(path: str) -> bytes:
         raise InputError("there is no such file; check the path") from None
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror or error}") from None
-    return _decompressed(data) if data.startswith(b"\x1f\x8b") else data
+    return _decompressed(data[:]) if data[:2] == b"\x1f\x8b" else data
 
 
-def _stored(path: str) -> bytes:
+def _stored(path: str) -> Data:
     if path == STDIN:
         if sys.stdin is None:
             raise InputError("it is closed; give a FILE")
@@ -40,6 +45,10 @@ def _stored(path: str) -> bytes:
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         limits.check_size(size, "its size")
+        if size > _PIECE:
+            # Copying a long text into new memory can take as long as parsing it.
+            with suppress(OSError, ValueError):
+                return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         return file.read() if size else _gathered(file, "its size")
 
 

@@ -38,6 +38,8 @@ class Contents:
     #: Returns each column's cells. It is None where rows are not worth writing out again.
     texts: Callable[[Sequence[Column]], list[list[str]]] | None
     cloud: bool = False
+    #: Makes `texts` independent of what becomes of the file.
+    detach: Callable[[], None] = lambda: None
 
 
 @dataclass(frozen=True, eq=False)

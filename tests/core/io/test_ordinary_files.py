@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 from planefit import InputError
-from planefit.io import blocks, delimited, grid, read_table
+from planefit.io import blocks, delimited, grid, read_table, source
 from planefit.io.layout import SAMPLE
 from tests import instances
+from tests.core.io.samples import CLOUD, FILES
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -311,3 +312,23 @@ def test_blocks_join_in_order_when_a_quoted_cell_runs_past_one(read, monkeypatch
     with pytest.raises(InputError, match="line 1437, column 'y'"):
         read(text.replace(",-1405,", ",oops,"))
     assert threading.active_count() == before
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_long_file_is_mapped_with_the_same_result(read, monkeypatch, form):
+    monkeypatch.setattr(source, "_PIECE", 1)
+    assert read(FORMS[form]).points.tolist() == POINTS
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("kind", FILES)
+def test_so_is_one_of_any_other_format(read, monkeypatch, kind, pack):
+    monkeypatch.setattr(source, "_PIECE", 16)
+    assert read(pack(FILES[kind]())).points == pytest.approx(CLOUD, abs=1e-12)
+
+
+def test_a_mapped_file_may_change_during_the_fit(read, monkeypatch, tmp_path):
+    monkeypatch.setattr(source, "_PIECE", 1)
+    table = read("x,y,note\n1,2,a\n3,4,b\n")
+    (tmp_path / "data.csv").write_text("x,y,note\n1,2,c\n3,4,d\n")
+    assert table.others() == {"note": ["a", "b"]}
