@@ -16,7 +16,7 @@ from planefit.io.columns import Column, Kind
 from planefit.io.decoding import decode
 from planefit.io.layout import SAMPLE, find_layout, lines_of, sample_of
 from planefit.io.notation import decimal_marks, is_marked
-from planefit.io.quick import read_quickly
+from planefit.io.quick import read_quickly, suits_arrow
 from planefit.io.records import SPACE, Doubts, Record, records, split
 from planefit.io.separator import find_separator
 from planefit.io.source import Data
@@ -112,7 +112,9 @@ class _Text:
         """Yield each block's numbers, and the share of the text that has been read."""
         text, long = self.text, len(self.text) > LONG_TEXT
         parse = partial(read_quickly, separator=self.separator, reading=reading, arrow=long)
-        threads = blocks.thread_count() if long else 1
+        # NumPy's parser holds the interpreter's lock, so threads would only slow it.
+        first = text[self.start : self.start + _TAIL].rstrip() + b"\n"
+        threads = blocks.thread_count() if long and suits_arrow(first, self.separator) else 1
         start, counted, line = self.start, self.start, self.first
         while start < len(text):
             with closing(blocks.parsed(text, start, parse, threads)) as ahead:

@@ -44,6 +44,11 @@ def read_quickly(block: bytes, separator: str, reading: Reading, arrow: bool) ->
     return points
 
 
+def suits_arrow(block: bytes, separator: str) -> bool:
+    """Arrow splits at single spaces only, so any other white space would join or shift cells."""
+    return separator != SPACE or _singly_spaced(block)
+
+
 def _quotes_are_plain(block: bytes, separator: str) -> bool:
     """Say whether each pair of quotes encloses a whole cell, on one line."""
     if b'"' not in block:
@@ -91,8 +96,7 @@ def _with_arrow(block: bytes, separator: str, reading: Reading) -> Floats | None
     except ImportError:
         return None
     names, wanted, vacant = _positions(reading)
-    # Arrow splits at single spaces only, so any other white space would join or shift cells.
-    if separator == SPACE and not _singly_spaced(block):
+    if not suits_arrow(block, separator):
         return None
     types = dict.fromkeys(wanted, pa.float64()) | dict.fromkeys(vacant, pa.null())
     nulls = sorted(MISSING) if reading.allow_missing and not vacant else [""]
