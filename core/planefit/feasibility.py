@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -25,6 +27,8 @@ _BEARINGS = 100
 _DEPENDENT = 1e-13
 # A bound beyond this is hard to tell from a hyperplane with no response term.
 _HUGE = 1e6
+# A change of this share in what is held is no rounding.
+_LET_GO = 0.1
 
 
 def nearest(
@@ -104,6 +108,9 @@ def _moved(
             walls = np.vstack([walls, tangents[0]])
         x = x + step
         x[1:][zeros] = 0.0
+        # Equalities that contradict one another can be met only by letting go of what is held.
+        if held is not None and abs(steady @ (x - start)) > _LET_GO * abs(steady @ start):
+            return None
         # What a step leaves of an entry that it cancels is rounding, and a bound of 0 is exact.
         tidy = np.where(np.abs(x) <= 256 * EPS * np.abs(step).max(), 0.0, x)
         for each in (tidy, x):
@@ -127,17 +134,33 @@ def _shortest(
     if np.all(needs <= noise / lengths):
         return step
     rows = rows @ right[rank:].T / lengths[:, None]
-    from scipy.optimize import nnls
-
     # Lawson and Hanson's least distance programming finds the rows that bind.
     unit = needs.max()
     matrix = np.vstack([rows.T, np.maximum((needs - noise / lengths) / unit, -1e8)])
+    matrix /= np.linalg.norm(matrix, axis=0).clip(TINY)
     target = np.eye(len(matrix))[-1]
-    shares, miss = nnls(matrix / np.linalg.norm(matrix, axis=0).clip(TINY), target, maxiter=10_000)
-    if miss < 1e-10:
+    shares = _non_negative(matrix, target)
+    # Rows that add up to 0 ≥ 1 cannot all hold.
+    if np.linalg.norm(matrix @ shares - target) < 1e-10:
         return None
     binding = shares > 0
     return step + np.linalg.lstsq(rows[binding], needs[binding], rcond=_DEPENDENT)[0] @ right[rank:]
+
+
+def _non_negative(matrix: Floats, target: Floats) -> Floats:
+    """Return least squares with x ≥ 0, for columns and a target of length 1.
+
+    `nnls` is quick, but in several releases of SciPy it cycles, or stops short and misstates its
+    residual. So its answer must meet the conditions of an optimum.
+    """
+    from scipy.optimize import lsq_linear, nnls
+
+    with suppress(RuntimeError, np.linalg.LinAlgError), warnings.catch_warnings(action="ignore"):
+        x = nnls(matrix, target, maxiter=30 * matrix.shape[1])[0]
+        slopes = (target - matrix @ x) @ matrix
+        if np.where(x > 0, np.abs(slopes), slopes).max() <= 1e-13 * (1 + x.sum()):
+            return np.asarray(x)
+    return np.asarray(lsq_linear(matrix, target, (0, np.inf), "bvls", 1e-15).x)
 
 
 def witness(problem: Problem) -> Plane:

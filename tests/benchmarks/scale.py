@@ -1,5 +1,6 @@
 """Beyond the proof: growth with n, time limits, and start-up."""
 
+import os
 import re
 import statistics
 import subprocess
@@ -93,9 +94,13 @@ def limits(only):
 def start_up(only):
     def seconds(*arguments):
         times = []
+        # An installed package has its bytecode, and a checkout must not compile on every run.
+        cached = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
         for _ in range(9):
             start = time.perf_counter()
-            subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+            subprocess.run(
+                [sys.executable, *arguments], check=True, capture_output=True, env=cached
+            )
             times.append(time.perf_counter() - start)
         return statistics.median(times)
 

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, linprog
 from scipy.sparse import csr_array
@@ -148,6 +148,9 @@ def test_rows_without_weight_need_no_values():
 @pytest.mark.filterwarnings("ignore:.*no response term")
 @settings(max_examples=100)
 @given(seeds, st.sampled_from(["vertical", "l2"]))
+@example(270, "vertical")  # slopes of 1e14 would hide these contradictions
+@example(659, "l2")
+@example(1422, "vertical")
 def test_feasibility_is_that_of_a_linear_program(seed, residual):
     rng = np.random.default_rng(seed)
     count, units = rng.integers(1, 7), 10.0 ** rng.integers(-5, 6, 4)
@@ -272,3 +275,11 @@ def test_limits_are_named():
     ):
         with pytest.raises(planefit.InputError, match="over the limit of 40,000"):
             planefit.fit(generate(5, 2), residual)
+
+
+def test_a_false_answer_of_nnls_decides_nothing(monkeypatch):
+    monkeypatch.setattr("scipy.optimize.nnls", lambda a, b, maxiter: (np.zeros(a.shape[1]), 0.0))
+    points = [[0, 1], [1, 3], [2, 4], [3, 8]]
+    assert planefit.fit(points, bounds={0: (3, None)}).coef == pytest.approx([3])
+    with pytest.raises(planefit.InfeasibleError):
+        planefit.fit(points, bounds={0: (3, None)}, constraints=LinearConstraint([0, 1], ub=2))
