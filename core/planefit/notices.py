@@ -62,25 +62,26 @@ def warn_of_columns(problem: Problem) -> None:
 
 def warn_about(fit: Fit) -> None:
     """Warn if a fit is not what its data, its options or its residual lead a user to expect."""
-    problem = fit._problem
-    if fit._plane.normal[problem.response] == 0:
+    if fit._plane.normal[fit.response] == 0:
         _warn_of_no_response(fit)
-    if problem.narrow:
-        _warn_of_float32(fit)
-    if not _warn_of_float64(fit) and not _is_exact(fit):
-        _warn_of_intercept(fit._plane, problem.points, fit._distances)
+    _warn_of_rounding(fit, fit, fit._distances)
 
 
 def warn_about_many(result: ManyFit) -> None:
     """Warn of the same, save for what is true only of one hyperplane's own rows."""
+    kept = result._distances[result._labels >= 0]
     for fit in result.fits:
         if fit._plane.normal[fit.response] == 0:
             _warn_of_limit(fit._problem)
-        if fit._problem.narrow:
-            _warn_of_float32(fit)
-        if not _warn_of_float64(fit) and not _is_exact(result):
-            kept = result._distances[result._labels >= 0]
-            _warn_of_intercept(fit._plane, result._problem.points, kept)
+        _warn_of_rounding(fit, result, kept)
+
+
+def _warn_of_rounding(fit: Fit, whole: Fit | ManyFit, distances: Floats) -> None:
+    """Warn of one hyperplane. Its intercept is judged by the rows and `distances` of the whole."""
+    if fit._problem.narrow:
+        _warn_of_float32(fit)
+    if not _warn_of_float64(fit) and not _is_exact(whole):
+        _warn_of_intercept(fit._plane, whole._problem.points, distances)
 
 
 def _is_exact(fit: Fit | ManyFit) -> bool:

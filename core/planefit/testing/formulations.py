@@ -129,7 +129,8 @@ def _option_checks(
             )
         )
         if few := list(islice(taken, _TRIED)):
-            found = next((case for case in few if _free_objective(case[0], case[2])), few[0])
+            clear = (case for case in few if _free_objective(case[0], case[2], best_found(case[2])))
+            found = next(clear, few[0])
             run = partial(_honours, found[0], found[2], choice, settings)
             checks.append(Check(f"{label}: {found[0]}{found[1]}, with {name}", run))
             applies = True
@@ -147,18 +148,18 @@ def _honours(instance: Instance, problem: Problem, choice: Choice, settings: Set
     except NoPlanError:  # to decline late is not to overlook
         return
     # Core moves any hyperplane onto the constraints, so a heuristic is judged by its objective.
-    if settings.time_limit is None and (overlooked := _free_objective(instance, problem)):
+    if settings.time_limit is None and (overlooked := _free_objective(instance, problem, attained)):
         fault = "it overlooks the option: its fit is nearer to the free optimum's objective"
         require_at_most(objective, (attained + overlooked) / 2, fault)
 
 
-def _free_objective(instance: Instance, problem: Problem) -> float | None:
+def _free_objective(instance: Instance, problem: Problem, attained: float) -> float | None:
     """Return what the free optimum scores under the option, if that is clearly not the best."""
     level, w = instance.beta[0], instance.beta[1:]
     # The move onto a constraint turns a plane about its anchor, and any row may be that.
     moved = (problem.repaired(Plane(w, row, level + w @ row)) for row in problem.points)
     objective = min(np.inf if plane is None else problem.objective(plane) for plane in moved)
-    return objective if objective > _CLEAR_GAIN * best_found(problem) else None
+    return objective if objective > _CLEAR_GAIN * attained else None
 
 
 def _solves(problem: Problem, choice: Choice, settings: Settings, optimum: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.aggregators.ordered import Ordered
-from planefit_plugins.arrays import Floats, Indices, Mask
+from planefit_plugins.arrays import Floats, Indices, Mask, upper_median
 from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
 from planefit_plugins.engines.polish import polish, ratios
 from planefit_plugins.engines.priors import priors_of
@@ -111,7 +111,7 @@ def _search(
 def _shared_values(problem: planefit.Problem) -> Iterator[planefit.Plane]:
     """Yield x_j = c where the kept rows could share one value. In large units, refits miss it."""
     sample = problem.points[:: max(1, problem.n // 1000)]
-    middle = np.sort(sample, axis=0)[len(sample) // 2]
+    middle = upper_median(sample)
     shares = np.mean(sample == middle, axis=0) * (problem.lengths > 0)
     if shares.max() >= 0.9 * problem.weights.kept / problem.n:
         yield planefit.Plane(np.eye(1, problem.d, int(shares.argmax()))[0], middle)
@@ -139,7 +139,7 @@ def central_rows(problem: planefit.Problem) -> Indices:
     """Return rows of a sample that are near the median in every column, to whiten on."""
     rows = np.arange(0, problem.n, max(1, problem.n // 1000))
     points = problem.points[rows]
-    offsets = np.abs(points - np.sort(points, axis=0)[len(rows) // 2])
+    offsets = np.abs(points - upper_median(points))
     remoteness = np.argsort(np.argsort(offsets, axis=0, kind="stable"), axis=0).max(axis=1)
     return np.sort(rows[np.argsort(remoteness, kind="stable")[: (len(rows) + problem.d) // 2 + 1]])
 

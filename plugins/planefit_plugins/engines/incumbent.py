@@ -4,7 +4,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.aggregators.truncated import Truncated
-from planefit_plugins.arrays import Indices
+from planefit_plugins.arrays import Indices, upper_median
 
 # A row is far if it lies this many typical distances from the median of some column.
 _FAR = 1e3
@@ -58,7 +58,7 @@ class Incumbent:
         point, and every other plane would lie within rounding of a singular one.
         """
         sample = problem.points[:: max(1, problem.n // 500)]
-        middle = np.sort(sample, axis=0)[len(sample) // 2]
+        middle = upper_median(sample)
         ordinary = np.ones(len(rows), dtype=bool)
         for j, offsets in enumerate(np.abs(sample - middle).T):
             if len(sizes := np.sort(offsets[offsets > 0])):

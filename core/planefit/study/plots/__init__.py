@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from planefit.description import caption
 from planefit.equation import equation
 from planefit.errors import InputError
-from planefit.labels import visible
 from planefit.study.plots import canvas, panels, space
 from planefit.study.plots.scene import Scene
 from planefit.writing import Path
@@ -38,9 +36,7 @@ def plot(fit: Fit, path: Path | None = None, ax: Any = None) -> Any:
     else:
         _main(figure.add_subplot(1, 2, 1, projection="3d" if scene.d == 3 else None), scene)
         panels.ranks(figure.add_subplot(1, 2, 2), fit)
-    width = 70 if scene.d == 2 else 120
-    lines = [canvas.short(equation(fit), width), *textwrap.wrap(visible(caption(fit)), width)]
-    figure.suptitle("\n".join(lines), fontsize="medium", **canvas.LITERAL)
+    canvas.heading(figure, caption(fit), 70 if scene.d == 2 else 120, above=equation(fit))
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return canvas.finish(figure, path)
 

@@ -1,6 +1,7 @@
 """Figures, their files and their colours, and text that matplotlib takes literally."""
 
 import os
+import textwrap
 from typing import Any
 
 from planefit.errors import InputError
@@ -53,6 +54,13 @@ def short(text: str, width: int = 50) -> str:
     """Return visible text that leaves room for the plot."""
     text = visible(text)
     return text if len(text) <= width else f"{text[: width - 1]}…"
+
+
+def heading(figure: Any, text: str, width: int, above: str | None = None) -> None:
+    """Title a figure with wrapped text, below a line that is cut short if it must be."""
+    lines = [] if above is None else [short(above, width)]
+    lines += textwrap.wrap(visible(text), width)
+    figure.suptitle("\n".join(lines), fontsize="medium", **LITERAL)
 
 
 def remark(ax: Any, notes: list[str]) -> None:

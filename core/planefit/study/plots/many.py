@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +9,6 @@ import numpy as np
 from planefit.arrays import Floats, Indices
 from planefit.description import caption
 from planefit.extras import require
-from planefit.labels import visible
 from planefit.many_result import NO_LABEL
 from planefit.study.plots import canvas, panels, space
 from planefit.study.plots.scene import Scene, unseen
@@ -54,9 +52,7 @@ def plot(result: ManyFit, path: Path | None) -> Any:
         getattr(ax, f"set_{axis}label")(name, **canvas.LITERAL)
         ax.set(**{f"{axis}lim": ends})
     canvas.remark(ax, notes)
-    figure.suptitle(
-        textwrap.fill(visible(caption(result)), 70), fontsize="medium", **canvas.LITERAL
-    )
+    canvas.heading(figure, caption(result), 70)
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return canvas.finish(figure, path)
 
