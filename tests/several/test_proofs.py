@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import planefit
 from planefit.api import pose
 from planefit.registry import installed
-from planefit_plugins.engines.several.floors import Floors
+from planefit_plugins.engines.search.assignments.floors import Floors
 from planefit_plugins.formulations import alternation, assignment_search
 from tests.scenes import planes
 from tests.several import brute

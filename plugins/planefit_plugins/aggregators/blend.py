@@ -5,7 +5,7 @@ import numpy as np
 import planefit
 from planefit_plugins.aggregators.convex import Convex, number
 from planefit_plugins.arrays import Floats
-from planefit_plugins.engines.composite.losses import Pieces
+from planefit_plugins.engines.convex.composite.losses import Pieces
 
 
 class Blend(Convex):

@@ -5,7 +5,7 @@ import numpy as np
 import planefit
 from planefit_plugins.aggregators.convex import Convex, number, weighted_quantile
 from planefit_plugins.arrays import Floats, Indices
-from planefit_plugins.engines.composite.losses import Pieces
+from planefit_plugins.engines.convex.composite.losses import Pieces
 
 # Nearer to 0 or 1, the lighter side is lost in the rounding of the other.
 _EXTREME = 1e-9

@@ -4,8 +4,8 @@ It applies to any criterion, any residual and every option. Its bound is 0.
 """
 
 import planefit
-from planefit_plugins.engines.several.descent import answer
-from planefit_plugins.engines.several.search import alternate
+from planefit_plugins.engines.heuristics.several.descent import answer
+from planefit_plugins.engines.heuristics.several.search import alternate
 from planefit_plugins.formulations.assignment_search import AssignmentSearch
 from planefit_plugins.formulations.several import EVERY_OPTION, alternation_cost, not_several
 

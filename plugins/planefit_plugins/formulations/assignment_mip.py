@@ -3,7 +3,7 @@
 It applies to any λ, under a residual with one axis, a block norm or a Euclidean one. The
 distances so chosen are ordered by the layers of `modelling.layers`. The bound
 is valid because the nearest hyperplane is each row's best choice, and because the big M of
-`engines.several.program` cuts off no optimum.
+`engines.heuristics.several.program` cuts off no optimum.
 """
 
 from __future__ import annotations
@@ -12,14 +12,14 @@ import math
 from dataclasses import replace
 
 import planefit
-from planefit_plugins.engines.several.descent import (
+from planefit_plugins.engines.heuristics.several.descent import (
     Assignment,
     answer,
     best_planes,
     descend,
     is_exact,
 )
-from planefit_plugins.engines.several.program import SharedModel, Space
+from planefit_plugins.engines.heuristics.several.program import SharedModel, Space
 from planefit_plugins.formulations.several import alternation_cost, not_several
 from planefit_plugins.formulations.structure import not_ordered
 from planefit_plugins.modelling import bases, layers, powers

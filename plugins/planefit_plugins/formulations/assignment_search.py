@@ -2,8 +2,8 @@
 
 It applies to a sum of the smallest ε^p, to a single rank and to `truncated`, under any residual. It
 takes every option, save a penalty on a single rank and weights under a threshold. Its time grows
-exponentially with the rows, so it declines all but small problems. `engines.several.tree` says why
-its bound is valid.
+exponentially with the rows, so it declines all but small problems.
+`engines.search.assignments.tree` says why its bound is valid.
 """
 
 import math
@@ -12,10 +12,10 @@ from dataclasses import replace
 import planefit
 from planefit_plugins.aggregators.trimming import LeastTrimmedSquares
 from planefit_plugins.aggregators.truncated import Truncated
+from planefit_plugins.engines.heuristics.several.descent import answer
+from planefit_plugins.engines.heuristics.several.search import alternate
 from planefit_plugins.engines.meter import patience, work
-from planefit_plugins.engines.several.descent import answer
-from planefit_plugins.engines.several.search import alternate
-from planefit_plugins.engines.several.tree import Tree
+from planefit_plugins.engines.search.assignments.tree import Tree
 from planefit_plugins.formulations.several import EVERY_OPTION, alternation_cost, not_several
 from planefit_plugins.formulations.structure import not_ordered
 

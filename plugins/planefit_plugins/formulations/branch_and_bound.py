@@ -2,7 +2,7 @@
 
 It applies to any λ, to `truncated`, and to any residual. It branches on the d numbers of the
 hyperplane, not on the order of the n rows, so its time grows gently with n and steeply with d. The
-modules of `engines.boxes` say why each bound is valid.
+modules of `engines.search.boxes` say why each bound is valid.
 """
 
 import math
@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import planefit
 from planefit_plugins.aggregators.truncated import Truncated
-from planefit_plugins.engines.boxes.search import prove
-from planefit_plugins.engines.concentration import STARTS
+from planefit_plugins.engines.heuristics.concentration import STARTS
 from planefit_plugins.engines.meter import patience, work
-from planefit_plugins.engines.priors import FRAMED, PRIORS
+from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
+from planefit_plugins.engines.search.boxes.search import prove
 from planefit_plugins.formulations.concentration import heuristic_cost, quick_fit
 from planefit_plugins.formulations.relaxed import relaxed, relaxed_bound
 from planefit_plugins.formulations.structure import not_ordered
@@ -33,7 +33,7 @@ class BranchAndBound(planefit.Formulation):
     """Branch and bound over boxes of hyperplanes, started from concentration steps."""
 
     name = "branch-and-bound"
-    options = FRAMED | PRIORS
+    options = FRAMED | ENGINE_OPTIONS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         if problem.d > _MAX_COLUMNS:

@@ -2,13 +2,13 @@
 
 It applies along one axis or under a block norm. As in `directional`, the optimum is the best of the
 regressions under b·w = 1. Inequalities break the symmetry, so b takes both signs, and a cone is two
-convex halves. The bound is the least of their dual bounds: see `engines.composite`.
+convex halves. The bound is the least of their dual bounds: see `engines.convex.composite`.
 """
 
 import planefit
-from planefit_plugins.engines.composite.regression import centred, loss_of, regressions
+from planefit_plugins.engines.convex.composite.regression import centred, loss_of, regressions
 from planefit_plugins.engines.meter import Meter, work
-from planefit_plugins.engines.priors import FRAMED, PRIORS
+from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.formulations.relaxed import relaxed_bound
 
 _MAX_DIRECTIONS = 2**12
@@ -18,7 +18,7 @@ class Composite(planefit.Formulation):
     """Convex regression with constraints and penalties, by active sets or cutting planes."""
 
     name = "composite"
-    options = (FRAMED | PRIORS) - {"parallel_to"}
+    options = (FRAMED | ENGINE_OPTIONS) - {"parallel_to"}
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         count = problem.residual.extreme_point_count(problem.d)

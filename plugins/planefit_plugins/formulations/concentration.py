@@ -5,11 +5,11 @@ It applies to any λ, to `truncated`, and to any residual. Its bound is 0.
 
 import planefit
 from planefit_plugins.aggregators.truncated import Truncated
-from planefit_plugins.engines.concentration import STARTS, concentrate
-from planefit_plugins.engines.consensus import consensus
+from planefit_plugins.engines.convex.regression import regression_work
+from planefit_plugins.engines.heuristics.concentration import STARTS, concentrate
+from planefit_plugins.engines.heuristics.consensus import consensus
 from planefit_plugins.engines.meter import affords_frames, work
-from planefit_plugins.engines.priors import FRAMED, PRIORS
-from planefit_plugins.engines.regression import regression_work
+from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.formulations.structure import not_ordered
 
 
@@ -41,7 +41,7 @@ class Concentration(planefit.Formulation):
 
     name = "concentration"
     exact = False
-    options = FRAMED | PRIORS
+    options = FRAMED | ENGINE_OPTIONS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         return None if isinstance(problem.aggregator, Truncated) else not_ordered(problem)

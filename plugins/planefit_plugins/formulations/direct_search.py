@@ -11,12 +11,12 @@ import numpy as np
 import planefit
 from planefit_plugins.aggregators.truncated import Truncated
 from planefit_plugins.arrays import Floats
-from planefit_plugins.engines.composite.regression import centred, descend, loss_of
-from planefit_plugins.engines.concentration import STARTS, central_rows
+from planefit_plugins.engines.convex.composite.regression import centred, descend, loss_of
+from planefit_plugins.engines.convex.newton import least_squares
+from planefit_plugins.engines.heuristics.concentration import STARTS, central_rows
+from planefit_plugins.engines.heuristics.least_squares import elemental
 from planefit_plugins.engines.meter import work
-from planefit_plugins.engines.newton import least_squares
-from planefit_plugins.engines.priors import FRAMED, PRIORS, priors_of
-from planefit_plugins.engines.refit import elemental
+from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED, options_of
 
 _DESCENTS = 4
 _TOLL = 10.0
@@ -30,7 +30,7 @@ class DirectSearch(planefit.Formulation):
 
     name = "direct-search"
     exact = False
-    options = FRAMED | PRIORS
+    options = FRAMED | ENGINE_OPTIONS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         if problem.ordered or isinstance(problem.aggregator, Truncated):
@@ -45,14 +45,14 @@ class DirectSearch(planefit.Formulation):
         from scipy.optimize import minimize
 
         frame = problem.conditioned(central_rows(problem))
-        z, y, priors = frame.design[:, :-1], frame.design[:, -1], priors_of(frame)
+        z, y, options = frame.design[:, :-1], frame.design[:, -1], options_of(frame)
 
         def objective(theta: Floats) -> float:
             plane, value = frame.plane(theta), np.inf
             if problem.is_valid(plane):
                 distances = problem.distances(plane)
                 value = float(problem.loss(distances)) + problem.price(plane)
-                if priors is not None and (miss := priors.miss(priors.oriented(theta))) > 0:
+                if options is not None and (miss := options.miss(options.oriented(theta))) > 0:
                     # Beyond a constraint, it pays as if every row had moved that much further.
                     away = _TOLL * miss / frame.dual_norm(theta[1:]) * np.copysign(1.0, distances)
                     value += abs(float(problem.loss(distances + away) - problem.loss(distances)))
@@ -82,7 +82,7 @@ class DirectSearch(planefit.Formulation):
             for _ in range(_RESTARTS):
                 if context.out_of_time():
                     break
-                options = {
+                limits = {
                     "initial_simplex": theta + 0.1 * np.eye(len(theta) + 1, len(theta), -1),
                     "maxfev": _EVALUATIONS_PER_UNKNOWN * len(theta),
                     "xatol": 1e-10,
@@ -90,7 +90,7 @@ class DirectSearch(planefit.Formulation):
                     "adaptive": True,
                 }
                 theta = minimize(
-                    objective, theta, method="Nelder-Mead", options=options, callback=stop_when_late
+                    objective, theta, method="Nelder-Mead", options=limits, callback=stop_when_late
                 ).x
                 context.report(frame.plane(theta))
         assert context.incumbent is not None

@@ -9,10 +9,10 @@ vertical residual has one direction.
 import numpy as np
 
 import planefit
-from planefit_plugins.engines.duality import euclidean_floor
+from planefit_plugins.engines.convex.duality import euclidean_floor
+from planefit_plugins.engines.convex.regression import Bounded, certified, regression_work
+from planefit_plugins.engines.convex.spherical import direction_floors
 from planefit_plugins.engines.meter import Meter, affords_frames
-from planefit_plugins.engines.regression import Bounded, certified, regression_work
-from planefit_plugins.engines.spherical import direction_floors
 from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_convex
 

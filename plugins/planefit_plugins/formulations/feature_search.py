@@ -2,17 +2,17 @@
 
 It applies to any residual, any criterion and any other option but `count`. The optimum is the
 least, over the supports, of the optimum on a support's columns plus the price of its size. Each of
-those is an ordinary problem, which core solves. The modules of `engines.features` say why the
+those is an ordinary problem, which core solves. The modules of `engines.search.subsets` say why the
 bounds that spare most of them are valid.
 """
 
 import math
 
 import planefit
-from planefit_plugins.engines.features.supports import Supports, is_squares
-from planefit_plugins.engines.features.swaps import search
-from planefit_plugins.engines.features.tree import Tree
 from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.search.subsets.supports import Supports, is_squares
+from planefit_plugins.engines.search.subsets.swaps import search
+from planefit_plugins.engines.search.subsets.tree import Tree
 
 # Least squares proves so many supports, or columns, in about the time of a thorough heuristic.
 _FEW, _NARROW = 1e6, 42

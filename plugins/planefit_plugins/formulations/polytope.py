@@ -1,13 +1,13 @@
 """The expanding polytope as a plan.
 
-It applies to non-decreasing λ under any norm. `engines.polytope` says why its bound is valid.
-With many columns it still descends to a local optimum and gives a bound, but seldom a proof.
+It applies to non-decreasing λ under any norm. `engines.convex.polytope` says why its bound is
+valid. With many columns it still descends to a local optimum and gives a bound, but seldom a proof.
 """
 
 import planefit
+from planefit_plugins.engines.convex.polytope import MAX_COLUMNS, expand
 from planefit_plugins.engines.meter import affords_frames, work
-from planefit_plugins.engines.polytope import MAX_COLUMNS, expand
-from planefit_plugins.engines.priors import FRAMED
+from planefit_plugins.engines.options import FRAMED
 from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_convex
 

@@ -6,8 +6,8 @@ its own dual certificate.
 """
 
 import planefit
+from planefit_plugins.engines.convex.regression import certified
 from planefit_plugins.engines.meter import Meter, affords_frames, work
-from planefit_plugins.engines.regression import certified
 from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_squares
 

@@ -2,7 +2,8 @@
 
 It applies to trimmed squares and to a single rank, under a Euclidean norm or a ball with few
 extreme directions. Its time depends on how many rows may be dropped, so it takes over from boxes
-of hyperplanes where rows are few and columns many. `engines.rows` says why its bounds are valid.
+of hyperplanes where rows are few and columns many. `engines.search.rows` says why its bounds are
+valid.
 """
 
 import math
@@ -10,10 +11,10 @@ import math
 import numpy as np
 
 import planefit
-from planefit_plugins.engines.concentration import concentrate
+from planefit_plugins.engines.heuristics.concentration import concentrate
 from planefit_plugins.engines.meter import patience, work
-from planefit_plugins.engines.priors import FRAMED, PRIORS
-from planefit_plugins.engines.rows.tree import Tree
+from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
+from planefit_plugins.engines.search.rows.tree import Tree
 from planefit_plugins.formulations.concentration import heuristic_cost
 from planefit_plugins.formulations.structure import not_ordered
 
@@ -36,7 +37,7 @@ class RowSearch(planefit.Formulation):
     """Branch and bound over the sets of kept rows, for few rows in many columns."""
 
     name = "row-search"
-    options = FRAMED | PRIORS
+    options = FRAMED | ENGINE_OPTIONS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         if not problem.ordered:
@@ -59,7 +60,7 @@ class RowSearch(planefit.Formulation):
         ranked, run = np.sort(problem.points, axis=0), (problem.weights.kept + problem.d) // 2
         if problem.axis is not None and np.any(ranked[run:] == ranked[:-run]):
             search *= _TIES_PENALTY
-        if problem.options & PRIORS:
+        if problem.options & ENGINE_OPTIONS:
             search *= _BLIND_PENALTY
         return heuristic_cost(problem) + search
 

@@ -9,9 +9,9 @@ one of the raw data is not. The bound is that value, less the rounding of the co
 import numpy as np
 
 import planefit
+from planefit_plugins.engines.convex.spherical import sphere
 from planefit_plugins.engines.meter import affords_frames, work
-from planefit_plugins.engines.priors import FRAMED
-from planefit_plugins.engines.spherical import sphere
+from planefit_plugins.engines.options import FRAMED
 from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_squares
 

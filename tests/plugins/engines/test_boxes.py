@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import pose
-from planefit_plugins.engines.boxes import frontier, pipeline, workers
-from planefit_plugins.engines.boxes.goals import Ranks
-from planefit_plugins.engines.boxes.group import Group, Rows
-from planefit_plugins.engines.boxes.relaxation import settle
-from planefit_plugins.engines.boxes.subsets import Subsets
+from planefit_plugins.engines.heuristics.descent import roots
 from planefit_plugins.engines.meter import Meter
-from planefit_plugins.engines.polish import roots
+from planefit_plugins.engines.search.boxes import frontier, pipeline, workers
+from planefit_plugins.engines.search.boxes.goals import Ranks
+from planefit_plugins.engines.search.boxes.group import Group, Rows
+from planefit_plugins.engines.search.boxes.relaxation import settle
+from planefit_plugins.engines.search.boxes.subsets import Subsets
 from planefit_plugins.formulations import branch_and_bound
 from planefit_plugins.residuals.ltau import LTau
 from tests import oracles

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 import planefit
 from planefit.api import pose, solved
 from planefit.context import Clock
-from planefit_plugins.engines.features import gram, squares
-from planefit_plugins.engines.features.squares import Squares
-from planefit_plugins.engines.features.supports import Supports
 from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.search.subsets import gram, squares
+from planefit_plugins.engines.search.subsets.squares import Squares
+from planefit_plugins.engines.search.subsets.supports import Supports
 from planefit_plugins.formulations import feature_search
 from tests import oracles
 from tests.benchmarks.features import sparse

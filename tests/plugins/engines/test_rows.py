@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import pose
-from planefit_plugins.engines.rows.squares import Squares
+from planefit_plugins.engines.search.rows.squares import Squares
 from planefit_plugins.formulations import row_search
 from tests import oracles
 from tests.instances import generate

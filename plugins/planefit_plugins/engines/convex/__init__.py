@@ -1,0 +1,1 @@
+"""Convex regression, and the certificate that turns its multipliers into a bound."""

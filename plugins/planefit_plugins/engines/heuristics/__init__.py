@@ -1,0 +1,1 @@
+"""Good hyperplanes, found quickly and with no proof."""

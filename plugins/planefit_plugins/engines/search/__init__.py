@@ -1,0 +1,1 @@
+"""Branch and bound: one driver, and the trees that it runs."""

@@ -1,0 +1,1 @@
+"""Branch and bound over the hyperplane to which each row belongs."""

@@ -1,0 +1,123 @@
+"""Groups of predictors that span fewer dimensions than they have members.
+
+Copies and the indicators of a category would make every set that holds them singular, and leave it
+with no bound. The Gram matrix only points to them: it cannot tell a copy from a column that differs
+in the ninth digit, and the difference may explain the response. Core judges each relation, by the
+rule with which it leaves a redundant predictor out of any fit.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import Indices, Mask
+from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.search.subsets.gram import Gram
+from planefit_plugins.residuals.vertical import Vertical
+
+# A column is suspect if the others leave less than this share of its square, and a term of its
+# relation counts if it has a larger coefficient than this.
+_SUSPECT = 1e-10
+_TERM = 1e-6
+# Relations beyond so many are not looked for, since each slows every bound.
+_MOST = 200
+
+
+@dataclass(frozen=True)
+class Spans:
+    """The groups that were found. Any that is missed costs only speed."""
+
+    members: Mask  # (groups, d + 1)
+    ranks: Indices
+    #: The largest `_miss` of their relations.
+    miss: float
+
+
+def spans_of(problem: planefit.Problem, gram: Gram, meter: Meter, *, wanted: bool) -> Spans:
+    """Return the groups, or none if they are not `wanted`."""
+    miss = 0.0
+    found: dict[tuple[int, ...], list[int]] = {}
+    if wanted:
+        predictors = np.delete(np.arange(problem.d), problem.response)
+        varying = gram.diagonal[predictors] > 0
+        if not varying.all():
+            found[()] = predictors[~varying].tolist()
+        suspects = _relations if np.count_nonzero(varying) < problem.n - 1 else _copies
+        for count, (column, basis) in enumerate(suspects(gram, predictors[varying], meter)):
+            if count == _MOST or meter.exhausted:
+                break
+            meter.tick(500, 30 * problem.n * (len(basis) + 2))
+            if _determined(problem, column, basis):
+                found.setdefault(basis, []).append(column)
+                miss = max(miss, _miss(gram, column, basis))
+    members = np.zeros((len(found), problem.d + 1), dtype=bool)
+    for row, basis in zip(members, found, strict=True):
+        row[list(basis)] = True
+        for other, columns in found.items():
+            row[columns] |= set(other) <= set(basis)
+    return Spans(members, np.array([len(basis) for basis in found], dtype=np.intp), miss)
+
+
+def _relations(gram: Gram, columns: Indices, meter: Meter) -> Iterator[tuple[int, tuple[int, ...]]]:
+    """Yield each column that earlier ones seem to determine, with those that it needs."""
+    products = gram.block(columns[None], columns[None])[0]
+    meter.tick(10, len(columns) ** 3 / 30)
+    try:
+        if np.all(np.diag(np.linalg.cholesky(products)) ** 2 > _SUSPECT):
+            return
+    except np.linalg.LinAlgError:
+        pass
+    # The inverse of the Cholesky factor of the independent columns grows a row at a time.
+    inverse = np.zeros(products.shape)
+    basis: list[int] = []
+    for j in range(len(columns)):
+        if meter.late:
+            return
+        size = len(basis)
+        meter.tick(10, size**2)
+        loads = inverse[:size, :size] @ products[basis, j]
+        mix, left = loads @ inverse[:size, :size], 1 - loads @ loads
+        if left > _SUSPECT:
+            inverse[size, : size + 1] = np.append(-mix, 1.0) / np.sqrt(left)
+            basis.append(j)
+        else:
+            yield int(columns[j]), tuple(columns[basis][np.abs(mix) > _TERM].tolist())
+
+
+def _copies(gram: Gram, columns: Indices, meter: Meter) -> Iterator[tuple[int, tuple[int, ...]]]:
+    """Yield each column that seems a multiple of another. With few rows, all are related."""
+    meter.tick(20, gram.columns.size)
+    # Multiples lie equally far along any direction, so sorting brings them together.
+    probe = np.random.default_rng(0).standard_normal(gram.columns.shape[1])
+    order = columns[np.argsort(np.abs(gram.columns @ probe)[columns], kind="stable")]
+    alike = np.abs(gram.row(order[:-1], order[None, 1:])[0]) > 1 - _SUSPECT
+    first = 0
+    for place in range(1, len(order)):
+        if alike[place - 1]:
+            yield int(order[place]), (int(order[first]),)
+        else:
+            first = place
+
+
+def _miss(gram: Gram, column: int, basis: tuple[int, ...]) -> float:
+    """Return the furthest that a member of a relation lies from the span of the others.
+
+    A support may have the member that a bound left out, so the bound must allow for this.
+    """
+    others, own = gram.columns[list(basis)].T, gram.columns[column]
+    mix = np.linalg.lstsq(others, own)[0]
+    return float(np.linalg.norm(own - others @ mix) / np.abs(mix).min(initial=1.0))
+
+
+def _determined(problem: planefit.Problem, column: int, basis: tuple[int, ...]) -> bool:
+    """Say whether a predictor is a combination of others, to within the rounding of the data."""
+    columns = [*basis, column, problem.response]
+    points = problem.points[:, columns]
+    if problem.pin is not None:
+        # A relation that also holds at the pin needs no intercept.
+        points = np.vstack([points, problem.pin[columns]])
+    last = len(columns) - 1
+    alone = planefit.Problem(points, Vertical().bind(points, last), problem.aggregator, last)
+    return last - 1 in alone.redundant

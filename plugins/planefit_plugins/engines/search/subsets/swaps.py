@@ -1,0 +1,117 @@
+"""The heuristic: forward selection, and then swaps of one predictor at a time.
+
+Least squares proposes supports and swaps. Core solves the most promising on the true problem, so
+the constraints, the penalty and the criterion have the last word.
+"""
+
+import numpy as np
+
+from planefit_plugins.arrays import Indices
+from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.search.subsets.forward import starts
+from planefit_plugins.engines.search.subsets.proxy import Proxy, Trial
+from planefit_plugins.engines.search.subsets.supports import Supports, is_squares, support_of
+
+# So many starts descend by least squares, and so many of their ends are solved.
+_DESCENTS, _FINALISTS = 12, 3
+# The fewest and the most swaps that are solved before the search ends for want of a better one,
+# and the nominal seconds that decide between the two.
+_FEWEST, _MOST, _ROUND = 3, 20, 0.05
+# Nominal seconds after which no further descent or round of swaps begins.
+_EFFORT = 2.0
+# The least relative gain that earns another step.
+_GAIN = 1e-6
+_PLAIN = frozenset({"max_features", "l0", "sample_weight"})
+
+
+def search(supports: Supports, *, brief: bool) -> Indices:
+    """Report a good plane, if an allowed one is found. Return the free predictors, best first.
+
+    `brief` says that a short proof will follow, and will find whatever this misses.
+    """
+    problem, context, meter = supports.problem, supports.context, Meter(supports.context)
+    rng = np.random.default_rng(context.settings.seed)
+    # Something to show after an early Ctrl-C.
+    context.report(problem.witness)
+    with np.errstate(all="ignore"):
+        proxy = Proxy(supports, rng, meter)
+        ends: dict[tuple[int, ...], Trial] = {}
+        for start in starts(proxy, rng, single=brief)[: _FINALISTS if brief else _DESCENTS]:
+            if not ends or not _tired(meter):
+                end = _descend(proxy, start)
+                if end.support not in ends or end.value < ends[end.support].value:
+                    ends[end.support] = end
+    # If least squares is the whole problem, it has ranked the ends and tried every swap already.
+    plain = is_squares(problem) and supports.vertical and problem.options <= _PLAIN
+    plain = plain and (brief or proxy.sample is problem)
+    finalists = sorted(ends.values(), key=lambda trial: trial.value)[: 1 if plain else _FINALISTS]
+    if problem.constraints is None:
+        context.report(finalists[0].plane)
+    else:
+        supports.solve(finalists[0].support, meter)
+    for trial in finalists:
+        if not (meter.late or supports.exact):
+            supports.solve(trial.support, meter)
+    if context.incumbent is None:
+        spare = [j for j in supports.suspects if j not in supports.required]
+        supports.solve(support_of([*supports.required, *spare][: supports.limit]), meter)
+    if not plain:
+        _swap(proxy)
+    return _ranked(proxy)
+
+
+def _tired(meter: Meter) -> bool:
+    return meter.late or meter.total > _EFFORT
+
+
+def _descend(proxy: Proxy, start: Trial) -> Trial:
+    """Take concentration steps and swaps on the sample, while either helps."""
+    trial = proxy.fit(start.support, start.target, start.shares)
+    while not _tired(proxy.meter):
+        moves = proxy.moves(trial, 1)
+        if not is_squares(proxy.sample):
+            moves.append(trial.support)
+        fits = (proxy.fit(support, trial.target, trial.shares) for support in moves)
+        best = min(fits, key=lambda each: each.value, default=trial)
+        if not best.value < trial.value * (1 - _GAIN):
+            break
+        trial = best
+    return trial
+
+
+def _incumbent(proxy: Proxy) -> Trial | None:
+    """Return the incumbent as a fit on the sample."""
+    supports, plane = proxy.supports, proxy.supports.context.incumbent
+    if plane is None:
+        return None
+    target = int(np.argmax(np.abs(plane.normal) * proxy.units * (supports.problem.lengths > 0)))
+    shares = proxy.shares(proxy.sample.distances(plane)[None])[0]
+    return Trial(supports.best, target, supports.context.objective, shares)
+
+
+def _swap(proxy: Proxy) -> None:
+    """Solve the neighbours of the incumbent's support, and start again from any that is better."""
+    supports, context, meter = proxy.supports, proxy.supports.context, proxy.meter
+    before = np.inf
+    while context.objective < before * (1 - _GAIN) and not (_tired(meter) or supports.exact):
+        before = context.objective
+        count = int(np.clip(_ROUND / supports.solve_work(len(supports.best)), _FEWEST, _MOST))
+        with np.errstate(all="ignore"):
+            trial = _incumbent(proxy)
+            assert trial is not None
+            moves = [_descend(proxy, trial).support, *proxy.moves(trial, count)]
+        for support in moves:
+            if context.objective < before * (1 - _GAIN) or meter.late:
+                break
+            supports.solve(support, meter)
+
+
+def _ranked(proxy: Proxy) -> Indices:
+    """Order the free predictors: the incumbent's, and then those that would add most to it."""
+    supports = proxy.supports
+    merits = np.zeros(supports.problem.d)
+    with np.errstate(all="ignore"):
+        if (trial := _incumbent(proxy)) is not None:
+            merits = proxy.merits(trial)
+    free = np.setdiff1d(supports.predictors, supports.required)
+    return free[np.lexsort((-merits[free], ~np.isin(free, supports.best or supports.suspects)))]
