@@ -21,6 +21,7 @@ from planefit.errors import (
     SolverError,
 )
 from planefit.hookspecs import hookimpl
+from planefit.losses import ConvexLoss, SeparableLoss
 from planefit.penalty import Penalty
 from planefit.plane import Plane
 from planefit.plans import Plan
@@ -67,6 +68,7 @@ __all__ = [
     "Comparison",
     "Constraints",
     "Context",
+    "ConvexLoss",
     "Fit",
     "Formulation",
     "Frame",
@@ -87,6 +89,7 @@ __all__ = [
     "Problem",
     "Program",
     "Residual",
+    "SeparableLoss",
     "Settings",
     "Shape",
     "Solution",

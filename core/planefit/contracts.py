@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from planefit.arrays import TINY, Floats, Mask
+from planefit.best_constant import scanned_constant
 from planefit.errors import InputError
 from planefit.location import best_location
 from planefit.weights import Weights
@@ -103,9 +104,12 @@ class Aggregator(Plugin, ABC):
     def value(self, distances: Floats) -> Floats:
         """Return the criterion of signed distances, mapping (..., n) to (...)."""
 
-    @abstractmethod
     def best_constant(self, values: Floats) -> float:
-        """Return the c that minimises `value(values - c)`. GCoD compares a fit with it."""
+        """Return the c that minimises `value(values - c)`. GCoD compares a fit with it.
+
+        By default it scans the range of `values`, and refines the lowest valleys.
+        """
+        return scanned_constant(self.value, values)
 
     def bind(self, n: int, d: int) -> Aggregator:
         """Return the aggregator for n rows and d columns. Raise `InputError` if it cannot serve."""

@@ -3,71 +3,81 @@
 import numpy as np
 
 import planefit
-from planefit_plugins.aggregators.convex import Convex, number, weighted_quantile
+from planefit_plugins.aggregators.keys import number
+from planefit_plugins.aggregators.weighted import Weighted
 from planefit_plugins.arrays import Floats, Indices
-from planefit_plugins.engines.convex.composite.losses import Pieces
 
 # Nearer to 0 or 1, the lighter side is lost in the rounding of the other.
 _EXTREME = 1e-9
 
 
-class CheckLoss(Convex):
+class CheckLoss(Weighted, planefit.ConvexLoss):
     """Koenker's check loss: a share q of the rows lies below the hyperplane."""
 
     name = "quantile"
     examples = ("quantile:q=0.9",)
-    even = False
 
     def __init__(self, q: float = 0.5) -> None:
         self.q = number("q", q, "above 0 and below 1", _EXTREME, 1 - _EXTREME)
 
-    @property
-    def pieces(self) -> Pieces:
-        return Pieces(0.0, (self.q - 1) * self.masses, self.q * self.masses)
+    def pieces(self) -> tuple[Floats | float, Floats | float, Floats | float]:
+        return 0.0, (self.q - 1) * self.sample_weight, self.q * self.sample_weight
 
     def value(self, distances: Floats) -> Floats:
         return np.sum(self.subgradient(distances) * distances, axis=-1)
 
-    def subgradient(self, r: Floats) -> Floats:
-        return self.masses * (self.q - (r < 0))
+    def subgradient(self, distances: Floats) -> Floats:
+        return self.sample_weight * (self.q - (distances < 0))
 
     def radius(self, value: float, n: int) -> float:
-        return value / (min(self.q, 1 - self.q) * float(np.min(self.masses)))
+        return value / (min(self.q, 1 - self.q) * float(np.min(self.sample_weight)))
 
     def best_constant(self, values: Floats) -> float:
-        return weighted_quantile(values, self.masses, self.q)
+        return _weighted_quantile(values, self.sample_weight, self.q)
 
 
-class PairDifferences(Convex):
+class PairDifferences(Weighted, planefit.ConvexLoss):
     """The sum of |r_i − r_j| over all pairs; the intercept makes the median residual 0."""
 
     name = "minsadbed"
     examples = ("minsadbed",)
+    even = True
     shift_free = True
 
-    def _masses(self, order: Indices) -> Floats:
-        return np.broadcast_to(self.masses, order.shape[-1])[order]
+    def _weights(self, order: Indices) -> Floats:
+        return np.broadcast_to(self.sample_weight, order.shape[-1])[order]
 
     def value(self, distances: Floats) -> Floats:
         # A gap between neighbours counts once for each pair that it separates.
         order = np.argsort(distances, axis=-1)
-        masses = self._masses(order)
-        below, above = masses.cumsum(axis=-1), masses[..., ::-1].cumsum(axis=-1)[..., ::-1]
+        weights = self._weights(order)
+        below, above = weights.cumsum(axis=-1), weights[..., ::-1].cumsum(axis=-1)[..., ::-1]
         gaps = np.diff(np.take_along_axis(distances, order, axis=-1), axis=-1)
         return np.sum(gaps * below[..., :-1] * above[..., 1:], axis=-1)
 
-    def subgradient(self, r: Floats) -> Floats:
-        order = np.argsort(r)
-        masses, pulls = self._masses(order), np.empty(len(r))
-        pulls[order] = masses * (masses.cumsum() - masses[::-1].cumsum()[::-1])
+    def subgradient(self, distances: Floats) -> Floats:
+        order = np.argsort(distances)
+        weights, pulls = self._weights(order), np.empty(len(order))
+        pulls[order] = weights * (weights.cumsum() - weights[::-1].cumsum()[::-1])
         return pulls
 
     def radius(self, value: float, n: int) -> float:
         # Σ |r_i − r_j| ≥ (Σ (r_i − r_j)²)^½ = √n ‖r − mean‖₂.
-        return float(value / (np.sqrt(n) * np.min(self.masses) ** 2))
+        return float(value / (np.sqrt(n) * np.min(self.sample_weight) ** 2))
 
     def best_constant(self, values: Floats) -> float:
-        return weighted_quantile(values, self.masses, 0.5)
+        return _weighted_quantile(values, self.sample_weight, 0.5)
+
+
+def _weighted_quantile(values: Floats, weights: Floats | float, q: float) -> float:
+    """Return the point with a share q of the weight below it; the middle, if there are several."""
+    order = np.argsort(values, kind="stable")
+    below = np.broadcast_to(weights, values.shape)[order].cumsum()
+    ends = [
+        min(below.searchsorted(q * below[-1], side), len(values) - 1) for side in ("left", "right")
+    ]
+    low, high = values[order[ends]]
+    return float(low + (high - low) / 2)
 
 
 @planefit.hookimpl

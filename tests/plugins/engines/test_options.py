@@ -163,17 +163,17 @@ def test_no_constant_beats_the_best_under_weights(p, seed):
 @given(st.sampled_from([*CRITERIA[:5], PairDifferences()]), seeds)
 def test_convex_criteria_declare_their_tangents_and_growth(criterion, seed):
     rng = np.random.default_rng(seed)
-    masses = rng.lognormal(size=7)
+    weights = rng.lognormal(size=7)
     criterion, r, others = (
-        criterion.weighted(masses),
+        criterion.weighted(weights),
         np.round(rng.normal(0, 2, 7)),
         rng.normal(0, 2, (50, 7)),
     )
-    value, slope = criterion.tangent(r)
+    value, slope = criterion.value(r), criterion.subgradient(r)
     assert np.all(criterion.value(others) >= value + (others - r) @ slope - 1e-9)
     assert np.linalg.norm(r - r.mean() * criterion.shift_free) <= criterion.radius(value, 7) + 1e-9
     if criterion.shift_free:
-        assert value == pytest.approx(masses @ np.abs(r[:, None] - r) @ masses / 2)
+        assert value == pytest.approx(weights @ np.abs(r[:, None] - r) @ weights / 2)
 
 
 def test_a_plane_beyond_every_threshold_may_have_the_least_penalty(monkeypatch):

@@ -78,3 +78,26 @@ class Ranked:
 
     def radius(self, value: float, n: int) -> float:
         return float(value ** (1 / self.degree) / euclidean_floor(self.weights))
+
+
+@dataclass(frozen=True)
+class Declared:
+    """A `planefit.ConvexLoss`."""
+
+    criterion: planefit.ConvexLoss
+    degree: float = 2.0
+
+    @property
+    def shift_free(self) -> bool:
+        return self.criterion.shift_free
+
+    @property
+    def pieces(self) -> Pieces | None:
+        pieces = self.criterion.pieces()
+        return None if pieces is None else Pieces(*pieces)
+
+    def tangent(self, r: Floats) -> tuple[float, Floats]:
+        return float(self.criterion.value(r)), self.criterion.subgradient(r)
+
+    def radius(self, value: float, n: int) -> float:
+        return self.criterion.radius(value, n)

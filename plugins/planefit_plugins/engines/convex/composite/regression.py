@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import planefit
-from planefit_plugins.aggregators.convex import Convex
 from planefit_plugins.arrays import Floats
-from planefit_plugins.engines.convex.composite.losses import Loss, Ranked
+from planefit_plugins.engines.convex.composite.losses import Declared, Loss, Ranked
 from planefit_plugins.engines.convex.composite.slices import bound_of, solve_slice
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.options import FrameOptions
@@ -18,8 +17,8 @@ _DESCENT_STEPS = 60
 
 def loss_of(problem: planefit.Problem) -> Loss | None:
     """Return the criterion as a convex loss, if it is one."""
-    if isinstance(problem.criterion, Convex):
-        return problem.criterion
+    if isinstance(problem.criterion, planefit.ConvexLoss):
+        return Declared(problem.criterion)
     if problem.ordered and problem.weights.non_decreasing:
         return Ranked.of(problem.weights, problem.penalty is not None)
     return None
@@ -28,18 +27,21 @@ def loss_of(problem: planefit.Problem) -> Loss | None:
 def _options(frame: planefit.Frame) -> FrameOptions:
     """Return the options. A criterion that tells the sides apart needs the response's sign too."""
     problem = frame.problem
-    if isinstance(problem.criterion, Convex) and not problem.criterion.even:
+    if isinstance(problem.criterion, planefit.ConvexLoss) and not problem.criterion.even:
         return FrameOptions.of(frame, -np.eye(1, problem.d + 1, problem.response + 1))
     options = FrameOptions.of(frame)
     # `centred` then finds an intercept.
-    free = isinstance(problem.criterion, Convex) and problem.criterion.shift_free
+    free = isinstance(problem.criterion, planefit.ConvexLoss) and problem.criterion.shift_free
     return options.without_level() if free else options
 
 
 def centred(problem: planefit.Problem, plane: planefit.Plane) -> planefit.Plane:
     """Give a criterion that ignores the intercept its best constant, as far as is allowed."""
     criterion = problem.criterion
-    if not (isinstance(criterion, Convex) and criterion.shift_free) or problem.pin is not None:
+    if (
+        not (isinstance(criterion, planefit.ConvexLoss) and criterion.shift_free)
+        or problem.pin is not None
+    ):
         return plane
     plane = problem.normalised(plane)
     shift = criterion.best_constant(problem.distances(plane))

@@ -159,6 +159,8 @@ def bound_of(
         return 0.0
     basis = free_moves(design, direction, loss)
     r, z, reach = design @ theta, design @ basis, loss.radius(known, len(design))
+    if reach == np.inf:
+        return 0.0
     centred = (r - r.mean(), z - z.mean(axis=0)) if loss.shift_free else (r, z)
     # Twice the reach leaves room for rounding, which is checked below.
     blocks = [np.linalg.qr(centred[1], mode="r") / (2 * reach + np.linalg.norm(centred[0]))]

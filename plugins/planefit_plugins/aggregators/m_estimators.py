@@ -1,0 +1,60 @@
+"""The classic M-estimators of Huber and Tukey, at a scale that the user gives."""
+
+import numpy as np
+
+import planefit
+from planefit_plugins.aggregators.keys import distance
+from planefit_plugins.arrays import Floats
+
+
+class Huber(planefit.SeparableLoss, planefit.ConvexLoss):
+    """Huber's loss: the sum of ε²/2 up to delta, and of delta·(ε − delta/2) beyond."""
+
+    name = "huber"
+    examples = ("huber:delta=0.5",)
+
+    def __init__(self, delta: float) -> None:
+        self.delta = distance("delta", delta)
+
+    def rho(self, sizes: Floats) -> Floats:
+        inner = np.minimum(sizes, self.delta)
+        return inner * (sizes - inner / 2)
+
+    def weight(self, sizes: Floats) -> Floats:
+        return self.delta / 2 / np.maximum(sizes, self.delta)
+
+    def subgradient(self, distances: Floats) -> Floats:
+        return self.sample_weight * np.clip(distances, -self.delta, self.delta)
+
+    def radius(self, value: float, n: int) -> float:
+        # ρ is concave in ε², so Σ ρ(ε) ≥ ρ(‖r‖₂). This inverts ρ.
+        value /= float(np.min(self.sample_weight))
+        if 2 * value <= self.delta**2:
+            return float(np.sqrt(2 * value))
+        return value / self.delta + self.delta / 2
+
+
+class Tukey(planefit.SeparableLoss):
+    """Tukey's bisquare loss: the sum of 1 − (1 − (ε/threshold)²)³, each at most 1."""
+
+    name = "tukey"
+    examples = ("tukey:threshold=0.5",)
+
+    def __init__(self, threshold: float) -> None:
+        self.threshold = distance("threshold", threshold)
+
+    def _squares(self, sizes: Floats) -> Floats:
+        return (np.minimum(sizes, self.threshold) / self.threshold) ** 2
+
+    def rho(self, sizes: Floats) -> Floats:
+        # Multiplied out, so that a small ε loses no digits.
+        u = self._squares(sizes)
+        return u * (3 + u * (u - 3))
+
+    def weight(self, sizes: Floats) -> Floats:
+        return 3 * ((1 - self._squares(sizes)) / self.threshold) ** 2
+
+
+@planefit.hookimpl
+def planefit_aggregators() -> list[type[planefit.Aggregator]]:
+    return [Huber, Tukey]
