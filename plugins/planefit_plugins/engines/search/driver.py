@@ -8,11 +8,16 @@ import math
 from collections.abc import Sequence
 from typing import Protocol
 
+import numpy as np
+
 import planefit
+from planefit_plugins.arrays import Indices, upper_median
 from planefit_plugins.engines.meter import Meter
 
 # A tree is judged only after this share of the budget, since its first estimates are poor.
 _TRIAL = 0.1
+# A row is far if it lies this many typical distances from the median of some column.
+_FAR = 1e3
 
 
 class Tree(Protocol):
@@ -65,6 +70,13 @@ class Search:
         if plane is not None and self.problem.count == 1:
             self.exact = not self.context.objective or self.problem.exact_fit(plane) is not None
 
+    def frame(self, problem: planefit.Problem, rows: Indices) -> planefit.Frame:
+        """Return a frame about the incumbent, white on the ordinary ones of these rows.
+
+        `problem` is the search's own, or one with the same columns.
+        """
+        return problem.conditioned(ordinary_rows(problem, rows), about=self.context.incumbent)
+
     def close(self, bound: float) -> None:
         """Set aside a node that will not be split, keeping its bound."""
         self.closed = min(self.closed, bound)
@@ -93,3 +105,24 @@ class Search:
         assert context.incumbent is not None
         bound = 0.0 if self.exact else min(bound, context.objective)
         return planefit.Candidate(context.incumbent, bound, reason, context.others)
+
+
+def ordinary_rows(problem: planefit.Problem, rows: Indices) -> Indices:
+    """Return these rows without the far ones, unless those are half of them or more.
+
+    A hyperplane may pass through a far row. In a frame whitened on that row, all the others would
+    fall on one point, and every other hyperplane would lie within rounding of a singular one.
+    """
+    sample = problem.points[:: max(1, problem.n // 500)]
+    middle = upper_median(sample)
+    offsets = np.sort(np.abs(sample - middle), axis=0)
+    # The typical distance in a column is the lower median of the offsets that are not 0.
+    zeros = (offsets == 0).sum(axis=0)
+    typical = offsets[(len(sample) + zeros - 1) // 2, np.arange(problem.d)]
+    limits = np.where(typical > 0, _FAR * typical, np.inf)
+    if len(sample) == problem.n and (offsets[-1] <= limits).all():
+        return rows
+    ordinary = np.ones(len(rows), dtype=bool)
+    for j, limit in enumerate(limits):
+        ordinary &= np.abs(problem.points[rows, j] - middle[j]) <= limit
+    return rows[ordinary] if 2 * np.count_nonzero(ordinary) > len(rows) else rows

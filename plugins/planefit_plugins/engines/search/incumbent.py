@@ -4,10 +4,8 @@ import numpy as np
 
 import planefit
 from planefit_plugins.aggregators.truncated import Truncated
-from planefit_plugins.arrays import Indices, upper_median
-
-# A row is far if it lies this many typical distances from the median of some column.
-_FAR = 1e3
+from planefit_plugins.arrays import Indices
+from planefit_plugins.engines.search.driver import ordinary_rows
 
 
 class Incumbent:
@@ -52,21 +50,8 @@ class Incumbent:
             self.context.report(self.plane)
 
     def frame(self, problem: planefit.Problem, rows: Indices) -> planefit.Frame:
-        """Return a frame about the plane, on the ordinary ones of the rows that it keeps.
-
-        A plane may pass through a far row. Whitened on that row, all the others would fall on one
-        point, and every other plane would lie within rounding of a singular one.
-        """
-        sample = problem.points[:: max(1, problem.n // 500)]
-        middle = upper_median(sample)
-        ordinary = np.ones(len(rows), dtype=bool)
-        for j, offsets in enumerate(np.abs(sample - middle).T):
-            if len(sizes := np.sort(offsets[offsets > 0])):
-                reach = _FAR * sizes[(len(sizes) - 1) // 2]
-                ordinary &= np.abs(problem.points[rows, j] - middle[j]) <= reach
-        if 2 * np.count_nonzero(ordinary) > len(rows):
-            rows = rows[ordinary]
-        return problem.conditioned(rows, about=self.plane)
+        """Return a frame about the plane, on the ordinary ones of the rows that it keeps."""
+        return problem.conditioned(ordinary_rows(problem, rows), about=self.plane)
 
     def candidate(self, bound: float, reason: planefit.StopReason) -> planefit.Candidate:
         """Return the answer, given a bound on the p-th root."""
