@@ -29,6 +29,8 @@ _DEPENDENT = 1e-13
 _HUGE = 1e6
 # A change of this share in what is held is no rounding.
 _LET_GO = 0.1
+# A row whose slack is this many times the largest violation is as good as absent.
+_AMPLE = 1e8
 
 
 def nearest(
@@ -135,8 +137,9 @@ def _shortest(
         return step
     rows = rows @ right[rank:].T / lengths[:, None]
     # Lawson and Hanson's least distance programming finds the rows that bind.
+    # Slack is capped before the division, since the largest need may be as small as a subnormal.
     unit = needs.max()
-    matrix = np.vstack([rows.T, np.maximum((needs - noise / lengths) / unit, -1e8)])
+    matrix = np.vstack([rows.T, np.maximum(needs - noise / lengths, -_AMPLE * unit) / unit])
     matrix /= np.linalg.norm(matrix, axis=0).clip(TINY)
     target = np.eye(len(matrix))[-1]
     shares = _non_negative(matrix, target)

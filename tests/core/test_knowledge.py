@@ -151,6 +151,7 @@ def test_rows_without_weight_need_no_values():
 @example(270, "vertical")  # slopes of 1e14 would hide these contradictions
 @example(659, "l2")
 @example(1422, "vertical")
+@example(769, "l2")  # what is left to meet is subnormal
 def test_feasibility_is_that_of_a_linear_program(seed, residual):
     rng = np.random.default_rng(seed)
     count, units = rng.integers(1, 7), 10.0 ** rng.integers(-5, 6, 4)
