@@ -94,11 +94,15 @@ def measure_fit(points, residual, aggregator, repeats=5, **options):
     return measure(call, warm_planefit, repeats)
 
 
-def warm_planefit():
+def warm_imports():
     import scipy.optimize
     import scipy.spatial  # noqa: F401
 
     planefit.fit(generate(20, 2), "l2", "lts")
+
+
+def warm_planefit():
+    warm_imports()
 
 
 def _shown(cell):
