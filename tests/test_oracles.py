@@ -14,10 +14,11 @@ MODERATE = 1e5
 
 
 def native_fits(points, residual, aggregator):
-    """Yield the fit of every exact native plan that applies."""
-    for plan in planefit.explain(points, residual, aggregator, backend="native"):
-        if plan.applies and plan.exact:
-            yield planefit.fit(points, residual, aggregator, formulation=plan.formulation)
+    """Return the fit of every exact native plan that applies. There must be one."""
+    plans = planefit.explain(points, residual, aggregator, backend="native")
+    names = [plan.formulation for plan in plans if plan.applies and plan.exact]
+    assert names, f"no exact native plan applies:\n{plans}"
+    return [planefit.fit(points, residual, aggregator, formulation=name) for name in names]
 
 
 def check(fit, points, optimum, p, attained=True):
@@ -61,7 +62,7 @@ def test_trimmed_squares(points, residual, data):
 )
 def test_no_bound_is_above_any_sampled_plane(points, residual, p, seed, data):
     weights = data.draw(lambdas(len(points)))
-    fits = list(native_fits(points, residual, ordered(weights, p)))
+    fits = native_fits(points, residual, ordered(weights, p))
     rng = np.random.default_rng(seed)
     betas = [fit.beta for fit in fits]
     betas += [

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
+from planefit import errors
 from planefit.context import Candidate, Clock, Context, Progress
 from planefit.errors import InfeasibleError, InputError, NoPlanError, PlanefitError, SolverError
 from planefit.many_result import ManyFit
@@ -84,6 +85,8 @@ def first_verdict(
         except Exception as error:
             known = isinstance(error, PlanefitError)
             reason = str(error) if known else f"{type(error).__name__}: {error}"
+            if not known:
+                errors.warn_of_crash(f"the plan {plan}", error)
             failed.append(replace(plan, applies=False, reason=reason))
             if not isinstance(error, NoPlanError):
                 cause = error

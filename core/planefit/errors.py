@@ -38,6 +38,14 @@ def warn(message: str) -> None:
     warnings.warn(message, PlanefitWarning, stacklevel=level)
 
 
+def warn_of_crash(who: str, error: Exception) -> None:
+    """Warn of an exception that a plugin did not mean to raise, which a fallback would hide.
+
+    Call it as `errors.warn_of_crash`: the project's tests replace it, to fail on any crash.
+    """
+    warn(f"{who} crashed with {type(error).__name__}: {error}; please report it to its authors")
+
+
 def unknown(what: str, given: str, known: Iterable[str]) -> InputError:
     """Return the error for a name that is not in `known`, with the nearest match."""
     names = list(known)

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from planefit import errors
 from planefit.context import BACKEND_SECONDS
 from planefit.contracts import Backend, Formulation
-from planefit.errors import InputError
+from planefit.errors import InputError, PlanefitError
 from planefit.problem import Problem
 from planefit.registry import Registry, summary
 from planefit.settings import Settings
@@ -151,6 +152,8 @@ def _assess(
             cost = min(float(formulation.cost(problem, backend)), 1e300)
     except Exception as error:  # one faulty plugin must not stop the others
         reason = f"it failed to assess the problem: {type(error).__name__}: {error}"
+        if not isinstance(error, PlanefitError):
+            errors.warn_of_crash(f"assessing the formulation {formulation.name}", error)
     plan = Plan(
         formulation.name,
         backend.name if backend else NATIVE,

@@ -140,6 +140,27 @@ def test_auto_moves_on_and_records_why(install):
         planefit.fit(STARS, formulation="broken")
 
 
+def crashing(method):
+    return type("Crashing", (Broken,), {method: lambda *_: [][0]})
+
+
+@pytest.mark.crashes
+@pytest.mark.parametrize("method", ["declines", "cost", "solve"])
+def test_an_unexpected_exception_warns_and_the_next_plan_runs(install, method):
+    install("eager", planefit_formulations=[crashing(method)])
+    with pytest.warns(planefit.PlanefitWarning, match="broken.* crashed with IndexError"):
+        fit = planefit.fit(STARS)
+    assert (fit.status, fit.plan.formulation) == ("optimal", "qr")
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("method", ["declines", "cost", "solve"])
+def test_an_unexpected_exception_fails_any_other_test(install, method):
+    install("eager", planefit_formulations=[crashing(method)])
+    with pytest.raises(pytest.fail.Exception, match=r"crashed: IndexError"):
+        planefit.fit(STARS)
+
+
 @pytest.mark.parametrize(
     "hooks", [{}, {"planefit_residuals": [int]}, {"planefit_residual": []}], ids=str
 )

@@ -86,7 +86,7 @@ def test_a_failing_plan_exits_with_1(start):
     process = start(*rehearse("crash"))
     out, err = process.communicate()
     assert (process.returncode, out) == (1, "")
-    assert re.fullmatch(r"solver banner\nplanefit: error: .*no licence.*\n", err)
+    assert re.fullmatch(r"solver banner\n.*warning: .*crashed.*\n.*error: .*no licence.*\n", err)
 
 
 @pytest.mark.parametrize(

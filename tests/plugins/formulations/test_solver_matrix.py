@@ -48,6 +48,8 @@ def matrix(cases_on, usual=covering):
             continue
         cases = cases_on(backend)
         by_default = usual(cases)
+        # Native plans have no ordering MIP. Elsewhere, no case at all would pass in silence.
+        assert by_default or (backend, cases_on) == ("native", ordering), f"no plan on {backend}"
         for case in cases:
             marks = () if case in by_default else pytest.mark.exhaustive
             parameters.append(
