@@ -101,11 +101,13 @@ def test_a_released_estimator_opens_whole_and_fits_again():
     clone = pytest.importorskip("sklearn.base").clone
     estimator = unpickled("estimator")
     expected = [3.72055555555557, 5.2205555555555705]
-    assert estimator.predict(TEMPERATURES) == pytest.approx(expected, rel=1e-14)
+    frame = pytest.importorskip("pandas").DataFrame
+    temperatures = frame(TEMPERATURES, columns=["log_te"])
+    assert estimator.predict(temperatures) == pytest.approx(expected, rel=1e-14)
     (fit,) = (each for each in vars(estimator).values() if isinstance(each, planefit.Fit))
     assert_whole(fit)
-    again = clone(estimator).fit(STARS[:, :1], STARS[:, 1])
-    assert again.predict(TEMPERATURES) == pytest.approx(expected, rel=1e-6)
+    again = clone(estimator).fit(frame({"log_te": STARS[:, 0]}), STARS[:, 1])
+    assert again.predict(temperatures) == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::planefit.PlanefitWarning")
