@@ -85,6 +85,21 @@ def test_the_suite_loads_no_plugin_solver_or_test_runner():
     assert not loaded("import planefit.testing") & {"planefit_plugins", "pytest", *SOLVERS}
 
 
+def test_importing_explaining_and_least_squares_never_load_numba():
+    script = """
+import numpy as np, planefit
+from planefit.cli import main
+for n in (5, 50, 50_000):
+    points = np.random.default_rng(0).normal(size=(n, 3))
+    for residual in ("vertical", "l2"):
+        planefit.explain(points, residual, "lts"), planefit.explain(points, residual, count=2)
+        for options in ({}, {"sample_weight": points[:, 0] ** 2}, {"time_limit": 60}):
+            planefit.fit(points, residual, **options).summary()
+assert main(["plugins"]) == 0
+"""
+    assert not loaded(script) & {"numba", "llvmlite"}
+
+
 def test_a_native_fit_loads_no_solver():
     modules = loaded("import planefit\nplanefit.fit([[0, 0], [1, 2], [2, 1], [3, 5]], 'l2')")
     assert "planefit_plugins" in modules

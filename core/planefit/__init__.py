@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from planefit.api import explain, fit
 from planefit.approximation import Approximation
+from planefit.clock import setting_up
 from planefit.conditioning import Frame
 from planefit.constraints import Constraints
 from planefit.context import Candidate, Context, StopReason
@@ -104,4 +105,5 @@ __all__ = [
     "hookimpl",
     "load",
     "read_points",
+    "setting_up",
 ]

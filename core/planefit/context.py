@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
+from planefit.clock import Clock as Clock
 from planefit.errors import SolverError
 from planefit.nearest import nearest, total
 from planefit.plane import Plane
@@ -65,19 +65,6 @@ class Progress:
             f"{self.seconds:.1f} s: best {self.objective:.7g}, bound {self.lower_bound:.7g}, "
             f"gap {self.gap:.2%}"
         )
-
-
-@dataclass
-class Clock:
-    """The time and work of one call to `fit`, which all its plans and subproblems share."""
-
-    started: float = field(default_factory=time.monotonic)
-    work: float = 0.0
-
-    @property
-    def elapsed(self) -> float:
-        """Seconds since the call began."""
-        return time.monotonic() - self.started
 
 
 @dataclass(eq=False)

@@ -69,11 +69,13 @@ def time_command(*words, repeats=9):
     """Return the median seconds of a warm `planefit` command, here and under the release."""
 
     def seconds(variables):
+        # Both keep their bytecode, as an install by pip does.
+        variables |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": _unpacked().name}
         start = time.perf_counter()
         command = [sys.executable, "-m", "planefit", *map(str, words)]
         subprocess.run(command, env=variables, stdout=subprocess.DEVNULL, check=True)
         return time.perf_counter() - start
 
     # In alternation, so that a drift in the machine's speed falls on both. The first pair warms up.
-    pairs = [(seconds(None), seconds(environment())) for _ in range(repeats + 1)]
+    pairs = [(seconds(dict(os.environ)), seconds(environment())) for _ in range(repeats + 1)]
     return tuple(statistics.median(times) for times in zip(*pairs[1:], strict=True))

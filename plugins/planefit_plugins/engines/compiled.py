@@ -2,20 +2,95 @@
 
 Importing this module loads Numba. So a module with kernels is imported inside the function that
 first needs it, and `import planefit` and least squares never pay for it.
+
+A kernel is compiled on its first call, or loaded from `kernel_cache`. Neither counts against a
+time limit, and Ctrl-C takes effect between two passes of the compiler.
 """
 
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar, cast
 
-import numba
+import planefit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_NOTICE = "compiling for a first use; `planefit compile` does it ahead of time"
+
+
+class _HeldInterrupt:
+    """A handler for Ctrl-C that passes it on only where Numba can take an exception.
+
+    Raised anywhere, it could leave Numba half imported, or be lost in a callback from LLVM.
+    """
+
+    def __init__(self, handler: Callable[..., Any]) -> None:
+        self.handler, self.pending = handler, False
+
+    def __call__(self, *_signal: object) -> None:
+        self.pending = True
+
+    def release(self) -> None:
+        if self.pending and threading.current_thread() is threading.main_thread():
+            self.pending = False
+            self.handler(signal.SIGINT, None)
+
+
+@contextmanager
+def _setting_up() -> Iterator[None]:
+    """Stop the clock, and hold Ctrl-C back until the end or until the compiler's next pass."""
+    handler = signal.getsignal(signal.SIGINT)
+    with ExitStack() as stack:
+        stack.enter_context(planefit.setting_up())
+        ours = isinstance(handler, _HeldInterrupt)
+        if callable(handler) and not ours and threading.current_thread() is threading.main_thread():
+            held = _HeldInterrupt(handler)
+            signal.signal(signal.SIGINT, held)
+            stack.callback(held.release)
+            stack.callback(signal.signal, signal.SIGINT, handler)
+        yield
+
+
+with _setting_up():
+    import numba
+    from numba.core import event
+
+    from planefit_plugins.engines.kernel_cache import KernelCache
+
+
+class _BetweenPasses(event.Listener):  # type: ignore[misc]
+    """Lets Ctrl-C through before each pass of the compiler."""
+
+    def on_start(self, _event: object) -> None:
+        if isinstance(held := signal.getsignal(signal.SIGINT), _HeldInterrupt):
+            held.release()
+
+    def on_end(self, _event: object) -> None:
+        pass
+
+
+class _AnnouncingCache(KernelCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        loaded = super().load_overload(signature, context)
+        with planefit.setting_up(_NOTICE if loaded is None else None):
+            return loaded
+
+
+event.register("numba:run_pass", _BetweenPasses())
+
 
 def _compiled(function: Function, fastmath: set[str]) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
     # Numba's other `fastmath` flags assume that no NaN or infinity occurs, which a proof may not.
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
-    return cast(Function, compiler(function))
+    options = {"nogil": True, "error_model": "numpy"}
+    with _setting_up():
+        dispatcher = numba.njit(fastmath=fastmath, **options)(function)
+    dispatcher._cache = _AnnouncingCache(function, repr((options, sorted(fastmath))))
+    dispatcher.compile = _setting_up()(dispatcher.compile)
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
