@@ -2,11 +2,12 @@
 
 It applies along one axis or under a block norm. As in `directional`, the optimum is the best of the
 regressions under b·w = 1. Inequalities break the symmetry, so b takes both signs, and a cone is two
-convex halves. The bound is the least of their dual bounds: see `engines.convex.composite`.
+convex halves. The bound is the least of their dual bounds: see `engines.convex.certificate`.
 """
 
 import planefit
-from planefit_plugins.engines.convex.composite.regression import centred, loss_of, regressions
+from planefit_plugins.engines.convex.losses import loss_of
+from planefit_plugins.engines.convex.regression import centred, regressions
 from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.formulations.relaxed import relaxed_bound

@@ -11,8 +11,9 @@ import numpy as np
 import planefit
 from planefit_plugins.aggregators.truncated import Truncated
 from planefit_plugins.arrays import Floats
-from planefit_plugins.engines.convex.composite.regression import centred, descend, loss_of
+from planefit_plugins.engines.convex.losses import loss_of
 from planefit_plugins.engines.convex.newton import least_squares
+from planefit_plugins.engines.convex.regression import centred, descend
 from planefit_plugins.engines.heuristics.concentration import STARTS, central_rows
 from planefit_plugins.engines.heuristics.least_squares import elemental
 from planefit_plugins.engines.meter import work

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import planefit
-from planefit_plugins.engines.convex.composite.regression import centred
+from planefit_plugins.engines.convex.regression import centred
 
 _DROPPED = frozenset({"inequalities", "normal_within", "parallel_to"})
 

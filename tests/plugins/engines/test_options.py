@@ -12,7 +12,7 @@ from planefit.location import best_weighted_location
 from planefit_plugins.aggregators.blend import Blend
 from planefit_plugins.aggregators.signed import CheckLoss, PairDifferences
 from planefit_plugins.aggregators.truncated import Truncated
-from planefit_plugins.engines.convex.composite.quadratic import minimise_quadratic
+from planefit_plugins.engines.convex.active_set import minimise_quadratic
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.boxes.goals import goal_of
 from planefit_plugins.engines.search.boxes.group import Group, Rows

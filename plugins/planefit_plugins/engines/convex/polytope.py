@@ -12,7 +12,9 @@ import planefit
 from planefit_plugins.arrays import TINY, Floats
 from planefit_plugins.engines.convex.duality import euclidean_floor
 from planefit_plugins.engines.convex.intercept import balanced, best_intercepts
-from planefit_plugins.engines.convex.regression import aim, regress_along
+from planefit_plugins.engines.convex.losses import Ranked
+from planefit_plugins.engines.convex.regression import root_gap
+from planefit_plugins.engines.convex.solve import solve
 from planefit_plugins.engines.convex.spherical import Sphere, sphere
 from planefit_plugins.engines.heuristics.descent import polish, ratios
 from planefit_plugins.engines.meter import Meter, affords, work
@@ -39,7 +41,7 @@ class _Cuts:
     def __init__(self, ball: Sphere, context: planefit.Context) -> None:
         self.frame, self.weights, self.context = ball.frame, ball.frame.problem.weights, context
         self.meter = Meter(context, proving=True)
-        self.gap = aim(context.settings.tol, self.weights)
+        self.gap = root_gap(context.settings.tol, self.weights)
         self.size = self.frame.design.shape[1] - 1
         self.cuts = np.empty((0, self.size))
         self.theta, self.root = np.eye(self.size + 1)[-1], np.inf
@@ -72,7 +74,8 @@ class _Cuts:
         if self.meter.late:
             return
         along = frame.direction(self.theta[1:])
-        dual = regress_along(frame.design, self.theta, along, self.weights, self.gap, self.meter)[1]
+        found = solve(frame.design, self.theta, along, Ranked(self.weights), self.gap, self.meter)
+        dual = found.minorant.dual
         self.add((balanced(dual, frame.design[:, 0], self.weights) @ frame.design[:, 1:])[None])
 
     def add(self, cuts: Floats) -> None:

@@ -1,16 +1,25 @@
-"""Convex regression along one direction: the choice of method, and the certificate."""
+"""Convex regressions of a whole `Problem`, along a fixed direction or downhill from a plane."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats
-from planefit_plugins.engines.convex.centrum import centrum
-from planefit_plugins.engines.convex.cutting_planes import cutting_planes
-from planefit_plugins.engines.convex.duality import dual_gauge, euclidean_floor, subgradient
-from planefit_plugins.engines.convex.newton import newton
+from planefit_plugins.arrays import Floats
+from planefit_plugins.engines.convex.certificate import Solution, lower_bound
+from planefit_plugins.engines.convex.losses import Declared, Loss, Ranked, loss_of
+from planefit_plugins.engines.convex.solve import solve
 from planefit_plugins.engines.meter import Meter, work
+from planefit_plugins.engines.options import FrameOptions
+
+# The relative gap of a regression with options or without λ.
+_GAP = 1e-9
+_DESCENT_STEPS = 60
+# A residual this many times the median one is a gross outlier. Each round of winsorising gains
+# about six digits, so this many rounds cover the range of the data.
+_GROSS = 1e3
+_WINSOR_ROUNDS = 50
 
 
 @dataclass(frozen=True)
@@ -22,7 +31,7 @@ class Bounded:
     bound: float
 
 
-def aim(tol: float, weights: planefit.Weights) -> float:
+def root_gap(tol: float, weights: planefit.Weights) -> float:
     """Return the relative gap on the p-th root that leaves most of `tol` for rounding."""
     return min(tol, 1e-6) / (50 * weights.p)
 
@@ -34,84 +43,143 @@ def regression_work(problem: planefit.Problem) -> float:
     return passes * work(150 * problem.d, 2 * problem.n * problem.d**2)
 
 
-def regress(
-    z: Floats,
-    y: Floats,
-    weights: planefit.Weights,
-    gap: float,
-    meter: Meter,
-    gram: Floats | None = None,
-) -> tuple[Floats, Floats]:
-    """Return the θ that minimises F(y + z θ) for non-decreasing λ, and a dual vector.
-
-    `gram` is zᵀz, if it is at hand.
-    """
-    if z.shape[1] == 1 and not z.any():
-        return np.zeros(1), subgradient(y, weights)[1]
-    if weights.block and (weights.p == 1 or weights.quantile):
-        return centrum(z, y, weights.n - weights.skipped, meter)
-    start, dual = newton(z, y, weights.p if weights.constant else 2.0, meter, gram)
-    if weights.constant and weights.p == 2:
-        return start, dual
-    r = y + z @ start
-    root = weights.root(r)
-    if weights.constant and dual @ r >= root * (1 - gap) * dual_gauge(dual, weights):
-        return start, dual
-    if weights.root(y) < root:
-        start, r = np.zeros_like(start), y
-    step, dual = cutting_planes(z, r, weights, gap, meter)
-    return start + step, dual
-
-
-def slice_basis(along: Floats) -> Floats:
-    """Return, as columns, moves of θ that hold along·v. The first is that of θ0."""
-    pivot = 1 + int(np.argmax(np.abs(along)))
-    basis = np.eye(len(along) + 1)
-    basis[pivot, 1:] = -along / along[pivot - 1]
-    return np.delete(basis, pivot, axis=1)
-
-
-def regress_along(
-    design: Floats,
-    theta: Floats,
-    along: Floats,
-    weights: planefit.Weights,
-    gap: float,
-    meter: Meter,
-) -> tuple[Floats, Floats]:
-    """Minimise F(design @ θ) from `theta`, holding along·v. Return θ and a dual vector."""
-    if not along[:-1].any():
-        step, dual = regress(design[:, :-1], design @ theta, weights, gap, meter)
-        return theta + np.append(step, 0.0), dual
-    basis = slice_basis(along)
-    step, dual = regress(design @ basis, design @ theta, weights, gap, meter)
-    return theta + basis @ step, dual
+def _frame_along(
+    problem: planefit.Problem, along: Floats, meter: Meter
+) -> tuple[planefit.Frame, Floats]:
+    """Return a frame in which along·w depends on θ's last entry alone, and `along` in it."""
+    frame = problem.conditioned(along=along)
+    meter.tick(200, problem.n * problem.d * (problem.d / 2 + 20))
+    direction = np.zeros(frame.matrix.shape[1])
+    direction[-1] = along @ frame.matrix[:, -1]
+    return frame, direction
 
 
 def certified(problem: planefit.Problem, along: Floats, tol: float, meter: Meter) -> Bounded:
-    """Return the best plane with along·w = 1, and a bound on F over all such planes."""
-    frame, weights = problem.conditioned(along=along), problem.weights
-    meter.tick(200, problem.n * problem.d * (problem.d / 2 + 20))
-    z, y = frame.design[:, :-1], frame.design[:, -1]
-    gram = frame.gram[:-1, :-1]
-    theta, dual = regress(z, y, weights, aim(tol, weights), meter, gram)
-    r = y + z @ theta
-    root = float(weights.root(r))
-    theta = np.append(theta, 1.0)
-    plane = frame.plane(theta)
-    result_root = root / float(problem.residual.dual_norm(plane.normal))
+    """Return the best plane with along·w = 1, and a bound over all such planes.
 
-    narrowest = np.linalg.eigvalsh(gram)[0] - problem.n * EPS * np.trace(gram)
-    if narrowest <= 0 or not dual.any():
-        return Bounded(plane, result_root, 0.0)
-    dual = dual - z @ np.linalg.solve(gram, dual @ z)
-    # A better θ has F ≤ root too. Allow it three times that for rounding: then it lies within
-    # this radius, and the allowance below exceeds `root` whenever rounding could be larger.
-    radius = 4 * root / (euclidean_floor(weights) * np.sqrt(narrowest))
-    sizes = np.abs(theta) + np.append(np.full(len(theta) - 1, radius), 0.0)
-    gauge = dual_gauge(dual, weights)
-    floor = (dual @ r - np.linalg.norm(dual @ z) * radius) / gauge if gauge else 0.0
-    floor -= float(weights.root(frame.rounding(sizes)))
-    # The frame holds along·w fixed only to rounding.
-    leak = np.abs(along @ frame.matrix) + problem.d * EPS * np.abs(along) @ np.abs(frame.matrix)
-    return Bounded(plane, result_root, max(0.0, float(floor / (leak @ sizes[1:]))))
+    It is for non-decreasing λ, with no option but weights. It works on the p-th root of the
+    criterion at the frame's own scale, where nothing overflows.
+    """
+    frame, direction = _frame_along(problem, along, meter)
+    loss, gap = Ranked(problem.weights), root_gap(tol, problem.weights)
+    start = np.eye(1, len(direction) + 1, len(direction))[0]
+    found = solve(frame.design, start, direction, loss, gap, meter, gram=frame.gram)
+    plane = frame.plane(found.theta)
+    bound = lower_bound(frame, along, found, loss, found.value / direction[-1], meter)
+    return Bounded(plane, found.value / float(problem.residual.dual_norm(plane.normal)), bound)
+
+
+def regressions(
+    problem: planefit.Problem, along: Floats, context: planefit.Context, meter: Meter
+) -> Iterator[float]:
+    """Solve each convex piece of ±along·w = 1. Report its plane, and yield its bound.
+
+    It is for any convex criterion, with any option but `parallel_to`.
+    """
+    loss = loss_of(problem)
+    assert loss is not None
+    try:
+        frame, direction = _frame_along(problem, along, meter)
+    except planefit.InfeasibleError:
+        return
+
+    def known() -> float:
+        return float(min(context.objective, context.cutoff) ** (1 / loss.exponent))
+
+    # A distance is minus a residual of the frame.
+    options, design = _options(frame), -frame.design
+    coned = problem.constraints is not None and problem.constraints.within is not None
+    # Without an inequality, θ and −θ are alike: one sign serves, or else one half of the cone.
+    for sign in (1.0, -1.0) if len(options.inequalities) else (1.0,):
+        start = np.eye(1, design.shape[1], len(direction))[0] * (sign / direction[-1])
+        for half in (1.0, -1.0) if coned else (None,):
+            found = solve(
+                design, start, direction, loss, _GAP, meter, options, half=half, cutoff=2 * known()
+            )
+            if found.value < np.inf:
+                theta = _refined(design, found, direction, loss, meter, options)
+                context.report(centred(problem, frame.plane(theta)))
+            bound = lower_bound(frame, sign * along, found, loss, known(), meter, options, -1.0)
+            with np.errstate(over="ignore"):
+                bound = float(np.float64(bound) ** loss.exponent)
+            yield bound
+
+
+def _refined(
+    design: Floats,
+    found: Solution,
+    direction: Floats,
+    loss: Loss,
+    meter: Meter,
+    options: FrameOptions,
+) -> Floats:
+    """Return the solution's θ, with the digits that gross outliers hid from the cutting planes.
+
+    Those compare values, and under Huber's loss one response of 1e15 makes every sensible fit
+    optimal to any gap. A loss with linear tails has the same optimum when such residuals are
+    winsorised, so solve that problem, and keep its answer unless the true objective rises.
+    """
+    theta, r = found.theta, found.residuals
+    if not isinstance(loss, Declared) or loss.pieces is not None:
+        return theta
+    limit = np.inf
+    for _ in range(_WINSOR_ROUNDS):
+        sizes, before = np.abs(r), limit
+        limit = _GROSS * float(np.median(sizes))
+        if not 0 < limit < min(sizes.max(), before / 10) or meter.exhausted:
+            break
+        gross, pulled_in = sizes > limit, design.copy(order="K")
+        rest = design[gross, :-1] @ theta[:-1]
+        pulled_in[gross, -1] = (np.copysign(limit, r[gross]) - rest) / theta[-1]
+        trial = solve(pulled_in, theta, direction, loss, _GAP, meter, options)
+        r = design @ trial.theta
+        reached = loss.value(r) + float(options.price(trial.theta))
+        if not (trial.value < np.inf and reached <= found.value * (1 + loss.rounding(len(r)))):
+            break
+        theta = trial.theta
+    return theta
+
+
+def descend(problem: planefit.Problem, plane: planefit.Plane, context: planefit.Context) -> None:
+    """Regress along the direction in which points project, while that helps, and report."""
+    loss, meter = loss_of(problem), Meter(context)
+    assert loss is not None
+    plane = problem.normalised(plane)
+    frame = problem.conditioned(about=plane)
+    options, best = _options(frame), np.inf
+    theta = options.oriented(np.eye(frame.design.shape[1])[-1])
+    for _ in range(_DESCENT_STEPS):
+        along = frame.direction(theta[1:])
+        theta = theta / (along @ theta[1:])
+        found = solve(-frame.design, theta, along, loss, _GAP, meter, options)
+        if not found.value < best * (1 - _GAP) or meter.late:
+            break
+        theta, best = found.theta, found.value
+        context.report(centred(problem, frame.plane(theta)))
+
+
+def _options(frame: planefit.Frame) -> FrameOptions:
+    """Return the options. A criterion that tells the sides apart needs the response's sign too."""
+    problem, criterion = frame.problem, frame.problem.criterion
+    if not isinstance(criterion, planefit.ConvexLoss):
+        return FrameOptions.of(frame)
+    side = None if criterion.even else -np.eye(1, problem.d + 1, problem.response + 1)
+    options = FrameOptions.of(frame, side)
+    # `centred` then finds an intercept.
+    return options.without_level() if criterion.shift_free else options
+
+
+def centred(problem: planefit.Problem, plane: planefit.Plane) -> planefit.Plane:
+    """Give a criterion that ignores the intercept its best constant, as far as is allowed."""
+    criterion = problem.criterion
+    shift_free = isinstance(criterion, planefit.ConvexLoss) and criterion.shift_free
+    if not shift_free or problem.pin is not None:
+        return plane
+    plane = problem.normalised(plane)
+    shift = criterion.best_constant(problem.distances(plane))
+    if (cone := problem.constraints) is not None:
+        rows = cone.inequalities[cone.inequalities[:, 0] != 0]
+        ends = -(rows @ plane.beta) / rows[:, 0]
+        shift = min(ends[rows[:, 0] < 0].min(initial=np.inf), shift)
+        shift = max(ends[rows[:, 0] > 0].max(initial=-np.inf), shift)
+    return planefit.Plane(plane.normal, plane.anchor, plane.level + shift)

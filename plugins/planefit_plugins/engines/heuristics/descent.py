@@ -10,9 +10,8 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import Floats
-from planefit_plugins.engines.convex.composite.losses import Ranked
-from planefit_plugins.engines.convex.composite.slices import solve_slice
-from planefit_plugins.engines.convex.regression import regress_along
+from planefit_plugins.engines.convex.losses import Ranked
+from planefit_plugins.engines.convex.solve import solve
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.options import options_of
 
@@ -96,9 +95,9 @@ def convex_step(
     options = options_of(frame)
     # From the inside, the constraints seldom matter, and the plain regression is quicker.
     if options is None or (options.penalty is None and options.inside(theta)):
-        moved = regress_along(design, theta, along, criterion, _GAP, meter)[0]
+        moved = solve(design, theta, along, Ranked(criterion), _GAP, meter).theta
         if options is None or options.meets(moved):
             return moved
     loss, scale = Ranked.of(criterion, options.penalty is not None), along @ theta[1:]
-    solved = solve_slice(design, theta / scale, along, loss, options, _GAP, meter)
+    solved = solve(design, theta / scale, along, loss, _GAP, meter, options)
     return solved.theta * scale if solved.value < np.inf else None

@@ -12,10 +12,9 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import Floats, Indices, Mask
-from planefit_plugins.engines.convex.composite.losses import Ranked
-from planefit_plugins.engines.convex.composite.slices import solve_slice
 from planefit_plugins.engines.convex.duality import dual_gauge
-from planefit_plugins.engines.convex.regression import regress_along
+from planefit_plugins.engines.convex.losses import Ranked
+from planefit_plugins.engines.convex.solve import solve
 from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.options import options_of
 from planefit_plugins.engines.search.boxes.group import Group, corner_norms, corners, norm_axes
@@ -122,11 +121,12 @@ class Cuts:
         rows, criterion = np.flatnonzero(factors), self.criterion
         design = self.frame.design[rows] * factors[rows, None]
         self.meter.tick(60, 10 * design.size)
-        theta, dual = regress_along(design, start, along, criterion, _GAP, self.meter)
+        solved = solve(design, start, along, Ranked(criterion), _GAP, self.meter)
+        theta, dual = solved.theta, solved.minorant.dual
         options, leaning = options_of(self.frame), None
         if options is not None and not (options := options.without_angles()).meets(theta):
             loss = Ranked.of(criterion, priced=False)
-            solved = solve_slice(design, start, along, loss, options, _GAP, self.meter)
+            solved = solve(design, start, along, loss, _GAP, self.meter, options)
             if solved.minorant.slope.any():
                 theta, dual, leaning = solved.theta, solved.minorant.dual, solved.minorant
         self.found(theta, float(criterion.root(design @ theta) / self.frame.dual_norm(theta[1:])))

@@ -1,20 +1,28 @@
-"""One convex problem about a point, in coordinates where everything has a size near 1.
+"""The exact penalty method: inequalities become steep hinges in the objective.
 
-It is loss(y + Z x) + penalty + Σ steepness·(how far x lies beyond a wall), divided by its value
-at x = 0. With a finite steepness it is a relaxation, so its minorants are valid whether or not
-the inequalities can be met.
+A subproblem is loss(y + Z x) + penalty + Σ slope·(the violation of an inequality), in coordinates
+about one θ in which everything has a size near 1. With a finite slope it is a relaxation, so its
+minorants are valid whether or not the inequalities can be met.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+import planefit
 from planefit_plugins.arrays import EPS, TINY, Floats
-from planefit_plugins.engines.convex.composite.losses import Loss, Pieces, Ranked
-from planefit_plugins.engines.convex.composite.quadratic import minimise_quadratic
+from planefit_plugins.engines.convex.active_set import minimise_quadratic
+from planefit_plugins.engines.convex.certificate import Minorant, tangent_offset
 from planefit_plugins.engines.convex.cutting_planes import minimise_by_cuts
 from planefit_plugins.engines.convex.duality import dual_gauge
+from planefit_plugins.engines.convex.losses import (
+    Declared,
+    Loss,
+    Pieces,
+    Ranked,
+    scale_for,
+    sum_error,
+)
 from planefit_plugins.engines.convex.simplex import minimise_hinges
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.options import FrameOptions
@@ -23,19 +31,11 @@ from planefit_plugins.engines.options import FrameOptions
 _UNSEEN = 1e-8
 # The simplex method inverts its basis at each pivot. The active-set method updates a factor.
 _SIMPLEX_UNKNOWNS = 60
+# A tangent that passes above the loss by this share of the terms involved is not rounding.
+_NOT_CONVEX = 1e-7
 
 
-@dataclass(frozen=True)
-class Minorant:
-    """objective ≥ dual·r + slope·θ − offset − errors·|θ|, for every allowed θ of one slice."""
-
-    dual: Floats
-    slope: Floats
-    errors: Floats
-    offset: float
-
-
-class Scaled:
+class Subproblem:
     """The problem on θ + moves @ x."""
 
     def __init__(
@@ -49,12 +49,16 @@ class Scaled:
             rows, errors, lead = options.coefficients()
             self.alpha = options.penalty.alpha
             self.coef, self.coef_errors = rows / abs(lead @ theta), errors / abs(lead @ theta)
-        pushed = self.y + float(options.miss(theta)) * np.where(np.arange(n) % 2, 1.0, -1.0)
+        signs = np.ones(n)
+        signs[::2] = -1.0
+        pushed = self.y + float(options.miss(theta)) * signs
         #: The objective's scale.
-        self.unit = max(loss.tangent(pushed)[0] + float(options.price(theta)), TINY**0.25)
+        self.unit = max(loss.value(pushed) + float(options.price(theta)), TINY**0.25)
         z = design @ basis
         z -= z.mean(axis=0) if loss.shift_free else 0.0
-        size = _typical(loss, n, self.unit) * np.sqrt(n)
+        #: The size of residuals whose loss is about `unit`.
+        self.typical = scale_for(loss, signs, self.unit, float(np.abs(pushed).mean()) or 1.0)
+        size = self.typical * np.sqrt(n)
         seen = np.asarray(np.linalg.qr(z, mode="r")) / size
         priced = self.coef @ basis * (self.alpha / self.unit) ** (1 / options.degree)
         stacked = np.vstack([seen, priced, np.zeros((basis.shape[1],) * 2)])
@@ -62,24 +66,30 @@ class Scaled:
         self.moves = basis @ axes.T
         typical = np.sqrt(n) / size
         if (unseen := widths < _UNSEEN * typical).any():
-            # Only the inequalities feel such a direction, so it is scaled to move them as the rest
-            # do.
+            # Only the inequalities feel such a direction, so it is scaled by its effect on them.
             inequalities = options.rows(theta)
             effects = np.abs(inequalities @ self.moves)
             others = effects[:, ~unseen] @ (1 / widths[~unseen]) + np.abs(inequalities @ theta)
             felt = effects[others > 0][:, unseen] / others[others > 0, None]
             widths[unseen] = np.maximum(felt.max(axis=0, initial=0.0), typical)
         self.moves /= widths
-        self.z = design @ self.moves
+        # Column by column in memory, which halves the time of a product with it.
+        self.z = (self.moves.T @ design.T).T
 
-    def steepened(self, inequalities: Floats, steepness: float) -> Floats:
-        """Return the multiplier at which each wall has this slope in x."""
+    def _multipliers(self, inequalities: Floats, slope: float) -> Floats:
+        """Return the multiplier at which each inequality has this slope in x."""
         lengths = np.linalg.norm(inequalities @ self.moves, axis=1)
-        # A wall that x moves only by rounding is left to the caller.
+        # An inequality that x moves only by rounding is left to the caller.
         moved = lengths > 16 * EPS * np.linalg.norm(
             np.abs(inequalities) @ np.abs(self.moves), axis=1
         )
-        return np.where(moved, steepness * self.unit / np.where(moved, lengths, 1.0), 0.0)
+        return np.where(moved, slope * self.unit / np.where(moved, lengths, 1.0), 0.0)
+
+    def violation(self, inequalities: Floats, theta: Floats) -> float:
+        """Return how far θ lies beyond the inequalities, in x."""
+        rounding = 64 * EPS * np.abs(inequalities) @ (np.abs(theta) + np.abs(self.theta))
+        depths = (inequalities @ theta + rounding) * self._multipliers(inequalities, 1.0)
+        return float((-depths).max(initial=0.0) / self.unit)
 
     def _minorant(
         self,
@@ -92,14 +102,15 @@ class Scaled:
     ) -> Minorant:
         """Add to the loss's minorant the penalty's, with slopes `pulls`, and the inequalities'."""
         if self.options.degree == 2:
-            offset += float(pulls @ pulls) / (4 * self.alpha)
+            offset += float(pulls @ pulls) / (4 * self.alpha) * (1 + sum_error(len(pulls)))
         slope = pulls @ self.coef - on @ inequalities
         sizes = np.abs(pulls) @ np.abs(self.coef) + on @ np.abs(inequalities)
-        errors = np.abs(pulls) @ self.coef_errors + on @ errors + 8 * EPS * sizes
+        terms = int(np.count_nonzero(pulls) + np.count_nonzero(on)) + len(slope)
+        errors = np.abs(pulls) @ self.coef_errors + on @ errors + sum_error(terms) * sizes
         return Minorant(dual, slope, errors, offset)
 
-    def by_pieces(
-        self, pieces: Pieces, inequalities: Floats, errors: Floats, steepness: float, meter: Meter
+    def by_pivots(
+        self, pieces: Pieces, inequalities: Floats, errors: Floats, slope: float, meter: Meter
     ) -> tuple[Floats, Minorant]:
         """Solve it as a linear or quadratic program."""
         (n, q), z, y = self.z.shape, self.z, self.y
@@ -110,7 +121,7 @@ class Scaled:
         if np.any(pieces.squares):
             hessian = hessian + 2 * (z.T * pieces.squares) @ z
         # Blocks of hinges max(low·s, high·s), as (rows, offsets, low, high).
-        caps = self.steepened(inequalities, steepness)
+        caps = self._multipliers(inequalities, slope)
         lasso = slice(0 if ridge else len(coef))
         blocks: list[tuple[Any, ...]] = [
             (coef[lasso], start[lasso], -self.alpha, self.alpha),
@@ -118,10 +129,7 @@ class Scaled:
         ]
         if pieces.top is not None:
             # The sum of the k largest is the least k·t + Σ (|r| − t)₊, with t one more unknown.
-            level, size = (
-                np.partition(np.abs(y), -pieces.top)[-pieces.top],
-                _typical(self.loss, n, self.unit),
-            )
+            level, size = np.partition(np.abs(y), -pieces.top)[-pieces.top], self.typical
             blocks = [(np.pad(a, ((0, 0), (0, 1))), *rest) for a, *rest in blocks]
             both = np.column_stack([np.vstack([z, -z]), np.full(2 * n, -size)])
             blocks.append((both, np.append(y, -y) - level, 0.0, pieces.high))
@@ -144,7 +152,8 @@ class Scaled:
             solved = minimise_hinges(program[1], program[2], program[0], 0.0, meter)
         x, shares = solved or minimise_quadratic(hessian / self.unit, *program, meter)
         pulls, on, dual = np.split(
-            low + (high - low) * shares, np.cumsum([len(start[lasso]), len(inequalities)])
+            np.clip(low + (high - low) * shares, low, high),
+            np.cumsum([len(start[lasso]), len(inequalities)]),
         )
         theta, r = self.theta + self.moves @ x[:q], y + z @ x[:q]
         if pieces.top is not None:
@@ -154,55 +163,85 @@ class Scaled:
         bend = pieces.squares * r
         pulls = 2 * ridge * self.coef @ theta if ridge else pulls
         dual = 2 * bend + (dual if len(dual) else 0.0)
-        return theta, self._minorant(dual, float(bend @ r), pulls, inequalities, errors, on)
+        offset = float(bend @ r) * (1 + sum_error(n))
+        return theta, self._minorant(dual, offset, pulls, inequalities, errors, on)
 
     def by_cuts(
         self,
         inequalities: Floats,
         errors: Floats,
         half: float | None,
-        steepness: float,
+        slope: float,
         gap: float,
         meter: Meter,
     ) -> tuple[Floats, Minorant]:
-        """Solve it from subgradients. With `half`, the last wall follows that half of the cone."""
-        caps, degree = self.steepened(inequalities, steepness), self.options.degree
+        """Solve it from subgradients. With `half`, the last inequality is that half of the cone."""
+        caps, degree = self._multipliers(inequalities, slope), self.options.degree
+        # Each x that was tried, with the loss's value and gradient there, and the most by which
+        # the rounding of the residuals can have moved that value.
+        tried: list[tuple[Floats, float, Floats, float]] = []
 
-        def at(x: Floats) -> tuple[float, Minorant]:
-            meter.tick(80, len(self.y) * (len(x) + 50))
-            theta, r = self.theta + self.moves @ x, self.y + self.z @ x
-            rows, blur = inequalities, errors
+        def rest(x: Floats) -> tuple[float, Minorant]:
+            """Return the value and the tangent of all but the loss."""
+            theta, rows, row_errors = self.theta + self.moves @ x, inequalities, errors
             if half is not None:
                 tangent = self.options.tangents(theta, half)[:1]
                 rows = np.vstack([inequalities[:-1], tangent @ self.options.normals])
-                blur = np.vstack([errors[:-1], 3 * np.abs(tangent) @ self.options.normal_errors])
-            value, dual = self.loss.tangent(r)
+                last = 3 * np.abs(tangent) @ self.options.normal_errors
+                row_errors = np.vstack([errors[:-1], last])
             coef, depths = self.coef @ theta, rows @ theta
             pulls = self.alpha * (2 * coef if degree == 2 else np.sign(coef))
             on = caps * (depths < 0)
-            found = self._minorant(dual, float(dual @ r) - value, pulls, rows, blur, on)
-            return value + float(pulls @ coef) / degree - float(on @ depths), found
+            value = float(pulls @ coef) / degree - float(on @ depths)
+            return value, self._minorant(np.empty(0), 0.0, pulls, rows, row_errors, on)
+
+        def residuals(x: Floats) -> Floats:
+            meter.tick(80, len(self.y) * (len(x) + 50))
+            return self.y + self.z @ x
 
         def oracle(x: Floats) -> tuple[float, Floats]:
-            value, found = at(x)
-            return value / self.unit, (found.dual @ self.z + found.slope @ self.moves) / self.unit
+            r = residuals(x)
+            (value, dual), (more, tangent) = self.loss.tangent(r), rest(x)
+            gradient = dual @ self.z
+            error = sum_error(len(x)) * np.linalg.norm(dual) * np.linalg.norm(r)
+            tried.append((x, value, gradient, float(error)))
+            return (value + more) / self.unit, (gradient + tangent.slope @ self.moves) / self.unit
 
         x, mix = minimise_by_cuts(oracle, self.z.shape[1], gap, meter)
-        total = Minorant(np.zeros(len(self.y)), 0 * self.theta, 0 * self.theta, 0.0)
+        if isinstance(self.loss, Declared):
+            _check_tangents(self.loss, tried, [point for _, point in mix], self.unit)
+        dual, dual_error, offset = np.zeros(len(self.y)), 0.0, 0.0
+        slopes, slope_errors = np.zeros(len(self.theta)), np.zeros(len(self.theta))
+        rounding = sum_error(len(mix))
         for share, point in mix:
-            part = at(point)[1]
-            total = Minorant(
-                total.dual + share * part.dual,
-                total.slope + share * part.slope,
-                total.errors + share * part.errors,
-                total.offset + share * part.offset,
-            )
+            r, part = residuals(point), rest(point)[1]
+            value, pulls = self.loss.tangent(r)
+            dual += share * pulls
+            dual_error += share * rounding * float(np.linalg.norm(pulls))
+            slopes += share * part.slope
+            slope_errors += share * (part.errors + rounding * np.abs(part.slope))
+            offset += share * (tangent_offset(self.loss, r, value, pulls) + part.offset)
+        total = Minorant(dual, slopes, slope_errors, offset * (1 + rounding), dual_error)
         return self.theta + self.moves @ x, total
 
 
-def _typical(loss: Loss, n: int, value: float) -> float:
-    """Return the size of residuals whose loss is about `value`."""
-    signs, size = np.where(np.arange(n) % 2, 1.0, -1.0), 1.0
-    for _ in range(1 if isinstance(loss, Ranked) else 8):
-        size *= (value / (loss.tangent(size * signs)[0] or value)) ** (1 / loss.degree)
-    return size
+def _check_tangents(
+    loss: Declared,
+    tried: list[tuple[Floats, float, Floats, float]],
+    used: list[Floats],
+    unit: float,
+) -> None:
+    """Refuse a loss if a tangent that the bound uses passes above a value that was seen.
+
+    Core tests a declaration on made-up distances. This tests it on the user's own, for nothing.
+    """
+    points, values, gradients, errors = (np.array(column) for column in zip(*tried, strict=True))
+    for point in used:
+        k = int(np.argmax((points == point).all(axis=1)))
+        rises = (points - point) @ gradients[k]
+        allowed = _NOT_CONVEX * (unit + values[k] + np.abs(rises)) + errors + errors[k]
+        if np.any(values[k] + rises > values + allowed):
+            raise planefit.InputError(
+                f"{type(loss.criterion).__name__} is a ConvexLoss, but on these data a tangent "
+                "passes above its value: it is not convex, or its subgradient is wrong"
+            )

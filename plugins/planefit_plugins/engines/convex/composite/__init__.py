@@ -1,1 +1,0 @@
-"""Convex regression with inequalities, a cone and a penalty, and for criteria that have no λ."""
