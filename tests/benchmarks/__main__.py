@@ -20,6 +20,7 @@ from tests.benchmarks import (  # noqa: E402
     proofs,
     reading,
     scale,
+    tables,
 )
 
 SECTIONS = {
@@ -32,6 +33,7 @@ SECTIONS = {
     "limits": scale.limits,
     "start-up": scale.start_up,
     "misses": misses.misses,
+    "tables": tables.tables,
     "options": options.constrained,
     "option-peers": options.beside_peers,
     "features": features.features,
