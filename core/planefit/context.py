@@ -40,6 +40,9 @@ class Candidate:
     stop_reason: StopReason = "proved"
     #: The hyperplanes after the first, where `Problem.count` asks for several.
     others: tuple[Plane, ...] = ()
+    #: Other good hyperplanes that a search came across. If the fit is unproved, and one of them is
+    #: nearly as good with very different coefficients, the user is warned.
+    runners_up: tuple[Plane, ...] = ()
 
     @property
     def planes(self) -> tuple[Plane, ...]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import planefit
 from planefit_plugins.aggregators.truncated import Truncated
-from planefit_plugins.engines.heuristics.concentration import STARTS
+from planefit_plugins.engines.heuristics.multistart import STARTS
 from planefit_plugins.engines.meter import patience, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.engines.search.boxes.search import prove

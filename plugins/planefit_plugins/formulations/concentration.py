@@ -1,13 +1,13 @@
 """The heuristic as a plan of its own: for `prove=False`, and where no exact plan applies.
 
-It applies to any λ, to `truncated`, and to any residual. Its bound is 0.
+It applies to any λ, to any separable loss, and to any residual. Its bound is 0. Asked for a proof,
+it spends part of the proof's budget on a better fit.
 """
 
 import planefit
-from planefit_plugins.aggregators.truncated import Truncated
 from planefit_plugins.engines.convex.regression import regression_work
-from planefit_plugins.engines.heuristics.concentration import STARTS, concentrate
-from planefit_plugins.engines.heuristics.consensus import consensus
+from planefit_plugins.engines.heuristics.improvement import improve
+from planefit_plugins.engines.heuristics.multistart import STARTS, multistart
 from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.formulations.structure import not_ordered
@@ -25,15 +25,13 @@ def heuristic_cost(problem: planefit.Problem) -> float:
 def quick_fit(
     problem: planefit.Problem, context: planefit.Context, starts: int = STARTS
 ) -> planefit.Plane:
-    """Return a good plane under λ or under a threshold, and report it to `context`."""
-    if problem.ordered:
-        return concentrate(problem, context, starts)
-    return consensus(problem, context)
+    """Return a good plane under λ or a separable loss, and report it to `context`."""
+    return multistart(problem, context, starts)
 
 
 def hurried(problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
     """Return the heuristic's fit, for an exact plan that has no time even to begin."""
-    return planefit.Candidate(concentrate(problem, context), 0.0, "time_limit")
+    return planefit.Candidate(multistart(problem, context), 0.0, "time_limit")
 
 
 class Concentration(planefit.Formulation):
@@ -44,15 +42,17 @@ class Concentration(planefit.Formulation):
     options = FRAMED | ENGINE_OPTIONS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        return None if isinstance(problem.aggregator, Truncated) else not_ordered(problem)
+        separable = isinstance(problem.aggregator, planefit.SeparableLoss)
+        return None if separable else not_ordered(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
         return heuristic_cost(problem)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         plane = quick_fit(problem, context)
-        complete = affords_frames(problem, context, 3) and not context.out_of_time()
-        return planefit.Candidate(plane, 0.0, "not_asked" if complete else "time_limit")
+        if context.out_of_time() or not affords_frames(problem, context, 3):
+            return planefit.Candidate(plane, 0.0, "time_limit")
+        return improve(problem, context, planefit.Candidate(plane, 0.0, "not_asked"))
 
 
 @planefit.hookimpl

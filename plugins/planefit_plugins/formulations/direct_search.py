@@ -1,6 +1,6 @@
 """A heuristic for criteria that offer nothing but their value.
 
-It applies to aggregators that are not of the form Σ λ ε^p. Least squares,
+It applies to aggregators that are neither of the form Σ λ ε^p nor separable. Least squares,
 the best constant and hyperplanes through random rows are ranked by the criterion, and the best few
 descend: by convex regressions if the criterion is convex, or else by Nelder and Mead's method. Its
 bound is 0.
@@ -9,18 +9,18 @@ bound is 0.
 import numpy as np
 
 import planefit
-from planefit_plugins.aggregators.truncated import Truncated
 from planefit_plugins.arrays import Floats
 from planefit_plugins.engines.convex.losses import loss_of
 from planefit_plugins.engines.convex.newton import least_squares
 from planefit_plugins.engines.convex.regression import centred, descend
-from planefit_plugins.engines.heuristics.concentration import STARTS, central_rows
-from planefit_plugins.engines.heuristics.least_squares import elemental
-from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.heuristics.multistart import STARTS
+from planefit_plugins.engines.heuristics.sample import Sample
+from planefit_plugins.engines.heuristics.starts import central_rows, elemental
+from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED, options_of
 
 _DESCENTS = 4
-_TOLL = 10.0
+_MISS_COST = 10.0
 # Nelder and Mead's simplex collapses at kinks, so each descent starts afresh a few times.
 _RESTARTS = 3
 _EVALUATIONS_PER_UNKNOWN = 200
@@ -34,7 +34,7 @@ class DirectSearch(planefit.Formulation):
     options = FRAMED | ENGINE_OPTIONS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        if problem.ordered or isinstance(problem.aggregator, Truncated):
+        if problem.ordered or isinstance(problem.aggregator, planefit.SeparableLoss):
             return "the criterion has structure that other plans use"
         return None
 
@@ -55,7 +55,9 @@ class DirectSearch(planefit.Formulation):
                 value = float(problem.loss(distances)) + problem.price(plane)
                 if options is not None and (miss := options.miss(options.oriented(theta))) > 0:
                     # Beyond a constraint, it pays as if every row had moved that much further.
-                    away = _TOLL * miss / frame.dual_norm(theta[1:]) * np.copysign(1.0, distances)
+                    away = (
+                        _MISS_COST * miss / frame.dual_norm(theta[1:]) * np.copysign(1.0, distances)
+                    )
                     value += abs(float(problem.loss(distances + away) - problem.loss(distances)))
             return float(np.fmin(value, np.finfo(float).max))
 
@@ -70,7 +72,11 @@ class DirectSearch(planefit.Formulation):
         context.report(planefit.Plane(axis, level * axis))
         context.report(centred(problem, problem.witness))
         starts = [np.append(least_squares(z, y), 1.0)]
-        starts += list(elemental(frame, STARTS, np.random.default_rng(context.settings.seed)))
+        rng = np.random.default_rng(context.settings.seed)
+        with np.errstate(all="ignore"):
+            drawn = elemental(Sample(frame, Meter()), STARTS, rng)
+            # The first simplex is sized for θ whose largest entry is 1.
+            starts += list(drawn / np.abs(drawn[:, 1:]).max(axis=1, keepdims=True))
         values = [objective(starts[0])]
         values += [objective(theta) for theta in starts[1:] if not context.out_of_time()]
         for k in np.argsort(values, kind="stable")[:_DESCENTS]:

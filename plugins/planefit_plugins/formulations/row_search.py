@@ -11,11 +11,10 @@ import math
 import numpy as np
 
 import planefit
-from planefit_plugins.engines.heuristics.concentration import concentrate
 from planefit_plugins.engines.meter import patience, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.engines.search.rows.tree import Tree
-from planefit_plugins.formulations.concentration import heuristic_cost
+from planefit_plugins.formulations.concentration import heuristic_cost, quick_fit
 from planefit_plugins.formulations.structure import not_ordered
 
 _MAX_DIRECTIONS = 32
@@ -65,7 +64,7 @@ class RowSearch(planefit.Formulation):
         return heuristic_cost(problem) + search
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-        start = concentrate(problem, context)
+        start = quick_fit(problem, context)
         if not context.settings.prove:
             return planefit.Candidate(start, 0.0, "not_asked")
         return Tree(problem, context, start).run(patience(self.cost(problem, None)))

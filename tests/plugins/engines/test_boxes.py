@@ -41,7 +41,7 @@ def random_boxes(rng, residual, p, kinds):
     rows = Rows(np.arange(problem.n), frame.design, frame.rounding(np.full(width, 4.0)))
     thetas = centres[:, None] + halves[:, None] * np.clip(rng.normal(0, 1.5, (6, 60, width)), -1, 1)
     group = Group(face, centres, halves, np.zeros(6), rows)
-    return frame, group, thetas, roots(frame, frame.design, problem.weights, thetas)
+    return frame, group, thetas, roots(frame, thetas)
 
 
 @settings(max_examples=400)

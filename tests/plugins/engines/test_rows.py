@@ -43,7 +43,7 @@ def test_rows_and_boxes_agree_without_a_heuristic(residual, aggregator, d, monke
     def level(problem, *_):
         return planefit.Plane(np.eye(problem.d)[-1], problem.points[0])
 
-    monkeypatch.setattr(row_search, "concentrate", level)
+    monkeypatch.setattr(row_search, "quick_fit", level)
     points = generate(16, d, seed=d)
     rows, boxes = (
         planefit.fit(points, residual, aggregator, formulation=name)

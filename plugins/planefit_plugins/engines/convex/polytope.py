@@ -16,7 +16,7 @@ from planefit_plugins.engines.convex.losses import Ranked
 from planefit_plugins.engines.convex.regression import root_gap
 from planefit_plugins.engines.convex.solve import solve
 from planefit_plugins.engines.convex.spherical import Sphere, sphere
-from planefit_plugins.engines.heuristics.descent import polish, ratios
+from planefit_plugins.engines.heuristics.descent import descend, ratios
 from planefit_plugins.engines.meter import Meter, affords, work
 
 #: Beyond this many columns the hull has too many facets to begin.
@@ -69,7 +69,7 @@ class _Cuts:
     def descend(self, theta: Floats) -> None:
         """Take a local optimum as the best plane. Its own cut is the one that closes around it."""
         frame = self.frame
-        self.theta, self.root = polish(frame, self.weights, theta, self.meter, steps=12)
+        self.theta, self.root = descend(frame, theta, self.meter, steps=12)
         self.context.report(frame.plane(self.theta))
         if self.meter.late:
             return

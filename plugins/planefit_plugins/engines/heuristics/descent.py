@@ -1,32 +1,40 @@
-"""Descent to a local optimum of the true criterion.
+"""Descent to a local optimum of the true objective.
 
-A step freezes which rows are kept and the direction k in which they project, and solves that
-convex regression. Since N(w) ≥ k·w, and any other choice of rows can only do better, the
-objective does not rise if λ is monotone on the kept ranks. Otherwise a step is only a guess, and
-is taken if it helps.
+A step freezes each row's weight and the direction k in which the rows project, and solves that
+convex regression. Since N(w) ≥ k·w, and any other choice of rows can only do better, the objective
+does not rise if λ is monotone on the kept ranks. Nor does a separable loss, which is concave in ε^p
+and so lies below its tangent. For other λ a step is only a guess, and is taken if it helps.
 """
 
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit_plugins.arrays import Floats, Indices
 from planefit_plugins.engines.convex.losses import Ranked
 from planefit_plugins.engines.convex.solve import solve
+from planefit_plugins.engines.heuristics.reweighting import is_descent, slopes_of
+from planefit_plugins.engines.heuristics.sample import Sample
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.options import options_of
 
-# The relative gap of each regression, and the least gain that earns another step.
+# The relative gap of each regression, and the least relative gain that earns another step.
 _GAP = 1e-9
-_STEPS = 50
+_GAIN = 3e-14
+# Below this Cholesky pivot the normal equations lose too many digits, and QR takes over.
+_ILL_CONDITIONED = 1e-6
 
 
-def roots(
-    frame: planefit.Frame, design: Floats, weights: planefit.Weights, thetas: Floats
-) -> Floats:
+def roots(frame: planefit.Frame, thetas: Floats) -> Floats:
     """Return the p-th root of the objective of each θ, infinite where it has no distances."""
-    found = ratios(weights.root(thetas @ design.T), frame.dual_norm(thetas[..., 1:]))
-    options = options_of(frame)
-    return found if options is None else options.priced(found, thetas, weights.p)
+    problem, options = frame.problem, options_of(frame)
+    residuals, norms = thetas @ frame.design.T, frame.dual_norm(thetas[..., 1:])
+    if problem.ordered:
+        p, found = problem.weights.p, ratios(problem.weights.root(residuals), norms)
+    else:
+        loss = _separable(problem)
+        value = loss.value(ratios(np.abs(residuals), norms[..., None]))
+        p, found = loss.p, np.where(norms > 0, value ** (1 / loss.p), np.inf)
+    return found if options is None else options.priced(found, thetas, p)
 
 
 def ratios(numerators: Floats, norms: Floats) -> Floats:
@@ -35,23 +43,34 @@ def ratios(numerators: Floats, norms: Floats) -> Floats:
         return np.fmin(numerators / norms, np.inf)
 
 
-def polish(
-    frame: planefit.Frame,
-    weights: planefit.Weights,
-    theta: Floats,
-    meter: Meter,
-    *,
-    design: Floats | None = None,
-    steps: int = _STEPS,
+def inliers(problem: planefit.Problem, distances: Floats) -> Indices:
+    """Return the kept rows. If a threshold keeps too few to whiten on, return the nearest."""
+    rows = problem.kept_rows(distances)
+    if problem.ordered or len(rows) >= 2 * problem.d:
+        return rows
+    return np.sort(np.argsort(np.abs(distances), kind="stable")[: 2 * problem.d])
+
+
+def descend(
+    frame: planefit.Frame, theta: Floats, meter: Meter, steps: int = 50
 ) -> tuple[Floats, float]:
     """Return a θ at least as good as `theta`, with the p-th root of its objective.
 
-    That is infinite if neither `theta` nor any step from it meets the constraints.
+    That is infinite if neither `theta` nor any step from it meets the constraints. The criterion is
+    the frame's problem's: λ or a separable loss. Threads may share a frame, but not a meter.
     """
-    design = frame.design if design is None else design
-    head = weights.head
-    root = float(roots(frame, design, weights, theta))
-    options = options_of(frame)
+    problem, options = frame.problem, options_of(frame)
+    convex = problem.ordered and problem.weights.non_decreasing
+    if options is None and is_descent(problem) and not convex:
+        sample, norm = Sample(frame, meter), frame.dual_norm(theta[1:])
+        if not 0 < norm < np.inf:
+            return theta, np.inf
+        with np.errstate(all="ignore"):
+            fits, reached = sample.concentrate(theta[None, None] / norm, steps, _GAIN)
+        theta = fits[0, 0] * norm
+        if sample.refit.least_pivot > _ILL_CONDITIONED:
+            return theta, float(reached[0])
+    root = float(roots(frame, theta))
     if not root < np.inf:
         return theta, root
     if options is not None and not options.meets(theta):
@@ -60,30 +79,52 @@ def polish(
     for _ in range(steps):
         if root == 0 or meter.late:
             break
-        meter.tick(60, design.size * 3 + 30 * len(design))
-        r = design @ theta
-        rows = weights.kept_rows(r)
+        meter.tick(60, frame.design.size * 3 + 30 * problem.n)
         along = frame.direction(theta[1:])
-        state = (rows.tobytes(), along.tobytes())
-        if state == solved and head.non_decreasing and "parallel_to" not in frame.problem.options:
+        rows, factors, criterion = _frozen(frame, theta)
+        state = rows.tobytes(), along.tobytes()
+        if state == solved and factors is None and "parallel_to" not in problem.options:
             break
         solved = state
-        kept, criterion = design if head is weights else design[rows], head
-        if not head.non_decreasing:
-            ranks = np.argsort(np.argsort(np.abs(r[rows])))
-            kept = kept * (head.lambdas / head.lambdas.max())[ranks, None] ** (1 / head.p)
-            criterion = planefit.Weights(np.full(head.n, head.lambdas.max()), head.p)
-        if (moved := convex_step(frame, kept, theta, along, criterion, meter)) is None:
+        design = frame.design if len(rows) == problem.n else frame.design[rows]
+        design = design if factors is None else design * factors[:, None]
+        if (moved := _convex_step(frame, design, theta, along, criterion, meter)) is None:
             break
-        before, reached = root, float(roots(frame, design, weights, moved))
-        if reached <= root:
-            theta, root = moved, reached
-        if not root < before * (1 - _GAP**1.5):
+        before, reached_root = root, float(roots(frame, moved))
+        if reached_root <= root:
+            theta, root = moved, reached_root
+        if not root < before * (1 - _GAIN):
             break
     return theta, root
 
 
-def convex_step(
+def _separable(problem: planefit.Problem) -> planefit.SeparableLoss:
+    assert isinstance(problem.criterion, planefit.SeparableLoss)
+    return problem.criterion
+
+
+def _frozen(
+    frame: planefit.Frame, theta: Floats
+) -> tuple[Indices, Floats | None, planefit.Weights]:
+    """Return the convex regression of a step: its rows, any factors on them, and its λ."""
+    problem, sizes = frame.problem, np.abs(frame.design @ theta)
+    if problem.ordered:
+        head, rows = problem.weights.head, problem.weights.kept_rows(sizes)
+        if head.non_decreasing:
+            return rows, None, head
+        slopes, p = head.lambdas[np.argsort(np.argsort(sizes[rows]))], head.p
+    else:
+        loss = _separable(problem)
+        slopes = slopes_of(loss, ratios(sizes, frame.dual_norm(theta[1:])))
+        if not len(rows := np.flatnonzero(slopes > 0)):
+            # No row is within the threshold, so any step that reaches one is a gain.
+            rows, slopes = np.argmin(sizes, keepdims=True), np.ones(problem.n)
+        slopes, p = slopes[rows], loss.p
+    top = slopes.max()
+    return rows, (slopes / top) ** (1 / p), planefit.Weights(np.full(len(rows), top), p)
+
+
+def _convex_step(
     frame: planefit.Frame,
     design: Floats,
     theta: Floats,

@@ -1,120 +1,187 @@
-"""Least squares steps for many hyperplanes at once, which heed the constraints and the penalty."""
+"""The batched refit: least squares for many hyperplanes at once, under the problem's options.
+
+Each θ minimises θᵀGθ along the direction k in which points project onto it, so with k·v held.
+Since N(v) ≥ k·v, the true distances are then no larger than the residuals that were minimised.
+
+The options are met only nearly: angles are linearised, and predictors are dropped greedily. That is
+enough to guide a search, whose finalists are solved again exactly.
+"""
+
+from functools import cached_property
 
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats
-from planefit_plugins.engines.options import FrameOptions, options_of
+from planefit_plugins.arrays import TINY, Floats, Indices, Mask
+from planefit_plugins.engines.options import ENGINE_OPTIONS, options_of
 
-# Added to a Gram matrix with a unit diagonal, so that d rows, or dependent ones, can be solved.
-_RIDGE = 1e-13
-# Rounds of Hildreth's method. One is exact for one constraint, and the finalists are solved anew.
-_SWEEPS = 6
-
-
-def elemental(frame: planefit.Frame, count: int, rng: np.random.Generator) -> Floats:
-    """Return hyperplanes through random rows, or the allowed ones nearest to those rows."""
-    n, width = frame.design.shape
-    size = width - 1 - (frame.problem.pin is not None)
-    if n <= 20 * width:
-        picks = rng.random((count, n)).argsort(axis=1)[:, :size]
-    else:
-        picks = rng.integers(n, size=(count, size))
-    rows = frame.design[picks]
-    rows /= np.abs(rows).max(axis=2, keepdims=True, initial=TINY)
-    grams = rows.transpose(0, 2, 1) @ rows
-    normals = np.tile(np.eye(width)[-1], (count, 1))
-    if frame.problem.axis is None:
-        normals[:, 1:] = rng.standard_normal((count, width - 1))
-    thetas = _free(grams, _pulls(frame, normals))
-    options = options_of(frame)
-    if options is None or frame.problem.constraints is None:
-        return thetas
-    return refit(frame, grams, options.oriented(thetas))
+# The cost of moving θ, beside a Gram matrix with a unit diagonal. It holds a hyperplane with too
+# few rows in place, and moves no fixed point.
+_RIDGE = 1e-11
+# A coefficient with this share of the largest effect counts as 0.
+_NEGLIGIBLE = 1e-5
+# Rounds of Hildreth's method. One is exact for one constraint.
+_SWEEPS = 20
 
 
-def refit(
-    frame: planefit.Frame, grams: Floats, thetas: Floats, loss: tuple[float, Floats] | None = None
-) -> Floats:
-    """Minimise each θᵀGθ along the direction in which points project onto the present θ.
+class Refit:
+    """Refits, scales and prices the hyperplanes of one frame."""
 
-    `loss` is p and the p-th root of each θ's loss, which a penalty is weighed against.
-    """
-    pulls, options = _pulls(frame, thetas), options_of(frame)
-    if options is None:
-        return _free(grams, pulls)
-    thetas = thetas / np.maximum(np.vecdot(pulls, thetas), TINY)[:, None]
-    priced, limits = np.empty((0, thetas.shape[1])), np.zeros(len(thetas))
-    if options.penalty is not None and loss is not None:
-        # The multiple of θᵀGθ that grows as fast as the loss stands for it.
-        squares = np.einsum("bi,bij,bj->b", thetas, grams, thetas)
-        with np.errstate(all="ignore"):
-            alphas = options.penalty.alpha * squares / (loss[0] / 2 * loss[1] ** loss[0])
-        alphas = np.nan_to_num(alphas, nan=0.0, posinf=0.0).clip(0.0, 1e100)
-        priced, _, lead = options.coefficients()
-        priced = priced / abs(lead[-1] / frame.unit)
-        if options.degree == 2:
-            grams, priced = grams + alphas[:, None, None] * (priced.T @ priced), priced[:0]
-        limits = alphas / 2
-    return _unit(_restrained(grams, pulls, options, priced, limits))
+    def __init__(self, frame: planefit.Frame) -> None:
+        problem = frame.problem
+        self.frame, self.problem, self.penalty = frame, problem, problem.penalty
+        self.options = options_of(frame)
+        self.sparse = bool(problem.options & {"max_features", "l0"})
+        #: Whether there are inequalities or angles. The frame itself meets the equalities.
+        self.constrained = bool(problem.options & (ENGINE_OPTIONS - {"l1", "l2"}))
+        #: The least Cholesky pivot of the last refit without options. Near 0, it lost digits.
+        self.least_pivot = 1.0
+
+    @cached_property
+    def _normals(self) -> Floats:
+        """(d, width), with w = normals @ θ."""
+        return np.column_stack([np.zeros(self.problem.d), self.frame.matrix])
+
+    @cached_property
+    def _predictors(self) -> Indices:
+        return np.delete(np.arange(self.problem.d), self.problem.response)
+
+    @cached_property
+    def _spreads(self) -> Floats:
+        """The typical size of each column, which turns a coefficient into its effect."""
+        offsets = np.abs(self.problem.points[:: max(1, self.problem.n // 500)] - self.frame.anchor)
+        return np.maximum(np.quantile(offsets, 0.9, axis=0), TINY**0.25)
+
+    def normalised(self, thetas: Floats) -> Floats:
+        """Scale each θ to N = 1, so that residuals are distances. One with N = 0 is not finite."""
+        return thetas / self.frame.dual_norm(thetas[..., 1:])[..., None]
+
+    def oriented(self, thetas: Floats) -> Floats:
+        """Return each θ or its opposite, whichever is nearer to the inequalities."""
+        return thetas if self.options is None else self.options.oriented(thetas)
+
+    def upright(self, thetas: Floats) -> Floats:
+        """Return each θ or its opposite, so that rows above it have a positive residual."""
+        above = thetas @ self._normals[self.problem.response] > 0
+        return np.where(above[..., None], thetas, -thetas)
+
+    def penalties(self, thetas: Floats) -> Floats:
+        """Return each θ's penalty."""
+        assert self.penalty is not None
+        if self.penalty.kind == "l0":
+            return self.penalty.alpha * self._used(thetas @ self._normals.T).sum(axis=-1)
+        assert self.options is not None
+        return self.options.price(thetas)
+
+    def _used(self, w: Floats) -> Mask:
+        effects = np.abs(w) * self._spreads
+        return (effects > _NEGLIGIBLE * effects.max(axis=-1, keepdims=True))[..., self._predictors]
+
+    def plane(self, theta: Floats) -> planefit.Plane:
+        """Return θ in the user's coordinates, with exact zeros where the options count them."""
+        plane = self.frame.plane(theta)
+        if not self.sparse:
+            return plane
+        w = plane.normal.copy()
+        effects = (np.abs(w) * self._spreads)[self._predictors] * self._used(w)
+        ranks = np.argsort(np.argsort(-effects, kind="stable"))
+        most = self.problem.d if self.problem.max_features is None else self.problem.max_features
+        w[self._predictors[(ranks >= most) | (effects == 0)]] = 0.0
+        return planefit.Plane(w, plane.anchor, plane.level)
+
+    def __call__(self, grams: Floats, thetas: Floats, *, penalised: bool = True) -> Floats:
+        """Refit normalised θ, (fits, width), to their Gram matrices, and normalise them again.
+
+        If they are `penalised`, θᵀGθ must be in the objective's units.
+        """
+        from planefit_plugins.engines.heuristics.kernels import solve
+
+        directions = np.zeros(thetas.shape)
+        directions[:, 1:] = self.frame.direction(thetas[:, 1:])
+        if self.options is not None or self.sparse:
+            moved = self.normalised(self._with_options(grams, directions, thetas, penalised))
+            return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, thetas)
+        moved = thetas.copy()
+        self.least_pivot = solve(grams, directions, moved, _RIDGE)
+        # Along one axis, holding k·v holds N.
+        return moved if self.problem.axis is not None else self.normalised(moved)
+
+    def _with_options(
+        self, grams: Floats, directions: Floats, thetas: Floats, penalised: bool
+    ) -> Floats:
+        """Solve the free problem by inverting G, and then impose each option through G⁻¹."""
+        kind = self.penalty.kind if self.penalty and penalised else None
+        alpha = self.penalty.alpha if self.penalty and penalised else 0.0
+        slopes = np.empty((0, thetas.shape[1]))
+        if kind in ("l1", "l2"):
+            # These penalties are for the vertical residual, where N = 1 makes w_response ±1.
+            slopes = self._normals[self._predictors]
+        if kind == "l2":
+            grams, slopes = grams + alpha * slopes.T @ slopes, slopes[:0]
+        diagonals = np.einsum("bii->bi", grams)
+        floors = _RIDGE * np.where(diagonals[:, :1] > 0, diagonals[:, :1], 1.0)
+        lengths = np.sqrt(np.maximum(diagonals, floors))
+        units = directions / lengths
+        units /= np.abs(units).max(axis=1, keepdims=True)
+        scales = lengths[:, :, None] * lengths[:, None, :]
+        # As in `kernels.solve`, u uᵀ is constant on the slice, and makes the matrix regular.
+        regular = np.nan_to_num(grams / scales + units[:, :, None] * units[:, None, :])
+        inverses = np.linalg.inv(regular + _RIDGE * np.eye(thetas.shape[1])) / scales
+        unrestricted, held = inverses.copy(), units * lengths
+        moved = _times(inverses, _RIDGE * lengths**2 * thetas)
+        _impose(inverses, moved, held, np.vecdot(held, thetas))
+        if self.sparse:
+            self._drop_predictors(inverses, moved, alpha if kind == "l0" else 0.0)
+        if self.constrained or len(slopes):
+            self._restrict(inverses, unrestricted, moved, slopes, alpha)
+        return moved
+
+    def _drop_predictors(self, inverses: Floats, thetas: Floats, alpha: float) -> None:
+        """Backward elimination, while there are too many or one gains less than its cost α."""
+        rows, each = self._normals[self._predictors], np.arange(len(thetas))
+        most = len(rows) if self.problem.max_features is None else self.problem.max_features
+        variances = np.vecdot(rows @ inverses, rows)
+        gone = np.zeros(variances.shape, dtype=bool)
+        for left in range(len(rows), 0, -1):
+            losses = np.where(gone, np.inf, (thetas @ rows.T) ** 2 / np.maximum(variances, TINY))
+            least = losses.argmin(axis=1)
+            going = (losses[each, least] < alpha) | (left > most)
+            if not going.any():
+                break
+            gone[each, least] |= going
+            changes = _impose(inverses, thetas, rows[least] * going[:, None], 0.0)
+            variances -= (changes @ rows.T) ** 2
+
+    def _restrict(
+        self, inverses: Floats, unrestricted: Floats, thetas: Floats, slopes: Floats, alpha: float
+    ) -> None:
+        """Move each θ to the minimum of θᵀGθ + α Σ |slopes @ θ| under the inequalities.
+
+        `inverses` moves θ within the equalities imposed so far, and `unrestricted` without them.
+        """
+        from planefit_plugins.engines.heuristics.kernels import hildreth
+
+        assert self.options is not None
+        inequalities = self.options.rows(thetas)
+        priced = np.broadcast_to(slopes, (len(thetas), *slopes.shape))
+        rows = np.ascontiguousarray(np.concatenate([inequalities, priced], axis=1))
+        moves = rows @ inverses
+        # A row that the equalities fix cannot be moved to, and its move is only rounding.
+        moves *= (np.vecdot(moves, rows) > 1e-9 * np.vecdot(rows @ unrestricted, rows))[..., None]
+        limits = [(0.0, np.inf)] * inequalities.shape[1] + [(-alpha / 2, alpha / 2)] * len(slopes)
+        hildreth(rows, moves, np.array(limits).reshape(-1, 2), thetas, _SWEEPS)
 
 
-def _pulls(frame: planefit.Frame, thetas: Floats) -> Floats:
-    pulls = np.zeros(thetas.shape)
-    pulls[:, 1:] = frame.direction(thetas[:, 1:])
-    return pulls
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]
 
 
-def _equilibrated(grams: Floats) -> tuple[Floats, Floats]:
-    diagonals = np.einsum("bii->bi", grams)
-    level = np.where(diagonals[:, :1] > 0, diagonals[:, :1], 1.0)
-    lengths = np.sqrt(np.maximum(diagonals, _RIDGE * level))
-    return grams / lengths[:, None] / lengths[..., None] + _RIDGE * np.eye(grams.shape[1]), lengths
-
-
-def _unit(thetas: Floats) -> Floats:
-    return thetas / np.maximum(np.abs(thetas[:, 1:]).max(axis=1, keepdims=True), TINY)
-
-
-def _free(grams: Floats, pulls: Floats) -> Floats:
-    scaled, lengths = _equilibrated(grams)
-    return _unit(np.linalg.solve(scaled, (pulls / lengths)[..., None])[..., 0] / lengths)
-
-
-def _restrained(
-    grams: Floats, pulls: Floats, options: FrameOptions, priced: Floats, limits: Floats
-) -> Floats:
-    """Minimise ½ θᵀGθ + limit × Σ |priced @ θ| over the allowed θ with pull·θ = 1.
-
-    Hildreth's method sets one multiplier at a time. The angles are linearised at the free optimum.
-    """
-    # On the slice this term is constant. It makes the Gram matrix of d rows regular.
-    heights = np.einsum("bii->b", grams) / np.maximum(np.vecdot(pulls, pulls), TINY)
-    scaled, lengths = _equilibrated(
-        grams + heights[:, None, None] * pulls[:, None] * pulls[..., None]
-    )
-    inverses = np.linalg.inv(scaled) / lengths[:, None] / lengths[..., None]
-    reach = np.vecdot(inverses, pulls[:, None])
-    thetas = reach / np.maximum(np.vecdot(reach, pulls), TINY)[:, None]
-    inequalities = options.rows(thetas)
-    rows = np.concatenate(
-        [inequalities, np.broadcast_to(priced, (len(thetas), *priced.shape))], axis=1
-    )
-    whole = rows @ inverses
-    moves = whole - np.vecdot(rows, reach[:, None])[..., None] * thetas[:, None]
-    rates = np.vecdot(moves, rows)
-    # A row that is constant on the slice cannot be moved to.
-    rates = np.where(rates > 1e-9 * np.vecdot(whole, rows), rates, np.inf)
-    multipliers = np.zeros(rates.shape)
-    for _ in range(_SWEEPS):
-        before = thetas
-        for j in range(rows.shape[1]):
-            low, high = (0.0, np.inf) if j < inequalities.shape[1] else (-limits, limits)
-            moved = np.clip(
-                multipliers[:, j] - np.vecdot(rows[:, j], thetas) / rates[:, j], low, high
-            )
-            thetas = thetas + (moved - multipliers[:, j])[:, None] * moves[:, j]
-            multipliers[:, j] = moved
-        if np.abs(thetas - before).max() <= 1e-9 * np.abs(thetas).max():
-            break
-    return thetas
+def _impose(inverses: Floats, thetas: Floats, rows: Floats, values: Floats | float) -> Floats:
+    """Give each row·θ its value, in place and at the least cost. Return the c of G⁻¹ −= ccᵀ."""
+    moves = _times(inverses, rows)
+    variances = np.vecdot(moves, rows)
+    lengths = np.sqrt(np.where(variances > 0, variances, np.inf))[:, None]
+    moves /= lengths
+    thetas += moves * (values - np.vecdot(rows, thetas))[:, None] / lengths
+    inverses -= moves[:, :, None] * moves[:, None, :]
+    return moves

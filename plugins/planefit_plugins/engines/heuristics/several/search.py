@@ -1,51 +1,56 @@
 """The heuristic for several hyperplanes.
 
-Sets are started on a small sample, and alternate there together. Alternation cannot carry a
-hyperplane from one structure to another, so the best sets then try exchanging each of theirs for a
-newcomer. Fewer and fewer go on, on larger and larger samples, and the last descend exactly.
+It is the multistart of `heuristics.multistart`, with two additions. Some starts are greedy. And
+since concentration cannot carry a hyperplane from one structure to another, the best fits try
+exchanging each of theirs for a new one.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 import planefit
 from planefit_plugins.arrays import Floats
-from planefit_plugins.engines.heuristics.concentration import central_rows
+from planefit_plugins.engines.heuristics.cross_entropy import cross_entropy
+from planefit_plugins.engines.heuristics.least_squares import Refit
+from planefit_plugins.engines.heuristics.multistart import FEW_ROWS, GROWTH, stages
+from planefit_plugins.engines.heuristics.sample import Sample, ranked
 from planefit_plugins.engines.heuristics.several.descent import descend, is_exact
-from planefit_plugins.engines.heuristics.several.jostle import jostled
-from planefit_plugins.engines.heuristics.several.refit import Refit
-from planefit_plugins.engines.heuristics.several.sample import Sample
-from planefit_plugins.engines.heuristics.several.starts import grown, scattered
+from planefit_plugins.engines.heuristics.several.starts import (
+    greedy_starts,
+    kept_sizes,
+    random_starts,
+)
 from planefit_plugins.engines.heuristics.several.wide import on_few_columns
+from planefit_plugins.engines.heuristics.starts import central_rows
 from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
 
-# The first sample keeps so many rows for each unknown; each next is so many times larger.
+# The first sample keeps so many rows for each unknown.
 _ROWS_PER_UNKNOWN = 30
-_GROWTH = 7
-# Sets through random rows, times the rows of the sample, and the limits on their number.
-_SCATTERED = 30_000
+# Random starts times the rows of the sample, and the limits on their number.
+_RANDOM_ROWS = 30_000
 _FEWEST, _MOST = 20, 200
-# Sets that are grown, and the newcomers that are tried for each place in one.
+# Greedy starts, and the new hyperplanes that are tried for each place in one.
 _BUILDS = 4
 _TRIES = 64
 # The products that refitting all of those may take.
 _ENTRIES = 2e8
-# An exchange alternates its best few newcomers, for at most so many places at a time.
+# An exchange concentrates its best few new hyperplanes, for at most so many places at a time.
 _NEWCOMERS = 3
 _PLACES = 8
 # Up to so many hyperplanes, the random starts are enough without exchanging several at once.
 _UNPAIRED = 3
-# Sets that go on from the first sample, and the share by which an exchange must gain.
-_RIVALS = 6
+# Fits that go on from the first sample, and the share of the objective that an exchange must gain.
+_SURVIVORS = 6
 _GAIN = 1e-3
-# The nominal seconds after which no further set is grown and no further exchange is begun.
+# Fits whose objectives differ by less than this share are taken to be the same.
+_TIE = 1e-7
+# The nominal seconds after which no further greedy start or exchange is begun.
 _EFFORT = 3.0
-# Up to this many rows, several finalists can afford a full exact descent.
-_SMALL = 3000
-# The most unknowns that random steps can search.
-_JOSTLED = 24
+# The most unknowns that the cross-entropy method can search, and its generations for each.
+_JOINT_UNKNOWNS = 24
+_GENERATIONS_PER_UNKNOWN = 20
+_MOST_GENERATIONS = 240
 
 
 def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
@@ -58,32 +63,30 @@ def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
         context.report(narrow)
         descend(problem, context, narrow, 5, {})
         return not context.out_of_time()
-    refit, meter = Refit(problem.conditioned(central_rows(problem))), Meter(context)
-    rng = np.random.default_rng(context.settings.seed)
-    samples = _samples(refit, meter, rng)
+    meter, rng = Meter(context), np.random.default_rng(context.settings.seed)
+    whole = Sample(problem.conditioned(central_rows(problem)), meter)
+    size = _ROWS_PER_UNKNOWN * problem.count * whole.width
+    size = size * problem.n // problem.weights.kept if problem.ordered else 2 * size
     with np.errstate(all="ignore"):
-        first = next(samples)
-        sets = _screened(first, rng)
-        jostling = (
-            first.n == problem.n and _is_coupled(problem) and not (refit.walled or refit.sparse)
-        )
-        if jostling and sets[0].size <= _JOSTLED:
-            sets = np.vstack([[jostled(first, each, rng) for each in sets[:2]], sets[:2]])
-    context.report(_planes(refit, sets[0], context))
-    for stage, sample in enumerate(samples):
-        if meter.late or not affords_frames(problem, context, 4 * sample.n / problem.n):
-            return False
-        with np.errstate(all="ignore"):
-            sets = _ranked(*sample.alternate(sets[: max(1, 60_000 // sample.n)], 12))[0]
-            if stage == 0 and sample.n < _GROWTH * first.n + 1:
+        for stage, (sample, fits) in enumerate(
+            stages(whole, size, rng, lambda first: _screen(first, first is whole, rng))
+        ):
+            if stage == 0:
+                context.report(_planes(whole.refit, fits[0], context))
+            elif stage == 1 and sample.n <= GROWTH * size:
                 # A structure with few rows may show only now.
-                sets = np.vstack([_exchanged(sample, sets[0], 1, rng)[None], sets[1:]])
-    small = problem.n <= _SMALL
-    # For trimmed squares with no other option, alternation is already a descent on the criterion.
+                fits[0] = _exchanged(sample, fits[0], 1, rng)
+            following = min(1.0, GROWTH * sample.n / problem.n)
+            if sample is not whole and (
+                meter.late or not affords_frames(problem, context, 4 * following)
+            ):
+                return False
+    small = problem.n <= FEW_ROWS
+    # For trimmed squares with no other option, concentration is already a descent on the criterion.
     direct = _is_squares(problem) and problem.options <= {"count", "sample_weight", "equalities"}
     solved: dict[int, planefit.Plane] = {}
-    for each in sets[: 4 if small and not direct else 1]:
-        planes = _planes(refit, each, context)
+    for each in fits[: 4 if small and not direct else 1]:
+        planes = _planes(whole.refit, each, context)
         context.report(planes)
         if is_exact(problem, planes):
             break
@@ -96,19 +99,11 @@ def _is_squares(problem: planefit.Problem) -> bool:
 
 
 def _is_coupled(problem: planefit.Problem) -> bool:
-    """Say whether the weight of one hyperplane's rows can rise as another's rows come nearer."""
+    """Say whether the weight of one hyperplane's rows can rise as another's rows come nearer.
+
+    Under a k-centrum, say, no hyperplane can then be moved alone.
+    """
     return problem.ordered and not (problem.weights.non_increasing or problem.weights.quantile)
-
-
-def _samples(refit: Refit, meter: Meter, rng: np.random.Generator) -> Iterator[Sample]:
-    """Yield growing samples, and then the whole."""
-    problem = refit.problem
-    size = _ROWS_PER_UNKNOWN * problem.count * refit.frame.design.shape[1]
-    size = size * problem.n // problem.weights.kept if problem.ordered else 2 * size
-    while 2 * size <= problem.n:
-        yield Sample(refit, np.sort(rng.choice(problem.n, size, replace=False)), meter)
-        size *= _GROWTH
-    yield Sample(refit, None, meter)
 
 
 def _affordable(sample: Sample, wanted: int) -> int:
@@ -116,58 +111,66 @@ def _affordable(sample: Sample, wanted: int) -> int:
     return min(wanted, max(8, int(_ENTRIES / (sample.width**2 * (sample.n + 40 * sample.width)))))
 
 
-def _screened(sample: Sample, rng: np.random.Generator) -> Floats:
-    """Return the best few sets on the first sample."""
-    count, meter = sample.refit.problem.count, sample.meter
-    wanted = min(max(_SCATTERED // sample.n, _FEWEST), _MOST)
-    starts = scattered(sample, _affordable(sample, wanted * count) // count + 1, count, rng)
-    starts = _ranked(*sample.alternate(starts, 3))[0][:_FEWEST]
+def _concentrated(sample: Sample, fits: Floats, steps: int, gain: float) -> tuple[Floats, Floats]:
+    """Concentrate fits and rank them."""
+    return ranked(*sample.concentrate(fits, steps, gain), _TIE)
+
+
+def _screen(sample: Sample, final: bool, rng: np.random.Generator) -> Floats:
+    """Return the best few fits on the first sample, which is `final` if it has all the rows."""
+    count, meter, refit = sample.problem.count, sample.meter, sample.refit
+    wanted = min(max(_RANDOM_ROWS // sample.n, _FEWEST), _MOST)
+    starts = random_starts(sample, _affordable(sample, wanted * count) // count + 1, rng)
+    starts = _concentrated(sample, starts, 3, 1e-6)[0][:_FEWEST]
     for build in range(_BUILDS):
         held = np.empty((0, sample.width))
         while len(held) < count and not meter.late and (build == 0 or meter.total < _EFFORT):
-            held = grown(sample, held, _affordable(sample, _TRIES), rng)[0]
+            held = greedy_starts(sample, held, _affordable(sample, _TRIES), rng)[0]
         if len(held) == count:
             starts = np.vstack([starts, held[None]])
-    sets = _ranked(*sample.alternate(starts, 20, _GAIN / 10))[0][:_RIVALS]
-    exchanged = [_exchanged(sample, each, 2, rng) for each in sets[:2]]
-    return _ranked(*sample.alternate(np.vstack([exchanged, sets]), 30, 1e-12))[0][:_RIVALS]
+    fits = _concentrated(sample, starts, 20, _GAIN / 10)[0][:_SURVIVORS]
+    exchanged = [_exchanged(sample, each, 2, rng) for each in fits[:2]]
+    fits = _concentrated(sample, np.vstack([exchanged, fits]), 30, 1e-12)[0][:_SURVIVORS]
+    free, unknowns = not (refit.constrained or refit.sparse), fits[0].size
+    if final and free and _is_coupled(sample.problem) and unknowns <= _JOINT_UNKNOWNS:
+        generations = min(_GENERATIONS_PER_UNKNOWN * unknowns, _MOST_GENERATIONS)
+        moved = [cross_entropy(sample, each, generations, rng) for each in fits[:2]]
+        return np.vstack([moved, fits[:2]])
+    return fits
 
 
 def _exchanged(sample: Sample, best: Floats, patience: int, rng: np.random.Generator) -> Floats:
-    """Exchange hyperplanes for newcomers, until `patience` tries of each have gained nothing."""
+    """Exchange hyperplanes for new ones, until `patience` tries of each have gained nothing."""
     count, meter, failures = len(best), sample.meter, 0
-    value, tries = sample.alternate(best[None], 0)[1][0], _affordable(sample, _TRIES)
-    while failures < patience * count and value > 0 and meter.total < _EFFORT and not meter.late:
+    root, tries = sample.concentrate(best[None], 0)[1][0], _affordable(sample, _TRIES)
+    while failures < patience * count and root > 0 and meter.total < _EFFORT and not meter.late:
         places = rng.permutation(count)[:_PLACES]
-        rivals = [grown(sample, np.delete(best, k, 0), tries, rng)[:_NEWCOMERS] for k in places]
+        candidates = [
+            greedy_starts(sample, np.delete(best, k, 0), tries, rng)[:_NEWCOMERS] for k in places
+        ]
         if count > _UNPAIRED:
-            rivals += _regrown(sample, best, tries, rng)
-        sets, values = _ranked(*sample.alternate(np.vstack(rivals), 8, _GAIN))
-        failures = 0 if values[0] < value * (1 - _GAIN) else failures + len(places)
-        if values[0] < value:
-            best, value = sets[0], values[0]
+            candidates += _without_the_worst(sample, best, tries, rng)
+        fits, roots = _concentrated(sample, np.vstack(candidates), 8, _GAIN)
+        failures = 0 if roots[0] < root * (1 - _GAIN) else failures + len(places)
+        if roots[0] < root:
+            best, root = fits[0], roots[0]
     return best
 
 
-def _regrown(sample: Sample, best: Floats, tries: int, rng: np.random.Generator) -> list[Floats]:
+def _without_the_worst(
+    sample: Sample, best: Floats, tries: int, rng: np.random.Generator
+) -> list[Floats]:
     """Replace the worst two or three at once. Where they cross structures, none can move alone."""
     labels, distances = sample.nearest(best[None])
-    sizes = np.abs(distances[0]) * sample.kept(distances)[0]
-    order = np.argsort(np.bincount(labels[0], sizes, len(best)), kind="stable")
-    rivals = []
+    losses = np.bincount(labels[0], kept_sizes(sample, distances[0]), len(best))
+    order = np.argsort(losses, kind="stable")
+    candidates = []
     for dropped in (2, 3):
-        sets = best[None, order[:-dropped]]
+        fits = best[None, order[:-dropped]]
         for _ in range(dropped):
-            sets = grown(sample, sets[0], tries, rng)
-        rivals.append(sets[:_NEWCOMERS])
-    return rivals
-
-
-def _ranked(sets: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Return the sets from best to worst, without those that have reached the same value."""
-    order = np.argsort(values, kind="stable")
-    order = order[np.append(True, values[order[1:]] > values[order[:-1]] * (1 + 1e-7))]
-    return sets[order], values[order]
+            fits = greedy_starts(sample, fits[0], tries, rng)
+        candidates.append(fits[:_NEWCOMERS])
+    return candidates
 
 
 def _planes(refit: Refit, thetas: Floats, context: planefit.Context) -> list[planefit.Plane]:

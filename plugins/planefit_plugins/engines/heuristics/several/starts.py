@@ -1,81 +1,81 @@
-"""Sets of hyperplanes to start from: through random rows, or grown one hyperplane at a time."""
+"""Fits of several hyperplanes to start from: random, or greedy, one hyperplane at a time."""
 
 import numpy as np
 
 from planefit_plugins.arrays import TINY, Floats, Indices
-from planefit_plugins.engines.heuristics.several.sample import Sample, smallest
+from planefit_plugins.engines.heuristics.reweighting import smallest
+from planefit_plugins.engines.heuristics.sample import Sample
+from planefit_plugins.engines.heuristics.starts import elemental, through
 
-# Concentration steps of each newcomer.
+# Concentration steps of each new hyperplane.
 _STEPS = 3
-# A newcomer is concentrated on these shares of an even part of the kept rows, in turn.
-_SHARES = (0.8, 0.35)
+# A new hyperplane is concentrated on these fractions of an even part of the kept rows, in turn.
+_FRACTIONS = (0.8, 0.35)
 
 
-def scattered(sample: Sample, sets: int, count: int, rng: np.random.Generator) -> Floats:
-    """Return sets of `count` hyperplanes through random rows, distinct while there are enough."""
-    size = count * max(sample.width - 1 - (sample.refit.problem.pin is not None), 1)
-    orders = rng.random((sets, sample.n)).argsort(axis=1)
-    # Dealt in turn, so that no hyperplane goes without when the rows run out.
-    picks = orders[:, np.arange(size) % sample.n].reshape(sets, -1, count).transpose(0, 2, 1)
-    return _through(sample, picks.reshape(sets * count, -1), rng).reshape(sets, count, -1)
+def random_starts(sample: Sample, starts: int, rng: np.random.Generator) -> Floats:
+    """Return fits whose hyperplanes each pass through random rows."""
+    count = sample.problem.count
+    return elemental(sample, starts * count, rng).reshape(starts, count, -1)
 
 
-def _through(sample: Sample, picks: Indices, rng: np.random.Generator) -> Floats:
-    """Fit a hyperplane to each list of rows."""
-    rows, refit = sample.design[picks], sample.refit
-    thetas = np.tile(np.eye(sample.width)[-1], (len(picks), 1))
-    if refit.problem.axis is None:
-        thetas[:, 1:] = rng.standard_normal((len(picks), sample.width - 1))
-    grams = rows.transpose(0, 2, 1) @ rows * (refit.problem.n / picks.shape[1])
-    thetas = refit(grams, refit.normalised(thetas))
-    # Only through so few rows that it holds them all does the first direction not matter.
-    return thetas if picks.shape[1] < sample.width and not refit.walled else refit(grams, thetas)
+def kept_sizes(sample: Sample, distances: Floats) -> Floats:
+    """Return the size of each kept row's distance, and 0 for the other rows."""
+    sizes = np.zeros(sample.n)
+    if sample.problem.ordered:
+        rows = sample.problem.weights.kept_rows(distances)
+    else:
+        rows = sample.problem.kept_rows(distances)
+    sizes[rows] = np.abs(distances[rows])
+    return sizes
 
 
-def grown(sample: Sample, held: Floats, tries: int, rng: np.random.Generator) -> Floats:
-    """Return sets of the `held` hyperplanes and one more, the most promising first.
+def greedy_starts(sample: Sample, held: Floats, tries: int, rng: np.random.Generator) -> Floats:
+    """Return fits of the `held` hyperplanes and one more, the most promising first.
 
-    Newcomers pass through rows that the others explain badly, or lie along the neighbours of one.
-    Each is then concentrated on the rows that it explains best by comparison.
+    A new hyperplane passes through rows that the others explain badly, or lies along the
+    neighbours of one. It is then concentrated on the rows that it explains best by comparison.
     """
-    n, width, count = sample.n, sample.width, sample.refit.problem.count
-    kept = 3 * n // 4 if sample.weights is None else sample.weights.kept
-    nearest, need = np.full(n, np.inf), np.ones(n)
+    problem, n, width = sample.problem, sample.n, sample.width
+    count, kept = problem.count, problem.weights.kept if problem.ordered else 3 * n // 4
+    need = np.ones(n)
     if len(held):
         nearest = sample.nearest(held[None])[1][0]
         sizes = np.abs(nearest)
         # Beyond this, all rows are equally unexplained, so that no outlier draws every try.
         cap = min(
-            sizes[sample.kept(nearest[None])[0]].max(initial=0.0) or np.inf,
+            kept_sizes(sample, nearest).max() or np.inf,
             float(np.quantile(sizes, 1 - 0.5 / count, method="higher")),
         )
         need = np.fmin(sizes / max(cap, TINY), 1.0) + 1e-3
     picks = rng.choice(n, (tries, width - 1), p=need**2 / (need @ need))
     local = _neighbours(sample, picks[: tries // 2, 0], need, max(2 * width, kept // (8 * count)))
-    thetas = np.vstack([_through(sample, local, rng), _through(sample, picks[tries // 2 :], rng)])
+    thetas = np.vstack([through(sample, local, rng), through(sample, picks[tries // 2 :], rng)])
     for _ in range(_STEPS):
-        ratios = np.abs(thetas @ sample.design.T) / need
-        own = np.empty(ratios.shape, dtype=bool)
-        for k, share in enumerate(_SHARES):
-            turn = slice(k, None, len(_SHARES))
-            own[turn] = smallest(ratios[turn], max(width, int(share * kept / count)))
-        thetas = sample.refitted(own, thetas)
-    sample.meter.tick(500, 20 * (_STEPS + 2) * tries * n)
-    r = -thetas @ sample.design.T
-    r = np.where(np.abs(r) < np.abs(nearest), r if sample.weights is None else np.abs(r), nearest)
-    sets = np.concatenate([np.broadcast_to(held, (tries, *held.shape)), thetas[:, None]], axis=1)
-    if sets.shape[1] == count:
-        values = sample.values(r, sets)
+        ratios, own = sample.nearest(thetas[:, None])[1] / need, np.empty((tries, n))
+        for k, fraction in enumerate(_FRACTIONS):
+            turn = slice(k, None, len(_FRACTIONS))
+            own[turn] = smallest(ratios[turn], max(width, int(fraction * kept / count)))[0]
+        if not problem.ordered and problem.sample_weight is not None:
+            own *= problem.sample_weight
+        thetas = sample.refit(sample.grams(own), thetas)
+    sample.meter.tick(300, 10 * (_STEPS + 2) * tries * n)
+    fits = np.concatenate([np.broadcast_to(held, (tries, *held.shape)), thetas[:, None]], axis=1)
+    distances = sample.nearest(thetas[:, None])[1]
+    if len(held):
+        distances = np.where(np.abs(distances) < np.abs(nearest), distances, nearest)
+    if fits.shape[1] == count:
+        values = sample.weigh(fits, distances)[0]
     else:
-        # Part of a set is judged on its part of the rows, or it would lie across them all.
-        rank = min(n, max(sets.shape[1] * width, int(_SHARES[0] * kept * sets.shape[1] / count)))
-        values = np.partition(np.abs(r), rank - 1, axis=1)[:, :rank].sum(axis=1)
-    return sets[np.argsort(values, kind="stable")]
+        # Part of a fit is judged on its part of the rows, or it would lie across them all.
+        rank = max(fits.shape[1] * width, int(_FRACTIONS[0] * kept * fits.shape[1] / count))
+        values = smallest(distances, rank)[1][1]
+    return fits[np.argsort(values, kind="stable")]
 
 
 def _neighbours(sample: Sample, centres: Indices, need: Floats, count: int) -> Indices:
     """Return the rows nearest to each centre, with well explained rows counted as further."""
-    z = sample.design[:, 1:]
+    z = sample.frame.design[:, 1:]
     lengths = np.vecdot(z, z)
     gaps = np.abs(lengths + lengths[centres, None] - 2 * z[centres] @ z.T) / need**2
     count = min(count, sample.n)

@@ -13,7 +13,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import EPS, Floats, Mask
-from planefit_plugins.engines.heuristics.concentration import central_rows
+from planefit_plugins.engines.heuristics.starts import central_rows
 from planefit_plugins.engines.search.rows.squares import Squares
 
 _MAX_DIRECTIONS = 32

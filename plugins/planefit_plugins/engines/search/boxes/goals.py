@@ -6,10 +6,10 @@ from typing import TypeAlias
 import numpy as np
 
 import planefit
+from planefit_plugins.aggregators.ordered import Ordered
 from planefit_plugins.aggregators.truncated import Truncated
 from planefit_plugins.arrays import Floats, Indices, Mask
-from planefit_plugins.engines.heuristics import consensus
-from planefit_plugins.engines.heuristics.descent import polish
+from planefit_plugins.engines.heuristics.descent import descend
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.boxes.capped_sum import CappedSumBound
 from planefit_plugins.engines.search.boxes.general import GeneralBound
@@ -79,7 +79,12 @@ class Ranks:
         self, frame: planefit.Frame, theta: Floats, meter: Meter, steps: int
     ) -> tuple[Floats, float]:
         """Return a local optimum, with its root."""
-        return polish(frame, self.weights, theta, meter, steps=steps)
+        if self.weights is not frame.problem.weights:
+            own = Ordered(self.weights.lambdas, self.weights.p)
+            frame = replace(
+                frame, problem=replace(frame.problem, aggregator=own, sample_weight=None)
+            )
+        return descend(frame, theta, meter, steps=steps)
 
 
 @dataclass(frozen=True)
@@ -102,7 +107,8 @@ class Capped:
         return self.criterion.value(distances) ** (1 / self.p)
 
     def kept_rows(self, distances: Floats) -> Indices:
-        return consensus.supporters(self.criterion, distances, 2 * self.columns)
+        least = np.argsort(np.abs(distances), kind="stable")[: 2 * self.columns]
+        return np.union1d(least, np.flatnonzero(self.criterion.inliers(distances)))
 
     def typical(self, root: float) -> float:
         return float(min(self.criterion.threshold, root / self.masses.sum() ** (1 / self.p)))
@@ -131,7 +137,7 @@ class Capped:
     def descend(
         self, frame: planefit.Frame, theta: Floats, meter: Meter, steps: int
     ) -> tuple[Floats, float]:
-        return consensus.descend(frame, theta, meter, max(steps, 10))
+        return descend(frame, theta, meter, max(steps, 10))
 
 
 Goal: TypeAlias = Ranks | Capped

@@ -1,0 +1,202 @@
+"""Better fits, with the budget that a proof cannot use.
+
+Each round has three sources of fits. Fresh starts are independent of all that went before, so they
+also show how hard the best fit is to find. Perturbations of the best fits so far explore the many
+local optima that lie close together. Row exchanges then leave the optima at which concentration is
+stuck: they are the feasible solution algorithm of Hawkins (1994).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import TINY, Floats, Indices
+from planefit_plugins.engines.heuristics.descent import descend, inliers
+from planefit_plugins.engines.heuristics.multistart import FEW_ROWS, STARTS, search
+from planefit_plugins.engines.heuristics.reweighting import is_descent, smallest
+from planefit_plugins.engines.heuristics.sample import Sample, ranked
+from planefit_plugins.engines.meter import Meter, affords_frames
+
+# Without a time limit, the share of the work budget that is spent at most. A proof that has used
+# all of the budget still leaves the second share, beyond it.
+_WORK_SHARE = 0.25
+_OVERDRAFT = 0.1
+# With one, the share of the time that is left.
+_TIME_SHARE = 0.8
+# The search ends once fresh starts have found the best fit again in so many rounds.
+_CONFIRMATIONS = 6
+# Objectives this close are the same. Many rows have countless optima within the second share.
+_TIE, _TIE_OF_MANY_ROWS = 1e-9, 3e-5
+# The best fits that are kept, and the perturbations of them in a round: at most so many, or as many
+# as make so many distances.
+_ELITE = 20
+_PERTURBATIONS, _PERTURBED_ROWS = 200, 200_000
+# A perturbation moves the residuals by between these multiples of their typical size.
+_LEAST_MOVE, _MOST_MOVE = 0.1, 4.0
+# An exchange is sought among so many kept rows and as many trimmed ones.
+_EXCHANGE_ROWS = 16
+_MOST_EXCHANGES = 30
+
+
+def improve(
+    problem: planefit.Problem, context: planefit.Context, candidate: planefit.Candidate
+) -> planefit.Candidate:
+    """Spend part of what is left of the budget on a better fit than an unproved candidate's.
+
+    Call it as the last thing in `solve`: `return improve(problem, context, candidate)`. The bound
+    and the stop reason are kept, and the plane is never worse. It returns at once where it has no
+    use: after a proof, with `prove=False`, past the time limit, or for a subproblem with a cutoff.
+
+    Without a time limit it takes at most a quarter of the work budget, and still gets a tenth if
+    the proof used it all. With one it needs time to be left, so a proof that cannot finish should
+    give up early. It stops sooner when the best fit keeps being found again.
+    """
+    context.report(candidate.plane)
+    settings, plane = context.settings, context.incumbent
+    end = _end(context)
+    if (
+        plane is None
+        or not settings.prove
+        or candidate.stop_reason == "interrupted"
+        or candidate.lower_bound >= context.objective * (1 - settings.tol)
+        or context.cutoff < np.inf
+        or context.spent() >= end
+        or not affords_frames(problem, context, 10)
+        or problem.exact_fit(plane) is not None
+    ):
+        return candidate
+    frame = problem.conditioned(inliers(problem, problem.distances(plane)), about=plane)
+    whole = Sample(frame, Meter(context, proving=True))
+    with np.errstate(all="ignore"):
+        elite = _rounds(whole, context, end)
+    assert context.incumbent is not None
+    return replace(
+        candidate,
+        plane=context.incumbent,
+        lower_bound=min(candidate.lower_bound, context.objective),
+        runners_up=tuple(frame.plane(theta) for theta in elite[:, 0]),
+    )
+
+
+def _end(context: planefit.Context) -> float:
+    """Return the value of `context.spent()` at which to stop."""
+    spent = context.spent()
+    if context.settings.time_limit is not None:
+        return spent + _TIME_SHARE * (1 - spent)
+    return min(spent + _WORK_SHARE, 1 + _OVERDRAFT)
+
+
+def _rounds(whole: Sample, context: planefit.Context, end: float) -> Floats:
+    """Search, and report each better plane. Return the best distinct fits that were seen."""
+    # A stream of its own, so that it does not repeat the starts of the first fit.
+    rng = np.random.default_rng([context.settings.seed, 1])
+    tie = _TIE if whole.n <= FEW_ROWS else _TIE_OF_MANY_ROWS
+    start = whole.refit.oriented(whole.refit.normalised(np.eye(whole.width)[-1]))
+    elite, roots = whole.concentrate(start[None, None], 0)
+    seen = elite, roots
+    gained = begun = context.spent()
+    confirmations = 0
+    # It also ends when half of the allowance has passed without a gain.
+    while confirmations < _CONFIRMATIONS and context.spent() < min(end, gained + (end - begun) / 2):
+        best = roots[0]
+        fresh = _polished(whole, search(whole, STARTS, rng), context, end)
+        nearby = ranked(*whole.concentrate(_perturbed(whole, elite, rng), 30, tie / 10))[0]
+        found = fresh, _polished(whole, nearby, context, end)
+        elite, roots = _merged((elite, roots), *found, size=_ELITE)
+        seen = _merged(seen, *found, size=10 * _ELITE)
+        if roots[0] < best:
+            context.report(whole.frame.plane(descend(whole.frame, elite[0, 0], whole.meter, 3)[0]))
+        if roots[0] < best * (1 - tie):
+            gained, confirmations = context.spent(), 0
+        else:
+            confirmations += fresh[1][0] <= best * (1 + tie)
+    return seen[0]
+
+
+def _merged(*groups: tuple[Floats, Floats], size: int) -> tuple[Floats, Floats]:
+    fits, roots = ranked(np.vstack([g[0] for g in groups]), np.hstack([g[1] for g in groups]))
+    return fits[:size], roots[:size]
+
+
+def _perturbed(sample: Sample, elite: Floats, rng: np.random.Generator) -> Floats:
+    """Return random moves of the best fits, more of them from the better ones.
+
+    The frame is white, so the length of a move is about what it does to a typical residual.
+    """
+    count = min(_PERTURBATIONS, max(2, _PERTURBED_ROWS // sample.n))
+    parents = elite[(len(elite) * rng.random(count) ** 2).astype(np.intp)]
+    distances = sample.nearest(elite[:1])[1][0]
+    typical = np.sqrt(np.mean(distances[inliers(sample.problem, distances)] ** 2))
+    lengths = typical * _LEAST_MOVE * (_MOST_MOVE / _LEAST_MOVE) ** rng.random((count, 1, 1))
+    moves = lengths * rng.standard_normal(parents.shape) / np.sqrt(sample.width - 1)
+    moves[..., -1] = 0.0
+    return sample.refit.normalised(parents + moves)
+
+
+def _polished(
+    sample: Sample, fits: Floats, context: planefit.Context, end: float
+) -> tuple[Floats, Floats]:
+    """Take the first of some concentrated fits further, and return them ranked."""
+    problem = sample.problem
+    fits, roots = sample.concentrate(fits[: min(_ELITE, max(1, 20_000 // sample.n))], 0)
+    if problem.ordered and problem.weights.kept < sample.n <= 10 * FEW_ROWS:
+        moving = np.arange(len(fits))
+        for _ in range(_MOST_EXCHANGES):
+            if not len(moving) or context.spent() >= end:
+                break
+            moved, reached = sample.concentrate(exchanged(sample, fits[moving]), 10)
+            better = reached < roots[moving] * (1 - _TIE)
+            moving = moving[better]
+            fits[moving], roots[moving] = moved[better], reached[better]
+    if not is_descent(problem) or sample.refit.options is not None:
+        # Least squares only stood in for the objective, so the best few descend on it.
+        fits = ranked(fits, roots)[0][: 3 if sample.n <= FEW_ROWS else 1]
+        descents = [descend(sample.frame, theta, sample.meter, 10) for theta in fits[:, 0]]
+        fits = sample.refit.normalised(np.array([[theta] for theta, _ in descents]))
+        roots = np.array([root for _, root in descents])
+    return ranked(fits, roots)
+
+
+def exchanged(sample: Sample, fits: Floats) -> Floats:
+    """Refit each fit after the exchange of a kept row for a trimmed one that does best.
+
+    With the residuals e and the hat matrix h of least squares on the kept rows, dropping row i and
+    adding row j changes the sum of squares by
+
+        (e_j² (1 − h_ii) − e_i² (1 + h_jj) + 2 e_i e_j h_ij) / ((1 − h_ii)(1 + h_jj) + h_ij²).
+
+    A concentration step sees only e_j² − e_i², and so misses the rows of high leverage. In a frame
+    about a fit near these, the regression is that of the last column on the others.
+    """
+    thetas, z = fits[:, 0], sample.frame.design[:, :-1]
+    errors = sample.nearest(fits)[1]
+    shares, (cuts, *_) = smallest(errors, sample.problem.weights.kept)
+    errors /= np.maximum(cuts, TINY)[:, None]
+    grams = sample.grams(shares)[:, :-1, :-1]
+    # The ridge gives a huge leverage to a row that no kept row predicts, as of an unused level.
+    ridges = 1e-9 * np.fmax(np.einsum("bii->bi", grams), 1.0)
+    inverses = np.linalg.inv(np.nan_to_num(grams) + ridges[:, None] * np.eye(z.shape[1]))
+    sample.meter.tick(60, errors.size * (20 + 2 * sample.width) + 30_000 * len(fits))
+    leverages = np.array([np.vecdot(z @ inverse, z) for inverse in inverses])
+    alone = errors**2 / np.where(shares > 0, np.maximum(1 - leverages, 1e-7), 1 + leverages)
+    kept = sample.problem.weights.kept
+    leaving = _least(np.where(shares > 0, -alone, np.inf), kept)
+    joining = _least(np.where(shares > 0, np.inf, alone), sample.n - kept)
+    each = np.arange(len(fits))[:, None]
+    e_i, e_j = errors[each, leaving][:, :, None], errors[each, joining][:, None]
+    h_i, h_j = leverages[each, leaving][:, :, None], leverages[each, joining][:, None]
+    h_ij = z[leaving] @ inverses @ z[joining].transpose(0, 2, 1)
+    divisors = (1 - h_i) * (1 + h_j) + h_ij**2
+    changes = (e_j**2 * (1 - h_i) - e_i**2 * (1 + h_j) + 2 * e_i * e_j * h_ij) / divisors
+    changes = np.where(divisors > 1e-7, np.fmin(changes, np.inf), np.inf)
+    i, j = np.divmod(changes.reshape(len(fits), -1).argmin(axis=1), joining.shape[1])
+    rows = each[:, 0]
+    shares[rows, leaving[rows, i]], shares[rows, joining[rows, j]] = 0.0, 1.0
+    return sample.refit(sample.grams(shares), thetas)[:, None]
+
+
+def _least(scores: Floats, available: int) -> Indices:
+    """Return the rows with the least few scores, for each fit."""
+    count = min(_EXCHANGE_ROWS, available)
+    return np.argpartition(scores, count - 1, axis=1)[:, :count]

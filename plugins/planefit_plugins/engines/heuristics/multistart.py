@@ -1,0 +1,215 @@
+"""The multistart: reweighted least squares from many starts, on growing samples.
+
+All starts take their steps together, on a small sample. Fewer and fewer go on, on larger and larger
+samples, as in FAST-LTS (Rousseeuw and Van Driessen 2006). They are always ranked by the true
+objective, and the last few descend on it exactly. Under a threshold, the number of starts follows
+from the best one's share of inliers, as in RANSAC.
+
+`stages` serves any number of hyperplanes. The rest of this module is for one.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import Floats
+from planefit_plugins.engines.heuristics.descent import descend, inliers
+from planefit_plugins.engines.heuristics.reweighting import is_descent, smallest
+from planefit_plugins.engines.heuristics.sample import Sample, ranked, subproblem
+from planefit_plugins.engines.heuristics.starts import (
+    central_rows,
+    elemental,
+    elemental_size,
+    shared_value,
+)
+from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
+
+#: Enough that half the rows may be outliers in 7 columns, or 15% in 28.
+STARTS = 500
+#: Up to this many rows, several finalists can afford a full exact descent.
+FEW_ROWS = 3000
+#: Each sample is so many times larger than the one before.
+GROWTH = 7
+# The first has this many rows, or more if few are kept.
+_FIRST_SAMPLE = 300
+# Of many rows, so many are searched, and only the finalists see the rest.
+_POOL = 20_000
+# Concentration steps on the first sample, and on each later one.
+_FIRST_STEPS = 30
+_LATER_STEPS = 12
+# The best fits go on to the next sample: at most so many, or as many as make so many distances.
+_SURVIVORS = 10
+_SURVIVING_ROWS = 40_000
+# So do a few rivals, whatever their rank. Fits that share this much of their nearest rows are not
+# rivals.
+_RIVALS = 3
+_SAME = 0.6
+# Under a threshold: the chance of never drawing a set of inliers (a noisy one is often not enough,
+# hence so small), the most starts, and how many of them take steps.
+_MISS = 1e-9
+_MOST_STARTS = 30_000
+_CONSENSUS = 60
+
+
+def stages(
+    whole: Sample, size: int, rng: np.random.Generator, screen: Callable[[Sample], Floats]
+) -> Iterator[tuple[Sample, Floats]]:
+    """Yield samples that grow from `size` rows to the whole, each with its fits, the best first.
+
+    `screen` finds the fits of the first sample. The caller may improve any of them in place.
+    """
+    fits = None
+    while True:
+        sample = whole.subsample(size, rng) if 2 * size <= whole.n else whole
+        if fits is None:
+            fits = screen(sample)
+        else:
+            fits = ranked(*sample.concentrate(fits, _LATER_STEPS))[0]
+        yield sample, fits
+        if sample is whole:
+            return
+        size *= GROWTH
+        going = set(range(min(_SURVIVORS, max(1, _SURVIVING_ROWS // min(size, whole.n)))))
+        if whole.n > FEW_ROWS:
+            going.update(_rivals(sample.problem, sample.nearest(fits)[1]))
+        fits = fits[[k for k in sorted(going) if k < len(fits)]]
+
+
+def _rivals(problem: planefit.Problem, distances: Floats) -> list[int]:
+    """Of fits in order of merit, return the first of each of a few groups that keep other rows.
+
+    A sample may rank two structures the wrong way round, and the best fits may all be of one.
+    """
+    kept = problem.weights.kept if problem.ordered else len(problem.kept_rows(distances[0]))
+    count = max(1, min(kept, problem.n // 2))
+    rows = smallest(distances, count)[0]
+    # Under a threshold, structures are small and many.
+    most = _RIVALS if problem.ordered else max(_RIVALS, _SURVIVING_ROWS // (GROWTH * problem.n))
+    leaders: list[int] = []
+    apart = np.ones(len(distances), dtype=bool)
+    while len(leaders) < most and apart.any():
+        leaders.append(int(np.argmax(apart)))
+        apart &= rows @ rows[leaders[-1]] < _SAME * count
+    return leaders
+
+
+def multistart(
+    problem: planefit.Problem, context: planefit.Context, starts: int = STARTS
+) -> planefit.Plane:
+    """Return a good plane under λ or a separable loss, and report it to `context`."""
+    meter, rng = Meter(context), np.random.default_rng(context.settings.seed)
+    if problem.n * starts > 10_000:
+        warm_allocator()
+    size = max(_POOL, _first_size(problem))
+    with np.errstate(all="ignore"):
+        if problem.n < 3 * size:
+            for plane in _finalists(problem, starts, rng, meter):
+                context.report(plane)
+        else:
+            pool = subproblem(problem, np.sort(rng.choice(problem.n, size, replace=False)))
+            _finish(problem, context, pool, list(_finalists(pool, starts, rng, meter)))
+    assert context.incumbent is not None
+    return problem.exact_fit(context.incumbent) or context.incumbent
+
+
+def _finish(
+    problem: planefit.Problem,
+    context: planefit.Context,
+    pool: planefit.Problem,
+    planes: list[planefit.Plane],
+) -> None:
+    """Report the best of a pool's planes, and descend from it on all the rows."""
+    planes = sorted(filter(None, map(pool.repaired, planes)), key=pool.objective)
+    context.report(planes[0])
+    if not affords_frames(problem, context, 3):
+        return
+    if not is_quadratic(problem):
+        for k in _rivals(pool, pool.weighted(np.array(list(map(pool.distances, planes)))))[1:]:
+            context.report(planes[k])
+    plane, meter = context.incumbent or planes[0], Meter(context)
+    frame = problem.conditioned(inliers(problem, plane.at(problem.points)), about=plane)
+    theta = np.eye(frame.design.shape[1])[-1]
+    if not is_quadratic(problem):
+        whole = Sample(frame, meter)
+        theta = whole.refit.oriented(whole.refit.normalised(theta))
+        theta = whole.concentrate(theta[None, None], _LATER_STEPS)[0][0, 0]
+    if not is_descent(problem) or problem.options or is_quadratic(problem):
+        theta = descend(frame, theta, meter, 3)[0]
+    context.report(frame.plane(theta))
+
+
+def is_quadratic(problem: planefit.Problem) -> bool:
+    """Say whether this is plain least squares, where every descent ends at the optimum."""
+    if not (problem.ordered and problem.weights.constant and problem.weights.p == 2):
+        return False
+    euclidean = problem.axis is not None or problem.residual.euclidean_factor(problem.d) is not None
+    return euclidean and problem.options <= {"sample_weight", "equalities"}
+
+
+def _finalists(
+    problem: planefit.Problem, starts: int, rng: np.random.Generator, meter: Meter
+) -> Iterator[planefit.Plane]:
+    """Yield a first plane at once, and then the best that the search finds."""
+    yield problem.witness
+    if problem.ordered and (plane := shared_value(problem)) is not None:
+        yield plane
+    frame = problem.conditioned(central_rows(problem))
+    if is_quadratic(problem):
+        # No kernel is needed, so least squares never waits for the compiler.
+        yield frame.plane(descend(frame, np.eye(frame.design.shape[1])[-1], Meter(), 10)[0])
+        return
+    whole = Sample(frame, meter)
+    fits = search(whole, starts, rng)
+    small, exact = problem.n <= FEW_ROWS, is_descent(problem) and whole.refit.options is None
+    if not small:
+        yield from (frame.plane(theta) for theta in fits[1:, 0])
+    for (theta,) in fits[: 2 + starts // 200 if small and not exact else 1]:
+        if not exact:
+            yield frame.plane(theta)
+        yield frame.plane(descend(frame, theta, meter, 50 if small else 3)[0])
+
+
+def search(whole: Sample, starts: int, rng: np.random.Generator) -> Floats:
+    """Return the best fits of one hyperplane that so many starts lead to, the best first."""
+    size = _first_size(whole.problem)
+    for sample, fits in stages(whole, size, rng, lambda first: _screen(first, starts, rng)):
+        if whole.meter.late:
+            break
+        if sample is not whole and not is_descent(whole.problem):
+            # Least squares only stands in for this criterion, so descend on it while it is cheap.
+            fits[0] = sample.refit.normalised(descend(sample.frame, fits[0, 0], whole.meter, 8)[0])
+    return fits
+
+
+def _first_size(problem: planefit.Problem) -> int:
+    """Return a size of sample that keeps several rows for each unknown."""
+    if not problem.ordered:
+        return max(2 * _FIRST_SAMPLE, 32 * (problem.d + 1))
+    return max(_FIRST_SAMPLE, 8 * (problem.d + 1) * problem.n // problem.weights.kept)
+
+
+def _screen(sample: Sample, starts: int, rng: np.random.Generator) -> Floats:
+    """Give every start two steps, and the best tenth as many as they need."""
+    level = np.eye(sample.width)[-1:]
+    fits = sample.refit.oriented(sample.refit.normalised(level))[:, None]
+    if sample.problem.ordered:
+        fits = np.vstack([fits, elemental(sample, starts, rng)[:, None]])
+        fits = ranked(*sample.concentrate(fits, 2))[0][: max(3, starts // 10)]
+    else:
+        fits = np.vstack([fits, _consensus(sample, rng)])
+    return ranked(*sample.concentrate(fits, _FIRST_STEPS))[0]
+
+
+def _consensus(sample: Sample, rng: np.random.Generator) -> Floats:
+    """Draw starts until one with the best's share of inliers would almost surely have come up."""
+    fits, roots, drawn, wanted = np.empty((0, 1, sample.width)), np.empty(0), 0, STARTS
+    while drawn < wanted and not (drawn and sample.meter.late):
+        fresh, reached = sample.concentrate(elemental(sample, STARTS, rng)[:, None], 0)
+        fits, roots = ranked(np.vstack([fits, fresh]), np.append(roots, reached), 0.0)
+        fits, roots, drawn = fits[:_CONSENSUS], roots[:_CONSENSUS], drawn + STARTS
+        share = len(sample.problem.kept_rows(sample.nearest(fits[:1])[1][0])) / sample.n
+        chance = max(share ** elemental_size(sample), 1e-9)
+        wanted = min(_MOST_STARTS, math.ceil(-math.log(_MISS) / chance))
+    return fits

@@ -1,0 +1,148 @@
+"""Weight functions: what a criterion makes of distances, and how much each row counts in a refit.
+
+A row's weight in one least squares step is called its share, to keep it apart from λ and from the
+user's `sample_weight`. Where the criterion is concave in the squared distances, the shares are its
+slopes in them. Then the weighted squares lie above the criterion and touch it, so no step can raise
+it: this is iteratively reweighted least squares (IRLS). Elsewhere least squares on the kept rows
+only stands in for the criterion.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import TINY, Floats
+
+# For p < 2 the slope at 0 is infinite, so each row is taken to be further by this share of the
+# mean distance.
+_SOFTENING = 0.05
+
+
+class Reweighting(Protocol):
+    """A criterion, as the concentration steps see it."""
+
+    @property
+    def p(self) -> float:
+        """The power of the distances in which the criterion is measured."""
+
+    def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
+        """Map (fits, n) to the p-th root of each loss, and each row's share up to a factor."""
+
+    def growth(self, distances: Floats, roots: Floats) -> Floats:
+        """Return half the rate at which each loss grows as its distances are stretched.
+
+        For a sum of squares that is the sum itself, so it gives the shares their due factor.
+        """
+
+
+def reweighting_of(problem: planefit.Problem) -> Reweighting:
+    """Return the weight function of a problem's criterion."""
+    if problem.ordered:
+        return _Ranked(problem.weights)
+    if isinstance(problem.criterion, planefit.SeparableLoss):
+        return _Separable(problem.criterion)
+    return _Opaque(problem)
+
+
+def is_descent(problem: planefit.Problem) -> bool:
+    """Say whether a step's weighted squares touch the criterion from above."""
+    if problem.ordered:
+        return problem.weights.p == 2 and problem.weights.non_increasing
+    return isinstance(problem.criterion, planefit.SeparableLoss) and problem.criterion.p == 2
+
+
+def smallest(distances: Floats, count: int) -> tuple[Floats, Floats]:
+    """Mark each fit's `count` smallest distances with 1, and give their ℓ∞, ℓ1 and ℓ2 norms."""
+    from planefit_plugins.engines.heuristics.kernels import trim
+
+    shares, norms = np.empty(distances.shape), np.empty((3, len(distances)))
+    trim(np.ascontiguousarray(distances), min(count, distances.shape[1]), shares, norms)
+    return shares, norms
+
+
+def slopes_of(loss: planefit.SeparableLoss, distances: Floats) -> Floats:
+    """Return each row's slope in ε^p. One that is infinite, at ε = 0, gets the largest other."""
+    slopes = np.fmax(loss.weight(np.abs(distances)), 0.0, dtype=np.float64, order="C")
+    if slopes.max() == np.inf:
+        slopes = np.minimum(slopes, slopes.max(where=slopes < np.inf, initial=TINY))
+    slopes *= loss.sample_weight
+    return slopes
+
+
+def _softened(shares: Floats, distances: Floats, p: float) -> Floats:
+    """Turn slopes in ε^p into slopes in ε², for p < 2."""
+    sizes = np.where(shares > 0, np.abs(distances), 0.0)
+    typical = np.vecdot(shares, sizes) / np.maximum(shares.sum(axis=1), TINY)
+    sizes /= np.maximum(typical, TINY)[:, None]
+    sizes += _SOFTENING
+    return np.fmax(shares * sizes ** (p - 2), 0.0)
+
+
+@dataclass(frozen=True)
+class _Ranked:
+    """Σ λ_i ε_(i)^p."""
+
+    weights: planefit.Weights
+
+    @property
+    def p(self) -> float:
+        return self.weights.p
+
+    def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
+        weights, p = self.weights, self.weights.p
+        if weights.non_increasing and not weights.block:
+            shares, order = np.empty(distances.shape), np.argsort(np.abs(distances), axis=1)
+            np.put_along_axis(shares, order, weights.lambdas / weights.lambdas[0], axis=1)
+        else:
+            shares, norms = smallest(distances, weights.kept)
+        if weights.quantile or (weights.block and not weights.skipped and p in (1, 2)):
+            height = weights.lambdas[weights.skipped] ** (1 / p)
+            roots = height * norms[0 if weights.quantile else int(p)]
+        else:
+            roots = weights.root(distances)
+        concave = p < 2 and weights.non_increasing
+        return roots, _softened(shares, distances, p) if concave else shares
+
+    def growth(self, distances: Floats, roots: Floats) -> Floats:
+        return self.p / 2 * roots**self.p
+
+
+@dataclass(frozen=True)
+class _Separable:
+    """Σ sample_weight_i ρ(ε_i), with ρ concave in ε^p."""
+
+    loss: planefit.SeparableLoss
+
+    @property
+    def p(self) -> float:
+        return self.loss.p
+
+    def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
+        roots = self.loss.value(distances) ** (1 / self.p)
+        shares = slopes_of(self.loss, distances)
+        shares /= np.maximum(shares.max(axis=1, keepdims=True), TINY)
+        return roots, _softened(shares, distances, self.p) if self.p < 2 else shares
+
+    def growth(self, distances: Floats, roots: Floats) -> Floats:
+        sizes = np.minimum(np.abs(distances), self.loss.threshold)
+        return self.p / 2 * np.vecdot(slopes_of(self.loss, distances), sizes**self.p)
+
+
+@dataclass(frozen=True)
+class _Opaque:
+    """A criterion that offers only its value and its inliers."""
+
+    problem: planefit.Problem
+    p: float = 1.0
+
+    def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
+        problem = self.problem
+        shares = np.array([problem.criterion.inliers(each) for each in distances], dtype=np.float64)
+        if problem.sample_weight is not None:
+            shares *= problem.sample_weight
+        return problem.loss(distances), shares
+
+    def growth(self, distances: Floats, roots: Floats) -> Floats:
+        return roots

@@ -1,0 +1,74 @@
+"""Hyperplanes to start from, and the rows on which their frame is whitened."""
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import Floats, Indices, upper_median
+from planefit_plugins.engines.heuristics.sample import Sample
+
+# In a white frame, a row further out than this is scaled down before a start is put through it, or
+# its square would swamp the other rows'.
+_FAR = 10.0
+
+
+def central_rows(problem: planefit.Problem) -> Indices:
+    """Return rows of a sample that are near the median in every column, to whiten on."""
+    rows = np.arange(0, problem.n, max(1, problem.n // 1000))
+    points = problem.points[rows]
+    offsets = np.abs(points - upper_median(points))
+    remoteness = np.argsort(np.argsort(offsets, axis=0, kind="stable"), axis=0).max(axis=1)
+    return np.sort(rows[np.argsort(remoteness, kind="stable")[: (len(rows) + problem.d) // 2 + 1]])
+
+
+def shared_value(problem: planefit.Problem) -> planefit.Plane | None:
+    """Return x_j = c if the kept rows could share one value. In large units, refits miss it."""
+    sample = problem.points[:: max(1, problem.n // 1000)]
+    middle = upper_median(sample)
+    shares = np.count_nonzero(sample == middle, axis=0) * (problem.lengths > 0)
+    if shares.max() < 0.9 * len(sample) * problem.weights.kept / problem.n:
+        return None
+    return planefit.Plane(np.eye(1, problem.d, int(shares.argmax()))[0], middle)
+
+
+def elemental_size(sample: Sample) -> int:
+    """Return how many rows determine a hyperplane."""
+    return max(1, sample.width - 1 - (sample.problem.pin is not None))
+
+
+def elemental(sample: Sample, count: int, rng: np.random.Generator) -> Floats:
+    """Return `count` hyperplanes, each through random rows that determine it.
+
+    Where 0/1 columns code factors, most sets of rows miss some level, and would leave its
+    coefficient open. So a row is taken only if it is independent of those before it.
+    """
+    from planefit_plugins.engines.heuristics.kernels import draw_independent
+
+    picks = np.empty((count, elemental_size(sample)), dtype=np.intp)
+    # Along one axis, it is the predictors that must be independent.
+    columns = sample.columns if sample.problem.axis is None else sample.columns[:-1]
+    draw_independent(columns, int(rng.integers(1, 2**31 - 1)), picks)
+    return through(sample, picks, rng)
+
+
+def through(sample: Sample, picks: Indices, rng: np.random.Generator) -> Floats:
+    """Fit an allowed hyperplane to each list of rows, (starts, rows), by least squares."""
+    refit, (starts, size), width = sample.refit, picks.shape, sample.width
+    sample.meter.tick(40, starts * width**2 * (30 + size))
+    thetas = np.zeros((starts, width))
+    thetas[:, -1] = 1.0
+    if sample.problem.axis is None:
+        thetas[:, 1:] = rng.standard_normal((starts, width - 1))
+    thetas = refit.oriented(refit.normalised(thetas))
+    # Only through so few rows that it holds them all does the first direction not matter.
+    rounds = 1 if size < width and not refit.constrained else 2
+    done = 0
+    for batch in sample.batches(thetas[:, None]):
+        part, done = slice(done, done + len(batch)), done + len(batch)
+        rows = sample.frame.design[picks[part]]
+        if np.abs(rows).max() > _FAR:
+            rows /= np.maximum(np.abs(rows).max(axis=2, keepdims=True) / _FAR, 1.0)
+        grams = np.ascontiguousarray(rows.transpose(0, 2, 1)) @ rows * (sample.n / size)
+        for _ in range(rounds):
+            # Only a count of predictors can be weighed against so few rows.
+            thetas[part] = refit.oriented(refit(grams, thetas[part], penalised=refit.sparse))
+    return thetas
