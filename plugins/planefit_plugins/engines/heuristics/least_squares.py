@@ -56,6 +56,12 @@ class Refit:
         """Scale each θ to N = 1, so that residuals are distances. One with N = 0 is not finite."""
         return thetas / self.frame.dual_norm(thetas[..., 1:])[..., None]
 
+    def directions(self, thetas: Floats) -> Floats:
+        """Return (0, k) for each θ, where k is the direction in which points project onto it."""
+        directions = np.zeros(thetas.shape)
+        directions[:, 1:] = self.frame.direction(thetas[:, 1:])
+        return directions
+
     def oriented(self, thetas: Floats) -> Floats:
         """Return each θ or its opposite, whichever is nearer to the inequalities."""
         return thetas if self.options is None else self.options.oriented(thetas)
@@ -96,8 +102,7 @@ class Refit:
         """
         from planefit_plugins.engines.heuristics.kernels import solve
 
-        directions = np.zeros(thetas.shape)
-        directions[:, 1:] = self.frame.direction(thetas[:, 1:])
+        directions = self.directions(thetas)
         if self.options is not None or self.sparse:
             moved = self.normalised(self._with_options(grams, directions, thetas, penalised))
             return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, thetas)
@@ -105,6 +110,12 @@ class Refit:
         self.least_pivot = solve(grams, directions, moved, _RIDGE)
         # Along one axis, holding k·v holds N.
         return moved if self.problem.axis is not None else self.normalised(moved)
+
+    def covariances(self, grams: Floats, directions: Floats) -> Floats:
+        """Return each G⁻¹ among the moves that hold direction·θ."""
+        inverses, _, held = _regular_inverses(grams, directions)
+        _impose(inverses, np.zeros(held.shape), held, 0.0)
+        return inverses
 
     def _with_options(
         self, grams: Floats, directions: Floats, thetas: Floats, penalised: bool
@@ -118,17 +129,8 @@ class Refit:
             slopes = self._normals[self._predictors]
         if kind == "l2":
             grams, slopes = grams + alpha * slopes.T @ slopes, slopes[:0]
-        diagonals = np.einsum("bii->bi", grams)
-        floors = _RIDGE * np.where(diagonals[:, :1] > 0, diagonals[:, :1], 1.0)
-        lengths = np.sqrt(np.maximum(diagonals, floors))
-        units = directions / lengths
-        units /= np.abs(units).max(axis=1, keepdims=True)
-        scales = lengths[:, :, None] * lengths[:, None, :]
-        # As in `kernels.solve`, u uᵀ is constant on the slice, and makes the matrix regular.
-        regular = np.nan_to_num(grams / scales + units[:, :, None] * units[:, None, :])
-        inverses = np.linalg.inv(regular + _RIDGE * np.eye(thetas.shape[1])) / scales
-        unrestricted, held = inverses.copy(), units * lengths
-        moved = _times(inverses, _RIDGE * lengths**2 * thetas)
+        inverses, ridges, held = _regular_inverses(grams, directions)
+        unrestricted, moved = inverses.copy(), _times(inverses, ridges * thetas)
         _impose(inverses, moved, held, np.vecdot(held, thetas))
         if self.sparse:
             self._drop_predictors(inverses, moved, alpha if kind == "l0" else 0.0)
@@ -170,6 +172,23 @@ class Refit:
         moves *= (np.vecdot(moves, rows) > 1e-9 * np.vecdot(rows @ unrestricted, rows))[..., None]
         limits = [(0.0, np.inf)] * inequalities.shape[1] + [(-alpha / 2, alpha / 2)] * len(slopes)
         hildreth(rows, moves, np.array(limits).reshape(-1, 2), thetas, _SWEEPS)
+
+
+def _regular_inverses(grams: Floats, directions: Floats) -> tuple[Floats, Floats, Floats]:
+    """Invert G + diag(ridges) + u uᵀ, as in `kernels.solve`. Return those, the ridges and u.
+
+    u is the direction, scaled to suit G.
+    """
+    diagonals = np.einsum("bii->bi", grams)
+    floors = _RIDGE * np.where(diagonals[:, :1] > 0, diagonals[:, :1], 1.0)
+    lengths = np.sqrt(np.maximum(diagonals, floors))
+    units = directions / lengths
+    units /= np.abs(units).max(axis=1, keepdims=True)
+    scales = lengths[:, :, None] * lengths[:, None, :]
+    regular = grams / scales + units[:, :, None] * units[:, None, :]
+    regular[~np.isfinite(regular)] = 0.0
+    inverses = np.linalg.inv(regular + _RIDGE * np.eye(grams.shape[1])) / scales
+    return inverses, _RIDGE * lengths**2, units * lengths
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

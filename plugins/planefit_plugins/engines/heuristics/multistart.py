@@ -18,6 +18,7 @@ from planefit_plugins.arrays import Floats
 from planefit_plugins.engines.heuristics.descent import descend, inliers
 from planefit_plugins.engines.heuristics.reweighting import is_descent, smallest
 from planefit_plugins.engines.heuristics.sample import Sample, ranked, subproblem
+from planefit_plugins.engines.heuristics.smoothing import smoothed
 from planefit_plugins.engines.heuristics.starts import (
     central_rows,
     elemental,
@@ -39,6 +40,10 @@ _POOL = 20_000
 # Concentration steps on the first sample, and on each later one.
 _FIRST_STEPS = 30
 _LATER_STEPS = 12
+# Steps of graduated smoothing, for one rank.
+_SMOOTHING_STEPS = 25
+# Where least squares only stands in for the objective, a gain below this share is not worth a step.
+_ROUGH_GAIN = 1e-4
 # The best fits go on to the next sample: at most so many, or as many as make so many distances.
 _SURVIVORS = 10
 _SURVIVING_ROWS = 40_000
@@ -46,6 +51,7 @@ _SURVIVING_ROWS = 40_000
 # rivals.
 _RIVALS = 3
 _SAME = 0.6
+_MOST_DISTANCES = 200_000
 # Under a threshold: the chance of never drawing a set of inliers (a noisy one is often not enough,
 # hence so small), the most starts, and how many of them take steps.
 _MISS = 1e-9
@@ -63,18 +69,27 @@ def stages(
     fits = None
     while True:
         sample = whole.subsample(size, rng) if 2 * size <= whole.n else whole
-        if fits is None:
-            fits = screen(sample)
-        else:
-            fits = ranked(*sample.concentrate(fits, _LATER_STEPS))[0]
+        fits = screen(sample) if fits is None else _concentrated(sample, fits, _LATER_STEPS)
         yield sample, fits
         if sample is whole:
             return
         size *= GROWTH
-        going = set(range(min(_SURVIVORS, max(1, _SURVIVING_ROWS // min(size, whole.n)))))
-        if whole.n > FEW_ROWS:
-            going.update(_rivals(sample.problem, sample.nearest(fits)[1]))
-        fits = fits[[k for k in sorted(going) if k < len(fits)]]
+        count = min(_SURVIVORS, max(1, _SURVIVING_ROWS // min(size, whole.n)))
+        fits = _survivors(sample, fits, count, whole.n > FEW_ROWS)
+
+
+def _concentrated(sample: Sample, fits: Floats, steps: int) -> Floats:
+    """Return the distinct fits that concentration leads to, the best first."""
+    gain = 1e-9 if is_descent(sample.problem) else _ROUGH_GAIN
+    return ranked(*sample.concentrate(fits, steps, gain))[0]
+
+
+def _survivors(sample: Sample, fits: Floats, count: int, with_rivals: bool) -> Floats:
+    """Of fits in order of merit, return the first `count`, and perhaps their rivals."""
+    if not with_rivals or len(fits) <= count:
+        return fits[:count]
+    rivals = _rivals(sample.problem, sample.nearest(fits[: _MOST_DISTANCES // sample.n + 1])[1])
+    return fits[sorted({*range(count), *rivals})]
 
 
 def _rivals(problem: planefit.Problem, distances: Floats) -> list[int]:
@@ -134,7 +149,8 @@ def _finish(
     if not is_quadratic(problem):
         whole = Sample(frame, meter)
         theta = whole.refit.oriented(whole.refit.normalised(theta))
-        theta = whole.concentrate(theta[None, None], _LATER_STEPS)[0][0, 0]
+        fits = _concentrated(whole, theta[None, None], _LATER_STEPS)
+        theta = (smoothed(whole, fits, _LATER_STEPS) if _is_one_rank(problem) else fits)[0, 0]
     if not is_descent(problem) or problem.options or is_quadratic(problem):
         theta = descend(frame, theta, meter, 3)[0]
     context.report(frame.plane(theta))
@@ -173,14 +189,23 @@ def _finalists(
 
 def search(whole: Sample, starts: int, rng: np.random.Generator) -> Floats:
     """Return the best fits of one hyperplane that so many starts lead to, the best first."""
-    size = _first_size(whole.problem)
-    for sample, fits in stages(whole, size, rng, lambda first: _screen(first, starts, rng)):
+    size, many = _first_size(whole.problem), whole.n > FEW_ROWS
+    for sample, fits in stages(whole, size, rng, lambda s: _screen(s, starts, many, rng)):
         if whole.meter.late:
             break
-        if sample is not whole and not is_descent(whole.problem):
+        if _is_one_rank(sample.problem):
+            if sample is whole:
+                count = len(fits) if whole.n <= FEW_ROWS else 1
+                return np.vstack([smoothed(whole, fits[:count], _SMOOTHING_STEPS), fits[count:]])
+        elif sample is not whole and not is_descent(whole.problem):
             # Least squares only stands in for this criterion, so descend on it while it is cheap.
             fits[0] = sample.refit.normalised(descend(sample.frame, fits[0, 0], whole.meter, 8)[0])
     return fits
+
+
+def _is_one_rank(problem: planefit.Problem) -> bool:
+    """Say whether the criterion is a single rank, other than the largest, which is convex."""
+    return problem.ordered and problem.weights.quantile and problem.weights.kept < problem.n
 
 
 def _first_size(problem: planefit.Problem) -> int:
@@ -190,16 +215,17 @@ def _first_size(problem: planefit.Problem) -> int:
     return max(_FIRST_SAMPLE, 8 * (problem.d + 1) * problem.n // problem.weights.kept)
 
 
-def _screen(sample: Sample, starts: int, rng: np.random.Generator) -> Floats:
+def _screen(sample: Sample, starts: int, with_rivals: bool, rng: np.random.Generator) -> Floats:
     """Give every start two steps, and the best tenth as many as they need."""
     level = np.eye(sample.width)[-1:]
     fits = sample.refit.oriented(sample.refit.normalised(level))[:, None]
     if sample.problem.ordered:
         fits = np.vstack([fits, elemental(sample, starts, rng)[:, None]])
-        fits = ranked(*sample.concentrate(fits, 2))[0][: max(3, starts // 10)]
+        fits = _concentrated(sample, fits, 2)
+        fits = _survivors(sample, fits, max(3, starts // 10), with_rivals)
     else:
         fits = np.vstack([fits, _consensus(sample, rng)])
-    return ranked(*sample.concentrate(fits, _FIRST_STEPS))[0]
+    return _concentrated(sample, fits, _FIRST_STEPS)
 
 
 def _consensus(sample: Sample, rng: np.random.Generator) -> Floats:

@@ -149,8 +149,7 @@ class Sample:
         held = [np.zeros((grams.shape[1], self.n))] * count
         for step in range(steps + 1):
             labels, distances = self.nearest(fits)
-            if self._windowed:
-                fits = self._centred(fits, distances)
+            fits = self.centred(fits, distances)
             reached, losses, shares = self.weigh(fits, distances)
             before = roots[moving]
             better, going = reached < before, reached < before * (1 - gain)
@@ -179,11 +178,14 @@ class Sample:
             fits = thetas.reshape(count, -1, width).swapaxes(0, 1)
         return best, roots
 
-    def _centred(self, fits: Floats, distances: Floats) -> Floats:
+    def centred(self, fits: Floats, distances: Floats) -> Floats:
         """Move each hyperplane to the middle of the shortest window that holds the kept rows.
 
-        `distances` are shifted in place.
+        That is the best intercept for one rank, and is done only then. `distances` are shifted in
+        place.
         """
+        if not self._windowed:
+            return fits
         self.meter.tick(10, distances.size * 6)
         ascending, kept = np.sort(distances, axis=1), self.problem.weights.kept
         low, high = ascending[:, : self.n - kept + 1], ascending[:, kept - 1 :]
