@@ -30,6 +30,8 @@ def column_names(points: object) -> tuple[str, ...] | None:
 
 def narrow_columns(points: object, d: int) -> frozenset[int]:
     """Return the columns of an array or a data frame that are float32."""
+    if isinstance(points, np.ndarray) and points.dtype.names is None:
+        return frozenset(range(d) if points.dtype.type is np.float32 else ())
     kinds: Any = getattr(points, "dtypes", None)
     if kinds is None:
         kind = getattr(points, "dtype", None)
@@ -147,9 +149,12 @@ def usable_rows(
     """Return the rows that have all their values and some weight, or None if all do."""
     if missing not in ("raise", "drop"):
         raise unknown("value of missing", str(missing), ["raise", "drop"])
+    in_range = not array.size or -LARGEST <= array.min() <= array.max() <= LARGEST
+    if in_range and weights is None:
+        return None
     wanted = np.ones(len(array), dtype=bool) if weights is None else np.asarray(weights != 0)
     absent = np.zeros(len(array), dtype=bool) if weights is None else np.isnan(weights)
-    if array.size and not -LARGEST <= array.min() <= array.max() <= LARGEST:
+    if not in_range:
         gaps = np.isnan(array)
         bad = ((np.abs(array) > LARGEST) | (gaps & (missing == "raise"))) & wanted[:, None]
         if bad.any():

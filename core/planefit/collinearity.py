@@ -31,15 +31,31 @@ def middle_of(rows: Floats) -> Floats:
     return np.sort(sample, axis=0)[len(sample) // 2]
 
 
+def ranges(rows: Floats) -> tuple[list[float], list[float]]:
+    """Return each column's smallest and largest value. A few floats are quickest in lists."""
+    return rows.min(axis=0).tolist(), rows.max(axis=0).tolist()
+
+
 def typical_sizes(values: Floats, origin: Floats | None = None) -> Floats:
     """Return each column's lower median non-zero distance from `origin`, or 1 if it has none."""
     origin = np.zeros(values.shape[1]) if origin is None else origin
     sizes = np.sort(np.abs(sample_of(values) - origin), axis=0)
-    zeros = np.count_nonzero(sizes == 0, axis=0)
-    typical = sizes[(zeros + len(sizes) - 1) // 2, np.arange(sizes.shape[1])]
-    for column in np.flatnonzero(typical == 0):
+    zeros = (sizes == 0).sum(axis=0)
+    typical = sizes[(zeros + (len(sizes) - 1)) // 2, np.arange(sizes.shape[1])]
+    for column in (typical == 0).nonzero()[0]:
         typical[column] = np.abs(values[:, column] - origin[column]).max() or 1.0
     return typical
+
+
+def triangular_factor(matrix: Floats) -> Floats:
+    """Return the R of a QR factorisation.
+
+    NumPy's mode "r" spends as long in `triu` as in factorising a small matrix.
+    """
+    factor = np.linalg.qr(matrix, mode="raw")[0].T[: matrix.shape[1]].copy()
+    for row in range(1, len(factor)):
+        factor[row, :row] = 0.0
+    return factor
 
 
 def spreads(values: Floats) -> tuple[float, Floats]:
@@ -76,14 +92,16 @@ def relations(points: Floats, columns: Sequence[int]) -> dict[int, Plane]:
         return {}
     # Neither scaling changes the rank. Together they stop one far row or one large unit from
     # making independent columns look alike.
-    shifted = points[:, columns] - middle_of(points)[columns]
+    shifted = points.take(columns, axis=1)
+    shifted = shifted - middle_of(shifted)
     units = typical_sizes(shifted)
-    design = np.column_stack([np.ones(len(points)), shifted / units])
+    design = np.empty((len(points), 1 + len(columns)), order="F")
+    design[:, 0], design[:, 1:] = 1.0, shifted / units
     design /= np.abs(design).max(axis=1, keepdims=True)
-    factor = np.asarray(np.linalg.qr(design, mode="r"))
-    lengths = np.linalg.norm(factor, axis=0)
+    factor = triangular_factor(design)
+    lengths = np.sqrt((factor * factor).sum(axis=0))
     suspect = 10 * SHARPNESS * lengths
-    if len(factor) == len(lengths) and np.all(np.abs(np.diag(factor)) > suspect):
+    if len(factor) == len(lengths) and (np.abs(factor.diagonal()) > suspect).all():
         return {}
     found: dict[int, Plane] = {}
     basis = [0]

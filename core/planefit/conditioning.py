@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from planefit.arrays import EPS, Floats, Indices, Mask
-from planefit.collinearity import middle_of, sample_of, typical_sizes
+from planefit.collinearity import middle_of, sample_of, triangular_factor, typical_sizes
 from planefit.errors import InfeasibleError
 from planefit.plane import Plane
 
@@ -164,22 +164,22 @@ def _directions(
 ) -> tuple[Floats, Plane]:
     """Return a basis of the allowed normals with along·w = 0, and a reference plane off them."""
     span, columns = np.eye(problem.d), np.arange(problem.d)
+    units, moves = typical_sizes(problem.points, anchor), np.asarray(along)
     if "equalities" in problem.options and problem.constraints is not None:
         span, columns = problem.constraints.subspace.basis, problem.constraints.subspace.free
         if about is not None:
             level = about.level if problem.pin is None else 0.0
             through = about.anchor if problem.pin is None else anchor
             about = Plane(span @ about.normal[columns], through, level)
-    units = typical_sizes(problem.points, anchor) @ np.abs(span)
-    moves = along @ span
-    moves[np.abs(moves) <= 8 * EPS * np.abs(along) @ np.abs(span)] = 0.0
+        units, moves = units @ np.abs(span), along @ span
+        moves[np.abs(moves) <= 8 * EPS * np.abs(along) @ np.abs(span)] = 0.0
     if not moves.any():
         raise InfeasibleError("the equalities leave no hyperplane that this direction crosses")
     # Eliminating the column in which `along` moves furthest, for its size, loses the least.
-    pivot = int(np.argmax(np.abs(moves) / units))
-    free = [k for k, j in enumerate(columns) if k != pivot and j not in problem.redundant]
-    basis = (span[:, free] - np.outer(span[:, pivot], moves[free] / moves[pivot])) / units[free]
-    return basis, about or Plane(span[:, pivot] / moves[pivot], anchor)
+    pivot = int((np.abs(moves) / units).argmax())
+    free = [k for k, j in enumerate(columns.tolist()) if k != pivot and j not in problem.redundant]
+    basis = (span - span[:, pivot, None] * (moves / moves[pivot])) / units
+    return basis.take(free, axis=1), about or Plane(span[:, pivot] / moves[pivot], anchor)
 
 
 def _design(problem: Problem, anchor: Floats, matrix: Floats, levels: Floats) -> Floats:
@@ -198,14 +198,18 @@ def _frame(
     problem: Problem, anchor: Floats, white: Floats, about: Plane, inside: Mask | None
 ) -> Frame:
     """Apply a whitening, and add the residual from `about`, scaled to 1 on the chosen rows."""
-    matrix = np.column_stack([white[1:], about.normal])
-    levels = np.append(white[0], about.at(anchor[None]))
+    matrix = np.concatenate([white[1:], about.normal[:, None]], axis=1)
+    levels = np.concatenate([white[0], about.at(anchor[None])])
     design = _design(problem, anchor, matrix, levels)
     last = design[:, -1] if inside is None else design[:, -1][inside]
     top = np.abs(last).max()
-    size = top * np.sqrt(np.mean((last / top) ** 2)) if top else typical_sizes(design[:, -1:])[0]
+    if top:
+        shares = last / top
+        size = top * np.sqrt(shares @ shares / len(shares))
+    else:
+        size = typical_sizes(design[:, -1:])[0]
     # A power of two scales without rounding.
-    scale = 2.0 ** -np.round(np.log2(size))
+    scale = 2.0 ** -np.rint(np.log2(size))
     design[:, -1] *= scale
     matrix[:, -1] *= scale
     levels[-1] *= scale
@@ -220,16 +224,17 @@ def _whitening(
     factors = []
     for start in range(0, len(points), _BLOCK):
         part = points[start : start + _BLOCK] - anchor
-        block = np.ones((len(part), size), order="F")
-        block[:, 1:] = part @ basis
+        block = np.empty((len(part), size), order="F")
+        block[:, 0], block[:, 1:] = 1.0, part @ basis
         if problem.factors is not None:
             block *= problem.factors[::stride][start : start + _BLOCK, None]
         if inside is not None:
             outside = _OUTSIDE_WEIGHT / np.maximum(np.abs(block).max(axis=1), 1.0)
             block *= np.where(inside[start : start + _BLOCK], 1.0, outside)[:, None]
-        block[:, 0] *= problem.pin is None
-        factors.append(np.linalg.qr(block, mode="r"))
-    stacked = np.vstack(factors)
+        if problem.pin is not None:
+            block[:, 0] = 0.0
+        factors.append(triangular_factor(block))
+    stacked = np.concatenate(factors)
     lengths = np.abs(stacked).max(axis=0)
     floor = _WIDTH_FLOOR
     if problem.constraints or problem.penalty:
@@ -238,11 +243,12 @@ def _whitening(
         thin = len(widths) < np.count_nonzero(lengths) or np.any(widths < 1e3 * EPS)
         floor = _COLLINEAR_FLOOR if thin else floor
     lengths[lengths == 0] = 1 / floor
-    factor = np.linalg.qr(np.vstack([stacked, np.diag(floor * lengths)]), mode="r")
+    factor = triangular_factor(np.concatenate([stacked, np.diag(floor * lengths)]))
     count = len(points) if inside is None else np.count_nonzero(inside)
     inverse = np.linalg.inv(factor)[:, 1:] * np.sqrt(count)
-    white = np.vstack([inverse[:1], basis @ inverse[1:]])
-    white[0] *= problem.pin is None
+    white = np.concatenate([inverse[:1], basis @ inverse[1:]])
+    if problem.pin is not None:
+        white[0] = 0.0
     if inside is None or size < 3:
         return white
     # Any rotation is as white. On the principal axes of all the rows, a distant cluster lies

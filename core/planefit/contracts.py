@@ -216,7 +216,7 @@ class Backend(Plugin, ABC):
         return 1.0
 
     def start_up(self) -> float:
-        """Return the seconds that it takes to load."""
+        """Return the seconds that it takes to load. No plan on it is ranked as costing less."""
         return 0.0
 
     @abstractmethod

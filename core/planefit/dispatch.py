@@ -77,9 +77,8 @@ def first_verdict(
         tolerance = option.backend.tolerance if option.backend else _NATIVE_TOLERANCE
         try:
             candidate = _attempt(option, context)
-            return verdict(
-                problem, candidate, replace(plan, failed=tuple(failed)), settings, tolerance
-            )
+            recorded = replace(plan, failed=tuple(failed)) if failed else plan
+            return verdict(problem, candidate, recorded, settings, tolerance)
         except (InputError, InfeasibleError):
             raise
         except Exception as error:

@@ -63,6 +63,8 @@ def constraints_of(
     parallel_to: object,
 ) -> Constraints | None:
     """Return the cone that the options describe, or None if they leave the fit free."""
+    if fit_intercept is True and bounds is constraints is normal_within is parallel_to is None:
+        return None
     d, response = columns.d, 1 + columns.response
     equalities, inequalities = [np.empty((0, d + 1))], []
     explicit = False

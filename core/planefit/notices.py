@@ -80,8 +80,24 @@ def _warn_of_rounding(fit: Fit, whole: Fit | ManyFit, distances: Floats) -> None
     """Warn of one hyperplane. Its intercept is judged by the rows and `distances` of the whole."""
     if fit._problem.narrow:
         _warn_of_float32(fit)
+    if _is_near_the_origin(fit, whole):
+        return
     if not _warn_of_float64(fit) and not _is_exact(whole):
         _warn_of_intercept(fit._plane, whole._problem.points, distances)
+
+
+def _is_near_the_origin(fit: Fit, whole: Fit | ManyFit) -> bool:
+    """Rule out both warnings about float64 at once, as ordinary data allow.
+
+    Every column is below 2^53, and no value or anchor is far beside the column's extent.
+    """
+    if fit is not whole:
+        return False
+    columns = *fit._problem._ranges, np.asarray(fit._plane.anchor).tolist()
+    return all(
+        max(-low, high, abs(anchor)) < min(_WHOLE, _FAR * (high - low))
+        for low, high, anchor in zip(*columns, strict=True)
+    )
 
 
 def _is_exact(fit: Fit | ManyFit) -> bool:

@@ -31,6 +31,8 @@ class Plane:
 
     def at(self, points: Floats) -> Floats:
         """Return β0 + w·x for each row."""
+        if len(points) <= _BLOCK:
+            return (points - self.anchor) @ self.normal + self.level
         values = np.empty(len(points))
         for start in range(0, len(points), _BLOCK):
             rows = slice(start, start + _BLOCK)

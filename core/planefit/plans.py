@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from planefit import errors
 from planefit.context import BACKEND_SECONDS
@@ -95,28 +96,8 @@ def ranked(
     gives up by itself, but a solver would use all its time. The order is lazy because asking a
     backend about its licence may load it.
     """
-    formulations = [choice.formulation] if choice.formulation else _all(Formulation, registry)
-    backends = [choice.backend] if choice.backend else _all(Backend, registry)
-    options = []
-    for formulation in formulations:
-        if formulation.native:
-            barred = "it is native, and uses no solver backend" if choice.backend else None
-            options.append(_assess(problem, formulation, None, barred))
-        elif choice.native_only:
-            options.append(_assess(problem, formulation, None, "it needs a solver backend"))
-        else:
-            options += [_assess(problem, formulation, backend, None) for backend in backends]
-    hopeless = _HOPELESS * (settings.time_limit or BACKEND_SECONDS)
-    options.sort(
-        key=lambda option: (
-            not option.plan.applies,
-            option.backend is not None and option.plan.cost > hopeless,
-            bool(settings.prove) and not option.plan.exact,
-            option.plan.cost,
-        )
-    )
     held_back: list[Option] = []
-    for option in options:
+    for option in _best_first(problem, choice, settings, registry):
         if not option.plan.applies:
             yield from held_back
             held_back = []
@@ -128,10 +109,70 @@ def ranked(
     yield from held_back
 
 
-def _all(contract: type, registry: Registry) -> list[Any]:
+class _Entry(NamedTuple):
+    """A plan in the heap. The first five fields rank it."""
+
+    declined: bool
+    hopeless: bool
+    unproved: bool
+    cost: float
+    #: Those of its formulation and its backend, or "" for none. They settle ties.
+    names: tuple[str, str]
+    #: None stands for all those that need a solver.
+    formulation: Formulation | None
+    backend: Backend | None
+    #: Why it does not apply, or "" if it does. None until it is assessed.
+    reason: str | None = None
+
+
+def _best_first(
+    problem: Problem, choice: Choice, settings: Settings, registry: Registry
+) -> Iterator[Option]:
+    """Yield the options in order, and assess each only once it could be the next.
+
+    Assessing them all takes longer than a small fit. So each waits in a heap with the best rank
+    that it could have: it applies, and costs no more than loading its backend.
+    """
+    prove, too_long = bool(settings.prove), _HOPELESS * (settings.time_limit or BACKEND_SECONDS)
+    heap = [
+        _Entry(False, False, prove and not each.exact, 0.0, (each.name, ""), each, None)
+        for each in _formulations(choice, registry, native=True)
+    ]
+    if choice.native_only:
+        heap.append(_Entry(True, False, False, math.inf, ("", ""), None, None))
+    else:
+        for solver in [choice.backend] if choice.backend else _made(registry.classes(Backend)):
+            floor = _start_up(solver)
+            heap.append(_Entry(False, False, False, floor, ("", solver.name), None, solver))
+    heapq.heapify(heap)
+    while heap:
+        _, _, unproved, cost, names, formulation, backend, reason = heapq.heappop(heap)
+        if formulation is None:
+            for each in _formulations(choice, registry, native=False):
+                rank = False, False, prove and not each.exact, cost, (each.name, names[1])
+                heapq.heappush(heap, _Entry(*rank, each, backend))
+        elif reason is None:
+            reason, estimate = _assess(problem, formulation, backend, choice)
+            cost = max(cost, estimate)
+            rank = bool(reason), backend is not None and cost > too_long, unproved, cost, names
+            heapq.heappush(heap, _Entry(*rank, formulation, backend, reason))
+        else:
+            about = reason or summary(type(formulation))
+            plan = Plan(names[0], names[1] or NATIVE, not reason, formulation.exact, cost, about)
+            yield Option(plan, formulation, backend)
+
+
+def _formulations(choice: Choice, registry: Registry, *, native: bool) -> list[Formulation]:
+    """Return those that the choice allows, of one kind: native, or in need of a solver."""
+    if choice.formulation:
+        return [choice.formulation] if bool(choice.formulation.native) == native else []
+    return _made([each for each in registry.classes(Formulation) if bool(each.native) == native])
+
+
+def _made(classes: list[Any]) -> list[Any]:
     """Return an object of each plugin that needs no keywords."""
     plugins = []
-    for plugin in registry.classes(contract):
+    for plugin in classes:
         try:
             plugins.append(plugin())
         except TypeError:
@@ -139,27 +180,30 @@ def _all(contract: type, registry: Registry) -> list[Any]:
     return plugins
 
 
-def _assess(
-    problem: Problem, formulation: Formulation, backend: Backend | None, barred: str | None
-) -> Option:
-    cost = math.inf
+def _start_up(backend: Backend) -> float:
     try:
-        reason = barred or (backend and backend.unavailable())
+        return float(backend.start_up())
+    except Exception as error:  # one faulty plugin must not stop the others
+        errors.warn_of_crash(f"the backend {backend.name}", error)
+        return 0.0
+
+
+def _assess(
+    problem: Problem, formulation: Formulation, backend: Backend | None, choice: Choice
+) -> tuple[str, float]:
+    """Return why a plan does not apply, or else "" and its cost."""
+    if formulation.native and choice.backend:
+        return "it is native, and uses no solver backend", math.inf
+    if not formulation.native and choice.native_only:
+        return "it needs a solver backend", math.inf
+    try:
+        reason = backend.unavailable() if backend else None
         if not reason and (ignored := problem.options - formulation.options):
             reason = f"it does not support: {', '.join(sorted(ignored))}"
-        reason = reason or formulation.declines(problem, backend)
-        if not reason:
-            cost = min(float(formulation.cost(problem, backend)), 1e300)
+        if reason := reason or formulation.declines(problem, backend):
+            return reason, math.inf
+        return "", min(float(formulation.cost(problem, backend)), 1e300)
     except Exception as error:  # one faulty plugin must not stop the others
-        reason = f"it failed to assess the problem: {type(error).__name__}: {error}"
         if not isinstance(error, PlanefitError):
             errors.warn_of_crash(f"assessing the formulation {formulation.name}", error)
-    plan = Plan(
-        formulation.name,
-        backend.name if backend else NATIVE,
-        applies=not reason,
-        exact=formulation.exact,
-        cost=cost,
-        reason=reason or summary(type(formulation)),
-    )
-    return Option(plan, formulation, backend)
+        return f"it failed to assess the problem: {type(error).__name__}: {error}", math.inf

@@ -64,10 +64,13 @@ def pose(
     if isinstance(criterion, OrderedAggregator):
         distance = distance.for_power(float(criterion.p))
     distance = _bound(distance, array, columns.response, knowledge.scale_of(scale, columns))
+    lengths = _checked_lengths(distance, d, columns.response)
     problem = Problem(
         array, distance, criterion, columns.response, names, used, weights, cone, price, most,
         narrow=frozenset(range(d)) if narrow else checks.narrow_columns(points, d),
     )  # fmt: skip
+    if len(lengths) == d:
+        vars(problem)["lengths"] = lengths  # the cached property need not compute them again
     if price and price.kind != "l0":
         axis = problem.axis
         if axis is None or np.flatnonzero(axis).tolist() != [columns.response]:
@@ -76,23 +79,26 @@ def pose(
                 "with another, use l0 or max_features"
             )
     # Both raise if the options cannot be met, and that should come before any work.
-    problem.criterion, problem.witness  # noqa: B018
+    problem.criterion, cone and problem.witness  # noqa: B018
     warn_of_columns(problem)
     return problem
 
 
 def _bound(distance: Residual, points: Floats, response: int, scale: Floats | None) -> Residual:
     if scale is None:
-        distance = distance.bind(points, response)
-    else:
-        distance = Rescaled(distance.bind(points / scale, response), scale)
-    d = points.shape[1]
+        return distance.bind(points, response)
+    return Rescaled(distance.bind(points / scale, response), scale)
+
+
+def _checked_lengths(distance: Residual, d: int, response: int) -> Floats:
+    """Return the dual norm of the axes, or refuse a residual that gives no such lengths."""
     # A few axes do for wide data, with the response's among them.
     axes = np.eye(d) if d <= 256 else np.vstack([np.eye(255, d), np.eye(1, d, response)])
     lengths = np.asarray(distance.dual_norm(axes))
-    if lengths.shape != (len(axes),) or not (lengths.min() >= 0 and 0 < lengths.max() < np.inf):
+    listed = lengths.tolist() if lengths.shape == (len(axes),) else []
+    if not (any(listed) and all(0 <= length < np.inf for length in listed)):
         raise InputError(
             f"dual_norm of {type(distance).__name__} must map an array of shape (..., {d}) to "
             f"finite lengths of shape (...), but gave {lengths!r} for the axes"
         )
-    return distance
+    return lengths

@@ -53,14 +53,14 @@ class Problem:
     @property
     def n(self) -> int:
         """The number of rows."""
-        return int(self.points.shape[0])
+        return self.points.shape[0]
 
     @property
     def d(self) -> int:
         """The number of columns, the response among them."""
-        return int(self.points.shape[1])
+        return self.points.shape[1]
 
-    @property
+    @cached_property
     def ordered(self) -> bool:
         """Whether the criterion is Σ λ ε^p, so that `weights` exists."""
         return isinstance(self.aggregator, OrderedAggregator)
@@ -103,6 +103,11 @@ class Problem:
         blocks = (np.eye(min(256, self.d - j), self.d, j) for j in range(0, self.d, 256))
         return np.concatenate([np.atleast_1d(self.residual.dual_norm(axes)) for axes in blocks])
 
+    @cached_property
+    def _ranges(self) -> tuple[list[float], list[float]]:
+        """Each column's smallest and largest value on a sample of the rows."""
+        return collinearity.ranges(collinearity.sample_of(self.points))
+
     @property
     def pin(self) -> Floats | None:
         """The point that every allowed hyperplane passes through, if the intercept is fixed."""
@@ -129,7 +134,7 @@ class Problem:
         if not level_free:
             # A relation that also holds at the origin has no constant term.
             points = np.vstack([points, np.zeros(self.d)])
-        return frozenset(collinearity.relations(points, np.flatnonzero(free).tolist()))
+        return frozenset(collinearity.relations(points, free.nonzero()[0].tolist()))
 
     def on_rows(self, rows: Indices, aggregator: Aggregator | None = None) -> Problem:
         """Return the problem on some rows, with the same options and the aggregator bound anew."""
@@ -197,8 +202,9 @@ class Problem:
 
     def is_valid(self, plane: Plane) -> bool:
         """Say whether distances to the plane are defined."""
-        parts = np.concatenate([plane.normal, plane.anchor, [plane.level]])
-        return bool(np.isfinite(parts).all() and 0 < self.residual.dual_norm(plane.normal) < np.inf)
+        parts = (*plane.normal.tolist(), *np.asarray(plane.anchor).tolist(), plane.level)
+        finite = all(map(math.isfinite, parts))
+        return finite and 0 < float(self.residual.dual_norm(plane.normal)) < math.inf
 
     def allows(self, plane: Plane) -> bool:
         """Say whether a plane is valid, and meets the constraints and `max_features`."""
@@ -273,13 +279,12 @@ class Problem:
 
     def _is_close(self, rows: Indices, distances: Floats) -> bool:
         """Say whether the rows are near enough to the plane for an exact fit to be likely."""
-        spread = np.ptp(self.points[rows], axis=0)
-        lengths = self.lengths
-        seen = lengths > 0
-        if not spread[seen].all():
+        ranges = self._ranges if len(rows) == self.n else collinearity.ranges(self.points[rows])
+        columns = zip(*ranges, self.lengths.tolist(), strict=True)
+        reaches = [(high - low) / length for low, high, length in columns if length > 0]
+        if not all(reaches):
             return True
-        reach = np.max(spread[seen] / lengths[seen])
-        return bool(np.abs(distances[rows]).max() <= 10 * collinearity.SHARPNESS * reach)
+        return bool(np.abs(distances[rows]).max() <= 10 * collinearity.SHARPNESS * max(reaches))
 
     def holds(self, plane: Plane, rows: Indices) -> bool:
         """Say whether the rows lie on a normalised plane, to the rounding of their own scale."""

@@ -6,6 +6,7 @@ import inspect
 import warnings
 from dataclasses import dataclass, field
 from functools import cache
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import pluggy
@@ -38,14 +39,17 @@ class Registry:
     sources: dict[type[Plugin], EntryPoint] = field(default_factory=dict)
     #: Why each broken entry point failed to load.
     failures: dict[str, str] = field(default_factory=dict)
+    _recent: dict[type[Plugin], dict[str, specs.Call]] = field(
+        default_factory=lambda: {contract: {} for contract in HOOKS}
+    )
 
     def classes(self, contract: Any) -> list[Any]:
         """Return the classes of one kind, by name."""
-        return sorted(set(self.named[contract].values()), key=lambda plugin: plugin.name)
+        return sorted(set(self.named[contract].values()), key=attrgetter("name"))
 
     def resolve(self, spec: object, contract: Any) -> Any:
         """Return the plugin object for a spec."""
-        return specs.resolve(spec, contract, self.named[contract])
+        return specs.resolve(spec, contract, self.named[contract], self._recent[contract])
 
 
 def describe(entry: EntryPoint) -> str:

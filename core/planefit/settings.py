@@ -11,8 +11,11 @@ import numpy as np
 
 from planefit.errors import InputError
 
+# The plain type comes first, since testing for an abstract one is slow.
+_REAL, _WHOLE = (float, Real), (int, Integral)
 
-def _is(value: object, kind: type) -> bool:
+
+def _is(value: object, kind: tuple[type, ...]) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
 
 
@@ -33,13 +36,16 @@ class Settings:
         limit, options = self.time_limit, self.backend_options
         rules = {
             "time_limit": (
-                limit is None or (_is(limit, Real) and 0 < limit <= math.inf),
+                limit is None or (_is(limit, _REAL) and 0 < limit <= math.inf),
                 "a positive number of seconds",
             ),
-            "tol": (_is(self.tol, Real) and 0 < self.tol < 1, "a relative gap above 0 and below 1"),
-            "seed": (_is(self.seed, Integral) and self.seed >= 0, "a whole number, 0 or more"),
+            "tol": (
+                _is(self.tol, _REAL) and 0 < self.tol < 1,
+                "a relative gap above 0 and below 1",
+            ),
+            "seed": (_is(self.seed, _WHOLE) and self.seed >= 0, "a whole number, 0 or more"),
             "n_jobs": (
-                _is(self.n_jobs, Integral) and (self.n_jobs >= 1 or self.n_jobs == -1),
+                _is(self.n_jobs, _WHOLE) and (self.n_jobs >= 1 or self.n_jobs == -1),
                 "a positive whole number, or -1 for all cores",
             ),
             "backend_options": (

@@ -3,12 +3,17 @@
 import inspect
 import re
 from collections.abc import Mapping
-from typing import TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from planefit.contracts import Plugin
 from planefit.errors import InputError, PlanefitError, unknown
 
 P = TypeVar("P", bound=Plugin)
+#: A plugin's class, and the keywords to call it with.
+Call: TypeAlias = tuple[Any, dict[str, object]]
+
+# A sweep over a key, or a spec that lists a weight for each row, must not fill the memory.
+_MOST_REMEMBERED, _LONGEST_REMEMBERED = 1000, 200
 
 
 def parse(spec: str) -> tuple[str, dict[str, object]]:
@@ -49,31 +54,51 @@ def keys(plugin: type[Plugin]) -> dict[str, inspect.Parameter]:
     }
 
 
-def resolve(spec: object, contract: type[P], classes: Mapping[str, type[P]]) -> P:
-    """Return the plugin object that a spec, a class or an object stands for."""
+def resolve(
+    spec: object, contract: type[P], classes: Mapping[str, type[P]], recent: dict[str, Call]
+) -> P:
+    """Return the plugin object that a spec, a class or an object stands for.
+
+    `recent` remembers the specs that have been read and checked, which a small fit would feel.
+    """
     kind = contract.__name__.lower()
-    if isinstance(spec, contract):
+    if isinstance(spec, str):
+        if (call := recent.get(spec)) is None:
+            call = _checked(*_found(spec, classes, kind), kind)
+            if len(recent) < _MOST_REMEMBERED and len(spec) < _LONGEST_REMEMBERED:
+                recent[spec] = call
+    elif isinstance(spec, contract):
         return spec
-    if isinstance(spec, type) and issubclass(spec, contract):
-        return _construct(spec, {}, kind)
-    if not isinstance(spec, str):
+    elif isinstance(spec, type) and issubclass(spec, contract):
+        call = _checked(spec, {}, kind)
+    else:
         raise InputError(
             f"the {kind} must be a spec or a planefit.{contract.__name__}, not {spec!r}"
         )
+    plugin, keywords = call
+    try:
+        return plugin(**keywords)
+    except PlanefitError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the {kind} {plugin.name} cannot take {keywords}: {error}") from error
+
+
+def _found(spec: str, classes: Mapping[str, type[Plugin]], kind: str) -> Call:
     name, keywords = parse(spec)
     if name in classes:
-        return _construct(classes[name], keywords, kind)
+        return classes[name], keywords
     for plugin in classes.values():
         if plugin.pattern and (match := re.fullmatch(plugin.pattern, name)):
             implied = {key: _value(text) for key, text in match.groupdict().items()}
             if twice := implied.keys() & keywords.keys():
                 raise InputError(f"{name!r} already sets {min(twice)!r}; leave the key out")
-            return _construct(plugin, implied | keywords, kind)
+            return plugin, implied | keywords
     shown = [parse(example)[0] for plugin in classes.values() for example in plugin.examples]
     raise unknown(kind, name, sorted({*classes, *shown}))
 
 
-def _construct(plugin: type[P], keywords: dict[str, object], kind: str) -> P:
+def _checked(plugin: type[Plugin], keywords: dict[str, object], kind: str) -> Call:
     known = keys(plugin)
     parameters = inspect.signature(plugin).parameters.values()
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
@@ -84,9 +109,4 @@ def _construct(plugin: type[P], keywords: dict[str, object], kind: str) -> P:
         if parameter.default is parameter.empty and key not in keywords:
             example = plugin.examples[0] if plugin.examples else f"{plugin.name}:{key}=…"
             raise InputError(f"the {kind} {plugin.name} needs {key}=, as in {example!r}")
-    try:
-        return plugin(**keywords)
-    except PlanefitError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the {kind} {plugin.name} cannot take {keywords}: {error}") from error
+    return plugin, keywords

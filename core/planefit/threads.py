@@ -26,11 +26,24 @@ def _controller() -> Any:
 def one_blas_thread() -> Iterator[None]:
     """Limit BLAS to one thread, and restore it afterwards."""
     with _lock:
-        _holders.append(_holders[0] if _holders else _controller().limit(limits=1))
+        _holders.append(_holders[0] if _holders else _limited())
     try:
         yield
     finally:
         with _lock:
-            limiter = _holders.pop()
+            original = _holders.pop()
             if not _holders:
-                limiter.restore_original_limits()
+                for library, threads in original:
+                    library.set_num_threads(threads)
+
+
+def _limited() -> list[tuple[Any, int]]:
+    """Set the limit, and return each library that it changes with the threads that it had.
+
+    threadpoolctl's own `limit` also gathers a description of each, which a small fit would feel.
+    """
+    counts = [(library, library.num_threads) for library in _controller().lib_controllers]
+    changed = [(library, threads) for library, threads in counts if threads not in (1, None)]
+    for library, _ in changed:
+        library.set_num_threads(1)
+    return changed

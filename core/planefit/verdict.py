@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from planefit.arrays import EPS, TINY, Floats
-from planefit.collinearity import sample_of
 from planefit.errors import InputError, SolverError
 from planefit.plane import Plane
 from planefit.result import Fit
@@ -105,14 +104,17 @@ def tidied(problem: Problem, plane: Plane, distances: Floats, tol: float) -> tup
 
     At a bound of 0, or under an ℓ1 penalty, that covers what a solver's tolerance leaves too.
     """
-    reach = np.abs(sample_of(problem.points) - plane.anchor).max(axis=0)
-    effects = np.abs(plane.normal) * reach
+    columns = zip(
+        *problem._ranges, np.asarray(plane.anchor).tolist(), plane.normal.tolist(), strict=True
+    )
+    effects = [abs(w) * max(high - anchor, anchor - low) for low, high, anchor, w in columns]
+    largest = max(effects)
     attempts = [(16 * EPS, 16 * EPS)]
     if problem.options & {"inequalities", "l1"}:
         attempts[:0] = [(share, min(TIDY_COST, tol / 100)) for share in (1e-6, 1e-9, 1e-12)]
     for share, cost in attempts:
-        noise = (effects > 0) & (effects < share * effects.max())
-        if noise.any():
+        noise = [0 < effect < share * largest for effect in effects]
+        if any(noise):
             tidy = Plane(np.where(noise, 0.0, plane.normal), plane.anchor, plane.level)
             before = problem.loss(distances) + problem.price(plane)
             if problem.objective(tidy) <= before * (1 + cost):

@@ -38,13 +38,14 @@ class Weights:
         if values.shape != (n,):
             found = values.size if values.ndim == 1 else f"shape {values.shape}"
             raise InputError(f"lambdas has the wrong length: {found} for {n} rows; give one a row")
-        bad = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
-        if bad.size:
+        largest = values.max(initial=0.0)
+        if not 0 <= values.min(initial=0.0) <= largest < math.inf:
+            bad = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
             raise InputError(
                 f"lambdas must be finite and not negative, but weight {bad[0] + 1} is "
                 f"{values[bad[0]]:g}"
             )
-        if not values.any():
+        if largest == 0:
             raise InputError("lambdas are all zero; make at least one weight positive")
         values.flags.writeable = False
         return cls(values, float(p))
@@ -57,12 +58,12 @@ class Weights:
     @cached_property
     def kept(self) -> int:
         """The last rank with a positive weight. Rows beyond it are trimmed."""
-        return self.n - int(np.argmax(self.lambdas[::-1] > 0))
+        return self.n - (0 if self.lambdas[-1] > 0 else int((self.lambdas[::-1] > 0).argmax()))
 
     @cached_property
     def skipped(self) -> int:
         """How many of the lowest ranks have no weight."""
-        return int(np.argmax(self.lambdas > 0))
+        return 0 if self.lambdas[0] > 0 else int((self.lambdas > 0).argmax())
 
     @cached_property
     def total(self) -> float:
@@ -72,7 +73,7 @@ class Weights:
     @cached_property
     def steps(self) -> Indices:
         """The ranks k < n after which λ changes."""
-        return np.flatnonzero(self.lambdas[1:] != self.lambdas[:-1]) + 1
+        return (self.lambdas[1:] != self.lambdas[:-1]).nonzero()[0] + 1
 
     @cached_property
     def _rises(self) -> Floats:
@@ -86,12 +87,12 @@ class Weights:
     @cached_property
     def non_decreasing(self) -> bool:
         """Whether the criterion is convex in the residuals."""
-        return bool(np.all(self._rises > 0))
+        return self.constant or bool(self._rises.min() > 0)
 
     @cached_property
     def non_increasing(self) -> bool:
         """Whether no rank weighs more than the one before."""
-        return bool(np.all(self._rises < 0))
+        return self.constant or bool(self._rises.max() < 0)
 
     @cached_property
     def block(self) -> bool:
@@ -169,4 +170,4 @@ class Weights:
         excess = np.count_nonzero(keep) - self.kept
         if excess > 0:
             keep[np.flatnonzero(sizes == cut)[-excess:]] = False
-        return np.flatnonzero(keep)
+        return keep.nonzero()[0]

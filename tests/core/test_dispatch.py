@@ -53,6 +53,22 @@ def test_structure_chooses_the_plan_and_explain_agrees(residual, aggregator, for
     assert all(plan.reason in str(plans) and plan.reason for plan in plans)
 
 
+def test_a_plan_is_assessed_only_once_it_could_be_the_next(install):
+    class Modelled(Broken):
+        name, native = "modelled", False
+
+        def declines(self, problem, backend):
+            asked.append(backend.name)
+
+    asked = []
+    install("modelled", planefit_formulations=[Modelled])
+    assert (planefit.fit(STARS).plan.formulation, asked) == ("qr", [])
+    plans = planefit.explain(STARS)
+    assert "highs" in asked
+    costs = [plan.cost for plan in plans if plan.applies and plan.exact and plan.cost < 100]
+    assert costs == sorted(costs)
+
+
 def test_a_forced_plan_is_never_replaced():
     with pytest.raises(planefit.NoPlanError, match=r"not the sum of all squares.*branch-and-bound"):
         planefit.fit(STARS, "vertical", "lts", formulation="qr")

@@ -6,10 +6,12 @@ norm. The largest singular value is accurate however much the units differ, whic
 one of the raw data is not. The bound is that value, less the rounding of the coordinates.
 """
 
+import math
+
 import numpy as np
 
 import planefit
-from planefit_plugins.engines.convex.spherical import sphere
+from planefit_plugins.engines.convex.spherical import quick_sphere, sphere
 from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.options import FRAMED
 from planefit_plugins.formulations.concentration import hurried
@@ -33,12 +35,12 @@ class SVD(planefit.Formulation):
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         if not affords_frames(problem, context, 2):
             return hurried(problem, context)
-        ball, weights = sphere(problem), problem.weights
+        ball, weights = quick_sphere(problem) or sphere(problem), problem.weights
         factor = problem.residual.euclidean_factor(problem.d)
         assert factor is not None
         _, stretches, directions = np.linalg.svd(factor @ ball.frame.matrix)
-        bound = np.sqrt(weights.lambdas[0]) * ball.trust / stretches[0]
-        plane = ball.frame.plane(np.append(0.0, directions[0]))
+        bound = math.sqrt(weights.lambdas[0]) * ball.trust / stretches[0]
+        plane = ball.frame.plane(np.concatenate([[0.0], directions[0]]))
         return planefit.Candidate(plane, weights.power(bound))
 
 

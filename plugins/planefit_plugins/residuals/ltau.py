@@ -27,8 +27,10 @@ class LTau(planefit.Residual):
         self.nu = math.inf if tau == 1 else 1.0 if tau == math.inf else self.tau / (self.tau - 1)
 
     def dual_norm(self, w: Floats) -> Floats:
+        if self.nu == 2 and w.ndim == 1:
+            return np.asarray(math.hypot(*w.tolist()))
         # With the short axis first, each reduction is a few long vector operations.
-        sizes = np.abs(np.moveaxis(w, -1, 0), order="C")
+        sizes = np.abs(w.T if w.ndim <= 2 else np.moveaxis(w, -1, 0), order="C")
         if self.nu == 1:
             return np.asarray(sizes.sum(axis=0))
         top = sizes.max(axis=0)

@@ -1,12 +1,18 @@
 """Coordinates in which the sum of squares, at the best intercept, is ‖v‖₂²."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats
+from planefit_plugins.arrays import EPS, Floats, upper_median
 from planefit_plugins.engines.convex.newton import least_squares
+
+# Up to so many numbers, the cost of a call outweighs that of the arithmetic.
+_SMALL = 10_000
+# An error below this changes no coefficient by more than a few times what `sphere` would.
+_NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -39,12 +45,40 @@ def sphere(problem: planefit.Problem) -> Sphere:
     gram += 10 * n * width * EPS * np.eye(width)
     # The inverse Cholesky factor is triangular, so the last column stays the residual.
     frame = first.mixed((change @ np.linalg.inv(np.linalg.cholesky(gram)).T)[:, 1:])
-    lengths = np.append(np.sqrt(level), np.ones(width - 1))
-    skews = frame.gram / lengths / lengths[:, None] - np.eye(width)
-    skews[0, 0] = 0.0
-    skew = np.linalg.norm(skews)
-    rounding = np.linalg.norm(frame.rounding(np.append(0.0, np.ones(width - 1))))
-    return Sphere(frame, float(skew + rounding + width * np.sqrt(n) * EPS))
+    return _measured(frame, level)
+
+
+def quick_sphere(problem: planefit.Problem) -> Sphere | None:
+    """Orthonormalise a small, plain problem in one step, from the Gram matrix of its raw columns.
+
+    That squares the condition number. But the error is measured afterwards, exactly as in
+    `sphere`, so awkward data give None and never a wrong bound.
+    """
+    if problem.options or problem.points.size > _SMALL:
+        return None
+    anchor = upper_median(problem.points)
+    raw = np.empty((problem.n, problem.d + 1), order="F")
+    raw[:, 0] = 1.0
+    offsets = np.subtract(problem.points, anchor, out=raw[:, 1:])
+    with np.errstate(all="ignore"):
+        try:
+            change = np.linalg.inv(np.linalg.cholesky(raw.T @ raw)).T
+        except np.linalg.LinAlgError:
+            return None
+        matrix, levels = change[1:, 1:], change[0, 1:]
+        raw[:, 1:] = offsets @ matrix + levels
+        ball = _measured(planefit.Frame(problem, raw, anchor, matrix, levels), problem.n)
+    return ball if ball.error <= _NEGLIGIBLE else None
+
+
+def _measured(frame: planefit.Frame, level: float) -> Sphere:
+    """Add up how far a frame is from orthonormal. `level` is its first column's squared length."""
+    n, width = frame.design.shape
+    skews = frame.gram[1:, 1:] - np.eye(width - 1)
+    means = frame.gram[0, 1:]
+    skew = math.sqrt(np.vdot(skews, skews) + 2 * (means @ means) / level)
+    errors = frame.rounding(np.array([0.0] + [1.0] * (width - 1)))
+    return Sphere(frame, skew + math.sqrt(errors @ errors) + width * math.sqrt(n) * EPS)
 
 
 def direction_floors(problem: planefit.Problem, directions: Floats) -> Floats:
