@@ -57,13 +57,12 @@ def test_trimmed_squares(points, residual, data):
         check(fit, points, optimum, 2)
 
 
-@given(awkward_points(), st.integers(0, 6), seeds)
-def test_total_least_squares_from_round_clouds_to_thin_ones(points, thinness, seed):
+@given(awkward_points(far=()) | awkward_points(), st.sampled_from([0, 1, 10, 100, 1000]))
+def test_total_least_squares_from_round_clouds_to_thin_ones(points, slope):
     # The thinner the cloud, the less of it the one-step whitening of `svd` can vouch for.
-    noise = 10.0**-thinness * np.random.default_rng(seed).standard_normal(len(points))
-    for cloud in (points, np.column_stack([points[:, :-1], points[:, 0] + noise])):
-        optimum = oracles.best_subset_of_squares(cloud, "l2", len(cloud))
-        check(planefit.fit(cloud, "l2", formulation="svd"), cloud, optimum, 2)
+    cloud = np.column_stack([slope * points[:, -1] + points[:, 0], points[:, 1:]])
+    optimum = oracles.best_subset_of_squares(cloud, "l2", len(cloud))
+    check(planefit.fit(cloud, "l2", formulation="svd"), cloud, optimum, 2)
 
 
 @given(

@@ -36,7 +36,7 @@ models = [("l2", spec, more) for spec in specs(planefit.Aggregator) for more in 
 models += [(spec, "sum", {}) for spec in specs(planefit.Residual)]
 for residual, aggregator, more in models:
     try:
-        fit = planefit.fit(stars, residual, aggregator, prove=False, time_limit=0.01, **more)
+        fit = planefit.fit(stars, residual, aggregator, prove=False, **more)
     except planefit.InputError:  # an example for other data, or one that takes no weights
         continue
     stored = pickle.dumps(fit)  # before anything is cached in it
