@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 import planefit
 from planefit.api import pose
 from planefit.registry import installed
-from planefit_plugins.engines.search.assignments.floors import Floors
+from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.search.assignments.parts import PartBounds
 from planefit_plugins.formulations import alternation, assignment_search
 from tests.scenes import planes
 from tests.several import brute
@@ -141,14 +142,33 @@ def test_a_threshold(seed, threshold):
 
 
 @given(seeds, st.sampled_from(["vertical", "l1", "linf", "l2", "l1.3", "l4"]), st.integers(0, 4))
-def test_no_floor_is_above_its_optimum(seed, residual, turn):
+def test_no_part_is_bounded_above_its_optimum(seed, residual, turn):
     points, p, summed = scatter(seed, 7), [1, 1.5, 2, 3, 1][turn], turn < 4
-    floors = Floors(pose(points, residual, "sum"), 1.0, p, summed=summed)
-    with np.errstate(all="ignore"):
-        own, added = floors.of(np.arange(7)[None] < 5)
-    criterion = f"{'sum' if summed else 'max'}:p={p}"
-    for floor, rows in ((own[0], 5), (added[0, 5], 6)):
-        assert floor <= planefit.fit(points[:rows], residual, criterion).objective * (1 + 1e-12)
+    parts = PartBounds(pose(points, residual, "sum"), 2.0, p, Meter(), summed=summed)
+    criterion, members = f"{'sum' if summed else 'max'}:p={p}", np.arange(7)[None] < 5
+    five, six = (
+        2 * planefit.fit(points[:rows], residual, criterion).objective * (1 + 1e-12)
+        for rows in (5, 6)
+    )
+    assert parts.own(members, np.array([1.5 * five + 1e-9]))[0] <= five
+    assert parts.scores(members, np.array([six + 1e-9]))[0, 5] < 1
+    if p == 2 and residual in ("vertical", "l1", "linf", "l2") and five > 1e-9:
+        assert parts.own(members, np.array([1.5 * five]))[0] == pytest.approx(five, rel=1e-5)
+        assert parts.scores(members, np.array([0.999 * six]))[0, 5] >= 1
+
+
+def test_a_strangers_truncated_loss_gets_the_same_plan():
+    class Capped(planefit.SeparableLoss):
+        name, threshold = "capped", 0.6
+
+        def rho(self, sizes):
+            return 3 * np.minimum(sizes, 0.6) ** 2
+
+    points = scatter(0, 8)
+    theirs = unaided(points, 2, "l2", Capped())
+    ours = planefit.fit_many(points, 2, "l2", "truncated:threshold=0.6")
+    assert theirs.plan.formulation == ours.plan.formulation == "assignment-search"
+    assert_proves(theirs, 3 * ours.objective)
 
 
 def by_mip(points, residual, aggregator, backend, fit=planefit.fit_many, **options):

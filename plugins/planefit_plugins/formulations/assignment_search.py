@@ -1,21 +1,18 @@
 """Branch and bound over the assignment of rows to several hyperplanes.
 
-It applies to a sum of the smallest ε^p, to a single rank and to `truncated`, under any residual. It
-takes every option, save a penalty on a single rank and weights under a threshold. Its time grows
-exponentially with the rows, so it declines all but small problems.
+It applies to a sum of the smallest ε^p, to a single rank and to a truncated power, under any
+residual. It takes every option, save a penalty on a single rank and weights under a threshold. Its
+time grows exponentially with the rows, so it declines all but small problems.
 `engines.search.assignments.tree` says why its bound is valid.
 """
 
 import math
-from dataclasses import replace
 
 import planefit
-from planefit_plugins.aggregators.trimming import LeastTrimmedSquares
-from planefit_plugins.aggregators.truncated import Truncated
 from planefit_plugins.engines.heuristics.several.descent import answer
 from planefit_plugins.engines.heuristics.several.search import alternate
-from planefit_plugins.engines.meter import patience, work
-from planefit_plugins.engines.search.assignments.tree import Tree
+from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.search.driver import Search
 from planefit_plugins.formulations.several import EVERY_OPTION, alternation_cost, not_several
 from planefit_plugins.formulations.structure import not_ordered
 
@@ -32,9 +29,15 @@ def _first_nodes(problem: planefit.Problem) -> float:
     return float(ways // math.factorial(min(count, depth)))
 
 
+def _truncation_factor(problem: planefit.Problem) -> float | None:
+    """Return the c for which the criterion is c Σ min(ε, threshold)^p, if there is one."""
+    loss = problem.aggregator
+    return loss.truncation_factor if isinstance(loss, planefit.SeparableLoss) else None
+
+
 def _not_separable(problem: planefit.Problem) -> str | None:
     """Say so if, with the rows given out, the hyperplanes cannot be solved one by one."""
-    if isinstance(problem.aggregator, Truncated):
+    if _truncation_factor(problem):
         return None if problem.sample_weight is None else "rows beyond the threshold cost unequally"
     if not problem.ordered:
         return not_ordered(problem)
@@ -43,29 +46,6 @@ def _not_separable(problem: planefit.Problem) -> str | None:
     if problem.weights.skipped and problem.penalty is not None:
         return "under a single rank, a penalty ties the hyperplanes together"
     return None
-
-
-def _by_inliers(
-    problem: planefit.Problem, criterion: Truncated, context: planefit.Context, patient: float
-) -> planefit.Candidate:
-    """Prove Σ min(ε, t)^p, which is the least over h of the h smallest ε^p and (n − h) t^p."""
-    settings, bound = context.settings, math.inf
-    reason: planefit.StopReason | None = None
-    for kept in range(problem.n, -1, -1):
-        paid = (problem.n - kept) * criterion.threshold**criterion.p
-        cutoff = min(context.objective * (1 - settings.tol / 2), context.cutoff) - paid
-        reason = reason or context.exhausted()
-        if settings.time_limit is None and context.spent() > patient:
-            reason = "work_limit"
-        if cutoff <= 0 or not kept or reason:
-            break  # with fewer inliers still, more is paid
-        trimmed = LeastTrimmedSquares(kept, criterion.p).bind(problem.n, problem.d)
-        found = context.solve(replace(problem, aggregator=trimmed), cutoff=cutoff)
-        context.report(found.planes)
-        bound = min(bound, found.lower_bound + paid)
-        if found.stop_reason not in ("proved", "precision"):
-            reason = found.stop_reason
-    return answer(context, min(bound, paid, context.objective), reason or "proved")
 
 
 class AssignmentSearch(planefit.Formulation):
@@ -90,7 +70,11 @@ class AssignmentSearch(planefit.Formulation):
             return answer(context, 0.0, "time_limit")
         if not context.settings.prove:
             return answer(context, 0.0, "not_asked")
-        patient = patience(self.cost(problem, None))
-        if isinstance(problem.aggregator, Truncated):
-            return _by_inliers(problem, problem.aggregator, context, patient)
-        return Tree(problem, context).run(patient)
+        # These modules hold kernels.
+        from planefit_plugins.engines.search.assignments.inliers import InlierTrees
+        from planefit_plugins.engines.search.assignments.tree import AssignmentTree
+
+        search = Search(problem, context)
+        if factor := _truncation_factor(problem):
+            return search.prove(InlierTrees(search, factor))
+        return search.prove(AssignmentTree(search, problem))

@@ -1,7 +1,7 @@
 """Subset selection: `max_features` and the `l0` penalty.
 
 It applies to any residual, any criterion and any other option but `count`. The optimum is the
-least, over the supports, of the optimum on a support's columns plus the price of its size. Each of
+least, over the supports, of the optimum on a support's columns plus its `l0` penalty. Each of
 those is an ordinary problem, which core solves. The modules of `engines.search.subsets` say why the
 bounds that spare most of them are valid.
 """
@@ -11,8 +11,8 @@ import math
 import planefit
 from planefit_plugins.engines.meter import work
 from planefit_plugins.engines.search.subsets.supports import Supports, is_squares
-from planefit_plugins.engines.search.subsets.swaps import search
-from planefit_plugins.engines.search.subsets.tree import Tree
+from planefit_plugins.engines.search.subsets.swaps import select_by_swaps
+from planefit_plugins.engines.search.subsets.tree import SubsetTree
 
 # Least squares proves so many supports, or columns, in about the time of a thorough heuristic.
 _FEW, _NARROW = 1e6, 42
@@ -55,9 +55,10 @@ class FeatureSearch(planefit.Formulation):
         count, squares = _count(problem, len(supports.required)), is_squares(problem)
         proving = settings.prove or (squares and problem.n * problem.d**2 < _SMALL)
         short = count < _FEW or (settings.prove and problem.d <= min(_NARROW, problem.n))
-        order = search(supports, brief=squares and supports.vertical and short and proving)
+        order = select_by_swaps(supports, brief=squares and supports.vertical and short and proving)
+        search = supports.search
         if context.incumbent is not None:
-            if supports.exact:
+            if search.exact:
                 return planefit.Candidate(context.incumbent)
             if reason := context.exhausted():
                 return planefit.Candidate(context.incumbent, 0.0, reason)
@@ -67,12 +68,11 @@ class FeatureSearch(planefit.Formulation):
             long = count * supports.solve_work(supports.limit) > _HOPELESS
             if unpruned and long and settings.time_limit is None:
                 return planefit.Candidate(context.incumbent, 0.0, "work_limit")
-        tree = Tree(supports, math.inf if settings.prove else _GLANCE)
-        reason = tree.run(order)
+        tree = SubsetTree(supports, order, math.inf if settings.prove else _GLANCE)
+        reason = search.run(tree)
         if context.incumbent is not None:
-            bound = 0.0 if supports.exact else tree.bound()
-            return planefit.Candidate(context.incumbent, bound, reason)
-        if math.isinf(tree.bound()):
+            return search.candidate(search.bound(tree), reason)
+        if math.isinf(search.bound(tree)):
             raise _infeasible(supports)
         raise supports.failure or planefit.NoPlanError(
             f"the search stopped before it found {supports.limit} predictors on which the "

@@ -74,7 +74,7 @@ def unaided(monkeypatch):
     def nothing(supports, **_):
         return np.setdiff1d(supports.predictors, supports.required)
 
-    monkeypatch.setattr(feature_search, "search", nothing)
+    monkeypatch.setattr(feature_search, "select_by_swaps", nothing)
 
 
 def context_of(problem):
@@ -114,7 +114,7 @@ def test_squares_agree_with_every_subset_in_exact_arithmetic(seed, residual, aid
         patch.setattr(squares, "_NARROW", rng.choice([0, 100]))
         patch.setattr(gram, "_STORED", rng.choice([0, 100]))
         if not aided:
-            patch.setattr(feature_search, "search", lambda supports, **_: supports.predictors)
+            patch.setattr(feature_search, "select_by_swaps", lambda each, **_: each.predictors)
         result = fit(points, residual, max_features=most, penalty=f"l0:alpha={alpha!r}")
     assert len(used(result)) <= most
     assert result.stop_reason in ("proved", "precision")
@@ -132,7 +132,7 @@ def test_any_weights_agree_with_every_vertex_of_every_subset(seed, residual):
         for s in subsets(4, 1)
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(feature_search, "search", lambda supports, **_: supports.predictors)
+        patch.setattr(feature_search, "select_by_swaps", lambda each, **_: each.predictors)
         result = fit(
             points, residual, ordered(lambdas, 1), max_features=1, penalty=f"l0:alpha={alpha}"
         )

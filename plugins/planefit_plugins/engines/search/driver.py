@@ -12,6 +12,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import Indices, upper_median
+from planefit_plugins.engines.heuristics.several.descent import best_planes, is_exact
 from planefit_plugins.engines.meter import Meter
 
 # A tree is judged only after this share of the budget, since its first estimates are poor.
@@ -44,13 +45,17 @@ class Search:
         self.meter = Meter(context, proving=True)
         #: The least bound of the nodes that were set aside below the cutoff.
         self.closed = math.inf
+        #: Why the node with that bound has no better one.
+        self.reason: planefit.StopReason = "proved"
         #: Whether the incumbent fits its rows exactly, so that it needs no bound.
         self.exact = False
-        self._check_exact()
+        self.check_exact()
 
     @property
     def target(self) -> float:
         """The objective that a hyperplane must beat to be of any use."""
+        if self.context.incumbent is None:
+            return math.inf  # the caller needs a hyperplane, however poor
         return min(self.context.objective, self.context.cutoff)
 
     @property
@@ -58,17 +63,26 @@ class Search:
         """A node whose bound reaches this is closed. The other half of `tol` is for rounding."""
         return self.target * (1 - self.context.settings.tol / 2)
 
+    def cutoff_for(self, bound: float) -> float:
+        """Return the cutoff with which a subproblem's search proves a bound of this much."""
+        return bound / (1 - self.context.settings.tol / 2)
+
     def offer(self, planes: planefit.Plane | Sequence[planefit.Plane]) -> None:
         """Make these hyperplanes the incumbent if they are better."""
         before = self.context.objective
         self.context.report(planes)
         if self.context.objective < before:
-            self._check_exact()
+            self.check_exact()
 
-    def _check_exact(self) -> None:
-        plane = self.context.incumbent
-        if plane is not None and self.problem.count == 1:
-            self.exact = not self.context.objective or self.problem.exact_fit(plane) is not None
+    def check_exact(self) -> None:
+        """Look at whether the incumbent is exact. `offer` does so by itself."""
+        problem, context = self.problem, self.context
+        if context.incumbent is None:
+            return
+        if problem.count > 1:
+            self.exact = is_exact(problem, best_planes(context))
+        else:
+            self.exact = not context.objective or problem.exact_fit(context.incumbent) is not None
 
     def frame(self, problem: planefit.Problem, rows: Indices) -> planefit.Frame:
         """Return a frame about the incumbent, white on the ordinary ones of these rows.
@@ -77,9 +91,10 @@ class Search:
         """
         return problem.conditioned(ordinary_rows(problem, rows), about=self.context.incumbent)
 
-    def close(self, bound: float) -> None:
-        """Set aside a node that will not be split, keeping its bound."""
-        self.closed = min(self.closed, bound)
+    def close(self, bound: float, reason: planefit.StopReason = "proved") -> None:
+        """Set aside a node that will not be split, keeping its bound and why that is no higher."""
+        if not bound >= self.closed:
+            self.closed, self.reason = (0.0 if math.isnan(bound) else bound), reason
 
     def bound(self, tree: Tree) -> float:
         """Return a lower bound on the objective of every hyperplane."""
@@ -93,11 +108,27 @@ class Search:
             if reason := context.exhausted():
                 return reason
             spent = context.spent() - begun
-            if spent > _TRIAL and tree.out_of_reach(spent, 1 - context.spent()):
+            if (
+                spent > _TRIAL
+                and self._may_give_up
+                and tree.out_of_reach(spent, 1 - context.spent())
+            ):
                 return "work_limit" if context.settings.time_limit is None else "time_limit"
             if reason := tree.advance():
                 return reason
-        return "proved"
+        return "proved" if self.exact else self.reason
+
+    @property
+    def _may_give_up(self) -> bool:
+        """Whether there is a fit to return, and a better use for any time that was granted."""
+        context = self.context
+        idle = context.settings.time_limit is not None and not _improvable(self.problem)
+        return context.incumbent is not None and not idle
+
+    def prove(self, tree: Tree) -> planefit.Candidate:
+        """Run a tree that covers every hyperplane, and return the answer."""
+        reason = self.run(tree)
+        return self.candidate(self.bound(tree), reason)
 
     def candidate(self, bound: float, reason: planefit.StopReason) -> planefit.Candidate:
         """Return the incumbent with a bound."""
@@ -105,6 +136,19 @@ class Search:
         assert context.incumbent is not None
         bound = 0.0 if self.exact else min(bound, context.objective)
         return planefit.Candidate(context.incumbent, bound, reason, context.others)
+
+
+def too_slow(done: float, spent: float, left: float, pace_error: float) -> bool:
+    """Say whether a tree would outlast its budget even at `pace_error` times its pace so far.
+
+    It has closed the share `done` of its work with the share `spent` of the budget.
+    """
+    return spent * (1 - done) > pace_error * left * done
+
+
+def _improvable(problem: planefit.Problem) -> bool:
+    """Say whether a heuristic can go on looking for better fits. Otherwise only the tree can."""
+    return not problem.options & {"count", "max_features", "l0"}
 
 
 def ordinary_rows(problem: planefit.Problem, rows: Indices) -> Indices:

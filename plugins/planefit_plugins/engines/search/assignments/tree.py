@@ -3,11 +3,13 @@
 A sum of the h smallest ε^p is the least, over all ways to give h rows to the hyperplanes, of the
 sum of each one's optimum on its own rows. For the h-th smallest it is the least of their largest.
 Those optima only rise with more rows, so a bound for the rows given so far holds below a node.
-A node looks one row ahead: it trims the rows that no hyperplane can afford, and branches on the
-dearest first. Hyperplanes with no rows are alike, so only the first of them is offered one.
+A node looks one row ahead: it trims the rows that no hyperplane can take below the cutoff, and
+branches on the costliest of the others first. Hyperplanes with no rows are interchangeable, so only
+the first of them is offered a row.
 With all h rows given, each hyperplane's problem goes to core, with every option.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,157 +20,201 @@ from planefit_plugins.arrays import Floats, Indices, Mask
 from planefit_plugins.engines.heuristics.several.descent import (
     Assignment,
     alone,
-    answer,
     best_planes,
     given_lambdas,
-    is_exact,
 )
-from planefit_plugins.engines.meter import Meter, warm_allocator
 from planefit_plugins.engines.options import FRAMED
-from planefit_plugins.engines.search.assignments.floors import Floors
+from planefit_plugins.engines.search.assignments.parts import PartBounds
+from planefit_plugins.engines.search.driver import Search, too_slow
 
 # Nodes in one array operation.
 _BATCH = 600
 # The nominal seconds of handing a problem to core, beyond what its plan counts. With an option that
 # no frame carries, that plan begins with a heuristic.
 _DISPATCH, _SEARCHING_DISPATCH = 0.004, 0.025
-_UNGIVEN = -1
+_UNASSIGNED = -1
+# The most promising nodes, which are the slowest to close, come first. So the pace so far may
+# overstate the rest by this factor.
+_PACE_ERROR = 30.0
 
 
 @dataclass(frozen=True)
-class _Nodes:
-    """Nodes that have given out the same number of rows."""
+class _Batch:
+    """Nodes that have assigned the same number of rows."""
 
     size: int
     labels: NDArray[np.int8]  # (nodes, rows)
     free: Mask  # (nodes, rows)
-    floors: Floats  # (nodes, count): a bound on each hyperplane's part
+    bounds: Floats  # (nodes, count): of each hyperplane's part
+    latest: Indices  # (nodes,): the hyperplane whose bound does not yet count its last row
+    shares: Floats  # (nodes,): each one's estimated share of the whole tree
 
-    def only(self, keep: Indices | Mask) -> "_Nodes":
-        return _Nodes(self.size, self.labels[keep], self.free[keep], self.floors[keep])
+    def only(self, keep: Indices | Mask) -> "_Batch":
+        labels, free, bounds = self.labels[keep], self.free[keep], self.bounds[keep]
+        return _Batch(self.size, labels, free, bounds, self.latest[keep], self.shares[keep])
 
 
-class Tree:
-    """One search, depth first in batches, below the incumbent of `context`."""
+class AssignmentTree:
+    """The open nodes of a depth-first search, in batches.
 
-    def __init__(self, problem: planefit.Problem, context: planefit.Context) -> None:
-        self.problem, self.context, self.weights = problem, context, problem.weights
-        self.meter, self.summed = Meter(context, proving=True), not self.weights.skipped
-        self.join = np.add if self.summed else np.maximum
+    The search's objective is the least, over one or more such trees, of `offset` plus the
+    objective of `problem`.
+    """
+
+    def __init__(self, search: Search, problem: planefit.Problem, offset: float = 0.0) -> None:
+        self.search, self.problem, self.offset = search, problem, offset
+        self.context, self.meter, self.weights = search.context, search.meter, problem.weights
+        summed = not self.weights.skipped
+        self.join = np.add if summed else np.maximum
         height = float(self.weights.lambdas[self.weights.kept - 1])
-        self.floors = Floors(problem, height, self.weights.p, summed=self.summed)
+        self.parts = PartBounds(problem, height, self.weights.p, self.meter, summed=summed)
         self.solved: dict[bytes, planefit.Candidate] = {}
-        self.floor = np.inf  # the least bound of the full assignments that were solved
-        self.exact = is_exact(problem, best_planes(context))
         n, count = problem.n, problem.count
-        # The sets of rows in `solved`, with their bounds, which hold for any set around them.
+        # The sets of rows in `solved`, with their bounds, which hold for any superset.
         self.sets, self.optima = np.empty((0, n), dtype=bool), np.empty(0)
         # Until there are enough rows for a bound, those furthest from the incumbent come first.
-        sizes = np.abs(Assignment.of(problem, best_planes(context)).distances)
-        self.lean = np.argsort(np.argsort(sizes, kind="stable")) * (1e-9 / n)
-        ungiven = np.full((1, n), _UNGIVEN, dtype=np.int8)
-        self.stack = [_Nodes(0, ungiven, np.ones((1, n), dtype=bool), np.zeros((1, count)))]
+        sizes = np.abs(Assignment.of(problem, best_planes(self.context)).distances)
+        self.tie_break = np.argsort(np.argsort(sizes, kind="stable")) * (1e-9 / n)
+        labels, free = np.full((1, n), _UNASSIGNED, dtype=np.int8), np.ones((1, n), dtype=bool)
+        first = np.zeros(1, dtype=np.intp)
+        self.stack = [_Batch(0, labels, free, np.zeros((1, count)), first, np.ones(1))]
 
     @property
     def cutoff(self) -> float:
-        """Nodes are searched only for an objective below this."""
-        context = self.context
-        return min(context.objective * (1 - context.settings.tol / 2), context.cutoff)
+        """The search's cutoff, as an objective of `problem`."""
+        return self.search.cutoff - self.offset
 
-    def _bounds(self, floors: Floats) -> Floats:
-        return self.join.reduce(floors, axis=-1)
+    @property
+    def share_done(self) -> float:
+        """The estimated share of the tree that is closed."""
+        return 1 - sum(float(batch.shares.sum()) for batch in self.stack)
+
+    def _total(self, bounds: Floats) -> Floats:
+        return self.join.reduce(bounds, axis=-1)
+
+    def is_open(self) -> bool:
+        """Say whether any node is left."""
+        return bool(self.stack)
 
     def bound(self) -> float:
-        """Return a bound over all sets of hyperplanes."""
-        waiting = (float(self._bounds(nodes.floors).min()) for nodes in self.stack)
-        return 0.0 if self.exact else min([self.cutoff, self.floor, *waiting])
+        """Return the least bound of the open nodes."""
+        least = (float(self._total(batch.bounds).min()) for batch in self.stack)
+        return self.offset + min(least, default=math.inf)
 
-    def run(self, patience: float) -> planefit.Candidate:
-        """Search until the tree ends, or the time limit, or `patience` times the work budget."""
-        warm_allocator()
-        context = self.context
-        while self.stack and not self.exact and not context.exhausted():
-            if context.settings.time_limit is None and context.spent() > patience:
-                return answer(context, self.bound(), "work_limit")
-            context.report(lower_bound=self.bound())
-            nodes = self.stack.pop()
-            with np.errstate(all="ignore"):
-                nodes, added = self._tightened(nodes)
-                if len(added) and nodes.size < self.weights.kept:
-                    self._branch(nodes, added)
-            if nodes.size == self.weights.kept and not self._finish(nodes):
-                return answer(context, self.bound(), "no_exact_plan")
-        return answer(context, self.bound(), context.exhausted() or "proved")
+    def out_of_reach(self, spent: float, left: float) -> bool:
+        """Judge by the estimated share that is closed."""
+        return too_slow(self.share_done, spent, left, _PACE_ERROR)
 
-    def _tightened(self, nodes: _Nodes) -> tuple[_Nodes, Floats]:
-        """Return the nodes that stay below the cutoff, and each part's bound with each row."""
-        count, (n, width) = self.problem.count, self.floors.squares.design.shape
-        members = nodes.labels[:, None, :] == np.arange(count)[:, None]
-        own, added = np.zeros(nodes.floors.shape), np.zeros(members.shape)
-        full = members.sum(axis=2) >= width  # fewer rows lie on some hyperplane
-        directions = len(self.floors.squares.directions)
-        each = 1000 + 10 * width**3 + n * (30 + 6 * directions)
-        self.meter.tick(200, np.count_nonzero(full) * each + 15 * members.size)
-        if full.any():
-            own[full], added[full] = self.floors.of(members[full])
-        nodes = _Nodes(nodes.size, nodes.labels, nodes.free, np.fmax(nodes.floors, own))
-        alive = self._bounds(nodes.floors) < self.cutoff
-        return nodes.only(alive), np.fmax(added, nodes.floors[:, :, None])[alive]
+    def advance(self) -> planefit.StopReason | None:
+        """Bound the last batch, and then branch on its nodes or solve them."""
+        batch = self.stack.pop()
+        with np.errstate(all="ignore"):
+            batch = self._tightened(batch.only(self._total(batch.bounds) < self.cutoff))
+            if len(batch.bounds) and batch.size < self.weights.kept:
+                self._branch(batch)
+        return self._finish(batch) if batch.size == self.weights.kept else None
 
-    def _branch(self, nodes: _Nodes, added: Floats) -> None:
+    def _others(self, bounds: Floats) -> Floats:
+        """Return, for each hyperplane, the joint bound of all the others, (nodes, count)."""
+        count = self.problem.count
+        return np.column_stack([self._total(np.delete(bounds, k, axis=1)) for k in range(count)])
+
+    def _ceilings(self, others: Floats) -> Floats:
+        """Return the part with which a hyperplane would close its node."""
+        return self.cutoff - others if self.join is np.add else np.full(others.shape, self.cutoff)
+
+    def _tightened(self, batch: _Batch) -> _Batch:
+        """Bound the hyperplane that got the last row. Return the nodes that stay open."""
+        places = np.arange(len(batch.latest)), batch.latest
+        ceilings = self._ceilings(self._others(batch.bounds))[places]
+        own = self.parts.own(batch.labels == batch.latest[:, None], ceilings)
+        batch.bounds[places] = np.fmax(batch.bounds[places], own)
+        self.meter.tick(60, 5 * batch.labels.size)
+        return batch.only(self._total(batch.bounds) < self.cutoff)
+
+    def _look_ahead(self, batch: _Batch) -> Floats:
+        """Estimate each node's bound with each row on each hyperplane, (nodes, count, rows).
+
+        It is a share of the cutoff, and infinite where the node is surely closed. So it is for
+        every empty hyperplane but the first.
+        """
+        count, others = self.problem.count, self._others(batch.bounds)
+        members = batch.labels[:, None, :] == np.arange(count)[:, None]
+        ceilings, own = self._ceilings(others), batch.bounds[:, :, None]
+        scores = self.parts.scores(members.reshape(-1, self.problem.n), ceilings.ravel())
+        scores = scores.reshape(members.shape)
+        # The scores are linear in the sum of squares, which is a power of the part.
+        before = (own / ceilings[:, :, None]) ** (2 / self.weights.p)
+        after = (before + scores * (1 - before)) ** (self.weights.p / 2) * ceilings[:, :, None]
+        totals = np.fmin(self.join(others[:, :, None], after) / self.cutoff, 1.0)
+        totals[scores >= 1] = np.inf
+        totals[np.arange(count) > batch.labels.max(axis=1)[:, None] + 1] = np.inf
+        self.meter.tick(50, 15 * members.size)
+        return totals
+
+    def _branch(self, batch: _Batch) -> None:
         """Give each node a child for each hyperplane, and each row that could be the next kept."""
-        n, count, cutoff = self.problem.n, self.problem.count, self.cutoff
-        others = [self._bounds(np.delete(nodes.floors, k, axis=1)) for k in range(count)]
-        totals = self.join(np.column_stack(others)[:, :, None], added)
-        totals[np.arange(count) > nodes.labels.max(axis=1)[:, None] + 1] = np.inf
-        free = nodes.free & (totals.min(axis=1) < cutoff)
-        dearness = np.minimum(totals / cutoff, 1.0).sum(axis=1) + self.lean
-        # Child t trims the t dearest free rows and keeps the next. It needs enough rows from there.
-        order = np.argsort(np.where(free, -dearness, np.inf), axis=1, kind="stable")
-        spare = free.sum(axis=1) - (self.weights.kept - nodes.size)
+        n, totals = self.problem.n, self._look_ahead(batch)
+        free = batch.free & (totals.min(axis=1) < np.inf)
+        priority = np.minimum(totals, 1.0).sum(axis=1) + self.tie_break
+        # Child t trims the first t free rows and keeps the next. It needs enough rows from there.
+        order = np.argsort(np.where(free, -priority, np.inf), axis=1, kind="stable")
+        spare = free.sum(axis=1) - (self.weights.kept - batch.size)
         parent, t = np.nonzero(np.arange(n) <= spare[:, None])
         row = order[parent, t]
-        child, label = np.nonzero(totals[parent, :, row] < cutoff)
+        child, label = np.nonzero(totals[parent, :, row] < np.inf)
         parent, t, row = parent[child], t[child], row[child]
         places = np.argsort(order, axis=1)
-        self.meter.tick(0, 30 * free.size + (100 + 5 * n) * len(row))
+        shares = self._shares(batch, parent, spare[parent] - t)
+        self.meter.tick(80, 30 * free.size + (100 + 5 * n) * len(row))
         ranked = np.argsort(-totals[parent, label, row], kind="stable")
         for start in range(0, len(ranked), _BATCH):
             pick = ranked[start : start + _BATCH]
-            above, each = parent[pick], np.arange(len(pick))
-            labels, floors = nodes.labels[above], nodes.floors[above]
-            labels[each, row[pick]] = label[pick]
-            floors[each, label[pick]] = added[above, label[pick], row[pick]]
+            above = parent[pick]
+            labels, bounds = batch.labels[above], batch.bounds[above]
+            labels[np.arange(len(pick)), row[pick]] = label[pick]
             left = free[above] & (places[above] > t[pick, None])
-            self.stack.append(_Nodes(nodes.size + 1, labels, left, floors))
+            self.stack.append(
+                _Batch(batch.size + 1, labels, left, bounds, label[pick], shares[pick])
+            )
 
-    def _finish(self, nodes: _Nodes) -> bool:
-        """Solve full assignments, the most promising first. Return False if core proves none."""
-        for k in np.argsort(self._bounds(nodes.floors), kind="stable"):
-            floors, planes = nodes.floors[k].copy(), []
+    def _shares(self, batch: _Batch, parent: Indices, spare: Indices) -> Floats:
+        """Divide each node's share among its children, which may still trim `spare` rows each.
+
+        A child counts for the ways to trim them before every hyperplane has rows for a bound.
+        """
+        depth = max(self.problem.count * (self.problem.d + 1) - batch.size, 1)
+        counts = np.arange(1, self.problem.n + 1)
+        ways = np.append(1.0, np.cumprod((counts + depth) / counts))[spare]
+        return ways * batch.shares[parent] / np.bincount(parent, ways)[parent]
+
+    def _finish(self, batch: _Batch) -> planefit.StopReason | None:
+        """Solve full assignments, the most promising first. Return any reason to stop."""
+        for k in np.argsort(self._total(batch.bounds), kind="stable"):
+            bounds, planes = batch.bounds[k].copy(), []
             # Any assignment that follows has a bound no lower than this one's.
-            known = float(self._bounds(floors))
-            if known >= self.cutoff or self.exact:
+            known = float(self._total(bounds))
+            if known >= self.cutoff or self.search.exact:
                 break
-            groups = nodes.labels[k] == np.arange(len(floors))[:, None]
+            groups = batch.labels[k] == np.arange(len(bounds))[:, None]
             inside = ~(~groups @ self.sets.T)
-            floors = np.maximum(floors, (inside * self.optima).max(axis=1, initial=0.0))
-            self.meter.tick(20, len(floors) * self.sets.size)
-            for label in np.argsort(-floors, kind="stable"):
-                if self._bounds(floors) >= self.cutoff:
+            bounds = np.maximum(bounds, (inside * self.optima).max(axis=1, initial=0.0))
+            self.meter.tick(20, len(bounds) * self.sets.size)
+            for label in np.argsort(-bounds, kind="stable"):
+                if self._total(bounds) >= self.cutoff:
                     break
                 if not groups[label].any():
                     continue
                 part = None if self.context.exhausted() else self._solved(groups[label])
                 if part is None:
-                    self.floor = min(self.floor, known)
-                    return self.context.exhausted() is not None
-                floors[label] = max(floors[label], part.lower_bound)
+                    self.search.close(self.offset + known)
+                    return self.context.exhausted() or "no_exact_plan"
+                bounds[label] = max(bounds[label], part.lower_bound)
                 planes.append(part.plane)
             else:
                 self._offer(planes)
-            self.floor = min(self.floor, float(self._bounds(floors)))
-        return True
+            self.search.close(self.offset + float(self._total(bounds)))
+        return self.context.exhausted()
 
     def _solved(self, members: Mask) -> planefit.Candidate | None:
         """Return one hyperplane's optimum on some rows, or None if no plan can prove it."""
@@ -193,9 +239,7 @@ class Tree:
 
     def _offer(self, planes: list[planefit.Plane]) -> None:
         """Report the hyperplanes that have rows, with the cheapest known in the other places."""
-        problem, before = self.problem, self.context.objective
+        problem = self.problem
         spare = min([*planes, *filter(problem.allows, [problem.witness])], key=problem.price)
         self.meter.tick(100 * problem.count, 0)
-        self.context.report([*planes, *[spare] * (problem.count - len(planes))])
-        if self.context.objective < before:
-            self.exact = is_exact(problem, best_planes(self.context))
+        self.search.offer([*planes, *[spare] * (problem.count - len(planes))])

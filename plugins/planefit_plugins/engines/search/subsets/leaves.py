@@ -19,33 +19,30 @@ _WORTH = 2.5
 
 
 class Leaves:
-    """The supports that a tree has reached, and the least bound among those that stayed open."""
+    """The supports that a tree has reached, each of which it closes."""
 
     def __init__(
         self, supports: Supports, squares: Squares | None, meter: Meter, seconds: float
     ) -> None:
         self.supports, self.squares, self.meter, self._seconds = supports, squares, meter, seconds
-        self.floor = math.inf
-        #: Why the support with that bound has no better one.
-        self.reason: planefit.StopReason = "proved"
+        self.search = supports.search
         problem = supports.problem
         directions = problem.residual.extreme_point_count(problem.d) or math.inf
         self._wide_is_cheap = supports.convex and directions <= problem.d
 
     def wanted(self, size: int) -> float:
         """Return the bound, before the `l0` penalty, that closes a support of this size."""
-        return max(0.0, self.supports.cutoff * (1 + 4 * EPS) - self.supports.alpha * size)
+        return max(0.0, self.search.cutoff * (1 + 4 * EPS) - self.supports.alpha * size)
 
     def _leave(self, bound: float, size: int, reason: planefit.StopReason) -> None:
-        if (bound := bound + self.supports.alpha * size) < self.floor:
-            self.floor, self.reason = bound, reason
+        self.search.close(bound + self.supports.alpha * size, reason)
 
     @property
     def stop(self) -> planefit.StopReason | None:
         """Why the search must end now, if it must."""
         if self.meter.total > self._seconds and self.supports.context.incumbent:
             return "not_asked"
-        return "proved" if self.supports.exact else self.supports.context.exhausted()
+        return "proved" if self.search.exact else self.supports.context.exhausted()
 
     def settle(self, sets: Indices, bounds: Floats) -> None:
         """Close these supports, given a bound on each."""

@@ -10,6 +10,7 @@ import numpy as np
 import planefit
 from planefit_plugins.arrays import Indices
 from planefit_plugins.engines.meter import Meter, work
+from planefit_plugins.engines.search.driver import Search
 
 #: Predictors, in ascending order.
 Support = tuple[int, ...]
@@ -18,8 +19,6 @@ Support = tuple[int, ...]
 _SUSPECTS = 32
 # Nominal seconds of a plan that has no proof, and so counts no work.
 _UNCOUNTED = 0.2
-# The share of the tolerance by which a bound may fall short and still close a support.
-_SHORT = 0.25
 
 
 def support_of(columns: Iterable[int]) -> Support:
@@ -51,34 +50,24 @@ class Supports:
     """Solves supports, remembers their bounds, and reports their planes."""
 
     def __init__(self, problem: planefit.Problem, context: planefit.Context) -> None:
-        self.problem, self.context = problem, context
+        self.problem, self.context, self.search = problem, context, Search(problem, context)
         penalty, limit = problem.penalty, problem.max_features
-        #: The price of one predictor.
+        #: The `l0` penalty of one predictor.
         self.alpha = penalty.alpha if penalty and penalty.kind == "l0" else 0.0
         self.limit = problem.d - 1 if limit is None else limit
         self.predictors = np.delete(np.arange(problem.d), problem.response)
         self.vertical = not problem.lengths[self.predictors].any()
         self.convex = seems_convex(problem)
-        #: Whether the incumbent holds its rows to rounding, and so needs no bound.
-        self.exact = False
         #: The last failure of a subproblem's plans.
         self.failure: planefit.PlanefitError | None = None
         self._known: dict[Support, Outcome] = {}
 
     @property
-    def cutoff(self) -> float:
-        """Supports are searched only for an objective below this."""
-        context = self.context
-        if context.incumbent is None:
-            return math.inf
-        return min(context.cutoff, context.objective * (1 - _SHORT * context.settings.tol))
-
-    @property
     def most(self) -> int:
         """The size of the largest support that could still be of use."""
-        if self.alpha * self.limit <= self.cutoff:
+        if self.alpha * self.limit <= self.search.cutoff:
             return self.limit
-        return int(self.cutoff / self.alpha)
+        return int(self.search.cutoff / self.alpha)
 
     @property
     def best(self) -> Support:
@@ -148,9 +137,7 @@ class Supports:
             if wanted is None:
                 found = self.context.solve(part, prove=False)
             else:
-                # Its own search may stop short of a cutoff by the whole tolerance.
-                cutoff = wanted / (1 - _SHORT * self.context.settings.tol)
-                found = self.context.solve(part, cutoff=cutoff)
+                found = self.context.solve(part, cutoff=self.search.cutoff_for(wanted))
         except (planefit.NoPlanError, planefit.SolverError) as error:
             self.failure = error
             return Outcome(0.0, "no_exact_plan")
@@ -166,5 +153,6 @@ class Supports:
         anchor = (problem.points[problem.n // 2] if problem.pin is None else problem.pin).copy()
         normal[columns], anchor[columns] = found.plane.normal, found.plane.anchor
         context.report(planefit.Plane(normal, anchor, found.plane.level))
-        if found.stop_reason == "proved" and not found.lower_bound and context.incumbent:
-            self.exact = problem.exact_fit(context.incumbent) is not None
+        # Looking takes a pass over the data, so it waits for a sign of an exact fit.
+        if found.stop_reason == "proved" and not found.lower_bound:
+            self.search.check_exact()

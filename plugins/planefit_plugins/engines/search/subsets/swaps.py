@@ -24,7 +24,7 @@ _GAIN = 1e-6
 _PLAIN = frozenset({"max_features", "l0", "sample_weight"})
 
 
-def search(supports: Supports, *, brief: bool) -> Indices:
+def select_by_swaps(supports: Supports, *, brief: bool) -> Indices:
     """Report a good plane, if an allowed one is found. Return the free predictors, best first.
 
     `brief` says that a short proof will follow, and will find whatever this misses.
@@ -50,7 +50,7 @@ def search(supports: Supports, *, brief: bool) -> Indices:
     else:
         supports.solve(finalists[0].support, meter)
     for trial in finalists:
-        if not (meter.late or supports.exact):
+        if not (meter.late or supports.search.exact):
             supports.solve(trial.support, meter)
     if context.incumbent is None:
         spare = [j for j in supports.suspects if j not in supports.required]
@@ -93,7 +93,7 @@ def _swap(proxy: Proxy) -> None:
     """Solve the neighbours of the incumbent's support, and start again from any that is better."""
     supports, context, meter = proxy.supports, proxy.supports.context, proxy.meter
     before = np.inf
-    while context.objective < before * (1 - _GAIN) and not (_tired(meter) or supports.exact):
+    while context.objective < before * (1 - _GAIN) and not (_tired(meter) or supports.search.exact):
         before = context.objective
         count = int(np.clip(_ROUND / supports.solve_work(len(supports.best)), _FEWEST, _MOST))
         with np.errstate(all="ignore"):

@@ -9,6 +9,7 @@ Least squares gives such bounds for whole batches of nodes. Where it is loose, t
 itself is solved if that is cheap. A support that no bound closes goes to core.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -16,7 +17,8 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import Floats, Indices
-from planefit_plugins.engines.meter import Meter, affords, warm_allocator, work
+from planefit_plugins.engines.meter import affords, work
+from planefit_plugins.engines.search.driver import too_slow
 from planefit_plugins.engines.search.subsets.leaves import Leaves
 from planefit_plugins.engines.search.subsets.squares import Squares
 from planefit_plugins.engines.search.subsets.supports import Supports, is_squares
@@ -25,14 +27,13 @@ from planefit_plugins.engines.search.subsets.supports import Supports, is_square
 _BATCH = 300_000
 # Supersets with more columns than this are not factorised.
 _WIDEST = 1500
-# After this share of the work budget, a search is given up if its pace would need so many budgets.
-# The pace of one that prunes is far less sure, since it meets its hardest nodes first.
-_TRIAL = 0.1
-_HOPELESS, _HOPELESS_PRUNING, _HOPELESS_BY_SUPERSETS = 5.0, 30.0, 300.0
+# By how much the pace so far may overstate the rest of a search. One that prunes meets its hardest
+# nodes first, so its pace says far less.
+_PACE_ERROR, _PACE_ERROR_PRUNING, _PACE_ERROR_SUPERSETS = 5.0, 30.0, 300.0
 
 
 @dataclass(frozen=True)
-class _Brood:
+class _Batch:
     """Children that wait, held as places in their parents' lists."""
 
     chosen: Indices  # (parents, size)
@@ -44,18 +45,23 @@ class _Brood:
     #: Each one's estimated share of the whole search.
     shares: Floats
 
-    def only(self, keep: Indices | slice) -> "_Brood":
+    def only(self, keep: Indices | slice) -> "_Batch":
         parents, places = self.parents[keep], self.places[keep]
-        return _Brood(self.chosen, self.free, parents, places, self.bounds[keep], self.shares[keep])
+        return _Batch(self.chosen, self.free, parents, places, self.bounds[keep], self.shares[keep])
 
 
-class Tree:
-    """One search. Once it has a fit, it stops `seconds` of nominal work after its set-up."""
+class SubsetTree:
+    """The open nodes of a search over the free predictors in `order`, the most useful first.
 
-    def __init__(self, supports: Supports, seconds: float) -> None:
+    Once there is a fit, it stops `seconds` of nominal work after its set-up.
+    """
+
+    def __init__(self, supports: Supports, order: Indices, seconds: float) -> None:
         problem, self.context = supports.problem, supports.context
         self.supports, self.pad = supports, problem.d
-        self.meter = Meter(self.context, proving=True)
+        self.meter = supports.search.meter
+        #: The root's free predictors, until it is expanded.
+        self.root: Indices | None = order
         self.squares = None
         size = problem.n * problem.d * (20 + min(problem.d, 3000) / 30)
         if problem.ordered and supports.convex and affords(self.context, work(0, size)):
@@ -63,69 +69,66 @@ class Tree:
                 self.squares = Squares(supports, self.meter)
         self.tight = self.squares is not None and self.squares.tight
         self.leaves = Leaves(supports, self.squares, self.meter, self.meter.total + seconds)
-        self.waiting: deque[_Brood] = deque()
+        self.waiting: deque[_Batch] = deque()
         self._log_factorials = np.append(0.0, np.cumsum(np.log(np.arange(1, problem.d + 1))))
 
+    def is_open(self) -> bool:
+        """Say whether any node is left."""
+        return self.root is not None or bool(self.waiting)
+
     def bound(self) -> float:
-        """Return a bound on the objective over all supports."""
+        """Return the least bound of the open nodes."""
         alpha = self.supports.alpha
-        least = [b.bounds.min() + alpha * (b.chosen.shape[1] + 2) for b in self.waiting]
-        return float(min(self.supports.cutoff, self.leaves.floor, *least))
+        least = (b.bounds.min() + alpha * (b.chosen.shape[1] + 2) for b in self.waiting)
+        return float(min(least, default=math.inf)) if self.root is None else 0.0
 
-    def run(self, order: Indices) -> planefit.StopReason:
-        """Search the free predictors in `order`, and return why the bound is no higher."""
-        warm_allocator()
-        supports, context = self.supports, self.context
-        chosen = np.array([supports.required], dtype=np.intp)
-        # Without bounds, only the price of their size closes supports, so the small come first.
-        by_size = bool(supports.alpha) and not supports.convex
-        begun = context.spent()
-        with np.errstate(all="ignore"):
-            if supports.alpha or chosen.size == supports.limit:
-                self.leaves.settle(chosen, np.zeros(1))
-            self._expand(chosen, order[None], np.zeros(1), np.ones(1))
-            while self.waiting:
-                context.report(lower_bound=self.bound())
-                if reason := self.leaves.stop:
-                    return reason
-                if context.incumbent and self._hopeless(begun):
-                    return "work_limit"
-                self._step(self.waiting.popleft() if by_size else self.waiting.pop(), by_size)
-        return context.exhausted() or self.leaves.reason
-
-    def _hopeless(self, begun: float) -> bool:
-        spent = self.context.spent() - begun
-        if self.context.settings.time_limit is not None or spent < _TRIAL:
-            return False
-        done = 1 - sum(float(brood.shares.sum()) for brood in self.waiting)
+    def out_of_reach(self, spent: float, left: float) -> bool:
+        """Judge by the share of the supports that are closed."""
         supports, problem = self.supports, self.supports.problem
+        error = _PACE_ERROR_PRUNING if is_squares(problem) or supports.alpha else _PACE_ERROR
         if supports.convex and problem.d < problem.n:
-            return spent > done * _HOPELESS_BY_SUPERSETS
-        prunes = is_squares(problem) or supports.alpha
-        return spent > done * (_HOPELESS_PRUNING if prunes else _HOPELESS)
+            error = _PACE_ERROR_SUPERSETS
+        done = 1 - sum(float(batch.shares.sum()) for batch in self.waiting)
+        return too_slow(done, spent, left, error)
 
-    def _step(self, brood: _Brood, by_size: bool) -> None:
-        """Expand the first few children of a brood, and put the others back."""
-        size = brood.chosen.shape[1] + 1
-        brood = brood.only(np.flatnonzero(brood.bounds < self.leaves.wanted(size + 1)))
-        if not len(brood.bounds):
+    def advance(self) -> planefit.StopReason | None:
+        """Expand the root, or else some nodes of the next batch."""
+        supports = self.supports
+        with np.errstate(all="ignore"):
+            if self.root is not None:
+                chosen = np.array([supports.required], dtype=np.intp)
+                if supports.alpha or chosen.size == supports.limit:
+                    self.leaves.settle(chosen, np.zeros(1))
+                self._expand(chosen, self.root[None], np.zeros(1), np.ones(1))
+                self.root = None
+            else:
+                # Without bounds, only the `l0` penalty closes supports, so the small come first.
+                by_size = bool(supports.alpha) and not supports.convex
+                self._step(self.waiting.popleft() if by_size else self.waiting.pop(), by_size)
+        return self.leaves.stop
+
+    def _step(self, batch: _Batch, by_size: bool) -> None:
+        """Expand the first few children of a batch, and put the others back."""
+        size = batch.chosen.shape[1] + 1
+        batch = batch.only(np.flatnonzero(batch.bounds < self.leaves.wanted(size + 1)))
+        if not len(batch.bounds):
             return
         count = 1
         if self.squares is not None and self.tight:
-            width = size + np.count_nonzero(brood.free[brood.parents[0]] < self.pad)
-            width -= brood.places[0]
+            width = size + np.count_nonzero(batch.free[batch.parents[0]] < self.pad)
+            width -= batch.places[0]
             count = max(1, _BATCH // int(width * (width + self.squares.gram.entry_cost)))
-        if count < len(brood.bounds):
-            rest = brood.only(slice(count, None))
+        if count < len(batch.bounds):
+            rest = batch.only(slice(count, None))
             (self.waiting.appendleft if by_size else self.waiting.append)(rest)
-        brood = brood.only(slice(count))
-        lists = np.column_stack([brood.free[brood.parents], np.full(len(brood.bounds), self.pad)])
-        places = brood.places[:, None] + np.arange(lists.shape[1] - brood.places.min())
+        batch = batch.only(slice(count))
+        lists = np.column_stack([batch.free[batch.parents], np.full(len(batch.bounds), self.pad)])
+        places = batch.places[:, None] + np.arange(lists.shape[1] - batch.places.min())
         lists = np.take_along_axis(lists, np.minimum(places, lists.shape[1] - 1), axis=1)
         free = lists[:, 1 : np.count_nonzero((lists < self.pad).any(axis=0))]
-        self.meter.tick(60, 15 * lists.size + 10 * len(brood.parents))
-        chosen = np.column_stack([brood.chosen[brood.parents], lists[:, 0]])
-        self._expand(chosen, free, brood.bounds, brood.shares)
+        self.meter.tick(60, 15 * lists.size + 10 * len(batch.parents))
+        chosen = np.column_stack([batch.chosen[batch.parents], lists[:, 0]])
+        self._expand(chosen, free, batch.bounds, batch.shares)
 
     def _expand(self, chosen: Indices, free: Indices, bounds: Floats, shares: Floats) -> None:
         """Settle the supports that are one or two steps away, and leave children for the rest."""
@@ -170,8 +173,8 @@ class Tree:
         if len(places):
             weights = np.exp(sizes[parents, places] - sizes[parents, 0])
             weights *= (shares / np.bincount(parents, weights, len(shares)))[parents]
-            brood = _Brood(chosen, free, parents, places, known[parents, places], weights)
-            self.waiting.append(brood.only(np.argsort(-left[parents, places], kind="stable")))
+            batch = _Batch(chosen, free, parents, places, known[parents, places], weights)
+            self.waiting.append(batch.only(np.argsort(-left[parents, places], kind="stable")))
 
     def _supersets(self, chosen: Indices, free: Indices, wanted: float) -> Floats:
         """Return each child's least squares bound, from one factorisation in reverse order."""
