@@ -149,7 +149,7 @@ class AssignmentTree:
         totals = np.fmin(self.join(others[:, :, None], after) / self.cutoff, 1.0)
         totals[scores >= 1] = np.inf
         totals[np.arange(count) > batch.labels.max(axis=1)[:, None] + 1] = np.inf
-        self.meter.tick(50, 15 * members.size)
+        self.meter.tick(50, 35 * members.size)
         return totals
 
     def _branch(self, batch: _Batch) -> None:
@@ -166,7 +166,7 @@ class AssignmentTree:
         parent, t, row = parent[child], t[child], row[child]
         places = np.argsort(order, axis=1)
         shares = self._shares(batch, parent, spare[parent] - t)
-        self.meter.tick(80, 30 * free.size + (100 + 5 * n) * len(row))
+        self.meter.tick(80, 50 * free.size + (100 + 5 * n) * len(row))
         ranked = np.argsort(-totals[parent, label, row], kind="stable")
         for start in range(0, len(ranked), _BATCH):
             pick = ranked[start : start + _BATCH]
