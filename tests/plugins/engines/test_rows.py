@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import pose
+from planefit_plugins.engines.search import driver
 from planefit_plugins.engines.search.rows import bounds
 from planefit_plugins.engines.search.rows.depth_first import Walk
 from planefit_plugins.engines.search.rows.design import Design
@@ -213,6 +214,8 @@ def test_a_hopeless_search_gives_up_early_and_says_so(time_limit, monkeypatch):
     monkeypatch.setattr(Walk, "advance", lambda *given: slices.append(1) or advance(*given))
     # The budget counts slices, so that the test does not depend on a clock.
     monkeypatch.setattr(planefit.Context, "spent", lambda self: len(slices) / 50)
+    given_up = []
+    monkeypatch.setattr(driver, "improve", lambda *given: given_up.append(1) or given[-1])
     points = np.random.default_rng(0).standard_normal((70, 14))
     result = planefit.fit(
         points, "vertical", "lts", formulation="row-search", time_limit=time_limit
@@ -220,6 +223,7 @@ def test_a_hopeless_search_gives_up_early_and_says_so(time_limit, monkeypatch):
     assert (result.status, result.lower_bound) == ("feasible", 0)
     assert result.stop_reason == ("time_limit" if time_limit else "work_limit")
     assert 5 <= len(slices) < 20
+    assert given_up == [1]
 
 
 @pytest.mark.parametrize("residual", ["vertical", "l1", "linf", "l2"])

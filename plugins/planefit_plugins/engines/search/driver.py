@@ -12,6 +12,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import Indices, upper_median
+from planefit_plugins.engines.heuristics.improvement import improve
 from planefit_plugins.engines.heuristics.several.descent import best_planes, is_exact
 from planefit_plugins.engines.meter import Meter
 
@@ -131,11 +132,17 @@ class Search:
         return self.candidate(self.bound(tree), reason)
 
     def candidate(self, bound: float, reason: planefit.StopReason) -> planefit.Candidate:
-        """Return the incumbent with a bound."""
+        """Return the incumbent with a bound. Call it once, as the last step.
+
+        If the search stopped short of a proof, part of any budget left goes first to better fits.
+        """
         context = self.context
         assert context.incumbent is not None
         bound = 0.0 if self.exact else min(bound, context.objective)
-        return planefit.Candidate(context.incumbent, bound, reason, context.others)
+        found = planefit.Candidate(context.incumbent, bound, reason, context.others)
+        if reason in ("work_limit", "time_limit") and _improvable(self.problem):
+            return improve(self.problem, context, found)
+        return found
 
 
 def too_slow(done: float, spent: float, left: float, pace_error: float) -> bool:
