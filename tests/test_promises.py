@@ -59,8 +59,9 @@ def unpickled(name):
 
 def assert_whole(fit):
     """Every attribute can be read, and the stored problem can be evaluated and solved again."""
+    undefined = () if fit.normal[fit.response] else ("intercept", "coef")
     for name in dir(fit):
-        if not name.startswith("_"):
+        if not name.startswith("_") and name not in undefined:
             getattr(fit, name)
     assert fit._problem.objective(fit._plane) == pytest.approx(fit.objective, rel=1e-12)
     assert "objective" in fit.summary().lower()
