@@ -1,4 +1,4 @@
-"""The four hooks through which every plugin, built in or not, offers its classes."""
+"""The hooks through which every plugin, built in or not, offers its classes and prepares them."""
 
 from collections.abc import Sequence
 
@@ -30,3 +30,8 @@ def planefit_formulations() -> Sequence[type[Formulation]] | None:
 @hookspec
 def planefit_backends() -> Sequence[type[Backend]] | None:
     """Return subclasses of `Backend`."""
+
+
+@hookspec
+def planefit_compile() -> str | None:
+    """Do now what would slow a first fit, for `planefit compile`. Return a line to show."""

@@ -16,7 +16,7 @@ from planefit.contracts import Aggregator, Backend, Formulation, Plugin, Residua
 from planefit.errors import PlanefitError, PlanefitWarning
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Callable, Iterable
     from importlib.metadata import EntryPoint
 
 HOOKS: dict[type[Plugin], str] = {
@@ -39,6 +39,8 @@ class Registry:
     sources: dict[type[Plugin], EntryPoint] = field(default_factory=dict)
     #: Why each broken entry point failed to load.
     failures: dict[str, str] = field(default_factory=dict)
+    #: For each entry point, what calls its hook `planefit_compile` and returns the lines.
+    compilers: list[Callable[[], list[str]]] = field(default_factory=list)
     _recent: dict[type[Plugin], dict[str, specs.Call]] = field(
         default_factory=lambda: {contract: {} for contract in HOOKS}
     )
@@ -75,7 +77,8 @@ def discover(entries: Iterable[EntryPoint]) -> Registry:
     registry = Registry()
     for entry in entries:
         try:
-            offered = _offered(entry.load())
+            hooks = _hooks(entry.load())
+            offered = _offered(hooks)
         except (Exception, SystemExit) as error:
             reason = registry.failures[describe(entry)] = f"{type(error).__name__}: {error}"
             warnings.warn(
@@ -84,6 +87,7 @@ def discover(entries: Iterable[EntryPoint]) -> Registry:
                 stacklevel=2,
             )
             continue
+        registry.compilers.append(hooks.planefit_compile)
         for contract, plugin in offered:
             registry.sources.setdefault(plugin, entry)
             for name in (plugin.name, *vars(plugin).get("aliases", ())):
@@ -101,14 +105,18 @@ def _claim(registry: Registry, contract: type[Plugin], name: str, plugin: type[P
         )
 
 
-def _offered(module: object) -> list[tuple[type[Plugin], type[Plugin]]]:
+def _hooks(module: object) -> pluggy.HookRelay:
     manager = pluggy.PluginManager(hookspecs.GROUP)
     manager.add_hookspecs(hookspecs)
     manager.register(module)
     manager.check_pending()
+    return manager.hook
+
+
+def _offered(hooks: pluggy.HookRelay) -> list[tuple[type[Plugin], type[Plugin]]]:
     offered = []
     for contract, hook in HOOKS.items():
-        for plugins in getattr(manager.hook, hook)():
+        for plugins in getattr(hooks, hook)():
             for plugin in plugins:
                 if not (isinstance(plugin, type) and issubclass(plugin, contract)):
                     raise TypeError(f"{hook} must return subclasses of {contract.__name__}")

@@ -6,6 +6,7 @@ import re
 import statistics
 import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,8 @@ def _child(call, warm, repeats, patience, pipe):
 
 def measure(call, warm=None, repeats=5, patience=6.0, cap=None):
     """Repeat a call until `patience` seconds have passed. `warm` does the imports first."""
+    if warm is warm_planefit:
+        warm()  # it takes seconds, so every child inherits it
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe()
     child = context.Process(target=_child, args=(call, warm, repeats, patience, theirs))
@@ -101,8 +104,13 @@ def warm_imports():
     planefit.fit(generate(20, 2), "l2", "lts")
 
 
+@cache
 def warm_planefit():
+    """Also load every kernel, and compile any that is not cached."""
+    from planefit_plugins.warm_up import run_every_kernel
+
     warm_imports()
+    run_every_kernel()
 
 
 def _shown(cell):

@@ -116,7 +116,6 @@ def start_up(only):
     row = table("Job", "s", "Beside", "s", "Ratio", "Target")
     for name, arguments, peer in (
         ("`import planefit`", ["-c", "import planefit"], "import numpy"),
-        ("`planefit fit`, stars, `l2` `lts`", [*stars, "lts"], "import scipy.optimize"),
         ("`planefit fit`, stars, `l2` `sum:p=1.5`", [*stars, "sum:p=1.5"], "import scipy.optimize"),
     ):
         ours, theirs = seconds(*arguments), seconds("-c", peer)

@@ -158,3 +158,11 @@ def plugins(json: options.Json = False) -> None:
         warnings.simplefilter("ignore", PlanefitWarning)
         entries = catalogue(installed())
     terminal.show([serial.dumps(entries)] if json else listing(entries))
+
+
+@app.command("compile")
+def compile_plugins() -> None:
+    """Compile now what a first fit would, and keep it for later runs."""
+    with terminal.output_diverted():
+        lines = [line for compiler in installed().compilers for line in compiler()]
+    terminal.show([terminal.visible(line) for line in lines] or ["There is nothing to compile"])

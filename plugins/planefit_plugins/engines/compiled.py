@@ -80,6 +80,9 @@ class _AnnouncingCache(KernelCache):
 
 event.register("numba:run_pass", _BetweenPasses())
 
+#: The cache of each kernel that has been imported.
+caches: list[KernelCache] = []
+
 
 def _compiled(function: Function, fastmath: set[str]) -> Function:
     if numba.config.DISABLE_JIT:
@@ -89,6 +92,7 @@ def _compiled(function: Function, fastmath: set[str]) -> Function:
     with _setting_up():
         dispatcher = numba.njit(fastmath=fastmath, **options)(function)
     dispatcher._cache = _AnnouncingCache(function, repr((options, sorted(fastmath))))
+    caches.append(dispatcher._cache)
     dispatcher.compile = _setting_up()(dispatcher.compile)
     return cast(Function, dispatcher)
 

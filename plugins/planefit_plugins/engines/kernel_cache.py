@@ -15,7 +15,7 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -77,8 +77,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         name = self._name(signature, context.codegen())
         for folder in folders():
             with suppress(OSError):
-                checksum, _, payload = (folder / name).read_bytes().partition(b"\n")
-                if checksum == _digest(payload).encode():
+                if payload := _payload((folder / name).read_bytes()):
                     # Numba's cache would refresh the whole context here, which imports all that
                     # it takes to compile, and scipy.linalg. Running needs only the runtime.
                     rtsys.initialize(context)
@@ -93,14 +92,44 @@ class KernelCache(NullCache):  # type: ignore[misc]
         name = self._name(signature, result.codegen)
         for folder in folders():
             with suppress(OSError):
-                write_whole(folder / name, _digest(payload).encode() + b"\n" + payload)
+                _write_whole(folder / name, _digest(payload).encode() + b"\n" + payload)
                 versions = sorted(folder.glob(f"{self._title}-*"), key=os.path.getmtime)
                 for old in versions[:-_MOST_VERSIONS]:
                     old.unlink()
                 return
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def publish(caches: Iterable[KernelCache]) -> list[Path]:
+    """Copy these kernels into every folder that can be written, and return those that hold them.
+
+    Whoever runs an install later may not share the cache of the user who compiled it.
+    """
+    prefixes = tuple(each.prefix() for each in caches)
+    files: dict[str, bytes] = {}
+    for folder in folders():
+        with suppress(OSError):
+            files |= {
+                path.name: content
+                for path in folder.iterdir()
+                if path.name.startswith(prefixes) and _payload(content := path.read_bytes())
+            }
+    holding = []
+    for folder in folders() if files else ():
+        with suppress(OSError):
+            for name, content in files.items():
+                if not ((folder / name).exists() and (folder / name).read_bytes() == content):
+                    _write_whole(folder / name, content)
+            holding.append(folder)
+    return holding
+
+
+def _payload(content: bytes) -> bytes | None:
+    """Return what follows a file's checksum, or None if the file is damaged."""
+    checksum, _, payload = content.partition(b"\n")
+    return payload if checksum == _digest(payload).encode() else None
+
+
+def _write_whole(path: Path, content: bytes) -> None:
     """Write a file that other processes see either whole or not at all."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}")
