@@ -9,6 +9,7 @@ import numpy as np
 from planefit import checks, knowledge
 from planefit.arrays import Floats
 from planefit.contracts import Aggregator, OrderedAggregator, Residual
+from planefit.declarations import check_declarations
 from planefit.derived import Rescaled
 from planefit.errors import InputError
 from planefit.notices import warn_of_columns
@@ -60,6 +61,7 @@ def pose(
     # A penalty settles what the rows leave open, and so does each equality.
     fixed = 0 if cone is None else d - len(cone.subspace.free) + (cone.subspace.pin is not None)
     checks.check_row_count(n, d, 1 if price else max(1, min(unknowns, d - fixed)))
+    check_declarations(criterion, array)
     criterion = criterion.bind(n, min(unknowns, n))
     if isinstance(criterion, OrderedAggregator):
         distance = distance.for_power(float(criterion.p))

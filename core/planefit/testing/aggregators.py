@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from planefit.api import pose
 from planefit.arrays import Floats
 from planefit.contracts import Aggregator, OrderedAggregator
+from planefit.declarations import check_convex, check_separable
 from planefit.errors import InputError
+from planefit.losses import ConvexLoss, SeparableLoss
 from planefit.registry import installed
 from planefit.testing.check import Check, require, require_at_most, require_equal
 from planefit.testing.fits import fits_soundly
@@ -19,6 +21,11 @@ from planefit.testing.naming import naming_check
 _RESIDUALS = ("vertical", "l1", "l2")
 # GCoD is promised to 1e-5, and a best constant may be found numerically.
 _CONSTANT_ERROR = 1e-6
+# A loss's shape is tested at each of these scales: ρ on a geometric grid of each ratio, and a
+# convex loss on so many vectors. The fine grid sees a narrow fault, and the coarse a slight one.
+_SCALES = (1e-3, 1.0, 1e3)
+_RATIOS = (1.002, 1.1, 4.0)
+_VECTORS = 100
 
 
 def aggregator_checks(
@@ -50,6 +57,8 @@ def aggregator_checks(
         else:
             runs["weighted"] = partial(_weighs, bound, sample)
             runs["inliers"] = partial(_has_inliers, bound, n)
+        if isinstance(bound, SeparableLoss | ConvexLoss):
+            runs["shape"] = partial(_has_its_shape, bound, n)
         for residual in _RESIDUALS:
             runs[f"fit with {residual}"] = partial(_fits, plugin, sample, residual)
         checks += [Check(f"{where}: {name}", run) for name, run in runs.items()]
@@ -117,6 +126,33 @@ def _weighs(aggregator: Aggregator, points: Floats) -> None:
     _has_values(weighted, n)
     _finds_constants(weighted, points)
     _has_inliers(weighted, n)
+    if isinstance(aggregator, SeparableLoss):
+        due = aggregator.rho(np.abs(distances)) @ weights
+        require_equal(values, due, "weighted must multiply each row's rho by its weight")
+        kept = isinstance(weighted, SeparableLoss) and weighted.sample_weight
+        require(np.array_equal(kept, weights), "weighted must set sample_weight")
+    _has_its_shape(weighted, n)
+
+
+def _has_its_shape(aggregator: Aggregator, n: int) -> None:
+    for scale in _SCALES:
+        if isinstance(aggregator, SeparableLoss):
+            for ratio in _RATIOS:
+                check_separable(aggregator, n, scale, ratio)
+        if isinstance(aggregator, ConvexLoss):
+            check_convex(aggregator, n, scale, _VECTORS)
+    if isinstance(aggregator, SeparableLoss):
+        sizes = np.abs(_distances(n))
+        for name in ("rho", "weight"):
+            method, given = getattr(aggregator, name), sizes[1:].copy()
+            found = method(given)
+            require(np.array_equal(given, sizes[1:]), f"{name} changes the array that it is given")
+            require(np.shape(found) == given.shape, f"{name} must keep the shape of any array")
+    if isinstance(aggregator, ConvexLoss):
+        given = _distances(n)[1, 0]
+        aggregator.subgradient(given)
+        fault = "subgradient changes the array that it is given"
+        require(np.array_equal(given, _distances(n)[1, 0]), fault)
 
 
 def _has_inliers(aggregator: Aggregator, n: int) -> None:

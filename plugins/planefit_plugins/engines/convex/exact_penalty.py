@@ -156,6 +156,8 @@ class Subproblem:
             np.cumsum([len(start[lasso]), len(inequalities)]),
         )
         theta, r = self.theta + self.moves @ x[:q], y + z @ x[:q]
+        if isinstance(self.loss, Declared):
+            _check_pieces(self.loss, pieces, r)
         if pieces.top is not None:
             assert isinstance(self.loss, Ranked)
             dual = dual[:n] - dual[n:]
@@ -223,6 +225,16 @@ class Subproblem:
             offset += share * (tangent_offset(self.loss, r, value, pulls) + part.offset)
         total = Minorant(dual, slopes, slope_errors, offset * (1 + rounding), dual_error)
         return self.theta + self.moves @ x, total
+
+
+def _check_pieces(loss: Declared, pieces: Pieces, r: Floats) -> None:
+    """Refuse a loss whose pieces exceed its value, as when only one of them has the weights."""
+    total = (pieces.squares * r + np.where(r < 0, pieces.low, pieces.high)) @ r
+    if total > loss.value(r) * (1 + _NOT_CONVEX) + TINY**0.5:
+        raise planefit.InputError(
+            f"{type(loss.criterion).__name__} is a ConvexLoss, but on these data its pieces do not "
+            "add up to its value; correct them, or leave them out"
+        )
 
 
 def _check_tangents(
