@@ -25,7 +25,7 @@ _GROUP = 64
 # A row is heavy if its multiplier is this many times the root mean square.
 _HEAVY = 8.0
 # The Gram matrix stands in for a QR factorisation if its eigenvalues are within this ratio.
-_ROUND = 100.0
+_WHITE = 100.0
 # Cuts that may be added for each unknown, beyond the first two, to enclose a level set.
 _MORE_CUTS = 10
 
@@ -168,19 +168,21 @@ def _ellipsoid(
         return np.empty((0, 0)), np.inf
     if loss.shift_free:
         z, r = z - z.mean(axis=0), r - r.mean()
+    gram = z.T @ z if loss.shift_free else frame.gram[free, free]
+    squares = np.linalg.eigvalsh(gram)
+    least = squares[0] - sum_error(n + q * q) * np.trace(gram)
+    white = least > squares[-1] / _WHITE
     slack = scale * loss.radius(known, n)
     # A move x has ‖z x‖ ≤ ‖new residuals‖ + ‖r‖ + their rounding errors.
     radius = 2 * slack + float(np.linalg.norm(r))
     if slack == np.inf:
-        radius, slack = _radius_from_cuts(z, r, loss, known, scale, meter)
+        meter.tick(10, n * q * (2 if white else 4 * q))
+        basis = z / np.sqrt(squares[-1]) if white else np.linalg.qr(z)[0]
+        radius, slack = _radius_from_cuts(basis, r, loss, known, scale, meter)
     if not 0 < radius < np.inf:
         return None
-    penalised = options is not None and options.penalty is not None
-    gram = z.T @ z if loss.shift_free else frame.gram[free, free]
-    squares = np.linalg.eigvalsh(gram)
-    least = squares[0] - sum_error(n + q * q) * np.trace(gram)
-    if least > squares[-1] / _ROUND:
-        if not penalised:
+    if white:
+        if options is None or options.penalty is None:
             return np.eye(q) * (radius / np.sqrt(least)), slack
         blocks, error = [np.eye(q) * (np.sqrt(least) / radius)], 0.0
     else:
@@ -201,11 +203,11 @@ def _ellipsoid(
 
 
 def _radius_from_cuts(
-    z: Floats, r: Floats, loss: Loss, known: float, scale: float, meter: Meter
+    basis: Floats, r: Floats, loss: Loss, known: float, scale: float, meter: Meter
 ) -> tuple[float, float]:
-    """Bound ‖z x‖₂ wherever loss((±r + z x) / scale) ≤ `known`, from subgradients alone.
+    """Bound ‖a‖₂ wherever loss((r + Q a) / scale) ≤ `known`, from subgradients alone.
 
-    Write z x = Q a with orthonormal Q. A subgradient at any point gives a cut A_k·a ≤ c. If some
+    Q is `basis`, whose norm is 1. A subgradient at any point gives a cut A_k·a ≤ c. If some
     μ ≥ 1 has μᵀA ≈ 0, the cuts enclose a polytope: their slacks s ≥ 0 have μ·s = c·Σμ − μᵀA a, so
 
         σ_min(diag(μ) A)·‖a‖ ≤ ‖μ × (c − s)‖ ≤ 2c·Σμ + ‖μᵀA‖·‖a‖.
@@ -216,9 +218,7 @@ def _radius_from_cuts(
     """
     from scipy.optimize import nnls
 
-    n, q = z.shape
-    meter.tick(30, 4 * n * q * q)
-    basis = np.asarray(np.linalg.qr(z)[0], order="F")
+    n, q = basis.shape
     directions = list(np.vstack([np.eye(q), -np.eye(q)]))
     slopes: list[Floats] = []
     height, step = 0.0, float(np.linalg.norm(r)) / scale or 1.0

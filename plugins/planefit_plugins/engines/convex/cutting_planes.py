@@ -68,10 +68,10 @@ class _Cuts:
         self.values = [self.values[k] for k in keep]
         self.slopes = [self.slopes[k] for k in keep]
         slopes, heights = slopes[keep], heights[keep]
-        # min t + Σ (cut − t)₊, with inequalities steeper than any cut around the box.
-        wall = 2 * np.abs(slopes).max() * np.eye(q, q + 1)
-        rows = np.vstack([np.column_stack([slopes, -np.ones(len(keep))]), wall, -wall])
-        offsets = np.concatenate([heights, np.full(2 * q, -_RADIUS * wall[0, 0])])
+        # min t + Σ (cut − t)₊, with the trust region as hinges steeper than any cut.
+        box = 2 * np.abs(slopes).max() * np.eye(q, q + 1)
+        rows = np.vstack([np.column_stack([slopes, -np.ones(len(keep))]), box, -box])
+        offsets = np.concatenate([heights, np.full(2 * q, -_RADIUS * box[0, 0])])
         solved = minimise_hinges(rows, offsets, np.eye(q + 1)[q], 0.0, self.meter)
         shares = np.zeros(len(keep)) if solved is None else solved[1][: len(keep)]
         if not shares.any():
@@ -124,15 +124,30 @@ def minimise_by_cuts(
         before = cuts.best()[1]
         if metric is not None:
             metric = _descend(cuts, metric, 2 * q + 4)
+            if metric is None:
+                _surround(cuts, gap)
         trial, shares, left = cuts.mix()
         closest, stalled = (left, 0) if left < 0.9 * closest else (closest, stalled + 1)
         if left <= gap or cuts.best()[1] <= EPS or meter.exhausted or stalled > _STALL * (q + 1):
             break
-        if any(np.array_equal(trial, point) for point in cuts.points) and metric is None:
+        if metric is None and (trial == np.array(cuts.points)).all(axis=1).any():
             break
         if cuts(trial)[0] < before * (1 - gap) and metric is None:
             metric = np.eye(q) * min(left, 1.0)
     return cuts.best()[0], [(float(shares[k]), cuts.points[k]) for k in np.flatnonzero(shares)]
+
+
+def _surround(cuts: _Cuts, gap: float) -> None:
+    """At a smooth minimum, cut at the corners of a small simplex around it.
+
+    Those cuts mix to one with no slope at once, which otherwise takes dozens of linear programs.
+    """
+    x, value, slope = cuts.best()
+    # With a curvature near 1, a cut from this far passes below the minimum by a tenth of the gap.
+    step = np.sqrt(gap * value / 5)
+    if np.abs(slope).sum() < step and not cuts.meter.exhausted:
+        for corner in (*np.eye(len(x)), np.full(len(x), -1 / np.sqrt(max(len(x), 1)))):
+            cuts(x + step * corner)
 
 
 def _descend(cuts: _Cuts, metric: Floats, steps: int) -> Floats | None:

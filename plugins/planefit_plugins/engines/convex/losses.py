@@ -140,9 +140,12 @@ class Declared:
             return self.value(r), self.criterion.subgradient(r)
 
     def rounding(self, n: int) -> float:
-        if isinstance(self.criterion, planefit.SeparableLoss):
-            # Its slopes may be differences of ρ.
-            return sum_error(n) + _DIFFERENCE_ERROR * self.criterion.p**2
+        loss, base = self.criterion, planefit.SeparableLoss
+        # With neither of these methods of its own, its slopes are differences of ρ.
+        if isinstance(loss, base) and all(
+            getattr(type(loss), name) is getattr(base, name) for name in ("weight", "subgradient")
+        ):
+            return sum_error(n) + _DIFFERENCE_ERROR * loss.p**2
         return sum_error(n)
 
     def radius(self, value: float, n: int) -> float:
