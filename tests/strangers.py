@@ -23,7 +23,7 @@ class Huber(planefit.ConvexLoss):
         return np.clip(distances, -self.delta, self.delta)
 
     def value(self, distances):
-        slopes = self.subgradient(distances)
+        slopes = np.clip(distances, -self.delta, self.delta)
         return np.sum(slopes * (distances - slopes / 2), axis=-1)
 
 

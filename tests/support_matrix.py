@@ -24,6 +24,8 @@ LAMBDAS = {
     "trimmed": "1 1 1 1 1 1 0 0 0 0",
     "irregular": "0 1 2 0 1 2 0 1 2 0",
 }
+# The criteria without λ that declare a shape.
+LOSSES = {"convex": "blend", "separable": "tukey:threshold=1", "truncated": "truncated:threshold=1"}
 POWERS = ("1", "2", "1.5")
 # Some formulations take a problem only if it has one of these options.
 NEEDS = {"bounds": {"bounds": {0: (0, None)}}, "max_features": {"max_features": 0}, "count": {}}
@@ -51,10 +53,12 @@ time on it. `planefit explain` answers for your data and your installation.
 | quantile | `median`, `lms`, `lqs` |
 | trimmed | `lts`, `anti-kcentrum`, `trimmed` with `high` > 0 |
 | irregular | any other λ |
+| convex | no λ: `huber`, `blend`, `quantile`, `minsadbed`, any `ConvexLoss` |
+| separable | no λ: `tukey`, `huber`, any `SeparableLoss` |
+| truncated | no λ: `truncated`, any `SeparableLoss` of that form |
 | none | a plugin whose criterion is not Σ λ ε^p, and has no other structure |
 
 p = 1.5 stands for the powers other than 1 and 2. A criterion with no row is declined.
-[Options](options.md#what-is-proved) has the built-in criteria without λ.
 """
 
 
@@ -65,7 +69,7 @@ def built_in(contract):
 
 @cache
 def problem(residual, lambdas, p, needs):
-    spec = f"ordered:lambdas={lambdas},p={p}" if lambdas else "sum"
+    spec = LOSSES.get(lambdas) or (f"ordered:lambdas={lambdas},p={p}" if lambdas else "sum")
     posed = pose(load("small2d.csv"), residual or "l3", spec, **NEEDS.get(needs, {}))
     posed = shared(posed, 2 if needs == "count" else 1)
     if residual is None:
@@ -95,7 +99,8 @@ def rows(formulation, needs):
             powers[cells(formulation, lambdas, p, needs)].append(p)
         for found, alike in powers.items():
             kinds["any" if len(alike) == len(POWERS) else ", ".join(alike), found].append(kind)
-    kinds["", cells(formulation, None, None, needs)].append("none")
+    for kind in (*LOSSES, None):
+        kinds["", cells(formulation, kind, None, needs)].append(kind or "none")
     name = f"`{formulation.name}`" + ("" if formulation.exact else " (no proof)")
     name += f", with `{needs}`" if needs else ""
     for (powers, found), alike in kinds.items():
@@ -105,8 +110,13 @@ def rows(formulation, needs):
 
 
 def plainest_rows(formulation):
-    """Return its rows with no option, or else with the first that makes it apply."""
-    return next(filter(None, (list(rows(formulation, needs)) for needs in (None, *NEEDS))), [])
+    """Return its rows with λ and without, each under the first option that makes it apply."""
+    tables = [list(rows(formulation, needs)) for needs in (None, *NEEDS)]
+    found = []
+    for ordered in (True, False):
+        parts = ([row for row in each if (row[2] != "–") == ordered] for each in tables)
+        found += next(filter(None, parts), [])
+    return found
 
 
 def table(formulations):

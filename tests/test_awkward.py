@@ -13,6 +13,7 @@ from tests.instances import generate
 pytestmark = pytest.mark.filterwarnings("error::planefit.PlanefitWarning")
 
 CONVEX = ["sos", "sum", "max", "kcentrum", "sum:p=1.5", "blend", "quantile:q=0.3", "minsadbed"]
+CONVEX += ["huber:delta=0.5"]
 ROBUST = ["lts", "lms", "anti-kcentrum:k=0.7", "trimmed:low=1,high=2"]
 SECONDS = 5
 

@@ -118,7 +118,7 @@ def test_the_guide_builds_a_plugin_that_passes_the_suite(guide):
 @pytest.mark.usefixtures("guide")
 def test_stretched_works_with_every_aggregator(outside, environment):
     specs = sorted({row["aggregator"] for row in optima() if row["data"] == "stars.csv"})
-    specs.append("truncated:threshold=0.2")
+    specs += ["truncated:threshold=0.2", "tukey:threshold=0.3", "huber:delta=0.1"]
     # Under a smooth norm, these have no exact plan.
     unproved = ["blend", "quantile", "minsadbed"]
     specs += unproved

@@ -39,6 +39,7 @@ SECTIONS = {
     "misses": misses.misses,
     "tables": tables.tables,
     "options": options.constrained,
+    "losses": options.plugin_losses,
     "option-peers": options.beside_peers,
     "features": features.features,
     "several": many.several,

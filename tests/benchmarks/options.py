@@ -5,7 +5,16 @@ import re
 import numpy as np
 
 import planefit
-from tests.benchmarks.measure import data, measure, measure_fit, table, verdict, warm_planefit
+from tests import strangers
+from tests.benchmarks.measure import (
+    KINDS,
+    data,
+    measure,
+    measure_fit,
+    table,
+    verdict,
+    warm_planefit,
+)
 from tests.instances import floor_and_walls, load
 
 TRUNCATED = "truncated:threshold=0.03"
@@ -47,6 +56,28 @@ def constrained(only):
                 status,
                 target,
             )
+
+
+def plugin_losses(only):
+    """Huber's loss as the plugin of docs/plugins.md, from ρ alone, and built in, beside `blend`."""
+    row = table(
+        "Vertical, 100,000 × 10", "Data", "`blend`, s", "Huber, s", "Ratio", "Status", "Target"
+    )
+    # The generators' noise has a standard deviation of 10.
+    hubers = {
+        "`ConvexLoss` plugin": strangers.Huber(13.45),
+        "`SeparableLoss` plugin": strangers.SeparableHuber(13.45),
+        "`huber`": "huber:delta=13.45",
+    }
+    for kind in KINDS:
+        chosen = [name for name in hubers if re.search(only, f"{name} {kind}")]
+        points = data(kind, 100_000, 10)
+        blend = measure_fit(points, "vertical", "blend") if chosen else None
+        for name in chosen:
+            run = measure_fit(points, "vertical", hubers[name])
+            ratio, status = run.seconds / blend.seconds, run.answer[1]
+            target = f"3×: {verdict(ratio <= 3 and status == 'optimal')}"
+            row(name, kind, blend.seconds, run.seconds, f"{ratio:.1f}×", status, target)
 
 
 def beside_peers(only):

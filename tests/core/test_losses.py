@@ -219,7 +219,9 @@ def test_a_model_is_saved_and_loaded(spec, tmp_path):
     fit = planefit.fit(POINTS, "vertical", spec)
     fit.save(tmp_path / "model.json")
     assert spec in (tmp_path / "model.json").read_text()
-    assert planefit.load(tmp_path / "model.json").distances(POINTS) == pytest.approx(fit.residuals)
+    assert planefit.load(tmp_path / "model.json").distances_to(POINTS) == pytest.approx(
+        fit.distances
+    )
 
 
 def test_huber_lies_between_least_squares_and_least_deviations():

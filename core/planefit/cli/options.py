@@ -56,6 +56,8 @@ Aggregators (k=30 is 30 rows, k=0.75 is 75% of them; most take a power p):
   trimmed:low=5,high=0.2      sum without the smallest and the largest
   'ordered:lambdas=1 1 2 0'   a weight for each rank, smallest distance first
   truncated:threshold=0.02    sum of squares, each capped: for a known noise
+  tukey:threshold=0.05        the same with a smooth cap: Tukey's bisquare
+  huber:delta=0.01            squares up to delta, and linear beyond
   quantile:q=0.9              quantile regression; also blend:alpha=, minsadbed
 
 \b

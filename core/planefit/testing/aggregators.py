@@ -124,6 +124,7 @@ def _weighs(aggregator: Aggregator, points: Floats) -> None:
     fault = "weights of 1 must change no value"
     require_equal(aggregator.weighted(np.ones(n)).value(distances), before, fault)
     _has_values(weighted, n)
+    _has_its_shape(weighted, n)
     _finds_constants(weighted, points)
     _has_inliers(weighted, n)
     if isinstance(aggregator, SeparableLoss):
@@ -131,7 +132,6 @@ def _weighs(aggregator: Aggregator, points: Floats) -> None:
         require_equal(values, due, "weighted must multiply each row's rho by its weight")
         kept = isinstance(weighted, SeparableLoss) and weighted.sample_weight
         require(np.array_equal(kept, weights), "weighted must set sample_weight")
-    _has_its_shape(weighted, n)
 
 
 def _has_its_shape(aggregator: Aggregator, n: int) -> None:

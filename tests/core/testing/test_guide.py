@@ -28,6 +28,16 @@ def test_each_member_of_a_contract_is_documented(contract):
     assert not [name for name in members if not re.search(rf"`{name}\b", section)]
 
 
+@pytest.mark.parametrize("loss", [planefit.ConvexLoss, planefit.SeparableLoss])
+def test_each_member_of_a_loss_is_documented(loss):
+    section = PAGE.split(f"### {loss.__name__}\n")[1].split("\n##")[0]
+    members = [
+        name for name in vars(loss) if name[0] != "_" and name not in vars(planefit.Aggregator)
+    ]
+    assert members
+    assert not [name for name in members if not re.search(rf"`{name}\b", section)]
+
+
 def test_spec_values_arrive_as_documented():
     table = PAGE.split("| Text | Arrives as |")[1].split("\n\n")[0]
     rows = re.findall(r"\| `(.+?)` \| `(.+?)`", table)

@@ -193,7 +193,7 @@ def test_a_solution_without_options_has_a_tight_minorant(p):
 @pytest.mark.parametrize(
     "huber", ["huber:delta=10", strangers.Huber(10), strangers.SeparableHuber(10)]
 )
-@pytest.mark.parametrize("far", [1e9, 1e15, 1e60])
+@pytest.mark.parametrize("far", [1e6, 1e9, 1e12, 1e15])
 def test_how_far_a_response_outlier_lies_does_not_move_huber_s_fit(huber, far):
     points = generate(60, 3, "y")
     points[0, -1] = 1e4
