@@ -208,6 +208,20 @@ def test_a_factor_of_five_levels_is_proved(seed, unaided):
     assert result.objective == pytest.approx(best[24], rel=2e-6)
 
 
+@pytest.mark.parametrize("residual", ["vertical", "l1", "l2"])
+@pytest.mark.parametrize("far", [1e6, 1e15, 1e30, 1e100])
+@pytest.mark.parametrize("columns", [slice(-1, None), slice(0, 1)], ids=["response", "predictor"])
+def test_far_rows_do_not_take_the_bounds_from_the_others(residual, far, columns):
+    points = generate(30, 4)
+    points[:3, columns] = far * np.array([[1.0], [-2.0], [5.0]])
+    problem = pose(points, residual, "lts")
+    fit = planefit.fit(points, residual, "lts", prove=False)
+    design = Design.of(problem, problem.kept_rows(problem.distances(fit._plane)), fit._plane)
+    weights = 1.0 * (np.arange(30) >= 20)
+    own = boldest_claim(lambda root: closes(design, weights, root))
+    assert own**2 == pytest.approx(planefit.fit(points[20:], residual, "sos").objective, rel=1e-4)
+
+
 @pytest.mark.parametrize("time_limit", [None, 20])
 def test_a_hopeless_search_gives_up_early_and_says_so(time_limit, monkeypatch):
     slices, advance = [], Walk.advance

@@ -15,7 +15,7 @@ from planefit_plugins.engines.compiled import kernel
 DEFINITE, UNKNOWN = -1, -2
 # Up to this size, the reciprocal of a pivot cannot underflow.
 _MAX_SIZE = 1e200
-# Covers the rounding of the look-ahead, for fewer than a million columns.
+# Covers the rounding of the look-ahead, for up to 100,000 columns.
 _MARGIN = 1e-9
 
 
@@ -52,7 +52,7 @@ def factorise(
     Return the place of the only negative pivot, or `DEFINITE`, or `UNKNOWN`.
     """
     width = len(slack)
-    allowance = width * EPS * (terms + 8 + max_growth * (width + 4))
+    allowance = width * EPS * (terms + 8 + 6 * max_growth * (width + 4))
     negative = DEFINITE
     for j in range(width):
         if skipped[j]:

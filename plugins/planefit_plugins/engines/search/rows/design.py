@@ -4,7 +4,8 @@ For every hyperplane θ that the problem allows, and any weights 0 ≤ ω ≤ 1,
 
     Σ ω_i ε_i² ≤ Q   implies   Σ ω_i (z_i·θ)² − Σ slack_j θ_j² ≤ level(Q) · θᵀMθ
 
-for one of the matrices M in `forms`. docs/row-bounds.md derives this.
+for one of the matrices M in `forms`, and for some z whose entries are within a share
+2 (width + 4) EPS of those in `rows`. docs/row-bounds.md derives this.
 """
 
 import math
@@ -136,9 +137,13 @@ class Design:
                 design, errors = frame.design[:, first:], _errors(frame)[:, first:]
             design, errors = _scaled_down(design, errors)
             width = design.shape[1]
+            # The kernels allow for this share of each entry, in just the sets that have its row.
+            # The rest of the error is charged to every set, so a far row must not add to it.
+            errors = np.maximum(errors - 2 * (width + 4) * EPS * np.abs(design), 0.0)
             # (z·θ)² ≥ (1 − η)(ẑ·θ)² − (e·θ)²/η for any η in (0, 1). This η balances the two losses.
             squares = width * (errors**2).sum(axis=0)
-            eta = min(max(math.sqrt(squares.max() / problem.n), 1e-12), 0.01)
+            ratios = squares / ((design[rows] ** 2).sum(axis=0) + squares + _LEAST_SLACK)
+            eta = min(max(math.sqrt(ratios.max()), 1e-12), 0.01)
             forms, scale = _forms(frame, width, eta)
         growth = _MOST_GROWTH if problem.axis is None else LEAST_GROWTH
         slack = 2 * squares / eta + _LEAST_SLACK
