@@ -1,5 +1,7 @@
 """The `planefit` command. Whatever happens ends in an exit code and a line, never a traceback."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -20,6 +22,10 @@ _ONCE = (
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
+    if arguments is None:
+        # On its way out Python would search every loaded library for garbage, several times over.
+        # With Numba among them, that is a sixth of a short command's time.
+        atexit.register(gc.freeze)
     terminal.prepare()
     with warnings.catch_warnings():
         warnings.showwarning = terminal.show_warning
