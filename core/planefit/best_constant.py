@@ -18,16 +18,18 @@ Function: TypeAlias = Callable[[Floats], Floats]
 # Branch and bound stops at this relative gap, or after looking at so many rows. An interval costs
 # as much as `_CALL_ROWS` rows, however few it has.
 _GAP = 1e-11
-_MOST_WORK = 30_000_000
+_MOST_WORK = 20_000_000
 _CALL_ROWS = 3000
-# A scan tries at most so many constants, with at most `_MOST_WORK` rows in all, and then refines
+# A scan tries at most so many constants, on a fifth of that many rows in all, and then refines
 # the lowest few of its local minima.
 _MOST_TRIALS = 2000
 _LEAST_TRIALS = 33
 _REFINED = 4
-# Each step of a golden-section search keeps this share of its interval. 60 steps leave 3e-13.
+# Each step of a golden-section search keeps this share of its interval. 60 steps leave 3e-13,
+# which resolves a kink. A sum over very many rows is nearly smooth, and 20 steps do.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _GOLDEN_STEPS = 60
+_SMOOTH_STEPS = 20
 
 
 def scanned_constant(value: Function, values: Floats) -> float:
@@ -40,7 +42,7 @@ def scanned_constant(value: Function, values: Floats) -> float:
     def at(c: float) -> float:
         return float(np.fmin(value(values - c), np.inf))
 
-    count = int(np.clip(_MOST_WORK / 10 / (len(values) + _CALL_ROWS), _LEAST_TRIALS, _MOST_TRIALS))
+    count = int(np.clip(_MOST_WORK / 5 / (len(values) + _CALL_ROWS), _LEAST_TRIALS, _MOST_TRIALS))
     trials = np.unique(np.quantile(values, np.linspace(0, 1, count)))
     if len(values) < count:
         trials = np.union1d(trials, values)
@@ -49,15 +51,15 @@ def scanned_constant(value: Function, values: Floats) -> float:
     valleys = np.flatnonzero((heights <= around[:-2]) & (heights <= around[2:]))
     lowest = valleys[np.argsort(heights[valleys], kind="stable")[:_REFINED]]
     ends = np.pad(trials, 1, mode="edge")
-    refined = [_golden_section(at, ends[k], ends[k + 2]) for k in lowest]
+    refined = [_golden_section(at, ends[k], ends[k + 2], _GOLDEN_STEPS) for k in lowest]
     return float(min([trials[lowest[0]], *refined], key=at))
 
 
-def _golden_section(at: Callable[[float], float], low: float, high: float) -> float:
+def _golden_section(at: Callable[[float], float], low: float, high: float, steps: int) -> float:
     """Return a local minimum between two ends. Unlike Brent's method, it resolves a kink."""
     inner = low + _GOLDEN * (high - low)
     height = at(inner)
-    for _ in range(_GOLDEN_STEPS):
+    for _ in range(steps):
         # `inner` is the nearer to `high`, which may be the smaller of the two ends.
         other = high + _GOLDEN * (low - high)
         if (other_height := at(other)) < height:
@@ -116,7 +118,7 @@ def separable_constant(
         ratio, low = sizes / far, (near / far) ** p
         rises = w * (rho(far) - least) / np.maximum(1 - low, EPS)
         pulls = ratio ** (p - 1)
-        slope = p * (rises / far) @ np.copysign(pulls, r)
+        slope = p * ((rises / far) @ np.copysign(pulls, r))
         gain = np.fmax(rises @ (pulls * ratio - low) - half * abs(slope), 0.0)
         return capped + float(w @ rho(sizes)), capped + float(w @ least + gain), len(r)
 
@@ -131,7 +133,7 @@ def separable_constant(
         while heap and heap[0][0] < value * (1 - _GAP):
             if work >= _MOST_WORK:
                 # Too many rows for a proof: descend within the most promising interval.
-                found = _golden_section(lambda c: bounds(c, 0.0)[0], *heap[0][1:])
+                found = _golden_section(lambda c: bounds(c, 0.0)[0], *heap[0][1:], _SMOOTH_STEPS)
                 return found if bounds(found, 0.0)[0] < value else best
             _, low, high = heapq.heappop(heap)
             middle = low + (high - low) / 2

@@ -224,6 +224,15 @@ def test_a_model_is_saved_and_loaded(spec, tmp_path):
     )
 
 
+@pytest.mark.parametrize("scale", [1e-60, 1e60])
+def test_huber_is_proved_in_any_units(scale):
+    points = generate(200, 4)
+    fit = planefit.fit(points * scale, "vertical", strangers.Huber(10 * scale))
+    assert fit.status == "optimal"
+    expected = planefit.fit(points, "vertical", Huber(10)).objective
+    assert fit.objective / scale**2 == pytest.approx(expected)
+
+
 def test_huber_lies_between_least_squares_and_least_deviations():
     squares, deviations = (planefit.fit(POINTS, "vertical", spec) for spec in ("sos", "sum"))
     wide, narrow = (planefit.fit(POINTS, "vertical", Huber(delta)) for delta in (1e6, 1e-7))

@@ -39,8 +39,8 @@ def centrum(z: Floats, y: Floats, k: int, meter: Meter) -> tuple[Floats, Floats]
         else:
             margins = np.abs(np.abs(r) - level) / leverage
             near = np.argpartition(margins, size)[:size]
-            reach = margins[near].max()
-            mirrored = near[np.abs(r[near]) + level <= reach * leverage[near]]
+            widest = margins[near].max()
+            mirrored = near[np.abs(r[near]) + level <= widest * leverage[near]]
         solved = _solve(z, r, k, level, near, mirrored, meter)
         if solved is None:
             if whole or meter.late:

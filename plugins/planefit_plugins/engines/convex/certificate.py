@@ -96,12 +96,12 @@ def lower_bound(
     spans = np.zeros(len(theta))
     spans[free] = np.sqrt(np.vecdot(moves, moves))
     sizes = np.abs(theta) + spans
-    # `noise` covers the design's own rounding and that of design @ θ. The frame holds along·w
+    # `row_errors` covers the design's own rounding and that of design @ θ. The frame holds along·w
     # fixed only to within a share `drift`.
-    noise = frame.rounding(sizes)
+    row_errors = frame.rounding(sizes)
     drift = float(np.abs(lead) @ spans + (lead_errors + EPS * np.abs(lead)) @ sizes) / scale
     # Beyond the ellipsoid both grow no faster than the distance, so this shows that it is valid.
-    if not np.linalg.norm(noise) <= (1 - drift) * slack:
+    if not np.linalg.norm(row_errors) <= (1 - drift) * slack:
         return 0.0
 
     pulls = np.abs(minorant.dual)
@@ -109,7 +109,7 @@ def lower_bound(
     gradient, gradient_errors = _gradient(minorant.dual, frame.design[:, free], lengths)
     gradient = sign * gradient + minorant.slope[free]
     linear = minorant.dual @ r + minorant.slope @ theta - np.linalg.norm(gradient @ moves)
-    linear -= pulls @ noise + gradient_errors @ spans[free] + minorant.errors @ sizes
+    linear -= pulls @ row_errors + gradient_errors @ spans[free] + minorant.errors @ sizes
     linear -= sum_error(len(r)) * (pulls @ np.abs(r))
     linear -= minorant.dual_error * (np.linalg.norm(r) + lengths @ spans[free])
     if not linear > 0:

@@ -52,16 +52,17 @@ class Subproblem:
         signs = np.ones(n)
         signs[::2] = -1.0
         pushed = self.y + float(options.miss(theta)) * signs
-        #: The objective's scale.
-        self.unit = max(loss.value(pushed) + float(options.price(theta)), TINY**0.25)
+        value = loss.value(pushed) + float(options.price(theta))
+        #: The objective's scale. At an exact fit any small one serves.
+        self.unit = value if value > TINY**0.75 else TINY**0.25
         z = design @ basis
         z -= z.mean(axis=0) if loss.shift_free else 0.0
         #: The size of residuals whose loss is about `unit`.
         self.typical = scale_for(loss, signs, self.unit, float(np.abs(pushed).mean()) or 1.0)
         size = self.typical * np.sqrt(n)
         seen = np.asarray(np.linalg.qr(z, mode="r")) / size
-        priced = self.coef @ basis * (self.alpha / self.unit) ** (1 / options.degree)
-        stacked = np.vstack([seen, priced, np.zeros((basis.shape[1],) * 2)])
+        penalised = self.coef @ basis * (self.alpha / self.unit) ** (1 / options.degree)
+        stacked = np.vstack([seen, penalised, np.zeros((basis.shape[1],) * 2)])
         _, widths, axes = np.linalg.svd(stacked, full_matrices=False)
         self.moves = basis @ axes.T
         typical = np.sqrt(n) / size

@@ -51,8 +51,8 @@ def best_intercepts(
         turn = np.maximum(slopes[1] - slopes[0], TINY)
         heights = np.vecdot(duals, t)
         share = np.clip(slopes[1] / turn, 0, 1)
-        floor = share * heights[0] + (1 - share) * heights[1]
-        if np.all(floor >= values.min(axis=0) * (1 - gap)) or meter.late:
+        lower = share * heights[0] + (1 - share) * heights[1]
+        if np.all(lower >= values.min(axis=0) * (1 - gap)) or meter.late:
             break
         with np.errstate(over="ignore"):
             trial = np.clip((heights[0] - heights[1]) / turn, ends[0], ends[1])

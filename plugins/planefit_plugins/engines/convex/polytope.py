@@ -93,15 +93,17 @@ def expand(problem: planefit.Problem, context: planefit.Context) -> planefit.Can
         return planefit.Candidate(exact)
     seeds = state.evaluate(axes[::-1], _ROUGH)
     state.add(seeds)
-    floor = euclidean_floor(weights) * ball.trust
-    noise = float(weights.root(frame.rounding(np.ones(state.size + 1)))) / max(floor, TINY)
-    trust = max(0.0, 1 - noise - _HULL_ERROR)
-    # With no hull: F ≥ floor·‖v‖₂, and F ≥ |g·v| on one cut for each axis.
-    bound = floor / np.linalg.norm(frame.dual_norm(axes))
+    coercivity = euclidean_floor(weights) * ball.trust
+    rounding = float(weights.root(frame.rounding(np.ones(state.size + 1)))) / max(coercivity, TINY)
+    safety = max(0.0, 1 - rounding - _HULL_ERROR)
+    # With no hull: F ≥ coercivity·‖v‖₂, and F ≥ |g·v| on one cut for each axis.
+    bound = coercivity / np.linalg.norm(frame.dual_norm(axes))
     widths = np.linalg.svd(seeds, compute_uv=False)
     if widths[-1] > np.sqrt(_HULL_ERROR) * widths[0]:
-        bound = max(bound, trust / frame.dual_norm(np.asarray(np.linalg.inv(seeds).T, float)).sum())
-    margin = max(context.settings.tol / (2 * weights.p), 4 * (noise + _HULL_ERROR))
+        bound = max(
+            bound, safety / frame.dual_norm(np.asarray(np.linalg.inv(seeds).T, float)).sum()
+        )
+    margin = max(context.settings.tol / (2 * weights.p), 4 * (rounding + _HULL_ERROR))
     reason: planefit.StopReason | None = None
     if context.out_of_time():
         reason = "time_limit"
@@ -111,7 +113,7 @@ def expand(problem: planefit.Problem, context: planefit.Context) -> planefit.Can
         reason = "work_limit"
     while reason is None:
         normals, lows = _facets(state)
-        bound = max(bound, trust * min(lows.min(), state.root))
+        bound = max(bound, safety * min(lows.min(), state.root))
         context.report(lower_bound=weights.power(bound))
         below = np.flatnonzero(
             lows < min(state.root, context.cutoff ** (1 / weights.p)) * (1 - margin)

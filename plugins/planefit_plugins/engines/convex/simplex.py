@@ -1,9 +1,10 @@
 """A dual simplex method with long steps, for sums of hinges in a few unknowns.
 
-It minimises c·θ + Σ_j max(floor·s_j, s_j), where s = A θ + b. A vertex is a basis of q rows with
-s_j = 0. One pivot frees a row whose multiplier lies outside [floor, 1] and moves to the lowest
-point of that edge, across any number of kinks. Only signs decide, so a response outlier at 1e15
-does no harm.
+It minimises c·θ + Σ_j max(left_slope·s_j, s_j), where s = A θ + b. A vertex is a basis of q rows
+with s_j = 0. One pivot frees a row whose multiplier lies outside [left_slope, 1] and moves to the
+lowest point of that edge, across any number of kinks. Only signs decide, so a response outlier at
+1e15 does no harm. That, and the long steps, are why a general LP solver does not replace it: there
+each kink costs a pivot, and tolerances are relative to the largest entry.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ _NEAR_KINKS = 128
 
 
 def minimise_hinges(
-    rows: Floats, offsets: Floats, cost: Floats, floor: float, meter: Meter
+    rows: Floats, offsets: Floats, cost: Floats, left_slope: float, meter: Meter
 ) -> tuple[Floats, Floats] | None:
     """Start from θ = 0. Return θ and a multiplier for each row, or None if there is no minimum."""
     m, q = rows.shape
@@ -28,7 +29,7 @@ def minimise_hinges(
     typical = np.partition(sizes, m // 2)[m // 2] or sizes.mean() or 1.0
     s = offsets + _JITTER * (sizes + typical) * (np.random.default_rng(0).random(m) - 0.5)
     side = np.where(s > 0, 1.0, -1.0)  # 0 marks a basic row
-    gradient = cost + np.where(s > 0, 1.0, floor) @ rows
+    gradient = cost + np.where(s > 0, 1.0, left_slope) @ rows
     # The first basis pins each unknown at 0, with a multiplier that must become 0.
     basis, matrix = np.full(q, -1), np.eye(q)
     low, high = np.zeros(q), np.zeros(q)
@@ -43,29 +44,29 @@ def minimise_hinges(
         k = int(scores.argmax())
         sign = 1.0 if multipliers[k] > high[k] else -1.0
         rates = rows @ (sign * inverse[:, k])
-        passed = _kinks_passed(s, rates, side, excess[k] / (1 - floor))
+        passed = _kinks_passed(s, rates, side, excess[k] / (1 - left_slope))
         if passed is None:
             if excess[k] > 1e3 * _DUAL_SLACK:
                 return None
             break
         entering, flipped = passed[-1], passed[:-1]
         s -= min(s[entering] / rates[entering], 0.0) * rates
-        gradient -= (1 - floor) * side[flipped] @ rows[flipped]
-        gradient -= (1.0 if side[entering] > 0 else floor) * rows[entering]
+        gradient -= (1 - left_slope) * side[flipped] @ rows[flipped]
+        gradient -= (1.0 if side[entering] > 0 else left_slope) * rows[entering]
         side[flipped] *= -1
         side[entering] = 0.0
         if basis[k] >= 0:
             side[basis[k]] = sign
-            gradient += (1.0 if sign > 0 else floor) * matrix[k]
-        basis[k], matrix[k], low[k], high[k] = entering, rows[entering], floor, 1.0
+            gradient += (1.0 if sign > 0 else left_slope) * matrix[k]
+        basis[k], matrix[k], low[k], high[k] = entering, rows[entering], left_slope, 1.0
         try:
             inverse = np.linalg.inv(matrix).astype(np.float64, copy=False)
         except np.linalg.LinAlgError:
             return None
     real = basis >= 0
-    duals = np.where(side > 0, 1.0, np.where(side < 0, floor, 0.0))
+    duals = np.where(side > 0, 1.0, np.where(side < 0, left_slope, 0.0))
     multipliers = -(cost + duals @ rows) @ inverse
-    duals[basis[real]] = np.clip(multipliers[real], floor, 1.0)
+    duals[basis[real]] = np.clip(multipliers[real], left_slope, 1.0)
     theta = np.linalg.solve(matrix, np.where(real, -offsets[basis], 0.0))
     return np.asarray(theta, dtype=np.float64), duals
 
