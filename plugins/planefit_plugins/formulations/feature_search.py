@@ -14,13 +14,14 @@ from planefit_plugins.engines.search.subsets.supports import Supports, is_square
 from planefit_plugins.engines.search.subsets.swaps import select_by_swaps
 from planefit_plugins.engines.search.subsets.tree import SubsetTree
 
-# Least squares proves so many supports, or columns, in about the time of a thorough heuristic.
+# With at most this many supports, or columns, least squares is proved in about the time of a
+# thorough heuristic. So the heuristic is then cut short.
 _FEW, _NARROW = 1e6, 42
 # Under least squares even `prove=False` gets so many nominal seconds of the tree, if its Gram
 # matrix takes fewer products than this.
-_GLANCE, _SMALL = 0.05, 1e9
+_QUICK_SECONDS, _SMALL = 0.05, 1e9
 # Without a time limit, no search begins that must solve supports for more nominal seconds.
-_HOPELESS = 30.0
+_MAX_SECONDS = 30.0
 
 
 def _count(problem: planefit.Problem, fixed: int = 0) -> float:
@@ -65,10 +66,10 @@ class FeatureSearch(planefit.Formulation):
             if not proving:
                 return planefit.Candidate(context.incumbent, 0.0, "not_asked")
             unpruned = not (supports.convex or supports.alpha or supports.needs_columns)
-            long = count * supports.solve_work(supports.limit) > _HOPELESS
+            long = count * supports.solve_work(supports.limit) > _MAX_SECONDS
             if unpruned and long and settings.time_limit is None:
                 return planefit.Candidate(context.incumbent, 0.0, "work_limit")
-        tree = SubsetTree(supports, order, math.inf if settings.prove else _GLANCE)
+        tree = SubsetTree(supports, order, math.inf if settings.prove else _QUICK_SECONDS)
         reason = search.run(tree)
         if context.incumbent is not None:
             return search.candidate(search.bound(tree), reason)

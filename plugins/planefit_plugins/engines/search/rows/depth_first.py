@@ -124,13 +124,14 @@ def _walk(
             depth = 0
             for i in range(n):
                 status[0, i] = FREE
-        row = _pick(status, scores, depth, root % n, quotas)
+        # The forms take turns, so that the first roots are a fair sample of the work.
+        row = _pick(status, scores, depth, root // len(forms), quotas)
         if row < 0:
             depth -= 1
             root += depth < 0
             continue
         steps += 1
-        size, form = depth + 1, forms[root // n]
+        size, form = depth + 1, forms[root % len(forms)]
         for i in range(n):
             status[size, i] = status[depth, i]
             scores[size, i] = 0.0

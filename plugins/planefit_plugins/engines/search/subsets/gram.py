@@ -20,16 +20,16 @@ class Gram:
     def __init__(self, problem: planefit.Problem, meter: Meter) -> None:
         n, d = problem.n, problem.d
         factors = np.ones(n) if problem.factors is None else problem.factors
-        level = factors / factors.max()
-        level /= np.linalg.norm(level)
+        intercept = factors / factors.max()
+        intercept /= np.linalg.norm(intercept)
         z = np.zeros((d + 1, n))
         z[:d] = problem.points.T
         if problem.pin is None:
             # A shift moves no optimum. A constant becomes exactly 0 by the first of these.
             middle = z[:, np.argmax(factors)].copy()
-            shift = np.where((z == middle[:, None]).all(axis=1), middle, z @ level**2)
+            shift = np.where((z == middle[:, None]).all(axis=1), middle, z @ intercept**2)
             z -= shift[:, None]
-            z -= (z @ level**2)[:, None]
+            z -= (z @ intercept**2)[:, None]
         else:
             z[:d] -= problem.pin[:, None]
         z *= factors
@@ -44,8 +44,10 @@ class Gram:
         self.lengths: Floats = np.where(tops > 0, tops, 1.0) * sizes
         #: No product is further than this from that of the exact columns.
         self.error = (min(n, _BLOCK) + len(parts) + 20) * EPS
-        #: The most that a free intercept can still take from each column's square.
-        self.leaks: Floats = (np.abs(z @ level) + 2 * n * EPS) ** 2 * (problem.pin is None)
+        #: Centring is inexact. This bounds what an intercept could still explain of each column.
+        self.centring_errors: Floats = (np.abs(z @ intercept) + 2 * n * EPS) ** 2 * (
+            problem.pin is None
+        )
         self.columns = z
         self.matrix: Floats | None = None
         meter.tick(60, 20 * z.size)

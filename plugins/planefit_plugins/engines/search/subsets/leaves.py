@@ -12,10 +12,10 @@ from planefit_plugins.engines.search.subsets.supports import Supports, is_square
 
 # Elements in one array, so that it stays in the cache.
 _BLOCK = 150_000
-# Where least squares is loose and leaves more pairs than this open, supersets are tried first.
+# If the least squares bounds are not tight and leave more pairs than this, the node is branched.
 _FEW = 30
-# A superset is solved if the supports that it might close would cost so many times as much.
-_WORTH = 2.5
+# A superset is solved only if the supports that it might close cost this many times as much.
+_MIN_SAVING = 2.5
 
 
 class Leaves:
@@ -44,7 +44,7 @@ class Leaves:
             return "not_asked"
         return "proved" if self.search.exact else self.supports.context.exhausted()
 
-    def settle(self, sets: Indices, bounds: Floats) -> None:
+    def close(self, sets: Indices, bounds: Floats) -> None:
         """Close these supports, given a bound on each."""
         self._solve(sets, self._screened(sets, bounds))
 
@@ -75,13 +75,13 @@ class Leaves:
             self._leave(max(known, outcome.bound), size, outcome.reason)
 
     def singles(self, chosen: Indices, free: Indices, bounds: Floats) -> None:
-        """Settle each set with each of its free predictors, given their bounds."""
+        """Close each set with each of its free predictors, given their bounds."""
         real = free < self.supports.problem.d
         nodes, places = np.nonzero(real & (bounds < self.wanted(chosen.shape[1] + 1)))
-        self.settle(np.column_stack([chosen[nodes], free[nodes, places]]), bounds[nodes, places])
+        self.close(np.column_stack([chosen[nodes], free[nodes, places]]), bounds[nodes, places])
 
-    def pairs(self, chosen: Indices, free: Indices, reach: int, bounds: Floats) -> bool:
-        """Settle each set with each pair of free predictors, one of them among the first `reach`.
+    def pairs(self, chosen: Indices, free: Indices, leading: int, bounds: Floats) -> bool:
+        """Close each set with each pair of free predictors, one of them among the first `leading`.
 
         Return False if least squares would leave too many of them to be solved.
         """
@@ -90,11 +90,11 @@ class Leaves:
             return False
         count = free.shape[1]
         step = max(_BLOCK // free.size, 1 + squares.gram.entry_cost * 2, count // 16)
-        for start in range(0, min(reach, count - 1), step):
+        for start in range(0, min(leading, count - 1), step):
             if reason := self.stop:
                 self._leave(float(bounds.min()), size, reason)
                 break
-            rows = min(step, reach - start)
+            rows = min(step, leading - start)
             undecided = squares.open_pairs(chosen, free[:, start:], rows, self.wanted(size))
             nodes, first, second = np.unravel_index(np.flatnonzero(undecided), undecided.shape)
             self.meter.tick(20, undecided.size + 40 * len(nodes))
@@ -122,7 +122,7 @@ class Leaves:
             child = min(2 * low + 1, (low + high) // 2)
             wide = support_of([*chosen, *free[child:]])
             at_stake = np.exp(sizes[child:high]).sum() * supports.solve_work(len(chosen) + 2)
-            if at_stake < _WORTH * supports.solve_work(len(wide)):
+            if at_stake < _MIN_SAVING * supports.solve_work(len(wide)):
                 break
             bound = 0.0
             if self._wide_is_cheap and len(wide) + 2 < supports.problem.n:

@@ -17,9 +17,9 @@ from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets.gram import Gram
 from planefit_plugins.residuals.vertical import Vertical
 
-# A column is suspect if the others leave less than this share of its square, and a term of its
-# relation counts if it has a larger coefficient than this.
-_SUSPECT = 1e-10
+# A column is put to core if the others explain all but the first share of its sum of squares. Its
+# relation is taken to involve the columns whose coefficients exceed the second.
+_NEARLY_DEPENDENT = 1e-10
 _TERM = 1e-6
 # Relations beyond so many are not looked for, since each slows every bound.
 _MOST = 200
@@ -31,33 +31,33 @@ class Spans:
 
     members: Mask  # (groups, d + 1)
     ranks: Indices
-    #: The largest `_miss` of their relations.
-    miss: float
+    #: The largest `_relation_error` of their relations.
+    error: float
 
 
 def spans_of(problem: planefit.Problem, gram: Gram, meter: Meter, *, wanted: bool) -> Spans:
     """Return the groups, or none if they are not `wanted`."""
-    miss = 0.0
+    error = 0.0
     found: dict[tuple[int, ...], list[int]] = {}
     if wanted:
         predictors = np.delete(np.arange(problem.d), problem.response)
         varying = gram.diagonal[predictors] > 0
         if not varying.all():
             found[()] = predictors[~varying].tolist()
-        suspects = _relations if np.count_nonzero(varying) < problem.n - 1 else _copies
-        for count, (column, basis) in enumerate(suspects(gram, predictors[varying], meter)):
+        candidates = _relations if np.count_nonzero(varying) < problem.n - 1 else _copies
+        for count, (column, basis) in enumerate(candidates(gram, predictors[varying], meter)):
             if count == _MOST or meter.exhausted:
                 break
             meter.tick(500, 30 * problem.n * (len(basis) + 2))
             if _determined(problem, column, basis):
                 found.setdefault(basis, []).append(column)
-                miss = max(miss, _miss(gram, column, basis))
+                error = max(error, _relation_error(gram, column, basis))
     members = np.zeros((len(found), problem.d + 1), dtype=bool)
     for row, basis in zip(members, found, strict=True):
         row[list(basis)] = True
         for other, columns in found.items():
             row[columns] |= set(other) <= set(basis)
-    return Spans(members, np.array([len(basis) for basis in found], dtype=np.intp), miss)
+    return Spans(members, np.array([len(basis) for basis in found], dtype=np.intp), error)
 
 
 def _relations(gram: Gram, columns: Indices, meter: Meter) -> Iterator[tuple[int, tuple[int, ...]]]:
@@ -65,7 +65,7 @@ def _relations(gram: Gram, columns: Indices, meter: Meter) -> Iterator[tuple[int
     products = gram.block(columns[None], columns[None])[0]
     meter.tick(10, len(columns) ** 3 / 30)
     try:
-        if np.all(np.diag(np.linalg.cholesky(products)) ** 2 > _SUSPECT):
+        if np.all(np.diag(np.linalg.cholesky(products)) ** 2 > _NEARLY_DEPENDENT):
             return
     except np.linalg.LinAlgError:
         pass
@@ -79,7 +79,7 @@ def _relations(gram: Gram, columns: Indices, meter: Meter) -> Iterator[tuple[int
         meter.tick(10, size**2)
         loads = inverse[:size, :size] @ products[basis, j]
         mix, left = loads @ inverse[:size, :size], 1 - loads @ loads
-        if left > _SUSPECT:
+        if left > _NEARLY_DEPENDENT:
             inverse[size, : size + 1] = np.append(-mix, 1.0) / np.sqrt(left)
             basis.append(j)
         else:
@@ -92,7 +92,7 @@ def _copies(gram: Gram, columns: Indices, meter: Meter) -> Iterator[tuple[int, t
     # Multiples lie equally far along any direction, so sorting brings them together.
     probe = np.random.default_rng(0).standard_normal(gram.columns.shape[1])
     order = columns[np.argsort(np.abs(gram.columns @ probe)[columns], kind="stable")]
-    alike = np.abs(gram.row(order[:-1], order[None, 1:])[0]) > 1 - _SUSPECT
+    alike = np.abs(gram.row(order[:-1], order[None, 1:])[0]) > 1 - _NEARLY_DEPENDENT
     first = 0
     for place in range(1, len(order)):
         if alike[place - 1]:
@@ -101,7 +101,7 @@ def _copies(gram: Gram, columns: Indices, meter: Meter) -> Iterator[tuple[int, t
             first = place
 
 
-def _miss(gram: Gram, column: int, basis: tuple[int, ...]) -> float:
+def _relation_error(gram: Gram, column: int, basis: tuple[int, ...]) -> float:
     """Return the furthest that a member of a relation lies from the span of the others.
 
     A support may have the member that a bound left out, so the bound must allow for this.

@@ -14,11 +14,11 @@ from planefit_plugins.engines.convex.duality import euclidean_floor
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets.cholesky import Cholesky
 from planefit_plugins.engines.search.subsets.gram import Gram
+from planefit_plugins.engines.search.subsets.multipliers import SWEEPS, multipliers, signs_of
 from planefit_plugins.engines.search.subsets.spans import spans_of
 from planefit_plugins.engines.search.subsets.supports import Supports, is_squares
-from planefit_plugins.engines.search.subsets.tilts import SWEEPS, multipliers, signs_of
 
-# The share of a bound or a price that is given up for the rounding of its powers and roots.
+# The share of a bound or a penalty that is given up for the rounding of its powers and roots.
 _MARGIN = 1e-12
 # Diagonal dominance is tried among more columns than this, and for up to so many to come.
 _NARROW, _DEEPEST = 60, 20
@@ -42,15 +42,15 @@ class Squares:
         if problem.penalty and problem.penalty.kind != "l0" and is_squares(problem):
             # A penalty on the coefficients is exact in these units.
             units = scales[y] / gram.lengths[supports.predictors]
-            prices = problem.penalty.alpha * (1 - _MARGIN) * units
+            penalties = problem.penalty.alpha * (1 - _MARGIN) * units
             if problem.penalty.kind == "l2":
-                ridge[supports.predictors] = np.fmin(prices * units, 1e100)
+                ridge[supports.predictors] = np.fmin(penalties * units, 1e100)
             else:
-                lasso[supports.predictors] = prices * (scales[y] / gram.lengths[y] / 2)
+                lasso[supports.predictors] = penalties * (scales[y] / gram.lengths[y] / 2)
         signs = np.append(signs_of(problem), 0.0) * self.vertical
         self._limits = np.where(signs < 0, -np.inf, -lasso), np.where(signs > 0, np.inf, lasso)
-        self._tilted = bool(np.any(self._limits))
-        # Otherwise a dependent column may be of use: to share a penalty, or to lengthen w.
+        self._has_multipliers = bool(np.any(self._limits))
+        # A dependent column may be skipped unless it can spread a ridge penalty or raise N(w).
         spans = spans_of(problem, gram, meter, wanted=self.vertical and not ridge.any())
         self.cholesky = Cholesky(gram, ridge, spans, meter)
         #: A set with more columns than this has no bound, as the rows are too few.
@@ -70,11 +70,11 @@ class Squares:
         return columns, self._lowered(columns, width, 0.0 if self.vertical else wanted)
 
     def _lowered(self, columns: Indices, width: int, wanted: float) -> Floats:
-        shifts = (wanted ** (1 / self.p) * self.scales[columns]) ** 2
-        return self.cholesky.diagonal(columns, width) - shifts
+        lowering = (wanted ** (1 / self.p) * self.scales[columns]) ** 2
+        return self.cholesky.diagonal(columns, width) - lowering
 
     def _bounds(self, pivots: Floats, wanted: float) -> Floats:
-        """Turn the response's pivots into bounds. Under a norm, all that is known is a yes."""
+        """Turn the response's pivots into bounds. Under a norm, each is `wanted` or 0."""
         if not self.vertical:
             return np.where(pivots > 0, wanted, 0.0)
         bounds = (np.sqrt(pivots) / self.scales[self.response]) ** self.p
@@ -91,12 +91,12 @@ class Squares:
     def whole(self, sets: Indices, wanted: float) -> Floats:
         """Return the bound of each set, with what signs and an `l1` penalty add to it."""
         bounds, size = self.prefixes(sets, wanted)[:, -1], sets.shape[1]
-        if self._tilted and size and (low := bounds < wanted).any():
+        if self._has_multipliers and size and (low := bounds < wanted).any():
             columns, diagonal = self._start(sets[low], size + 1, wanted)
             products = np.array([self.gram.row(first, columns) for first in columns[:-1]])
             self.meter.tick(10 * SWEEPS * size, SWEEPS * (products.size + 8 * columns.size))
-            tilts = multipliers(products, diagonal, *(each[columns[:-1]] for each in self._limits))
-            self.cholesky.eliminate(columns, size, diagonal, tilts)
+            shifts = multipliers(products, diagonal, *(each[columns[:-1]] for each in self._limits))
+            self.cholesky.eliminate(columns, size, diagonal, shifts)
             bounds[low] = np.maximum(bounds[low], self._bounds(diagonal[-1], wanted))
         return bounds
 
@@ -105,15 +105,15 @@ class Squares:
         size = chosen.shape[1]
         columns, diagonal = self._start(np.hstack([chosen, free]), size + 2, wanted)
         factor = self.cholesky.eliminate(columns, size, diagonal)
-        pulls = self.gram.row(columns[-1], columns[size:-1])
-        pulls -= np.einsum("ks,kws->ws", factor[:, -1], factor[:, size:-1])
+        products = self.gram.row(columns[-1], columns[size:-1])
+        products -= np.einsum("ks,kws->ws", factor[:, -1], factor[:, size:-1])
         self.meter.tick(30, free.size * (25 + size + self.gram.entry_cost))
-        gains = pulls**2 / np.where(diagonal[size:-1] > 0, diagonal[size:-1], np.nan)
+        gains = products**2 / np.where(diagonal[size:-1] > 0, diagonal[size:-1], np.nan)
         # A dependent column is useless to a regression, but under a norm it is an exact fit.
         failed = 0.0 if self.vertical else np.inf
         return self._bounds(diagonal[-1] - gains, wanted).T, np.nan_to_num(gains, nan=failed).T
 
-    def _beyond(
+    def _eliminated(
         self, chosen: Indices, free: Indices, more: int, wanted: float
     ) -> tuple[Floats, Floats, Floats]:
         """Eliminate each set and the response from G − μM, with room for `more` columns.
@@ -127,7 +127,7 @@ class Squares:
         self.meter.tick(30, 20 * free.size)
         return factor[:, size:], before[size:].T, after[size:].T
 
-    def pivotal(self, chosen: Indices, free: Indices, more: int, wanted: float) -> Mask:
+    def branching(self, chosen: Indices, free: Indices, more: int, wanted: float) -> Mask:
         """Mark `free` columns, so that no `more` unmarked ones bring their set below `wanted`.
 
         Eliminating the set and the response takes LᵀL from the block of these, which is at most
@@ -137,7 +137,7 @@ class Squares:
         real = free < len(self.scales) - 1
         if more - 1 > len(self.overlaps) or np.median(self.overlaps[more - 2]) >= 1:
             return real
-        _, before, after = self._beyond(chosen, free, more, wanted)
+        _, before, after = self._eliminated(chosen, free, more, wanted)
         return real & ~(before - more * (before - after) > self.overlaps[more - 2, free])
 
     def open_pairs(self, chosen: Indices, free: Indices, count: int, wanted: float) -> Mask:
@@ -146,7 +146,7 @@ class Squares:
         The first of a pair is among the first `count`. With the set and the response eliminated,
         a pair is closed if its 2 × 2 block is positive definite.
         """
-        factor, _, after = self._beyond(chosen, free, 2, wanted)
+        factor, _, after = self._eliminated(chosen, free, 2, wanted)
         loads, widths = np.ascontiguousarray(factor.transpose(2, 0, 1)), np.sqrt(after, order="C")
         block = self.gram.block(free[:, :count], free)
         self.meter.tick(10, block.size * (6 + (len(factor) + self.gram.entry_cost) / 8))

@@ -15,10 +15,10 @@ from planefit_plugins.engines.search.driver import Search
 #: Predictors, in ascending order.
 Support = tuple[int, ...]
 
-# So many columns are tested for whether the constraints can do without them.
-_SUSPECTS = 32
+# At most this many predictors are tested for whether the constraints require them.
+_MAX_TESTED = 32
 # Nominal seconds of a plan that has no proof, and so counts no work.
-_UNCOUNTED = 0.2
+_HEURISTIC_SECONDS = 0.2
 
 
 def support_of(columns: Iterable[int]) -> Support:
@@ -95,20 +95,20 @@ class Supports:
         return self.part(()) is None
 
     @cached_property
-    def suspects(self) -> list[int]:
-        """The predictors of some allowed hyperplane, by their effect, unless none is needed."""
+    def feasible_support(self) -> list[int]:
+        """The predictors of one feasible hyperplane, by falling effect. Empty if none is needed."""
         if not self.needs_columns:
             return []
-        witness = self.problem.witness
-        effects = np.abs(witness.normal) * np.ptp(self.problem.points, axis=0)
-        return sorted(self._used(witness), key=lambda j: -effects[j])
+        plane = self.problem.witness
+        effects = np.abs(plane.normal) * np.ptp(self.problem.points, axis=0)
+        return sorted(self._used(plane), key=lambda j: -effects[j])
 
     @cached_property
     def required(self) -> Support:
         """Predictors that every allowed hyperplane uses. There may be more."""
         return support_of(
             j
-            for j in self.suspects[:_SUSPECTS]
+            for j in self.feasible_support[:_MAX_TESTED]
             if not self.context.out_of_time()
             and self.part(support_of(self.predictors[self.predictors != j])) is None
         )
@@ -142,7 +142,7 @@ class Supports:
             self.failure = error
             return Outcome(0.0, "no_exact_plan")
         if found.stop_reason == "no_exact_plan":
-            meter.add(_UNCOUNTED)
+            meter.add(_HEURISTIC_SECONDS)
         if len(support) <= self.limit:
             self._offer(found, self._columns(support))
         return Outcome(found.lower_bound, found.stop_reason)

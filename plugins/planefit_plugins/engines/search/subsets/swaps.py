@@ -1,7 +1,7 @@
 """The heuristic: forward selection, and then swaps of one predictor at a time.
 
 Least squares proposes supports and swaps. Core solves the most promising on the true problem, so
-the constraints, the penalty and the criterion have the last word.
+the constraints, the penalty and the criterion decide which is kept.
 """
 
 import numpy as np
@@ -9,17 +9,17 @@ import numpy as np
 from planefit_plugins.arrays import Indices
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets.forward import starts
-from planefit_plugins.engines.search.subsets.proxy import Proxy, Trial
 from planefit_plugins.engines.search.subsets.supports import Supports, is_squares, support_of
+from planefit_plugins.engines.search.subsets.surrogate import Surrogate, Trial
 
-# So many starts descend by least squares, and so many of their ends are solved.
+# The starts that get a local search by least squares, and how many of the results core solves.
 _DESCENTS, _FINALISTS = 12, 3
-# The fewest and the most swaps that are solved before the search ends for want of a better one,
-# and the nominal seconds that decide between the two.
+# A round solves as many swaps as fit in `_ROUND` nominal seconds, within these limits. The search
+# ends after a round with no gain.
 _FEWEST, _MOST, _ROUND = 3, 20, 0.05
 # Nominal seconds after which no further descent or round of swaps begins.
 _EFFORT = 2.0
-# The least relative gain that earns another step.
+# A descent goes on while a step lowers the objective by this share.
 _GAIN = 1e-6
 _PLAIN = frozenset({"max_features", "l0", "sample_weight"})
 
@@ -34,16 +34,16 @@ def select_by_swaps(supports: Supports, *, brief: bool) -> Indices:
     # Something to show after an early Ctrl-C.
     context.report(problem.witness)
     with np.errstate(all="ignore"):
-        proxy = Proxy(supports, rng, meter)
+        surrogate = Surrogate(supports, rng, meter)
         ends: dict[tuple[int, ...], Trial] = {}
-        for start in starts(proxy, rng, single=brief)[: _FINALISTS if brief else _DESCENTS]:
-            if not ends or not _tired(meter):
-                end = _descend(proxy, start)
+        for start in starts(surrogate, rng, single=brief)[: _FINALISTS if brief else _DESCENTS]:
+            if not ends or not _out_of_effort(meter):
+                end = _descend(surrogate, start)
                 if end.support not in ends or end.value < ends[end.support].value:
                     ends[end.support] = end
     # If least squares is the whole problem, it has ranked the ends and tried every swap already.
     plain = is_squares(problem) and supports.vertical and problem.options <= _PLAIN
-    plain = plain and (brief or proxy.sample is problem)
+    plain = plain and (brief or surrogate.sample is problem)
     finalists = sorted(ends.values(), key=lambda trial: trial.value)[: 1 if plain else _FINALISTS]
     if problem.constraints is None:
         context.report(finalists[0].plane)
@@ -53,25 +53,25 @@ def select_by_swaps(supports: Supports, *, brief: bool) -> Indices:
         if not (meter.late or supports.search.exact):
             supports.solve(trial.support, meter)
     if context.incumbent is None:
-        spare = [j for j in supports.suspects if j not in supports.required]
+        spare = [j for j in supports.feasible_support if j not in supports.required]
         supports.solve(support_of([*supports.required, *spare][: supports.limit]), meter)
     if not plain:
-        _swap(proxy)
-    return _ranked(proxy)
+        _swap(surrogate)
+    return _ranked(surrogate)
 
 
-def _tired(meter: Meter) -> bool:
+def _out_of_effort(meter: Meter) -> bool:
     return meter.late or meter.total > _EFFORT
 
 
-def _descend(proxy: Proxy, start: Trial) -> Trial:
+def _descend(surrogate: Surrogate, start: Trial) -> Trial:
     """Take concentration steps and swaps on the sample, while either helps."""
-    trial = proxy.fit(start.support, start.target, start.shares)
-    while not _tired(proxy.meter):
-        moves = proxy.moves(trial, 1)
-        if not is_squares(proxy.sample):
+    trial = surrogate.fit(start.support, start.target, start.row_weights)
+    while not _out_of_effort(surrogate.meter):
+        moves = surrogate.moves(trial, 1)
+        if not is_squares(surrogate.sample):
             moves.append(trial.support)
-        fits = (proxy.fit(support, trial.target, trial.shares) for support in moves)
+        fits = (surrogate.fit(support, trial.target, trial.row_weights) for support in moves)
         best = min(fits, key=lambda each: each.value, default=trial)
         if not best.value < trial.value * (1 - _GAIN):
             break
@@ -79,39 +79,43 @@ def _descend(proxy: Proxy, start: Trial) -> Trial:
     return trial
 
 
-def _incumbent(proxy: Proxy) -> Trial | None:
+def _incumbent(surrogate: Surrogate) -> Trial | None:
     """Return the incumbent as a fit on the sample."""
-    supports, plane = proxy.supports, proxy.supports.context.incumbent
+    supports, plane = surrogate.supports, surrogate.supports.context.incumbent
     if plane is None:
         return None
-    target = int(np.argmax(np.abs(plane.normal) * proxy.units * (supports.problem.lengths > 0)))
-    shares = proxy.shares(proxy.sample.distances(plane)[None])[0]
-    return Trial(supports.best, target, supports.context.objective, shares)
+    target = int(np.argmax(np.abs(plane.normal) * surrogate.units * (supports.problem.lengths > 0)))
+    row_weights = surrogate.row_weights(surrogate.sample.distances(plane)[None])[0]
+    return Trial(supports.best, target, supports.context.objective, row_weights)
 
 
-def _swap(proxy: Proxy) -> None:
+def _swap(surrogate: Surrogate) -> None:
     """Solve the neighbours of the incumbent's support, and start again from any that is better."""
-    supports, context, meter = proxy.supports, proxy.supports.context, proxy.meter
+    supports, context, meter = surrogate.supports, surrogate.supports.context, surrogate.meter
     before = np.inf
-    while context.objective < before * (1 - _GAIN) and not (_tired(meter) or supports.search.exact):
+    while context.objective < before * (1 - _GAIN) and not (
+        _out_of_effort(meter) or supports.search.exact
+    ):
         before = context.objective
         count = int(np.clip(_ROUND / supports.solve_work(len(supports.best)), _FEWEST, _MOST))
         with np.errstate(all="ignore"):
-            trial = _incumbent(proxy)
+            trial = _incumbent(surrogate)
             assert trial is not None
-            moves = [_descend(proxy, trial).support, *proxy.moves(trial, count)]
+            moves = [_descend(surrogate, trial).support, *surrogate.moves(trial, count)]
         for support in moves:
             if context.objective < before * (1 - _GAIN) or meter.late:
                 break
             supports.solve(support, meter)
 
 
-def _ranked(proxy: Proxy) -> Indices:
+def _ranked(surrogate: Surrogate) -> Indices:
     """Order the free predictors: the incumbent's, and then those that would add most to it."""
-    supports = proxy.supports
-    merits = np.zeros(supports.problem.d)
+    supports = surrogate.supports
+    importance = np.zeros(supports.problem.d)
     with np.errstate(all="ignore"):
-        if (trial := _incumbent(proxy)) is not None:
-            merits = proxy.merits(trial)
+        if (trial := _incumbent(surrogate)) is not None:
+            importance = surrogate.importance(trial)
     free = np.setdiff1d(supports.predictors, supports.required)
-    return free[np.lexsort((-merits[free], ~np.isin(free, supports.best or supports.suspects)))]
+    return free[
+        np.lexsort((-importance[free], ~np.isin(free, supports.best or supports.feasible_support)))
+    ]

@@ -1,4 +1,4 @@
-"""Branch and bound over supports.
+"""Branch and bound over supports (sets of predictors), in the manner of leaps and bounds.
 
 A node has chosen predictors and an ordered list of free ones, and stands for every support that
 adds some of these. Its child i chooses free predictor i and gives up those before it. A column can
@@ -26,7 +26,7 @@ from planefit_plugins.engines.search.subsets.supports import Supports, is_square
 # Elements in the largest array of a step, so that it stays in the cache.
 _BATCH = 300_000
 # Supersets with more columns than this are not factorised.
-_WIDEST = 1500
+_MAX_WIDTH = 1500
 # By how much the pace so far may overstate the rest of a search. One that prunes meets its hardest
 # nodes first, so its pace says far less.
 _PACE_ERROR, _PACE_ERROR_PRUNING, _PACE_ERROR_SUPERSETS = 5.0, 30.0, 300.0
@@ -34,7 +34,7 @@ _PACE_ERROR, _PACE_ERROR_PRUNING, _PACE_ERROR_SUPERSETS = 5.0, 30.0, 300.0
 
 @dataclass(frozen=True)
 class _Batch:
-    """Children that wait, held as places in their parents' lists."""
+    """Open nodes. Node k adds `free[parents[k], places[k]]` to `chosen[parents[k]]`."""
 
     chosen: Indices  # (parents, size)
     free: Indices  # (parents, count), padded at the end
@@ -98,7 +98,7 @@ class SubsetTree:
             if self.root is not None:
                 chosen = np.array([supports.required], dtype=np.intp)
                 if supports.alpha or chosen.size == supports.limit:
-                    self.leaves.settle(chosen, np.zeros(1))
+                    self.leaves.close(chosen, np.zeros(1))
                 self._expand(chosen, self.root[None], np.zeros(1), np.ones(1))
                 self.root = None
             else:
@@ -131,12 +131,12 @@ class SubsetTree:
         self._expand(chosen, free, batch.bounds, batch.shares)
 
     def _expand(self, chosen: Indices, free: Indices, bounds: Floats, shares: Floats) -> None:
-        """Settle the supports that are one or two steps away, and leave children for the rest."""
+        """Close the supports that are one or two steps away, and leave children for the rest."""
         supports, squares, leaves = self.supports, self.squares, self.leaves
         size, most = chosen.shape[1], supports.most
         if size >= most or not free.size:
             return
-        # Without a price, a full support does as well as any part of it.
+        # Without an `l0` penalty, only supports of the full size need be tried.
         last = size + 1 == most
         known = np.broadcast_to(bounds[:, None], free.shape)
         if squares is not None and (last or supports.alpha or (self.tight and size + 2 < most)):
@@ -151,21 +151,21 @@ class SubsetTree:
             leaves.singles(chosen, free, known)
         if last:
             return
-        wanted, pivotal = leaves.wanted(size + 2), free < self.pad
+        wanted, branching = leaves.wanted(size + 2), free < self.pad
         if squares is not None and len(squares.overlaps):
-            pivotal = squares.pivotal(chosen, free, most - size, wanted)
-            order = np.argsort(~pivotal, axis=1, kind="stable")
+            branching = squares.branching(chosen, free, most - size, wanted)
+            order = np.argsort(~branching, axis=1, kind="stable")
             free = np.take_along_axis(free, order, axis=1)
-            pivotal = np.take_along_axis(pivotal, order, axis=1)
-        reach = int(np.count_nonzero(pivotal, axis=1).max())
-        if not reach or (size + 2 == most and leaves.pairs(chosen, free, reach, bounds)):
+            branching = np.take_along_axis(branching, order, axis=1)
+        leading = int(np.count_nonzero(branching, axis=1).max())
+        if not leading or (size + 2 == most and leaves.pairs(chosen, free, leading, bounds)):
             return
         # How many free predictors each child has, and the fewest that it must add.
         left = np.count_nonzero(free < self.pad, axis=1)[:, None] - 1 - np.arange(free.shape[1])
         least = 1 if supports.alpha else most - size - 1
         known = np.maximum(bounds[:, None], self._supersets(chosen, free, wanted))
         sizes = self._log_count(left, most - size - 1)
-        known = np.where(pivotal & (left >= least), known, np.inf)
+        known = np.where(branching & (left >= least), known, np.inf)
         if not self.tight:
             known[0] = leaves.supersets(chosen[0], free[0], known[0], sizes[0], wanted)
         parents, places = np.nonzero(known < wanted)
@@ -182,7 +182,7 @@ class SubsetTree:
         if squares is not None:
             # Far beyond `widest`, only a few last children would get a bound.
             width = chosen.shape[1] + free.shape[1]
-            if width <= min(_WIDEST, 1.5 * squares.widest):
+            if width <= min(_MAX_WIDTH, 1.5 * squares.widest):
                 sets = np.hstack([chosen, free[:, ::-1]])
                 bounds = squares.prefixes(sets, wanted)[:, : chosen.shape[1] : -1]
         return bounds

@@ -12,17 +12,17 @@ import planefit
 from planefit_plugins.aggregators.ordered import Ordered
 from planefit_plugins.arrays import TINY, Floats
 from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.search.subsets.multipliers import signs_of
 from planefit_plugins.engines.search.subsets.supports import (
     Support,
     Supports,
     is_squares,
     support_of,
 )
-from planefit_plugins.engines.search.subsets.tilts import signs_of
 
-# The sample has so many rows, or more if the rows are short.
+# The sample has this many rows, or as many as make this many cells, whichever is more.
 _ROWS, _CELLS = 1000, 100_000
-# A column that the chosen ones leave less than this share of adds nothing.
+# A column counts as dependent if the chosen ones explain all but this share of its sum of squares.
 _DEPENDENT = 1e-11
 # Scaled values are clipped to this, so that their products stay finite.
 _LARGEST = 1e50
@@ -37,12 +37,12 @@ class Trial:
     #: Its objective, as the sample estimates it.
     value: float
     #: The weight that the criterion gives each row, near this fit.
-    shares: Floats
+    row_weights: Floats
     plane: planefit.Plane | None = None
 
 
-class Proxy:
-    """The sample, centred and scaled."""
+class Surrogate:
+    """A sample of the rows, centred and scaled, on which supports are compared cheaply."""
 
     def __init__(self, supports: Supports, rng: np.random.Generator, meter: Meter) -> None:
         self.supports, self.meter = supports, meter
@@ -53,7 +53,7 @@ class Proxy:
             if problem.ordered:
                 criterion = Ordered(problem.weights.shrunk(size).lambdas, problem.weights.p)
             sample = problem.on_rows(np.sort(rng.choice(problem.n, size, replace=False)), criterion)
-        self.sample, self.level = sample, problem.pin is None
+        self.sample, self.has_intercept = sample, problem.pin is None
         middle = np.sort(sample.points, axis=0)[sample.n // 2]
         self.centre = middle if problem.pin is None else problem.pin
         offsets = sample.points - self.centre
@@ -65,7 +65,7 @@ class Proxy:
         weights = np.ones(sample.n) if sample.sample_weight is None else sample.sample_weight
         self.base = weights / weights.max()
         self.signs = signs_of(problem)
-        # The criterion on all the rows, over that on the sample, which `l0` must be weighed with.
+        # The loss on all the rows, to which `l0` is added, is about this times the sample's.
         self.scale = 1.0
         if sample is not problem:
             unit = self.units[problem.response]
@@ -78,8 +78,8 @@ class Proxy:
         losses = self.scale * self.sample.loss(distances)
         return np.fmin(losses + self.supports.alpha * size, np.inf)
 
-    def shares(self, distances: Floats) -> Floats:
-        """Return weights under which least squares descends on the criterion, (fits, rows)."""
+    def row_weights(self, distances: Floats) -> Floats:
+        """Return the weights of iteratively reweighted least squares, (fits, rows)."""
         sample = self.sample
         if is_squares(sample):
             return np.broadcast_to(self.base, distances.shape)
@@ -95,63 +95,67 @@ class Proxy:
         power = min(sample.weights.p, 3.0) if sample.ordered else 1.0
         return np.asarray(self.base * kept * np.clip(sizes / typical, 1, 1e12) ** (power - 2))
 
-    def gains(self, pulls: Floats, room: Floats, whole: Floats) -> Floats:
+    def gains(self, products: Floats, unexplained: Floats, column_squares: Floats) -> Floats:
         """Return what each column would take from the sum of squares, if its sign is allowed."""
-        useful = (room > _DEPENDENT * whole) & (pulls * self.signs >= 0)
-        return np.where(useful, pulls**2 / room, 0.0)
+        useful = (unexplained > _DEPENDENT * column_squares) & (products * self.signs >= 0)
+        return np.where(useful, products**2 / unexplained, 0.0)
 
     def _design(self, support: Support, target: int, roots: Floats) -> tuple[list[int], Floats]:
         """Return the regressors, and their weighted columns with the intercept's last."""
         columns = [j for j in (*support, self.sample.response) if j != target]
-        design = np.column_stack([self.x[:, columns], np.full(len(roots), float(self.level))])
+        design = np.column_stack(
+            [self.x[:, columns], np.full(len(roots), float(self.has_intercept))]
+        )
         self.meter.tick(60, design.size * (20 + 2 * len(columns)))
         return columns, design * roots[:, None]
 
-    def fit(self, support: Support, target: int, shares: Floats) -> Trial:
+    def fit(self, support: Support, target: int, row_weights: Floats) -> Trial:
         """Regress the target on the rest of a support."""
-        roots = np.sqrt(shares)
+        roots = np.sqrt(row_weights)
         columns, design = self._design(support, target, roots)
         lengths = np.maximum(np.linalg.norm(design, axis=0), TINY)
         mix = np.linalg.lstsq(design / lengths, self.x[:, target] * roots)[0] / lengths
         w = np.zeros(self.sample.d)
         w[columns], w[target] = mix[:-1], -1.0
-        level = float(mix[-1]) if self.level else 0.0
+        level = float(mix[-1]) if self.has_intercept else 0.0
         plane = planefit.Plane(w / self.units, self.centre, level)
-        misses = self.x[:, target] - self.x[:, columns] @ mix[:-1] - level
-        distances = misses[None] / self.sample.residual.dual_norm(plane.normal)
+        residuals = self.x[:, target] - self.x[:, columns] @ mix[:-1] - level
+        distances = residuals[None] / self.sample.residual.dual_norm(plane.normal)
         value = float(self.values(distances, len(support))[0])
-        return Trial(support, target, value, self.shares(distances)[0], plane)
+        return Trial(support, target, value, self.row_weights(distances)[0], plane)
 
     def _exchanges(self, trial: Trial) -> tuple[list[int], Floats]:
         """Return the regressors, and the sum of squares with each dropped and each column added.
 
         The last row stands for dropping none, and the last column for adding none.
         """
-        target, roots = trial.target, np.sqrt(trial.shares)
+        target, roots = trial.target, np.sqrt(trial.row_weights)
         columns, design = self._design(trial.support, target, roots)
         lengths = np.maximum(np.linalg.norm(design, axis=0), TINY)
         left, widths, right = np.linalg.svd(design / lengths, full_matrices=False)
         rank = np.count_nonzero(widths > _DEPENDENT**0.5)
         loads = (left[:, :rank].T * roots) @ self.x
-        misses = self.x[:, target] * roots - left[:, :rank] @ loads[:, target]
-        # The direction that only one regressor spans is what dropping it gives back.
+        residuals = self.x[:, target] * roots - left[:, :rank] @ loads[:, target]
+        # Dropping a regressor restores the component along the direction that only it spans.
         own = right[:rank].T / widths[:rank]
         own /= np.maximum(np.linalg.norm(own, axis=1, keepdims=True), TINY)
         own[-1] = 0.0
         back = own @ loads
-        whole = trial.shares @ self.squares
-        pulls = (misses * roots) @ self.x + back * back[:, target, None]
-        gains = self.gains(pulls, whole - np.sum(loads**2, axis=0) + back**2, whole)
+        column_squares = trial.row_weights @ self.squares
+        products = (residuals * roots) @ self.x + back * back[:, target, None]
+        gains = self.gains(
+            products, column_squares - np.sum(loads**2, axis=0) + back**2, column_squares
+        )
         self.meter.tick(80, self.x.size * (2 + rank / 10) + 30 * gains.size)
-        dropped = max(float(misses @ misses), TINY) + back[:, target, None] ** 2
+        dropped = max(float(residuals @ residuals), TINY) + back[:, target, None] ** 2
         return columns, np.column_stack([dropped - gains, dropped])
 
-    def merits(self, trial: Trial) -> Floats:
+    def importance(self, trial: Trial) -> Floats:
         """Return what dropping each regressor would cost, and what adding any other would gain."""
         columns, sums = self._exchanges(trial)
-        merits = sums[-1, -1] - sums[-1, :-1]
-        merits[columns], merits[trial.target] = sums[:-1, -1] - sums[-1, -1], np.inf
-        return np.asarray(merits)
+        importance = sums[-1, -1] - sums[-1, :-1]
+        importance[columns], importance[trial.target] = sums[:-1, -1] - sums[-1, -1], np.inf
+        return np.asarray(importance)
 
     def moves(self, trial: Trial, count: int) -> list[Support]:
         """Return the most promising supports that add, drop or swap one predictor."""

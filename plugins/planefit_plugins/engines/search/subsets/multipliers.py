@@ -1,8 +1,8 @@
 """Multipliers that let a least squares bound see signs and an `l1` penalty.
 
 Adding μ to the products with the response takes 2μ·β from the sum of squares. That stays below the
-objective if each μ_j has the sign that β_j must have, or is at most half its price. Any such μ is
-valid, so a few sweeps of coordinate descent are enough to propose one.
+objective if each μ_j has the sign that β_j must have, or is at most half its `l1` penalty. Any such
+μ is valid, so a few sweeps of coordinate descent are enough to propose one.
 """
 
 import numpy as np
@@ -28,11 +28,11 @@ def multipliers(products: Floats, diagonal: Floats, low: Floats, high: Floats) -
 
     `products` is (size, size + 1, sets), and its own diagonal is not read.
     """
-    coef, tilts = np.zeros(low.shape), np.zeros(low.shape)
+    coef, shifts = np.zeros(low.shape), np.zeros(low.shape)
     for _ in range(SWEEPS):
         for j in range(len(coef)):
             coef[j] = 0.0
-            pull = products[j, -1] - np.einsum("ks,ks->s", products[j, :-1], coef)
-            tilts[j] = np.clip(-pull, low[j], high[j])
-            coef[j] = (pull + tilts[j]) / diagonal[j]
-    return tilts
+            product = products[j, -1] - np.einsum("ks,ks->s", products[j, :-1], coef)
+            shifts[j] = np.clip(-product, low[j], high[j])
+            coef[j] = (product + shifts[j]) / diagonal[j]
+    return shifts
