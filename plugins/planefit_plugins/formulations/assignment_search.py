@@ -77,4 +77,6 @@ class AssignmentSearch(planefit.Formulation):
         search = Search(problem, context)
         if factor := _truncation_factor(problem):
             return search.prove(InlierTrees(search, factor))
-        return search.prove(AssignmentTree(search, problem))
+        return search.prove(
+            AssignmentTree(search, problem, expected_seconds=self.cost(problem, None))
+        )

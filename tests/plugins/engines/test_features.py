@@ -99,8 +99,8 @@ def test_no_bound_closes_a_support_that_is_better(seed, residual):
                 assert bounds.prefixes(wide[:, ::-1], wanted)[0, -1] <= truth
                 assert bounds.singles(inside[:, :2], inside[:, 2:], wanted)[0] <= truth
                 assert bounds.open_pairs(inside[:, :1], inside[:, 1:], 1, wanted)[0, 0, 1]
-                assert bounds.pivotal(inside[:, :1], inside[:, 1:], 2, wanted).any()
-                assert bounds.pivotal(inside[:, :0], inside, 3, wanted).any()
+                assert bounds.branching(inside[:, :1], inside[:, 1:], 2, wanted).any()
+                assert bounds.branching(inside[:, :0], inside, 3, wanted).any()
 
 
 @given(seeds, st.sampled_from(["vertical", "vertical", "l1", "l2"]), st.booleans())

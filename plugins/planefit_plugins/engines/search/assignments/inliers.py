@@ -27,7 +27,7 @@ class InlierTrees:
         problem = self.search.problem
         trimmed = Ordered(self.factor * (np.arange(problem.n) < kept), self.p)
         problem = replace(problem, aggregator=trimmed.bind(problem.n, problem.d))
-        return AssignmentTree(self.search, problem, (problem.n - kept) * self.outlier_cost)
+        return AssignmentTree(self.search, problem, offset=(problem.n - kept) * self.outlier_cost)
 
     def _later_bound(self) -> float:
         """Return a bound for all smaller numbers of inliers."""

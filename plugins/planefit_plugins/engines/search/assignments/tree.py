@@ -34,8 +34,9 @@ _BATCH = 600
 _DISPATCH, _SEARCHING_DISPATCH = 0.004, 0.025
 _UNASSIGNED = -1
 # The most promising nodes, which are the slowest to close, come first. So the pace so far may
-# overstate the rest by this factor.
-_PACE_ERROR = 30.0
+# overstate the rest by this factor. It says nothing while all the nodes fit in one batch, so a
+# search is given up only if its sizes also predict more than so many seconds.
+_PACE_ERROR, _HOPELESS_SECONDS = 100.0, 100.0
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,15 @@ class AssignmentTree:
     objective of `problem`.
     """
 
-    def __init__(self, search: Search, problem: planefit.Problem, offset: float = 0.0) -> None:
+    def __init__(
+        self,
+        search: Search,
+        problem: planefit.Problem,
+        *,
+        offset: float = 0.0,
+        expected_seconds: float = 0.0,
+    ) -> None:
+        self.expected_seconds = expected_seconds
         self.search, self.problem, self.offset = search, problem, offset
         self.context, self.meter, self.weights = search.context, search.meter, problem.weights
         summed = not self.weights.skipped
@@ -103,7 +112,8 @@ class AssignmentTree:
 
     def out_of_reach(self, spent: float, left: float) -> bool:
         """Judge by the estimated share that is closed."""
-        return too_slow(self.share_done, spent, left, _PACE_ERROR)
+        large = self.expected_seconds > _HOPELESS_SECONDS
+        return large and too_slow(self.share_done, spent, left, _PACE_ERROR)
 
     def advance(self) -> planefit.StopReason | None:
         """Bound the last batch, and then branch on its nodes or solve them."""

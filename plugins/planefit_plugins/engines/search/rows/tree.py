@@ -22,7 +22,7 @@ from planefit_plugins.engines.search.rows.effort import SOLVE_SECONDS, step_seco
 # Nominal seconds in one call of the kernel.
 _SLICE = 0.03
 # The roots differ in size, so the pace so far may overstate the rest by about this factor.
-_PACE_ERROR = 2.5
+_PACE_ERROR = 3.0
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
