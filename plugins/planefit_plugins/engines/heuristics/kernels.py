@@ -14,6 +14,8 @@ from planefit_plugins.engines.selection import select
 
 # Rows at a time, so that a block's residuals, or its gathered rows, stay in the first-level cache.
 _BLOCK = 256
+# From this many rows on, an order statistic is first bracketed by a sample.
+_BRACKETED = 1000
 # A Gram matrix is summed afresh once a diagonal entry falls to this share of what it was: when a
 # far row leaves, subtracting it keeps nothing but its rounding.
 _CANCELLATION = 1e-3
@@ -64,26 +66,47 @@ def trim(residuals: Floats, kept: int, shares: Floats, norms: Floats) -> None:
     """
     n = residuals.shape[1]
     for s in range(len(residuals)):
+        # Until the marks are set, their row is room to work in.
         row, marks = residuals[s], shares[s]
-        for i in range(n):
-            marks[i] = abs(row[i])
-        cut = select(marks, n, kept - 1)
+        # The cut is the size of rank `kept − 1 − below` among the first `between` numbers there.
+        below, between = 0, 0
+        if n >= _BRACKETED:
+            # Floyd and Rivest: a sample brackets the cut, and few rows lie within the bracket.
+            stride = int(n ** (1 / 3))
+            size = n // stride
+            for i in range(size):
+                marks[i] = abs(row[i * stride])
+            middle, margin = kept // stride, int(1.5 * math.sqrt(size))
+            top = min(middle + margin, size - 1)
+            high = select(marks, size, top)
+            low = select(marks, top + 1, max(middle - margin, 0))
+            for i in range(n):
+                marks[between] = abs(row[i])
+                between += (abs(row[i]) >= low) & (abs(row[i]) <= high)
+                below += abs(row[i]) < low
+        if not below < kept <= below + between:
+            below, between = 0, n
+            for i in range(n):
+                marks[i] = abs(row[i])
+        cut = select(marks, between, kept - 1 - below)
         # In units of the cut, the squares neither overflow nor underflow.
         scale = 1.0 / cut if 1e-300 < cut < math.inf else 1.0
-        total, squares, marked = 0.0, 0.0, 0.0
-        for i in range(kept):
-            total += marks[i]
-            squares += (marks[i] * scale) * (marks[i] * scale)
+        total, squares, marked, tied = 0.0, 0.0, 0.0, float(kept)
         for i in range(n):
             marks[i] = 1.0 if abs(row[i]) <= cut else 0.0
+            inner = abs(row[i]) * scale if abs(row[i]) < cut else 0.0
             marked += marks[i]
+            tied -= 1.0 if abs(row[i]) < cut else 0.0
+            total += inner
+            squares += inner * inner
         last = n - 1
         while marked > kept:
             if abs(row[last]) == cut:
                 marks[last] = 0.0
                 marked -= 1.0
             last -= 1
-        norms[0, s], norms[1, s], norms[2, s] = cut, total, math.sqrt(squares) / scale
+        norms[0, s], norms[1, s] = cut, total / scale + tied * cut
+        norms[2, s] = math.sqrt(squares + tied * (cut * scale) * (cut * scale)) / scale
 
 
 @summing_kernel

@@ -100,12 +100,17 @@ class Refit:
 
         If they are `penalised`, θᵀGθ must be in the objective's units.
         """
+        if self.options is None and not self.sparse:
+            return self.free(grams, thetas)
+        directions = self.directions(thetas)
+        moved = self.normalised(self._with_options(grams, directions, thetas, penalised))
+        return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, thetas)
+
+    def free(self, grams: Floats, thetas: Floats, directions: Floats | None = None) -> Floats:
+        """Refit as if the problem had no inequalities, penalty or limit on its predictors."""
         from planefit_plugins.engines.heuristics.kernels import solve
 
-        directions = self.directions(thetas)
-        if self.options is not None or self.sparse:
-            moved = self.normalised(self._with_options(grams, directions, thetas, penalised))
-            return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, thetas)
+        directions = self.directions(thetas) if directions is None else directions
         moved = thetas.copy()
         self.least_pivot = solve(grams, directions, moved, _RIDGE)
         # Along one axis, holding k·v holds N.

@@ -24,6 +24,7 @@ from planefit_plugins.engines.heuristics.starts import (
     elemental,
     elemental_size,
     shared_value,
+    turned,
 )
 from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
 
@@ -37,9 +38,13 @@ GROWTH = 7
 _FIRST_SAMPLE = 300
 # Of many rows, so many are searched, and only the finalists see the rest.
 _POOL = 20_000
-# Concentration steps on the first sample, and on each later one.
+# Concentration steps on the first sample, on each later one, and on all of many rows.
 _FIRST_STEPS = 30
 _LATER_STEPS = 12
+_LAST_STEPS = 8
+# On many rows a trimmed criterion is nearly smooth, and a step covers only a small part of the way
+# to its optimum: a seventh, if half of a normal sample is kept. So steps are lengthened there.
+_SMOOTH_ROWS, _STRETCH = 1000, 3.0
 # Steps of graduated smoothing, for one rank.
 _SMOOTHING_STEPS = 25
 # Where least squares only stands in for the objective, a gain below this share is not worth a step.
@@ -81,7 +86,10 @@ def stages(
 def _concentrated(sample: Sample, fits: Floats, steps: int) -> Floats:
     """Return the distinct fits that concentration leads to, the best first."""
     gain = 1e-9 if is_descent(sample.problem) else _ROUGH_GAIN
-    return ranked(*sample.concentrate(fits, steps, gain))[0]
+    problem = sample.problem
+    trims = problem.ordered and problem.weights.kept < problem.n
+    slow = trims and sample.n >= _SMOOTH_ROWS and not sample.refit.sparse
+    return ranked(*sample.concentrate(fits, steps, gain, _STRETCH if slow else 1.0))[0]
 
 
 def _survivors(sample: Sample, fits: Floats, count: int, with_rivals: bool) -> Floats:
@@ -149,10 +157,14 @@ def _finish(
     if not is_quadratic(problem):
         whole = Sample(frame, meter)
         theta = whole.refit.oriented(whole.refit.normalised(theta))
-        fits = _concentrated(whole, theta[None, None], _LATER_STEPS)
-        theta = (smoothed(whole, fits, _LATER_STEPS) if _is_one_rank(problem) else fits)[0, 0]
+        fits = theta[None, None]
+        if _is_one_rank(problem):
+            theta = smoothed(whole, fits, _LATER_STEPS)[0, 0]
+        else:
+            fits = ranked(*whole.concentrate(np.vstack([fits, turned(whole, fits[0], 1)]), 0))[0]
+            theta = _concentrated(whole, fits[:1], _LAST_STEPS)[0, 0]
     if not is_descent(problem) or problem.options or is_quadratic(problem):
-        theta = descend(frame, theta, meter, 3)[0]
+        theta = descend(frame, theta, meter, 2 if _is_one_rank(problem) else 3)[0]
     context.report(frame.plane(theta))
 
 
@@ -181,9 +193,9 @@ def _finalists(
     small, exact = problem.n <= FEW_ROWS, is_descent(problem) and whole.refit.options is None
     if not small:
         yield from (frame.plane(theta) for theta in fits[1:, 0])
+    if not exact:
+        yield frame.plane(fits[0, 0])
     for (theta,) in fits[: 2 + starts // 200 if small and not exact else 1]:
-        if not exact:
-            yield frame.plane(theta)
         yield frame.plane(descend(frame, theta, meter, 50 if small else 3)[0])
 
 
@@ -200,6 +212,8 @@ def search(whole: Sample, starts: int, rng: np.random.Generator) -> Floats:
         elif sample is not whole and not is_descent(whole.problem):
             # Least squares only stands in for this criterion, so descend on it while it is cheap.
             fits[0] = sample.refit.normalised(descend(sample.frame, fits[0, 0], whole.meter, 8)[0])
+        elif sample is whole and many and len(others := turned(whole, fits[0], _RIVALS)):
+            fits = _concentrated(whole, np.vstack([fits, others]), _LATER_STEPS)
     return fits
 
 

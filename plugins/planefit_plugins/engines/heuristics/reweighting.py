@@ -39,10 +39,13 @@ class Reweighting(Protocol):
 
 def reweighting_of(problem: planefit.Problem) -> Reweighting:
     """Return the weight function of a problem's criterion."""
+    # One hyperplane's finalists descend on ε^p exactly. To get there, plain least squares on the
+    # kept rows is quicker than IRLS, whose steps for p < 2 are short.
+    soften = problem.count > 1
     if problem.ordered:
-        return _Ranked(problem.weights)
+        return _Ranked(problem.weights, soften and problem.weights.non_increasing)
     if isinstance(problem.criterion, planefit.SeparableLoss):
-        return _Separable(problem.criterion)
+        return _Separable(problem.criterion, soften)
     return _Opaque(problem)
 
 
@@ -72,7 +75,9 @@ def slopes_of(loss: planefit.SeparableLoss, distances: Floats) -> Floats:
 
 
 def _softened(shares: Floats, distances: Floats, p: float) -> Floats:
-    """Turn slopes in ε^p into slopes in ε², for p < 2."""
+    """Turn slopes in ε^p into slopes in ε², if p < 2."""
+    if p >= 2:
+        return shares
     sizes = np.where(shares > 0, np.abs(distances), 0.0)
     typical = np.vecdot(shares, sizes) / np.maximum(shares.sum(axis=1), TINY)
     sizes /= np.maximum(typical, TINY)[:, None]
@@ -85,6 +90,7 @@ class _Ranked:
     """Σ λ_i ε_(i)^p."""
 
     weights: planefit.Weights
+    soften: bool
 
     @property
     def p(self) -> float:
@@ -102,8 +108,7 @@ class _Ranked:
             roots = height * norms[0 if weights.quantile else int(p)]
         else:
             roots = weights.root(distances)
-        concave = p < 2 and weights.non_increasing
-        return roots, _softened(shares, distances, p) if concave else shares
+        return roots, _softened(shares, distances, p) if self.soften else shares
 
     def growth(self, distances: Floats, roots: Floats) -> Floats:
         return self.p / 2 * roots**self.p
@@ -114,6 +119,7 @@ class _Separable:
     """Σ sample_weight_i ρ(ε_i), with ρ concave in ε^p."""
 
     loss: planefit.SeparableLoss
+    soften: bool
 
     @property
     def p(self) -> float:
@@ -123,7 +129,7 @@ class _Separable:
         roots = self.loss.value(distances) ** (1 / self.p)
         shares = slopes_of(self.loss, distances)
         shares /= np.maximum(shares.max(axis=1, keepdims=True), TINY)
-        return roots, _softened(shares, distances, self.p) if self.p < 2 else shares
+        return roots, _softened(shares, distances, self.p) if self.soften else shares
 
     def growth(self, distances: Floats, roots: Floats) -> Floats:
         sizes = np.minimum(np.abs(distances), self.loss.threshold)

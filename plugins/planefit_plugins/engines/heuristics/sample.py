@@ -20,7 +20,7 @@ from planefit_plugins.engines.heuristics.reweighting import reweighting_of
 from planefit_plugins.engines.meter import Meter
 
 # The most numbers in one array of a batch, so that a step's arrays stay in the cache.
-_BATCH = 60_000
+_BATCH = 100_000
 # A refit may end short of a constraint. Every row then counts as further away, by this multiple of
 # the rest of the way.
 _MISS_COST = 3.0
@@ -131,34 +131,43 @@ class Sample:
         self.meter.tick(3, len(grams) * each)
         update_grams(self.columns, shares, previous, grams)
 
-    def concentrate(self, fits: Floats, steps: int, gain: float = 1e-9) -> tuple[Floats, Floats]:
+    def concentrate(
+        self, fits: Floats, steps: int, gain: float = 1e-9, stretch: float = 1.0
+    ) -> tuple[Floats, Floats]:
         """Step each fit until it gains less than that share, or `steps` times.
 
+        A fit's steps are lengthened by the factor `stretch`, until one of them fails to gain.
         Return the best fit on each path, and the p-th root of its objective.
         """
-        parts = [self._concentrate(batch, steps, gain) for batch in self.batches(fits)]
+        parts = [self._concentrate(batch, steps, gain, stretch) for batch in self.batches(fits)]
         if len(parts) == 1:
             return parts[0]
         return np.vstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
 
-    def _concentrate(self, fits: Floats, steps: int, gain: float) -> tuple[Floats, Floats]:
+    def _concentrate(
+        self, fits: Floats, steps: int, gain: float, stretch: float
+    ) -> tuple[Floats, Floats]:
         count, width = fits.shape[1:]
         best, roots, moving = fits.copy(), np.full(len(fits), np.inf), np.arange(len(fits))
         # For each hyperplane of the fits that still move: its Gram matrix, and its rows' shares.
         grams = np.zeros((count, len(fits) if steps else 0, width, width))
         held = [np.zeros((grams.shape[1], self.n))] * count
+        stretched, last = np.full(len(fits), stretch > 1), roots.copy()
         for step in range(steps + 1):
             labels, distances = self.nearest(fits)
             fits = self.centred(fits, distances)
             reached, losses, shares = self.weigh(fits, distances)
-            before = roots[moving]
-            better, going = reached < before, reached < before * (1 - gain)
-            best[moving[better]], roots[moving] = fits[better], np.minimum(reached, before)
+            better, going = reached < roots[moving], reached < last * (1 - gain)
+            improved, last = moving[better], reached
+            best[improved], roots[improved] = fits[better], reached[better]
+            if stretch > 1:
+                going, stretched = going | stretched, going & stretched
             left = np.count_nonzero(going)
             if step == steps or not left or self.meter.late:
                 break
             if left < len(going):
                 moving, fits, shares = moving[going], fits[going], shares[going]
+                stretched, last = stretched[going], last[going]
                 grams, held = grams.compress(going, axis=1), [each[going] for each in held]
             for k in range(count):
                 own = shares if count == 1 else shares * (labels[going] == k)
@@ -175,7 +184,11 @@ class Sample:
             self.meter.tick(20 if self.refit.options is None else 100, 0)
             thetas = fits.swapaxes(0, 1).reshape(-1, width)
             thetas = self.refit(scaled.reshape(-1, width, width), thetas)
-            fits = thetas.reshape(count, -1, width).swapaxes(0, 1)
+            moved = thetas.reshape(count, -1, width).swapaxes(0, 1)
+            if stretch > 1:
+                extra = (stretch - 1) * stretched[:, None, None]
+                moved = self.refit.normalised(moved + extra * (moved - fits))
+            fits = moved
         return best, roots
 
     def centred(self, fits: Floats, distances: Floats) -> Floats:

@@ -20,6 +20,8 @@ _FIRST_BAND, _WIDEST_BAND = 12.0, 0.4
 _NARROWING = 30.0
 # A step moves the kept residuals by this multiple of h, and adds this share of the step before.
 _STEP, _MOMENTUM = 0.7, 0.5
+# Beyond this many rows the gradient sets the intercept well enough, and spares a sort.
+_CENTRED_ROWS = 3000
 
 
 def smoothed(sample: Sample, fits: Floats, steps: int) -> Floats:
@@ -37,7 +39,8 @@ def _paths(sample: Sample, fits: Floats, steps: int) -> tuple[Floats, Floats]:
     first = min(_WIDEST_BAND, _FIRST_BAND * np.sqrt(width / sample.n))
     for band in first * _NARROWING ** -np.linspace(0, 1, steps):
         distances = sample.nearest(fits)[1]
-        fits = sample.centred(fits, distances)
+        if sample.n <= _CENTRED_ROWS:
+            fits = sample.centred(fits, distances)
         reached, losses, _ = sample.weigh(fits, distances)
         better = reached < roots
         best[better], roots[better] = fits[better], reached[better]

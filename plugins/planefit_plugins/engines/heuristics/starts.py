@@ -4,11 +4,15 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import Floats, Indices, upper_median
-from planefit_plugins.engines.heuristics.sample import Sample
+from planefit_plugins.engines.heuristics.sample import Sample, ranked
 
 # In a white frame, a row further out than this is scaled down before a start is put through it, or
 # its square would swamp the other rows'.
 _FAR = 10.0
+# The most numbers in the Gram matrices of a batch of starts.
+_BATCH = 200_000
+# The most extreme directions that are tried one by one.
+_MOST_DIRECTIONS = 128
 
 
 def central_rows(problem: planefit.Problem) -> Indices:
@@ -50,6 +54,23 @@ def elemental(sample: Sample, count: int, rng: np.random.Generator) -> Floats:
     return through(sample, picks, rng)
 
 
+def turned(sample: Sample, fit: Floats, count: int) -> Floats:
+    """Return the best refits of one fit's rows along the extreme directions of a polyhedral norm.
+
+    Concentration never leaves the direction in which the rows project, and a sample may have
+    favoured the wrong one of several that are nearly as good.
+    """
+    problem, refit = sample.problem, sample.refit
+    total = problem.residual.extreme_point_count(problem.d)
+    if total is None or not 1 < total <= _MOST_DIRECTIONS or refit.options is not None:
+        return np.empty((0, *fit.shape))
+    directions = np.zeros((total, sample.width))
+    directions[:, 1:] = problem.residual.extreme_points(problem.d) @ sample.frame.matrix
+    gram = sample.grams(sample.weigh(fit[None], sample.nearest(fit[None])[1])[2])[0]
+    thetas = refit.free(np.tile(gram, (total, 1, 1)), np.tile(fit, (total, 1)), directions)
+    return ranked(thetas[:, None], np.vecdot(thetas @ gram, thetas))[0][:count]
+
+
 def through(sample: Sample, picks: Indices, rng: np.random.Generator) -> Floats:
     """Fit an allowed hyperplane to each list of rows, (starts, rows), by least squares."""
     refit, (starts, size), width = sample.refit, picks.shape, sample.width
@@ -58,17 +79,17 @@ def through(sample: Sample, picks: Indices, rng: np.random.Generator) -> Floats:
     thetas[:, -1] = 1.0
     if sample.problem.axis is None:
         thetas[:, 1:] = rng.standard_normal((starts, width - 1))
-    thetas = refit.oriented(refit.normalised(thetas))
-    # Only through so few rows that it holds them all does the first direction not matter.
-    rounds = 1 if size < width and not refit.constrained else 2
-    done = 0
-    for batch in sample.batches(thetas[:, None]):
-        part, done = slice(done, done + len(batch)), done + len(batch)
+    thetas = refit.normalised(thetas)
+    batch = max(1, _BATCH // (width * max(width, size)))
+    for start in range(0, starts, batch):
+        part = slice(start, start + batch)
         rows = sample.frame.design[picks[part]]
         if np.abs(rows).max() > _FAR:
             rows /= np.maximum(np.abs(rows).max(axis=2, keepdims=True) / _FAR, 1.0)
         grams = np.ascontiguousarray(rows.transpose(0, 2, 1)) @ rows * (sample.n / size)
-        for _ in range(rounds):
-            # Only a count of predictors can be weighed against so few rows.
-            thetas[part] = refit.oriented(refit(grams, thetas[part], penalised=refit.sparse))
+        thetas[part] = refit.oriented(refit.free(grams, thetas[part]))
+        # Only through so few rows that it holds them all does the first direction not matter.
+        if size >= width or refit.constrained or refit.sparse:
+            # Of the penalties, only a count of predictors can be weighed against so few rows.
+            thetas[part] = refit(grams, thetas[part], penalised=refit.sparse)
     return thetas

@@ -29,7 +29,7 @@ from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
 _ROWS_PER_UNKNOWN = 30
 # Random starts times the rows of the sample, and the limits on their number.
 _RANDOM_ROWS = 30_000
-_FEWEST, _MOST = 20, 200
+_FEWEST, _MOST = 20, 400
 # Greedy starts, and the new hyperplanes that are tried for each place in one.
 _BUILDS = 4
 _TRIES = 64
