@@ -28,6 +28,13 @@ _FEW_STEPS = 16
 _SHARE = 0.01
 # Data are far from the origin at so many times their extent.
 _FAR = 1e3
+# Another fit is nearly as good within this share of the objective.
+_NEARLY = 0.01
+# Its coefficient is very different if it differs by this share of the larger one, and by enough to
+# move a typical row by so many times the kept rows' root mean square distance. With half of a
+# normal sample trimmed, that is twice the noise.
+_DIFFERENT, _MOVED = 0.5, 5.0
+_MOST_NAMED = 3
 
 
 def _named(problem: Problem, columns: Iterable[int]) -> str:
@@ -65,6 +72,8 @@ def warn_about(fit: Fit) -> None:
     if fit._plane.normal[fit.response] == 0:
         _warn_of_no_response(fit)
     _warn_of_rounding(fit, fit, fit._distances)
+    if fit.status != "optimal" and fit.stop_reason != "not_asked":
+        _warn_of_runner_up(fit)
 
 
 def warn_about_many(result: ManyFit) -> None:
@@ -102,6 +111,52 @@ def _is_near_the_origin(fit: Fit, whole: Fit | ManyFit) -> bool:
 
 def _is_exact(fit: Fit | ManyFit) -> bool:
     return fit.gap == 0 and fit.lower_bound == 0
+
+
+def _warn_of_runner_up(fit: Fit) -> None:
+    """Warn of the best fit that is nearly as good as an unproved one, but very different."""
+    problem = fit._problem
+    objectives = [problem.objective(plane) for plane in fit._runners_up]
+    for k in np.argsort(objectives):
+        if not objectives[k] <= fit.objective * (1 + _NEARLY):
+            return
+        if differences := _differences(fit, problem.normalised(fit._runners_up[k])):
+            more = len(differences) - _MOST_NAMED
+            warn(
+                f"the fit is not proved, and another, whose objective is {objectives[k]:.6g} "
+                f"against {fit.objective:.6g} (within {_NEARLY:.0%}), has very different "
+                f"coefficients: {'; '.join(differences[:_MOST_NAMED])}"
+                f"{f'; and {more} more' if more > 0 else ''}. The criterion barely tells the two "
+                "apart, so do not rely on these coefficients. Keep more rows, use fewer columns, "
+                "or try fit_many if the rows may follow several hyperplanes"
+            )
+            return
+
+
+def _differences(fit: Fit, other: Plane) -> list[str]:
+    """Describe where a normalised plane is very different from the fit, the greatest first."""
+    problem, plane = fit._problem, fit._plane
+    rows = collinearity.sample_of(problem.kept_rows(fit._distances))
+    if not len(rows):
+        return []
+    points = problem.points[rows]
+    least = _MOVED * math.hypot(*fit._distances[rows]) / math.sqrt(len(rows))
+    # Nine in ten normal values lie within 1.645 standard deviations.
+    spreads = np.quantile(np.abs(points - collinearity.middle_of(points)), 0.9, axis=0) / 1.645
+    # Two steep hyperplanes that are nearly alike may have been given opposite normals.
+    if problem.axis is None and (plane.normal * spreads) @ (other.normal * spreads) < 0:
+        other = other.divided(-1.0)
+    ours, theirs = plane.normal, other.normal
+    changes = np.abs(ours - theirs)
+    moves = changes * spreads * (changes > _DIFFERENT * np.maximum(np.abs(ours), np.abs(theirs)))
+    found = [
+        f"{theirs[j]:.3g} against {ours[j]:.3g} for {_named(problem, [int(j)])}"
+        for j in np.argsort(-moves)
+        if moves[j] > least
+    ]
+    if not found and abs(np.median(other.at(points) - plane.at(points))) > least:
+        found = [f"{other.beta[0]:.3g} against {plane.beta[0]:.3g} for the intercept"]
+    return found
 
 
 def _warn_of_limit(problem: Problem) -> None:

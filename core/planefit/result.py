@@ -47,6 +47,7 @@ class Fit:
     _plane: Plane = field(kw_only=True)
     _distances: Floats = field(kw_only=True)
     _settings: Settings = field(kw_only=True)
+    _runners_up: tuple[Plane, ...] = field(default=(), kw_only=True)
 
     def __repr__(self) -> str:
         beta = abridged(self.beta)

@@ -44,6 +44,7 @@ def judge(
     return Fit(
         objective, bound, gap, *outcome(gap, candidate.stop_reason, plan, settings), plan,
         _problem=problem, _plane=plane, _distances=distances, _settings=settings,
+        _runners_up=candidate.runners_up,
     )  # fmt: skip
 
 

@@ -37,6 +37,8 @@ _LEAST_MOVE, _MOST_MOVE = 0.1, 4.0
 # An exchange is sought among so many kept rows and as many trimmed ones.
 _EXCHANGE_ROWS = 16
 _MOST_EXCHANGES = 30
+# Core is handed so many other fits within this share of the best objective, to warn of.
+_RUNNERS_UP, _NEARLY = 6, 0.01
 
 
 def improve(
@@ -69,13 +71,13 @@ def improve(
     frame = problem.conditioned(inliers(problem, problem.distances(plane)), about=plane)
     whole = Sample(frame, Meter(context, proving=True))
     with np.errstate(all="ignore"):
-        elite = _rounds(whole, context, end)
+        runners_up = _rounds(whole, context, end)
     assert context.incumbent is not None
     return replace(
         candidate,
         plane=context.incumbent,
         lower_bound=min(candidate.lower_bound, context.objective),
-        runners_up=tuple(frame.plane(theta) for theta in elite[:, 0]),
+        runners_up=tuple(frame.plane(theta) for theta in runners_up[:, 0]),
     )
 
 
@@ -88,35 +90,52 @@ def _end(context: planefit.Context) -> float:
 
 
 def _rounds(whole: Sample, context: planefit.Context, end: float) -> Floats:
-    """Search, and report each better plane. Return the best distinct fits that were seen."""
+    """Search, and report each better plane. Return a few near-best fits that are unlike it."""
     # A stream of its own, so that it does not repeat the starts of the first fit.
     rng = np.random.default_rng([context.settings.seed, 1])
     tie = _TIE if whole.n <= FEW_ROWS else _TIE_OF_MANY_ROWS
     start = whole.refit.oriented(whole.refit.normalised(np.eye(whole.width)[-1]))
-    elite, roots = whole.concentrate(start[None, None], 0)
-    seen = elite, roots
+    elite = unlike = whole.concentrate(start[None, None], 0)
     gained = begun = context.spent()
     confirmations = 0
     # It also ends when half of the allowance has passed without a gain.
     while confirmations < _CONFIRMATIONS and context.spent() < min(end, gained + (end - begun) / 2):
-        best = roots[0]
-        fresh = _polished(whole, search(whole, STARTS, rng), context, end)
-        nearby = ranked(*whole.concentrate(_perturbed(whole, elite, rng), 30, tie / 10))[0]
-        found = fresh, _polished(whole, nearby, context, end)
-        elite, roots = _merged((elite, roots), *found, size=_ELITE)
-        seen = _merged(seen, *found, size=10 * _ELITE)
+        best = elite[1][0]
+        fresh = whole.concentrate(search(whole, STARTS, rng), 0)
+        nearby = ranked(*whole.concentrate(_perturbed(whole, elite[0], rng), 30, tie / 10))
+        polished = [_polished(whole, fits, context, end) for fits, _ in (fresh, nearby)]
+        fits, roots = ranked(*_merged(elite, *polished))
+        elite = fits[:_ELITE], roots[:_ELITE]
+        unlike = _most_unlike(whole, *_merged(unlike, elite, fresh, nearby))
         if roots[0] < best:
-            context.report(whole.frame.plane(descend(whole.frame, elite[0, 0], whole.meter, 3)[0]))
+            context.report(whole.frame.plane(descend(whole.frame, fits[0, 0], whole.meter, 3)[0]))
         if roots[0] < best * (1 - tie):
             gained, confirmations = context.spent(), 0
         else:
-            confirmations += fresh[1][0] <= best * (1 + tie)
-    return seen[0]
+            confirmations += polished[0][1][0] <= best * (1 + tie)
+    return unlike[0]
 
 
-def _merged(*groups: tuple[Floats, Floats], size: int) -> tuple[Floats, Floats]:
-    fits, roots = ranked(np.vstack([g[0] for g in groups]), np.hstack([g[1] for g in groups]))
-    return fits[:size], roots[:size]
+def _merged(*groups: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    """Rank several groups of fits, each with its roots, together."""
+    fits, roots = zip(*groups, strict=True)
+    order = np.argsort(np.hstack(roots), kind="stable")
+    return np.vstack(fits)[order], np.hstack(roots)[order]
+
+
+def _most_unlike(sample: Sample, fits: Floats, roots: Floats) -> tuple[Floats, Floats]:
+    """Of ranked fits that are nearly as good as the first, return those that lie furthest apart."""
+    near = np.flatnonzero(roots <= roots[0] * (1 + _NEARLY) ** (1 / sample.reweighting.p))
+    thetas, chosen = fits[near, 0], [0]
+    gaps = np.full(len(near), np.inf)
+    while len(chosen) <= _RUNNERS_UP:
+        # θ and −θ are one hyperplane.
+        for theta in (thetas[chosen[-1]], -thetas[chosen[-1]]):
+            gaps = np.fmin(gaps, np.abs(thetas - theta).sum(axis=1))
+        if not gaps.max() > 0:
+            break
+        chosen.append(int(gaps.argmax()))
+    return fits[near[chosen]], roots[near[chosen]]
 
 
 def _perturbed(sample: Sample, elite: Floats, rng: np.random.Generator) -> Floats:
