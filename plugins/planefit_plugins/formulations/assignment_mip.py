@@ -3,7 +3,7 @@
 It applies to any λ, under a residual with one axis, a block norm or a Euclidean one. The
 distances so chosen are ordered by the layers of `modelling.layers`. The bound
 is valid because the nearest hyperplane is each row's best choice, and because the big M of
-`engines.heuristics.several.program` cuts off no optimum.
+`modelling.assignment` cuts off no optimum.
 """
 
 from __future__ import annotations
@@ -19,10 +19,10 @@ from planefit_plugins.engines.heuristics.several.descent import (
     descend,
     is_exact,
 )
-from planefit_plugins.engines.heuristics.several.program import SharedModel, Space
 from planefit_plugins.formulations.several import alternation_cost, not_several
 from planefit_plugins.formulations.structure import not_ordered
 from planefit_plugins.modelling import bases, layers, powers
+from planefit_plugins.modelling.assignment import SharedModel, Space
 from planefit_plugins.modelling.gauge import smooth_exponent
 from planefit_plugins.modelling.recipe import SMALLEST_LAST_WEIGHT
 from planefit_plugins.modelling.region import LARGEST_M

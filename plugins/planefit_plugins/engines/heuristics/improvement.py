@@ -3,19 +3,29 @@
 Each round has three sources of fits. Fresh starts are independent of all that went before, so they
 also show how hard the best fit is to find. Perturbations of the best fits so far explore the many
 local optima that lie close together. Row exchanges then leave the optima at which concentration is
-stuck: they are the feasible solution algorithm of Hawkins (1994).
+stuck.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats, Indices
+from planefit_plugins.arrays import Floats
 from planefit_plugins.engines.heuristics.descent import descend, inliers
-from planefit_plugins.engines.heuristics.multistart import FEW_ROWS, STARTS, search
-from planefit_plugins.engines.heuristics.reweighting import is_descent, smallest
+from planefit_plugins.engines.heuristics.exchange import exchanged
+from planefit_plugins.engines.heuristics.multistart import (
+    FEW_ROWS,
+    SMOOTHING_STEPS,
+    STARTS,
+    concentrated,
+    is_one_rank,
+    is_quadratic,
+    search,
+)
+from planefit_plugins.engines.heuristics.reweighting import is_descent
 from planefit_plugins.engines.heuristics.sample import Sample, ranked
+from planefit_plugins.engines.heuristics.smoothing import smoothed
 from planefit_plugins.engines.meter import Meter, affords_frames
 
 # Without a time limit, the share of the work budget that is spent at most. A proof that has used
@@ -34,11 +44,24 @@ _ELITE = 20
 _PERTURBATIONS, _PERTURBED_ROWS = 200, 200_000
 # A perturbation moves the residuals by between these multiples of their typical size.
 _LEAST_MOVE, _MOST_MOVE = 0.1, 4.0
-# An exchange is sought among so many kept rows and as many trimmed ones.
-_EXCHANGE_ROWS = 16
+# Fits times rows that are taken further by exchanges.
+_POLISHED_ROWS = 20_000
 _MOST_EXCHANGES = 30
+# Concentration steps after a perturbation or an exchange, and exact steps of a finalist.
+_STEPS, _EXACT_STEPS = 30, 10
 # Core is handed so many other fits within this share of the best objective, to warn of.
 _RUNNERS_UP, _NEARLY = 6, 0.01
+
+
+@dataclass
+class _Allowance(Meter):
+    """A meter that draws on the budget, and turns late when `context.spent()` reaches `end`."""
+
+    end: float = 1.0
+
+    @property
+    def late(self) -> bool:
+        return self.context is not None and self.context.spent() >= self.end
 
 
 def improve(
@@ -64,12 +87,13 @@ def improve(
         or candidate.lower_bound >= context.objective * (1 - settings.tol)
         or context.cutoff < np.inf
         or context.spent() >= end
+        or is_quadratic(problem)
         or not affords_frames(problem, context, 10)
         or problem.exact_fit(plane) is not None
     ):
         return candidate
     frame = problem.conditioned(inliers(problem, problem.distances(plane)), about=plane)
-    whole = Sample(frame, Meter(context, proving=True))
+    whole = Sample(frame, _Allowance(context, proving=True, end=end))
     with np.errstate(all="ignore"):
         runners_up = _rounds(whole, context, end)
     assert context.incumbent is not None
@@ -101,19 +125,25 @@ def _rounds(whole: Sample, context: planefit.Context, end: float) -> Floats:
     # It also ends when half of the allowance has passed without a gain.
     while confirmations < _CONFIRMATIONS and context.spent() < min(end, gained + (end - begun) / 2):
         best = elite[1][0]
-        fresh = whole.concentrate(search(whole, STARTS, rng), 0)
-        nearby = ranked(*whole.concentrate(_perturbed(whole, elite[0], rng), 30, tie / 10))
-        polished = [_polished(whole, fits, context, end) for fits, _ in (fresh, nearby)]
+        groups = [_scored(whole, _nearby(whole, elite[0], rng))]
+        if not whole.meter.late:
+            groups.append(_scored(whole, search(whole, STARTS, rng)))
+        polished = [_polished(whole, *group) for group in groups]
         fits, roots = ranked(*_merged(elite, *polished))
         elite = fits[:_ELITE], roots[:_ELITE]
-        unlike = _most_unlike(whole, *_merged(unlike, elite, fresh, nearby))
+        unlike = _most_unlike(whole, *_merged(unlike, elite, *groups))
         if roots[0] < best:
             context.report(whole.frame.plane(descend(whole.frame, fits[0, 0], whole.meter, 3)[0]))
         if roots[0] < best * (1 - tie):
             gained, confirmations = context.spent(), 0
         else:
-            confirmations += polished[0][1][0] <= best * (1 + tie)
+            confirmations += polished[-1][1][0] <= best * (1 + tie)
     return unlike[0]
+
+
+def _scored(sample: Sample, fits: Floats) -> tuple[Floats, Floats]:
+    """Return as many of the first fits as can be afforded, with their roots on all the rows."""
+    return ranked(*sample.concentrate(fits[: max(2, _PERTURBED_ROWS // sample.n)], 0))
 
 
 def _merged(*groups: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
@@ -138,8 +168,8 @@ def _most_unlike(sample: Sample, fits: Floats, roots: Floats) -> tuple[Floats, F
     return fits[near[chosen]], roots[near[chosen]]
 
 
-def _perturbed(sample: Sample, elite: Floats, rng: np.random.Generator) -> Floats:
-    """Return random moves of the best fits, more of them from the better ones.
+def _nearby(sample: Sample, elite: Floats, rng: np.random.Generator) -> Floats:
+    """Return the fits that random moves of the best ones lead to. Better fits get more moves.
 
     The frame is white, so the length of a move is about what it does to a typical residual.
     """
@@ -150,72 +180,31 @@ def _perturbed(sample: Sample, elite: Floats, rng: np.random.Generator) -> Float
     lengths = typical * _LEAST_MOVE * (_MOST_MOVE / _LEAST_MOVE) ** rng.random((count, 1, 1))
     moves = lengths * rng.standard_normal(parents.shape) / np.sqrt(sample.width - 1)
     moves[..., -1] = 0.0
-    return sample.refit.normalised(parents + moves)
+    fits = sample.refit.normalised(parents + moves)
+    if is_one_rank(sample.problem):
+        return smoothed(sample, fits[: 2 * _ELITE], SMOOTHING_STEPS)
+    return concentrated(sample, fits, _STEPS)
 
 
-def _polished(
-    sample: Sample, fits: Floats, context: planefit.Context, end: float
-) -> tuple[Floats, Floats]:
-    """Take the first of some concentrated fits further, and return them ranked."""
-    problem = sample.problem
-    fits, roots = sample.concentrate(fits[: min(_ELITE, max(1, 20_000 // sample.n))], 0)
-    if problem.ordered and problem.weights.kept < sample.n <= 10 * FEW_ROWS:
+def _polished(sample: Sample, fits: Floats, roots: Floats) -> tuple[Floats, Floats]:
+    """Take the first of some ranked fits further, and rank them again."""
+    problem, count = sample.problem, min(_ELITE, max(1, _POLISHED_ROWS // sample.n))
+    fits, roots = fits[:count].copy(), roots[:count].copy()
+    if problem.ordered and problem.weights.kept < sample.n <= _POLISHED_ROWS:
         moving = np.arange(len(fits))
         for _ in range(_MOST_EXCHANGES):
-            if not len(moving) or context.spent() >= end:
+            if not len(moving) or sample.meter.late:
                 break
-            moved, reached = sample.concentrate(exchanged(sample, fits[moving]), 10)
+            moved, reached = sample.concentrate(exchanged(sample, fits[moving]), _STEPS)
             better = reached < roots[moving] * (1 - _TIE)
             moving = moving[better]
             fits[moving], roots[moving] = moved[better], reached[better]
     if not is_descent(problem) or sample.refit.options is not None:
         # Least squares only stood in for the objective, so the best few descend on it.
         fits = ranked(fits, roots)[0][: 3 if sample.n <= FEW_ROWS else 1]
-        descents = [descend(sample.frame, theta, sample.meter, 10) for theta in fits[:, 0]]
+        descents = [
+            descend(sample.frame, theta, sample.meter, _EXACT_STEPS) for theta in fits[:, 0]
+        ]
         fits = sample.refit.normalised(np.array([[theta] for theta, _ in descents]))
         roots = np.array([root for _, root in descents])
     return ranked(fits, roots)
-
-
-def exchanged(sample: Sample, fits: Floats) -> Floats:
-    """Refit each fit after the exchange of a kept row for a trimmed one that does best.
-
-    With the residuals e and the hat matrix h of least squares on the kept rows, dropping row i and
-    adding row j changes the sum of squares by
-
-        (e_j² (1 − h_ii) − e_i² (1 + h_jj) + 2 e_i e_j h_ij) / ((1 − h_ii)(1 + h_jj) + h_ij²).
-
-    A concentration step sees only e_j² − e_i², and so misses the rows of high leverage. In a frame
-    about a fit near these, the regression is that of the last column on the others.
-    """
-    thetas, z = fits[:, 0], sample.frame.design[:, :-1]
-    errors = sample.nearest(fits)[1]
-    shares, (cuts, *_) = smallest(errors, sample.problem.weights.kept)
-    errors /= np.maximum(cuts, TINY)[:, None]
-    grams = sample.grams(shares)[:, :-1, :-1]
-    # The ridge gives a huge leverage to a row that no kept row predicts, as of an unused level.
-    ridges = 1e-9 * np.fmax(np.einsum("bii->bi", grams), 1.0)
-    inverses = np.linalg.inv(np.nan_to_num(grams) + ridges[:, None] * np.eye(z.shape[1]))
-    sample.meter.tick(60, errors.size * (20 + 2 * sample.width) + 30_000 * len(fits))
-    leverages = np.array([np.vecdot(z @ inverse, z) for inverse in inverses])
-    alone = errors**2 / np.where(shares > 0, np.maximum(1 - leverages, 1e-7), 1 + leverages)
-    kept = sample.problem.weights.kept
-    leaving = _least(np.where(shares > 0, -alone, np.inf), kept)
-    joining = _least(np.where(shares > 0, np.inf, alone), sample.n - kept)
-    each = np.arange(len(fits))[:, None]
-    e_i, e_j = errors[each, leaving][:, :, None], errors[each, joining][:, None]
-    h_i, h_j = leverages[each, leaving][:, :, None], leverages[each, joining][:, None]
-    h_ij = z[leaving] @ inverses @ z[joining].transpose(0, 2, 1)
-    divisors = (1 - h_i) * (1 + h_j) + h_ij**2
-    changes = (e_j**2 * (1 - h_i) - e_i**2 * (1 + h_j) + 2 * e_i * e_j * h_ij) / divisors
-    changes = np.where(divisors > 1e-7, np.fmin(changes, np.inf), np.inf)
-    i, j = np.divmod(changes.reshape(len(fits), -1).argmin(axis=1), joining.shape[1])
-    rows = each[:, 0]
-    shares[rows, leaving[rows, i]], shares[rows, joining[rows, j]] = 0.0, 1.0
-    return sample.refit(sample.grams(shares), thetas)[:, None]
-
-
-def _least(scores: Floats, available: int) -> Indices:
-    """Return the rows with the least few scores, for each fit."""
-    count = min(_EXCHANGE_ROWS, available)
-    return np.argpartition(scores, count - 1, axis=1)[:, :count]

@@ -215,7 +215,7 @@ def solve(grams: Floats, normals: Floats, thetas: Floats, ridge: float) -> float
     return least
 
 
-@kernel
+@summing_kernel
 def draw_independent(columns: Floats, seed: int, picks: Indices) -> None:
     """Fill each row of `picks` with random rows that are linearly independent in these columns.
 

@@ -45,8 +45,8 @@ _LAST_STEPS = 8
 # On many rows a trimmed criterion is nearly smooth, and a step covers only a small part of the way
 # to its optimum: a seventh, if half of a normal sample is kept. So steps are lengthened there.
 _SMOOTH_ROWS, _STRETCH = 1000, 3.0
-# Steps of graduated smoothing, for one rank.
-_SMOOTHING_STEPS = 25
+#: Steps of graduated smoothing, for one rank.
+SMOOTHING_STEPS = 25
 # Where least squares only stands in for the objective, a gain below this share is not worth a step.
 _ROUGH_GAIN = 1e-4
 # The best fits go on to the next sample: at most so many, or as many as make so many distances.
@@ -74,7 +74,7 @@ def stages(
     fits = None
     while True:
         sample = whole.subsample(size, rng) if 2 * size <= whole.n else whole
-        fits = screen(sample) if fits is None else _concentrated(sample, fits, _LATER_STEPS)
+        fits = screen(sample) if fits is None else concentrated(sample, fits, _LATER_STEPS)
         yield sample, fits
         if sample is whole:
             return
@@ -83,7 +83,7 @@ def stages(
         fits = _survivors(sample, fits, count, whole.n > FEW_ROWS)
 
 
-def _concentrated(sample: Sample, fits: Floats, steps: int) -> Floats:
+def concentrated(sample: Sample, fits: Floats, steps: int) -> Floats:
     """Return the distinct fits that concentration leads to, the best first."""
     gain = 1e-9 if is_descent(sample.problem) else _ROUGH_GAIN
     problem = sample.problem
@@ -158,13 +158,13 @@ def _finish(
         whole = Sample(frame, meter)
         theta = whole.refit.oriented(whole.refit.normalised(theta))
         fits = theta[None, None]
-        if _is_one_rank(problem):
+        if is_one_rank(problem):
             theta = smoothed(whole, fits, _LATER_STEPS)[0, 0]
         else:
             fits = ranked(*whole.concentrate(np.vstack([fits, turned(whole, fits[0], 1)]), 0))[0]
-            theta = _concentrated(whole, fits[:1], _LAST_STEPS)[0, 0]
+            theta = concentrated(whole, fits[:1], _LAST_STEPS)[0, 0]
     if not is_descent(problem) or problem.options or is_quadratic(problem):
-        theta = descend(frame, theta, meter, 2 if _is_one_rank(problem) else 3)[0]
+        theta = descend(frame, theta, meter, 2 if is_one_rank(problem) else 3)[0]
     context.report(frame.plane(theta))
 
 
@@ -205,19 +205,19 @@ def search(whole: Sample, starts: int, rng: np.random.Generator) -> Floats:
     for sample, fits in stages(whole, size, rng, lambda s: _screen(s, starts, many, rng)):
         if whole.meter.late:
             break
-        if _is_one_rank(sample.problem):
+        if is_one_rank(sample.problem):
             if sample is whole:
                 count = len(fits) if whole.n <= FEW_ROWS else 1
-                return np.vstack([smoothed(whole, fits[:count], _SMOOTHING_STEPS), fits[count:]])
+                return np.vstack([smoothed(whole, fits[:count], SMOOTHING_STEPS), fits[count:]])
         elif sample is not whole and not is_descent(whole.problem):
             # Least squares only stands in for this criterion, so descend on it while it is cheap.
             fits[0] = sample.refit.normalised(descend(sample.frame, fits[0, 0], whole.meter, 8)[0])
         elif sample is whole and many and len(others := turned(whole, fits[0], _RIVALS)):
-            fits = _concentrated(whole, np.vstack([fits, others]), _LATER_STEPS)
+            fits = concentrated(whole, np.vstack([fits, others]), _LATER_STEPS)
     return fits
 
 
-def _is_one_rank(problem: planefit.Problem) -> bool:
+def is_one_rank(problem: planefit.Problem) -> bool:
     """Say whether the criterion is a single rank, other than the largest, which is convex."""
     return problem.ordered and problem.weights.quantile and problem.weights.kept < problem.n
 
@@ -235,11 +235,11 @@ def _screen(sample: Sample, starts: int, with_rivals: bool, rng: np.random.Gener
     fits = sample.refit.oriented(sample.refit.normalised(level))[:, None]
     if sample.problem.ordered:
         fits = np.vstack([fits, elemental(sample, starts, rng)[:, None]])
-        fits = _concentrated(sample, fits, 2)
+        fits = concentrated(sample, fits, 2)
         fits = _survivors(sample, fits, max(3, starts // 10), with_rivals)
     else:
         fits = np.vstack([fits, _consensus(sample, rng)])
-    return _concentrated(sample, fits, _FIRST_STEPS)
+    return concentrated(sample, fits, _FIRST_STEPS)
 
 
 def _consensus(sample: Sample, rng: np.random.Generator) -> Floats:

@@ -8,6 +8,7 @@ only stands in for the criterion.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -45,7 +46,8 @@ def reweighting_of(problem: planefit.Problem) -> Reweighting:
     if problem.ordered:
         return _Ranked(problem.weights, soften and problem.weights.non_increasing)
     if isinstance(problem.criterion, planefit.SeparableLoss):
-        return _Separable(problem.criterion, soften)
+        loss = problem.criterion
+        return _Separable(loss, soften or (loss.p < 2 and loss.truncation_factor is None))
     return _Opaque(problem)
 
 
@@ -125,8 +127,19 @@ class _Separable:
     def p(self) -> float:
         return self.loss.p
 
+    @cached_property
+    def _has_cusp(self) -> bool:
+        """Whether the weight grows without limit as ε nears 0."""
+        nearer, near = self.loss.weight(min(self.loss.threshold, 1.0) * np.array([1e-30, 1e-20]))
+        return bool(nearer > 2 * near)
+
     def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
         roots = self.loss.value(distances) ** (1 / self.p)
+        if self._has_cusp:
+            # The rows that a start passes through would hold it there for ever.
+            probe = np.abs(distances[:, :: max(1, distances.shape[1] // 100)])
+            typical = np.minimum(np.median(probe, axis=1, keepdims=True), self.loss.threshold)
+            distances = np.maximum(np.abs(distances), _SOFTENING * typical)
         shares = slopes_of(self.loss, distances)
         shares /= np.maximum(shares.max(axis=1, keepdims=True), TINY)
         return roots, _softened(shares, distances, self.p) if self.soften else shares

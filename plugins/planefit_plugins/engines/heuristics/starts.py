@@ -43,15 +43,21 @@ def elemental(sample: Sample, count: int, rng: np.random.Generator) -> Floats:
     """Return `count` hyperplanes, each through random rows that determine it.
 
     Where 0/1 columns code factors, most sets of rows miss some level, and would leave its
-    coefficient open. So a row is taken only if it is independent of those before it.
+    coefficient open. So a row is taken only if it is independent of those before it. Past
+    the time limit, the first few are repeated.
     """
     from planefit_plugins.engines.heuristics.kernels import draw_independent
 
-    picks = np.empty((count, elemental_size(sample)), dtype=np.intp)
     # Along one axis, it is the predictors that must be independent.
     columns = sample.columns if sample.problem.axis is None else sample.columns[:-1]
-    draw_independent(columns, int(rng.integers(1, 2**31 - 1)), picks)
-    return through(sample, picks, rng)
+    batch, parts = max(1, _BATCH // sample.width**2), []
+    for start in range(0, count, batch):
+        picks = np.empty((min(batch, count - start), elemental_size(sample)), dtype=np.intp)
+        draw_independent(columns, int(rng.integers(1, 2**31 - 1)), picks)
+        parts.append(through(sample, picks, rng))
+        if sample.meter.late:
+            return np.resize(np.vstack(parts), (count, sample.width))
+    return np.vstack(parts)
 
 
 def turned(sample: Sample, fit: Floats, count: int) -> Floats:
@@ -79,17 +85,13 @@ def through(sample: Sample, picks: Indices, rng: np.random.Generator) -> Floats:
     thetas[:, -1] = 1.0
     if sample.problem.axis is None:
         thetas[:, 1:] = rng.standard_normal((starts, width - 1))
-    thetas = refit.normalised(thetas)
-    batch = max(1, _BATCH // (width * max(width, size)))
-    for start in range(0, starts, batch):
-        part = slice(start, start + batch)
-        rows = sample.frame.design[picks[part]]
-        if np.abs(rows).max() > _FAR:
-            rows /= np.maximum(np.abs(rows).max(axis=2, keepdims=True) / _FAR, 1.0)
-        grams = np.ascontiguousarray(rows.transpose(0, 2, 1)) @ rows * (sample.n / size)
-        thetas[part] = refit.oriented(refit.free(grams, thetas[part]))
-        # Only through so few rows that it holds them all does the first direction not matter.
-        if size >= width or refit.constrained or refit.sparse:
-            # Of the penalties, only a count of predictors can be weighed against so few rows.
-            thetas[part] = refit(grams, thetas[part], penalised=refit.sparse)
-    return thetas
+    rows = sample.frame.design[picks]
+    if np.abs(rows).max() > _FAR:
+        rows /= np.maximum(np.abs(rows).max(axis=2, keepdims=True) / _FAR, 1.0)
+    grams = np.ascontiguousarray(rows.transpose(0, 2, 1)) @ rows * (sample.n / size)
+    thetas = refit.oriented(refit.free(grams, refit.normalised(thetas)))
+    # Only through so few rows that it holds them all does the first direction not matter.
+    if size < width and not (refit.constrained or refit.sparse):
+        return thetas
+    # Of the penalties, only a count of predictors can be weighed against so few rows.
+    return refit(grams, thetas, penalised=refit.sparse)
