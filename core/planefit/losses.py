@@ -18,6 +18,8 @@ _DIFFERENCE_STEP = 6e-6
 # The numerical weight is read no nearer to 0 than this share of a typical distance. There it may
 # be infinite, and a formula such as 1 − (1 − ε²)³ has lost most of its digits.
 _NEAREST = 1e-4
+# The distances at which `radius` tries ρ, from 1e-150 to 1e150.
+_RADII: Floats = np.ldexp(1.0, np.arange(-500, 501))
 
 
 class ConvexLoss(Aggregator):
@@ -94,7 +96,7 @@ class SeparableLoss(Aggregator):
     def _slopes(self, sizes: Floats) -> Floats:
         """Return dρ/dε by a central difference, and 0 at ε = 0."""
         low, high = sizes * (1 - _DIFFERENCE_STEP), sizes * (1 + _DIFFERENCE_STEP)
-        return np.maximum(self.rho(high) - self.rho(low), 0.0) / np.maximum(high - low, TINY)
+        return np.maximum(self.rho(high) - self.rho(low), 0.0) / (high - low + TINY)
 
     @property
     def truncation_factor(self) -> float | None:
@@ -125,6 +127,16 @@ class SeparableLoss(Aggregator):
             with np.errstate(divide="ignore", invalid="ignore"):
                 slopes = np.where(sizes > 0, self.p * sizes ** (self.p - 1) * self.weight(sizes), 0)
         return self.sample_weight * np.copysign(slopes, distances)
+
+    def radius(self, value: float, n: int) -> float:
+        """Bound ‖r‖₂ wherever the loss is at most `value`. It serves a loss that is also convex.
+
+        A concave function that is 0 at 0 is subadditive, so Σ ρ(ε) ≥ ρ(‖r‖_p).
+        """
+        with np.errstate(all="ignore"):
+            heights = self.rho(_RADII.copy()) * np.min(self.sample_weight)
+        beyond = _RADII[(heights > value * (1 + 1e-9)) & (heights < np.inf)]
+        return float(beyond.min(initial=np.inf) * max(1.0, n ** (0.5 - 1 / self.p)))
 
     def weighted(self, sample_weight: Floats) -> Self:
         """Return a copy in which each row's term is multiplied by its weight."""

@@ -26,13 +26,6 @@ class Huber(planefit.SeparableLoss, planefit.ConvexLoss):
     def subgradient(self, distances: Floats) -> Floats:
         return self.sample_weight * np.clip(distances, -self.delta, self.delta)
 
-    def radius(self, value: float, n: int) -> float:
-        # ρ is concave in ε², so Σ ρ(ε) ≥ ρ(‖r‖₂). This inverts ρ.
-        value /= float(np.min(self.sample_weight))
-        if 2 * value <= self.delta**2:
-            return float(np.sqrt(2 * value))
-        return value / self.delta + self.delta / 2
-
 
 class Tukey(planefit.SeparableLoss):
     """Tukey's bisquare loss: the sum of 1 − (1 − (ε/threshold)²)³, each at most 1."""
