@@ -7,6 +7,7 @@ A kernel is compiled on its first call, or loaded from `kernel_cache`. Neither c
 time limit, and Ctrl-C takes effect between two passes of the compiler.
 """
 
+import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ import planefit
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NOTICE = "compiling for a first use; `planefit compile` does it ahead of time"
+_OBJECTS_PER_COLLECTION = 100_000
 
 
 class _HeldInterrupt:
@@ -50,6 +52,10 @@ def _setting_up() -> Iterator[None]:
             signal.signal(signal.SIGINT, held)
             stack.callback(held.release)
             stack.callback(signal.signal, signal.SIGINT, handler)
+        # Numba makes millions of objects, which the collector would go through again and again.
+        if 0 < (thresholds := gc.get_threshold())[0] < _OBJECTS_PER_COLLECTION:
+            gc.set_threshold(_OBJECTS_PER_COLLECTION)
+            stack.callback(gc.set_threshold, *thresholds)
         yield
 
 
@@ -90,7 +96,7 @@ def _compiled(function: Function, fastmath: set[str]) -> Function:
     # Numba's other `fastmath` flags assume that no NaN or infinity occurs, which a proof may not.
     options = {"nogil": True, "error_model": "numpy"}
     with _setting_up():
-        dispatcher = numba.njit(fastmath=fastmath, **options)(function)
+        dispatcher = numba.njit(fastmath=fastmath, no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _AnnouncingCache(function, repr((options, sorted(fastmath))))
     caches.append(dispatcher._cache)
     dispatcher.compile = _setting_up()(dispatcher.compile)

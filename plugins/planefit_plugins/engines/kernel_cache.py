@@ -154,7 +154,8 @@ def _toolchain() -> str:
         or name.endswith(("VECTORIZE", "SVML", "AVX"))
     )
     versions = numba.__version__, llvmlite.__version__, np.__version__
-    return repr((sys.implementation.cache_tag, versions, settings, _source(__file__)))
+    sources = _source(__file__), _source(str(Path(__file__).with_name("compiled.py")))
+    return repr((sys.implementation.cache_tag, versions, settings, sources))
 
 
 @cache
