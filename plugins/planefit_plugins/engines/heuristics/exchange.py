@@ -1,14 +1,30 @@
-"""Row exchanges under a trimmed criterion: a step of Hawkins' feasible solution algorithm."""
+"""Row exchanges under a trimmed criterion: Hawkins' feasible solution algorithm."""
 
 import numpy as np
 
 from planefit_plugins.arrays import TINY, Floats, Indices
 from planefit_plugins.engines.heuristics.reweighting import smallest
-from planefit_plugins.engines.heuristics.sample import Sample
+from planefit_plugins.engines.heuristics.sample import Sample, ranked
 
 # An exchange is sought among the kept rows that gain most by leaving, and the trimmed rows that
 # cost least to add: so many of each.
 _EXCHANGE_ROWS = 16
+# The most exchanges in one fit, and the concentration steps after each.
+_MOST_EXCHANGES = 30
+_STEPS = 30
+
+
+def exchange_rows(sample: Sample, fits: Floats, roots: Floats) -> tuple[Floats, Floats]:
+    """Exchange rows and concentrate again while that helps. Return the fits ranked, with roots."""
+    fits, roots, moving = fits.copy(), roots.copy(), np.arange(len(fits))
+    for _ in range(_MOST_EXCHANGES):
+        if not len(moving) or sample.meter.late:
+            break
+        moved, reached = sample.concentrate(exchanged(sample, fits[moving]), _STEPS)
+        better = reached < roots[moving] * (1 - 1e-9)
+        moving = moving[better]
+        fits[moving], roots[moving] = moved[better], reached[better]
+    return ranked(fits, roots)
 
 
 def exchanged(sample: Sample, fits: Floats) -> Floats:

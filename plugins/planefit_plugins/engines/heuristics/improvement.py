@@ -13,7 +13,7 @@ import numpy as np
 import planefit
 from planefit_plugins.arrays import Floats
 from planefit_plugins.engines.heuristics.descent import descend, inliers
-from planefit_plugins.engines.heuristics.exchange import exchanged
+from planefit_plugins.engines.heuristics.exchange import exchange_rows
 from planefit_plugins.engines.heuristics.multistart import (
     FEW_ROWS,
     SMOOTHING_STEPS,
@@ -46,8 +46,7 @@ _PERTURBATIONS, _PERTURBED_ROWS = 200, 200_000
 _LEAST_MOVE, _MOST_MOVE = 0.1, 4.0
 # Fits times rows that are taken further by exchanges.
 _POLISHED_ROWS = 20_000
-_MOST_EXCHANGES = 30
-# Concentration steps after a perturbation or an exchange, and exact steps of a finalist.
+# Concentration steps after a perturbation, and exact steps of a finalist.
 _STEPS, _EXACT_STEPS = 30, 10
 # Core is handed so many other fits within this share of the best objective, to warn of.
 _RUNNERS_UP, _NEARLY = 6, 0.01
@@ -189,16 +188,9 @@ def _nearby(sample: Sample, elite: Floats, rng: np.random.Generator) -> Floats:
 def _polished(sample: Sample, fits: Floats, roots: Floats) -> tuple[Floats, Floats]:
     """Take the first of some ranked fits further, and rank them again."""
     problem, count = sample.problem, min(_ELITE, max(1, _POLISHED_ROWS // sample.n))
-    fits, roots = fits[:count].copy(), roots[:count].copy()
+    fits, roots = fits[:count], roots[:count]
     if problem.ordered and problem.weights.kept < sample.n <= _POLISHED_ROWS:
-        moving = np.arange(len(fits))
-        for _ in range(_MOST_EXCHANGES):
-            if not len(moving) or sample.meter.late:
-                break
-            moved, reached = sample.concentrate(exchanged(sample, fits[moving]), _STEPS)
-            better = reached < roots[moving] * (1 - _TIE)
-            moving = moving[better]
-            fits[moving], roots[moving] = moved[better], reached[better]
+        fits, roots = exchange_rows(sample, fits, roots)
     if not is_descent(problem) or sample.refit.options is not None:
         # Least squares only stood in for the objective, so the best few descend on it.
         fits = ranked(fits, roots)[0][: 3 if sample.n <= FEW_ROWS else 1]

@@ -16,6 +16,7 @@ import numpy as np
 import planefit
 from planefit_plugins.arrays import Floats
 from planefit_plugins.engines.heuristics.descent import descend, inliers
+from planefit_plugins.engines.heuristics.exchange import exchange_rows
 from planefit_plugins.engines.heuristics.reweighting import is_descent, smallest
 from planefit_plugins.engines.heuristics.sample import Sample, ranked, subproblem
 from planefit_plugins.engines.heuristics.smoothing import smoothed
@@ -57,6 +58,11 @@ _SURVIVING_ROWS = 40_000
 _RIVALS = 3
 _SAME = 0.6
 _MOST_DISTANCES = 200_000
+# With so few starts a proof follows, and the calls cost more than the arithmetic. The best start
+# after two steps is then left to the final descent.
+_FEW_STARTS = 50
+# Up to this many rows, one row matters enough for the survivors to try exchanges.
+_EXCHANGED_ROWS = 600
 # Under a threshold: the chance of never drawing a set of inliers (a noisy one is often not enough,
 # hence so small), the most starts, and how many of them take steps.
 _MISS = 1e-9
@@ -86,9 +92,7 @@ def stages(
 def concentrated(sample: Sample, fits: Floats, steps: int) -> Floats:
     """Return the distinct fits that concentration leads to, the best first."""
     gain = 1e-9 if is_descent(sample.problem) else _ROUGH_GAIN
-    problem = sample.problem
-    trims = problem.ordered and problem.weights.kept < problem.n
-    slow = trims and sample.n >= _SMOOTH_ROWS and not sample.refit.sparse
+    slow = _trims(sample.problem) and sample.n >= _SMOOTH_ROWS and not sample.refit.sparse
     return ranked(*sample.concentrate(fits, steps, gain, _STRETCH if slow else 1.0))[0]
 
 
@@ -161,7 +165,8 @@ def _finish(
         if is_one_rank(problem):
             theta = smoothed(whole, fits, _LATER_STEPS)[0, 0]
         else:
-            fits = ranked(*whole.concentrate(np.vstack([fits, turned(whole, fits[0], 1)]), 0))[0]
+            if len(others := turned(whole, fits[0], 1)):
+                fits = concentrated(whole, np.vstack([fits, others]), 0)
             theta = concentrated(whole, fits[:1], _LAST_STEPS)[0, 0]
     if not is_descent(problem) or problem.options or is_quadratic(problem):
         theta = descend(frame, theta, meter, 2 if is_one_rank(problem) else 3)[0]
@@ -191,6 +196,9 @@ def _finalists(
     whole = Sample(frame, meter)
     fits = search(whole, starts, rng)
     small, exact = problem.n <= FEW_ROWS, is_descent(problem) and whole.refit.options is None
+    regression = exact and problem.axis is not None and _trims(problem)
+    if regression and problem.n <= _EXCHANGED_ROWS and starts >= STARTS:
+        fits = exchange_rows(whole, *whole.concentrate(fits[:_SURVIVORS], 0))[0]
     if not small:
         yield from (frame.plane(theta) for theta in fits[1:, 0])
     if not exact:
@@ -219,7 +227,11 @@ def search(whole: Sample, starts: int, rng: np.random.Generator) -> Floats:
 
 def is_one_rank(problem: planefit.Problem) -> bool:
     """Say whether the criterion is a single rank, other than the largest, which is convex."""
-    return problem.ordered and problem.weights.quantile and problem.weights.kept < problem.n
+    return _trims(problem) and problem.weights.quantile
+
+
+def _trims(problem: planefit.Problem) -> bool:
+    return problem.ordered and problem.weights.kept < problem.n
 
 
 def _first_size(problem: planefit.Problem) -> int:
@@ -237,6 +249,8 @@ def _screen(sample: Sample, starts: int, with_rivals: bool, rng: np.random.Gener
         fits = np.vstack([fits, elemental(sample, starts, rng)[:, None]])
         fits = concentrated(sample, fits, 2)
         fits = _survivors(sample, fits, max(3, starts // 10), with_rivals)
+        if starts <= _FEW_STARTS:
+            return fits
     else:
         fits = np.vstack([fits, _consensus(sample, rng)])
     return concentrated(sample, fits, _FIRST_STEPS)
