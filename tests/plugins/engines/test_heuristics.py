@@ -129,7 +129,7 @@ def test_all_the_rows_choose_the_face_of_a_polyhedral_norm():
 
 @pytest.mark.filterwarnings("ignore::planefit.PlanefitWarning")
 def test_a_spare_budget_buys_a_better_fit_than_many_quick_ones(spent):
-    points = np.random.default_rng(0).standard_t(3, (120, 16))
+    points = np.random.default_rng(0).standard_t(3, (700, 16))
     quick = [heuristic(points, prove=False, seed=seed).objective for seed in range(10)]
     assert not spent
     fit = planefit.fit(points, "vertical", "lts")

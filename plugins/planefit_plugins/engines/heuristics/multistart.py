@@ -43,13 +43,16 @@ _POOL = 20_000
 _FIRST_STEPS = 30
 _LATER_STEPS = 12
 _LAST_STEPS = 8
+# Up to this many entries in the design, the last steps may be twice as many.
+_HUGE = 1_000_000
 # On many rows a trimmed criterion is nearly smooth, and a step covers only a small part of the way
 # to its optimum: a seventh, if half of a normal sample is kept. So steps are lengthened there.
 _SMOOTH_ROWS, _STRETCH = 1000, 3.0
 #: Steps of graduated smoothing, for one rank.
 SMOOTHING_STEPS = 25
-# Where least squares only stands in for the objective, a gain below this share is not worth a step.
-_ROUGH_GAIN = 1e-4
+# The share of the objective's root that a step must gain to earn another: as a rule, where steps
+# are dear, and where least squares only stands in for the objective.
+_GAIN, _GAIN_OF_MANY_ROWS, _ROUGH_GAIN = 1e-9, 3e-8, 1e-4
 # The best fits go on to the next sample: at most so many, or as many as make so many distances.
 _SURVIVORS = 10
 _SURVIVING_ROWS = 40_000
@@ -91,7 +94,8 @@ def stages(
 
 def concentrated(sample: Sample, fits: Floats, steps: int) -> Floats:
     """Return the distinct fits that concentration leads to, the best first."""
-    gain = 1e-9 if is_descent(sample.problem) else _ROUGH_GAIN
+    gain = _GAIN if sample.n < _POOL else _GAIN_OF_MANY_ROWS
+    gain = gain if is_descent(sample.problem) else _ROUGH_GAIN
     slow = _trims(sample.problem) and sample.n >= _SMOOTH_ROWS and not sample.refit.sparse
     return ranked(*sample.concentrate(fits, steps, gain, _STRETCH if slow else 1.0))[0]
 
@@ -167,7 +171,8 @@ def _finish(
         else:
             if len(others := turned(whole, fits[0], 1)):
                 fits = concentrated(whole, np.vstack([fits, others]), 0)
-            theta = concentrated(whole, fits[:1], _LAST_STEPS)[0, 0]
+            steps = _LAST_STEPS if frame.design.size > _HUGE else 2 * _LAST_STEPS
+            theta = concentrated(whole, fits[:1], steps)[0, 0]
     if not is_descent(problem) or problem.options or is_quadratic(problem):
         theta = descend(frame, theta, meter, 2 if is_one_rank(problem) else 3)[0]
     context.report(frame.plane(theta))
