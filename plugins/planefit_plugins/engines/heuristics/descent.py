@@ -86,7 +86,7 @@ def descend(
         if state == solved and factors is None and "parallel_to" not in problem.options:
             break
         solved = state
-        design = frame.design if len(rows) == problem.n else frame.design[rows]
+        design = frame.design if len(rows) == problem.n else frame.design.T.take(rows, axis=1).T
         design = design if factors is None else design * factors[:, None]
         if (moved := _convex_step(frame, design, theta, along, criterion, meter)) is None:
             break
@@ -112,7 +112,8 @@ def _frozen(
         head, rows = problem.weights.head, problem.weights.kept_rows(sizes)
         if head.non_decreasing:
             return rows, None, head
-        slopes, p = head.lambdas[np.argsort(np.argsort(sizes[rows]))], head.p
+        slopes, p = np.empty(head.n), head.p
+        slopes[np.argsort(sizes[rows])] = head.lambdas
     else:
         loss = _separable(problem)
         slopes = slopes_of(loss, ratios(sizes, frame.dual_norm(theta[1:])))
@@ -136,7 +137,9 @@ def _convex_step(
     options = options_of(frame)
     # From the inside, the constraints seldom matter, and the plain regression is quicker.
     if options is None or (options.penalty is None and options.inside(theta)):
-        moved = solve(design, theta, along, Ranked(criterion), _GAP, meter).theta
+        # The largest residual has the same minimiser at any power, and p = 1 is the quickest.
+        plain = planefit.Weights(criterion.lambdas, 1.0) if criterion.quantile else criterion
+        moved = solve(design, theta, along, Ranked(plain), _GAP, meter).theta
         if options is None or options.meets(moved):
             return moved
     loss, scale = Ranked.of(criterion, options.penalty is not None), along @ theta[1:]

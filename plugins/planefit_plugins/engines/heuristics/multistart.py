@@ -174,7 +174,7 @@ def _finish(
             steps = _LAST_STEPS if frame.design.size > _HUGE else 2 * _LAST_STEPS
             theta = concentrated(whole, fits[:1], steps)[0, 0]
     if not is_descent(problem) or problem.options or is_quadratic(problem):
-        theta = descend(frame, theta, meter, 2 if is_one_rank(problem) else 3)[0]
+        theta = descend(frame, theta, meter, 3 if problem.options else 2)[0]
     context.report(frame.plane(theta))
 
 
