@@ -80,6 +80,7 @@ def fit(
     warm_start: options.WarmStart = Settings.warm_start,
     seed: options.Seed = Settings.seed,
     n_jobs: options.Jobs = Settings.n_jobs,
+    scheduler: options.Scheduler = None,
     verbose: options.Verbose = Settings.verbose,
 ) -> None:
     """Fit a hyperplane to the rows of a table.
@@ -101,7 +102,7 @@ def fit(
     if count != 1:
         many.check(outputs)
     table, known = knowledge.read(source)
-    with terminal.output_diverted():
+    with options.workers(scheduler), terminal.output_diverted():
         # The time limit starts here, so that a slow pipe does not use it up.
         clock = Clock()
         choice = Choice.of(formulation, backend, installed())

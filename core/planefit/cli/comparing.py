@@ -1,7 +1,6 @@
 """`planefit compare`."""
 
 import io
-from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated
 
 import typer
@@ -46,9 +45,6 @@ Output = Annotated[
     flag("--output", value="FILE", says="Also write CSV, or JSON if FILE ends in .json."),
 ]
 Plot = Annotated[str | None, flag("--plot", value="FILE", says="Draw each fit, as PNG or SVG.")]
-Scheduler = Annotated[
-    str | None, flag("--scheduler", value="ADDRESS", says="Fit on this Dask scheduler's workers.")
-]
 Progress = Annotated[
     bool, flag("--progress/--no-progress", says="Count the finished fits on standard error.")
 ]
@@ -75,7 +71,7 @@ def compare(
     tol: options.Tol = Settings.tol,
     seed: options.Seed = Settings.seed,
     n_jobs: options.Jobs = Settings.n_jobs,
-    scheduler: Scheduler = None,
+    scheduler: options.Scheduler = None,
     progress: Progress = True,
 ) -> None:
     """Fit many models to a table, and rank them.
@@ -100,7 +96,7 @@ def compare(
     with terminal.output_diverted():
         data["missing"] = source.missing
         contest = Contest(data, known, distance, cv, rank_by, share, settings)
-        with _workers(scheduler):
+        with options.workers(scheduler):
             result = compared(contest, residual or None, aggregator or None, n_jobs, progress)
     if csv:
         tabulation.write_csv(result, text := io.StringIO())
@@ -132,11 +128,3 @@ def _check_files(source: Source, output: str | None, plot: str | None) -> None:
         from planefit.study.plots import canvas
 
         canvas.check(plot)
-
-
-def _workers(scheduler: str | None) -> AbstractContextManager[None]:
-    if scheduler is None:
-        return nullcontext()
-    from planefit.study.cluster import connected
-
-    return connected(scheduler)

@@ -1,6 +1,6 @@
 """The command's flags, and their way to the library's arguments."""
 
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Annotated, Any
 
 from planefit.cli.groups import flag
@@ -26,6 +26,9 @@ TimeLimit = Annotated[
 Tol = Annotated[float, flag("--tol", value="GAP", says="The relative gap that is a proof.")]
 Seed = Annotated[int, flag("--seed", value="N", says="Fixes every random choice.")]
 Jobs = Annotated[int, flag("--n-jobs", value="N", says="The cores to use, or -1 for all.")]
+Scheduler = Annotated[
+    str | None, flag("--scheduler", value="ADDRESS", says="Use this Dask scheduler's workers.")
+]
 WarmStart = Annotated[
     bool, flag("--warm-start/--no-warm-start", says="Start a solver from a quick fit.")
 ]
@@ -101,3 +104,12 @@ def _typed(text: str) -> object:
         with suppress(ValueError):
             return kind(text)
     return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def workers(scheduler: str | None) -> AbstractContextManager[None]:
+    """Return a context in which parallel work goes to the scheduler, if one is named."""
+    if scheduler is None:
+        return nullcontext()
+    from planefit.study.cluster import connected
+
+    return connected(scheduler)

@@ -18,6 +18,7 @@ import planefit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_CREATING = frozenset({"empty", "zeros", "ones", "full", "copy"})
 _NOTICE = "compiling for a first use; `planefit compile` does it ahead of time"
 _OBJECTS_PER_COLLECTION = 100_000
 
@@ -95,11 +96,19 @@ def _compiled(function: Function, fastmath: set[str]) -> Function:
         return function
     # Numba's other `fastmath` flags assume that no NaN or infinity occurs, which a proof may not.
     options = {"nogil": True, "error_model": "numpy"}
+    # Counting references to arrays costs more than a small kernel's work, and makes threads contend
+    # for the counts. Only a kernel that creates an array needs it.
+    options["_nrt"] = not _CREATING.isdisjoint(function.__code__.co_names)
     with _setting_up():
         dispatcher = numba.njit(fastmath=fastmath, no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _AnnouncingCache(function, repr((options, sorted(fastmath))))
     caches.append(dispatcher._cache)
     dispatcher.compile = _setting_up()(dispatcher.compile)
+    # A constant argument would have a type of its own, and so a compilation of its own.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: template(
+        tuple(map(numba.types.unliteral, args)), keywords
+    )
     return cast(Function, dispatcher)
 
 

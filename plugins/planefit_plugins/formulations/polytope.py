@@ -29,7 +29,7 @@ class Polytope(planefit.Formulation):
         n, d = problem.n, problem.d
         if d > MAX_COLUMNS:
             return 1e3 + work(0, 1e4 * n * d**2)
-        return work(4000 + 10 * 5**d, 300 * n * 2**d)
+        return work(4000 + 10 * 5**d * (10 if d > 5 else 1), 300 * n * 2**d)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         if not affords_frames(problem, context, 5):

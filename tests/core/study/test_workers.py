@@ -4,9 +4,10 @@ import json
 import os
 import socket
 import sys
+import warnings
 
 import joblib
-import loky
+import numpy as np
 import numpy as np
 import pytest
 
@@ -65,19 +66,6 @@ def test_processes(serial):
     assert os.getpid() not in processes_used(n_jobs=2)
 
 
-@pytest.mark.exhaustive
-def test_joblib_s_processes_and_a_search_s_own_take_turns(serial, monkeypatch):
-    """joblib has its own copy of loky, and its threads keep a search from forking."""
-    assert study(2) == serial
-    pools, real = [], loky.ProcessPoolExecutor
-    monkeypatch.setattr(
-        loky, "ProcessPoolExecutor", lambda *a, **k: pools.append(1) or real(*a, **k)
-    )
-    assert planefit.fit(generate(500, 4), "l2", "lts", n_jobs=2).status == "optimal"
-    assert pools
-    assert study(2) == serial
-
-
 def lose_a_worker(**options):
     doomed = ["sos"] * 12 + [elsewhere(lambda: os._exit(1))]
     with pytest.warns(planefit.PlanefitWarning, match="incomplete: the workers failed"):
@@ -132,6 +120,34 @@ def test_the_command_takes_a_scheduler(client, capsys):
     assert main([*COMMAND, "--scheduler", client.scheduler.address]) == 0
     assert capsys.readouterr().out == alone
     assert executed(client) - before == 3 * len(json.loads(alone)["rows"]) == 21
+
+
+def test_a_long_proof_goes_to_the_cluster_and_keeps_its_bits(client, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("planefit_plugins.engines.search.parallel._CLUSTER_AFTER", 0.02)
+    points = generate(300, 5)
+    alone, before = planefit.fit(points, "l2", "lts"), executed(client)
+    with joblib.parallel_config("dask"), warnings.catch_warnings(action="error"):
+        shared = planefit.fit(points, "l2", "lts")
+    assert executed(client) > before + 3
+    assert alone.status == "optimal"
+    assert (shared.beta.tolist(), shared.lower_bound) == (alone.beta.tolist(), alone.lower_bound)
+
+    np.save(tmp_path / "points.npy", points)
+    words = ["fit", str(tmp_path / "points.npy"), "--residual", "l2", "--aggregator", "lts"]
+    before = executed(client)
+    assert main([*words, "--json", "--scheduler", client.scheduler.address]) == 0
+    assert json.loads(capsys.readouterr().out)["lower_bound"] == alone.lower_bound
+    assert executed(client) > before + 3
+
+
+def test_a_proof_goes_on_here_when_the_cluster_fails(client, monkeypatch):
+    monkeypatch.setattr("planefit_plugins.engines.search.parallel._CLUSTER_AFTER", 0.02)
+    alone = planefit.fit(generate(300, 5), "l2", "lts")
+    monkeypatch.setattr("planefit_plugins.engines.search.parallel._remote", lambda *_: os._exit(1))
+    with joblib.parallel_config("dask"), pytest.warns(planefit.PlanefitWarning, match="cluster"):
+        shared = planefit.fit(generate(300, 5), "l2", "lts")
+    assert (shared.beta.tolist(), shared.lower_bound) == (alone.beta.tolist(), alone.lower_bound)
+    client.wait_for_workers(2, timeout=60)
 
 
 def test_workers_must_have_the_same_version(client, capsys, monkeypatch):

@@ -1,80 +1,24 @@
-"""The validity of each bound of the branch and bound, and the cases that subdivision cannot end."""
+"""The box search as a whole: from a bad start, on the cases that halving cannot end, and in parallel."""
 
-import sys
+import signal
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import planefit
 from planefit.api import pose
-from planefit_plugins.engines.heuristics.descent import roots
-from planefit_plugins.engines.meter import Meter
-from planefit_plugins.engines.search.boxes import frontier, pipeline, workers
-from planefit_plugins.engines.search.boxes.goals import Ranks
-from planefit_plugins.engines.search.boxes.group import Group, Rows
-from planefit_plugins.engines.search.boxes.relaxation import settle
-from planefit_plugins.engines.search.boxes.subsets import Subsets
+from planefit_plugins.engines.search import parallel
+from planefit_plugins.engines.search.boxes import tree
+from planefit_plugins.engines.search.boxes.factors import levels_of
 from planefit_plugins.formulations import branch_and_bound
-from planefit_plugins.residuals.ltau import LTau
 from tests import oracles
 from tests.instances import generate, load, optimum
-from tests.strategies import NORMS, draw_lambdas, draw_points, ordered, seeds
+from tests.strategies import NORMS, draw_lambdas, draw_points, ordered
 
 # Random columns may be constant.
 pytestmark = pytest.mark.filterwarnings("ignore:.*determined by the other predictors")
-
-
-def random_boxes(rng, residual, p, kinds):
-    """Return a frame, a group of boxes, and θ sampled in them with their true roots."""
-    points = draw_points(rng, most=14)
-    problem = pose(points, residual, ordered(draw_lambdas(rng, len(points), kinds), p))
-    frame = problem.conditioned(np.arange(1, len(points)))
-    width = frame.design.shape[1]
-    face = int(rng.integers(1, width))
-    size = 10.0 ** rng.uniform(-4, -0.3)
-    centres = rng.uniform(-0.5, 0.5, width) + size * rng.uniform(-0.5, 0.5, (6, width))
-    halves = size * rng.uniform(0.1, 0.5, (6, width))
-    centres[:, face], halves[:, face] = 1, 0
-    rows = Rows(np.arange(problem.n), frame.design, frame.rounding(np.full(width, 4.0)))
-    thetas = centres[:, None] + halves[:, None] * np.clip(rng.normal(0, 1.5, (6, 60, width)), -1, 1)
-    group = Group(face, centres, halves, np.zeros(6), rows)
-    return frame, group, thetas, roots(frame, thetas)
-
-
-@settings(max_examples=400)
-@given(st.sampled_from(NORMS), st.sampled_from([1, 1.5, 2, 3]), seeds)
-def test_no_bound_loses_a_plane_below_the_cutoff(residual, p, seed):
-    rng = np.random.default_rng(seed)
-    frame, group, thetas, true = random_boxes(rng, residual, p, ("block", "block", "any"))
-    weights = frame.problem.weights
-    cutoff = np.quantile(true, rng.choice([0.01, 0.3])) * (1 + 1e-9) + 1e-9
-    better, values = thetas[true < cutoff * (1 - 1e-12)], true[true < cutoff * (1 - 1e-12)]
-    # Three rounds, so that the later ones work on settled and folded rows.
-    for _ in range(3):
-        with np.errstate(all="ignore"):
-            found = Ranks(weights).relaxation(frame)(group, cutoff)
-            group = found.group
-            rows = settle(found, slice(None), weights)[0]
-        inside = (np.abs(better[:, None] - group.centres) <= group.halves + 1e-14).all(axis=2)
-        assert np.all(np.where(inside, group.bounds, np.inf).min(axis=1) <= values * (1 + 1e-10))
-        group = Group(group.face, group.centres, group.halves, group.bounds, rows)
-        group = group.split(np.ones(len(thetas[0, 0])), 2)
-
-
-@settings(max_examples=150)
-@given(st.sampled_from(NORMS), st.sampled_from([1, 2]), seeds)
-def test_subsets_close_no_box_that_holds_a_plane_below_the_cutoff(residual, p, seed):
-    rng = np.random.default_rng(seed)
-    frame, group, _, true = random_boxes(rng, residual, p, ("block", "falling"))
-    cutoff = np.median(true.min(axis=1)) * (1 + 1e-9)
-    subsets = Subsets(frame, frame.problem.weights, group.rows.noise, Meter(), lambda *_: None)
-    sure = np.zeros(frame.problem.n, dtype=bool)
-    with np.errstate(all="ignore"):
-        closed = subsets.close(group, sure, cutoff, group.centres[0], 0.05)
-    assert not closed[true.min(axis=1) < cutoff].any()
 
 
 @pytest.fixture
@@ -126,38 +70,103 @@ def test_every_row_four_times(residual, aggregator):
     assert planefit.fit(np.repeat(generate(30, 3), 4, axis=0), residual, aggregator).gap <= 1e-6
 
 
-@pytest.mark.filterwarnings("error::planefit.PlanefitWarning", "ignore:.*multi-threaded")
-@pytest.mark.parametrize("fork", [False, True] if sys.platform == "linux" else [False])
-@pytest.mark.parametrize("aggregator", ["lts", "lms"])
-def test_workers_change_no_bit_of_the_result(aggregator, fork, monkeypatch):
-    def once_started(self):
-        remote.append(self._greetings[0].result(timeout=120))
-        return True
+def one_hot(labels):
+    return np.eye(labels.max() + 1)[labels, 1:]
 
-    remote = []
-    monkeypatch.setattr(workers, "can_fork", lambda: fork)
-    monkeypatch.setattr(workers.Workers, "ready", once_started)
-    one, two = (planefit.fit(generate(500, 4), "l2", aggregator, n_jobs=k) for k in (1, 2))
-    assert len(remote) > pipeline.WINDOW
-    assert one.status == "optimal"
+
+def crossed(first, second):
+    a, b = one_hot(first), one_hot(second)
+    return np.column_stack([a, b, (a[:, :, None] * b[:, None]).reshape(len(a), -1)])
+
+
+ROWS = np.arange(24)
+
+
+@pytest.mark.parametrize(
+    ("columns", "levels"),
+    [
+        (one_hot(ROWS % 4), 4),
+        (5 - 2 * one_hot(ROWS % 3), 3),
+        (np.eye(3)[ROWS % 3], 3),
+        (crossed(ROWS % 2, ROWS % 3), 6),
+        (np.column_stack([one_hot(ROWS % 2), one_hot(ROWS % 3)]), 3),
+        ((ROWS % 3)[:, None], None),
+    ],
+)
+def test_the_largest_factor_is_recognised_in_any_coding(columns, levels):
+    labels = levels_of(pose(np.column_stack([columns, generate(24, 2)]), "vertical", "lts"))
+    assert levels is None if labels is None else (labels[:, None] == labels).sum() == 24**2 / levels
+
+
+@pytest.mark.usefixtures("poor_start")
+@pytest.mark.parametrize("aggregator", ["lts", "lms"])
+@pytest.mark.parametrize("seed", range(9))
+def test_factors_agree_with_the_search_over_rows(aggregator, seed):
+    rng = np.random.default_rng(seed)
+    first, second = rng.permutation(16) % 3, rng.permutation(16) % 2
+    both = np.column_stack([one_hot(first), one_hot(second)])
+    columns = [one_hot(first), both, crossed(first % 2, second)][seed % 3]
+    points = np.column_stack([columns, np.round(generate(16, 2, seed=seed))])
+    points[:, -1] += 100 * first
+    weights = rng.integers(1, 4, 16) if seed > 5 else None
+    boxes, rows = (
+        planefit.fit(points, "vertical", aggregator, formulation=name, sample_weight=weights)
+        for name in ("branch-and-bound", "row-search")
+    )
+    assert boxes.status == rows.status == "optimal"
+    assert boxes.objective == pytest.approx(rows.objective, rel=1e-6)
+
+
+@pytest.mark.usefixtures("poor_start")
+@pytest.mark.parametrize("residual", ["vertical", "l2", "l1"])
+@pytest.mark.parametrize("aggregator", ["tukey:threshold=0.4", "truncated:threshold=0.2,p=1.5"])
+def test_the_search_alone_proves_a_separable_loss(residual, aggregator):
+    fit = planefit.fit(load("stars.csv"), residual, aggregator, formulation="branch-and-bound")
+    assert fit.status == "optimal"
+    quick = planefit.fit(load("stars.csv"), residual, aggregator, formulation="concentration")
+    assert fit.objective == pytest.approx(quick.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("aggregator", ["lts", "lms"])
+def test_threads_change_no_bit_of_the_result(aggregator, monkeypatch):
+    def perform(*arguments, real=tree.perform):
+        names.add(threading.current_thread().name)
+        return real(*arguments)
+
+    names = set()
+    monkeypatch.setattr(tree, "perform", perform)
+    fits = [planefit.fit(generate(500, 5), "l2", aggregator, n_jobs=k) for k in (1, 2, 5)]
+    assert len(names) > 2
+    assert fits[0].status == "optimal"
+    assert len({(fit.beta.tobytes(), fit.lower_bound) for fit in fits}) == 1
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_search_that_runs_out_has_a_valid_bound_and_the_same_bits(n_jobs, monkeypatch):
+    fit = partial(planefit.fit, generate(60, 7), "vertical", "lts", formulation="branch-and-bound")
+    proved = fit()
+    monkeypatch.setattr("planefit.context.WORK_BUDGET", 0.3)
+    monkeypatch.setattr(tree, "_SCOUT_AFTER", 0.0)
+    monkeypatch.setattr(tree, "_SCOUT_SHARE", 0.7)
+    one, two = (fit(n_jobs=k) for k in (1, n_jobs))
+    assert (proved.status, one.stop_reason) == ("optimal", "work_limit")
+    assert 0 < one.lower_bound < proved.objective <= one.objective * (1 + 1e-6)
     assert (one.beta.tolist(), one.lower_bound) == (two.beta.tolist(), two.lower_bound)
 
 
-def test_a_residual_that_cannot_be_sent_to_workers_is_searched_alone(monkeypatch):
-    monkeypatch.setattr(workers, "can_fork", lambda: False)
-    residual = LTau(2)
-    residual.lock = threading.Lock()
-    with pytest.warns(planefit.PlanefitWarning, match="one core"):
-        assert planefit.fit(generate(300, 4), residual, "lts", n_jobs=2).status == "optimal"
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_ends_a_search_and_its_threads(n_jobs, monkeypatch):
+    def first(self, real=parallel.Pipeline.first):
+        merged.append(None)
+        if len(merged) == 8:
+            signal.default_int_handler(signal.SIGINT, None)
+        return real(self)
 
-
-def test_a_full_frontier_goes_deep_and_still_proves(monkeypatch):
-    monkeypatch.setattr(frontier, "_MEMORY", 50_000)
-    fit = planefit.fit(load("synthetic4d_y.csv"), "vertical", "lts")
-    assert fit.status == "optimal"
-    assert fit.objective == pytest.approx(
-        optimum("synthetic4d_y.csv", "vertical", "lts")["objective"]
-    )
+    merged = []
+    monkeypatch.setattr(parallel.Pipeline, "first", first)
+    fit = planefit.fit(generate(1000, 8), "vertical", "lts", n_jobs=n_jobs, time_limit=np.inf)
+    assert (fit.status, fit.stop_reason) == ("feasible", "interrupted")
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("planefit_")]
 
 
 def test_an_optimum_through_a_far_predictor_is_proved():

@@ -7,16 +7,12 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import planefit
-from planefit.api import pose
 from planefit.location import best_weighted_location
 from planefit_plugins.aggregators.blend import Blend
 from planefit_plugins.aggregators.signed import CheckLoss, PairDifferences
 from planefit_plugins.aggregators.truncated import Truncated
 from planefit_plugins.engines.convex.active_set import minimise_quadratic
 from planefit_plugins.engines.meter import Meter
-from planefit_plugins.engines.search.boxes.goals import goal_of
-from planefit_plugins.engines.search.boxes.group import Group, Rows
-from planefit_plugins.engines.search.boxes.subsets import Subsets
 from planefit_plugins.formulations import branch_and_bound
 from tests.option_cases import OPTIONS, draw
 from tests.strategies import draw_lambdas, seeds
@@ -32,71 +28,6 @@ def arguments(seed, capped, options=NATIVE):
     if capped:
         found["aggregator"] = f"truncated:threshold={rng.uniform(0.1, 1):.2f},p={case.p}"
     return found
-
-
-def boxes_on_the_edge(seed, capped, options=NATIVE):
-    """Return boxes about a good allowed plane, and θ sampled in them with their true roots."""
-    rng, given = np.random.default_rng(seed), arguments(seed, capped, options)
-    problem, plane = pose(**given), planefit.fit(**given, prove=False)._plane
-    frame = problem.conditioned(about=plane)
-    width, size = frame.design.shape[1], 10.0 ** rng.uniform(-3, 0)
-    face = width - 1 if rng.random() < 0.7 else int(rng.integers(1, width))
-    centres = np.eye(width)[-1] * 0.5 + size * rng.uniform(-0.3, 0.3, (6, width))
-    halves = size * rng.uniform(0.05, 0.2, (6, width))
-    centres[:, face], halves[:, face] = 1, 0
-    if problem.pin is not None:
-        centres[:, 0] = halves[:, 0] = 0
-    thetas = centres[:, None] + halves[:, None] * np.clip(rng.normal(0, 1.5, (6, 20, width)), -1, 1)
-
-    def root(theta):
-        plane = frame.plane(theta)
-        inequalities = (
-            np.zeros((1, problem.d + 1))
-            if problem.constraints is None
-            else problem.constraints.inequalities
-        )
-        return (
-            problem.objective(plane) ** (1 / problem.aggregator.p)
-            if np.all(inequalities @ plane.beta >= 0)
-            else np.inf
-        )
-
-    true = np.apply_along_axis(root, 2, thetas)
-    assume(np.isfinite(true).any())
-    rows = Rows(np.arange(problem.n), frame.design, frame.rounding(np.full(width, 4.0)))
-    return frame, Group(face, centres, halves, np.zeros(6), rows), thetas, true
-
-
-@settings(max_examples=150)
-@given(seeds, st.booleans())
-def test_no_bound_loses_an_allowed_plane_below_the_cutoff(seed, capped):
-    frame, group, thetas, true = boxes_on_the_edge(seed, capped)
-    goal = goal_of(frame.problem)
-    cutoff = np.quantile(true[np.isfinite(true)], 0.1) * (1 + 1e-9) + 1e-9
-    better, values = thetas[true < cutoff * (1 - 1e-12)], true[true < cutoff * (1 - 1e-12)]
-    for _ in range(3):
-        with np.errstate(all="ignore"):
-            found = goal.relaxation(frame)(group, cutoff)
-            group, rows = found.group, goal.settle(found, slice(None))[0]
-        inside = (np.abs(better[:, None] - group.centres) <= group.halves + 1e-14).all(axis=2)
-        assert np.all(np.where(inside, group.bounds, np.inf).min(axis=1) <= values * (1 + 1e-10))
-        group = Group(group.face, group.centres, group.halves, group.bounds, rows)
-        group = group.split(np.ones(thetas.shape[2]), 2)
-
-
-@settings(max_examples=60)
-@given(seeds)
-def test_cuts_that_lean_on_walls_close_no_box_with_an_allowed_plane(seed):
-    frame, group, _, true = boxes_on_the_edge(
-        seed, False, ["bounds", "inequalities", "sample_weight"]
-    )
-    weights, least = frame.problem.weights, true.min(axis=1)
-    assume(Subsets.applies(weights))
-    cutoff = np.median(least[np.isfinite(least)]) * (1 + 1e-9)
-    subsets = Subsets(frame, weights, group.rows.noise, Meter(), lambda *_: None)
-    with np.errstate(all="ignore"):
-        closed = subsets.close(group, np.zeros(weights.n, bool), cutoff, group.centres[0], 0.1)
-    assert not closed[least < cutoff].any()
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -1,233 +1,280 @@
-"""One step of the search: split a group's boxes, bound them, and settle its rows.
+"""A task: some boxes, searched depth first for a fixed amount of work.
 
-The objective ignores the scale of θ, so the normals lie on the faces of a cube. Groups that grow
-are divided, so they stay local and their rows few. An explorer knows nothing beyond its frame, so
-that another process can hold a copy.
+Its outcome depends on the task alone, so any thread or machine can run it. The kernel does the
+walking, and returns here for what needs Python: a descent from a better hyperplane, a norm that it
+cannot evaluate, and boxes that halving does not close.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, TINY, Floats, Indices, Mask
-from planefit_plugins.engines.heuristics.descent import ratios
-from planefit_plugins.engines.meter import Meter, work
-from planefit_plugins.engines.options import options_of
-from planefit_plugins.engines.search.boxes.goals import Goal, Ranks
-from planefit_plugins.engines.search.boxes.group import Group, Rows
-from planefit_plugins.engines.search.boxes.multipliers import pull_of
-from planefit_plugins.engines.search.boxes.subsets import Subsets
+from planefit_plugins.arrays import Floats, Mask
+from planefit_plugins.engines.heuristics.descent import descend
+from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.search.boxes import records
+from planefit_plugins.engines.search.boxes.enumeration import Enumeration
+from planefit_plugins.engines.search.boxes.flats import Flat, flat_through, has_flats
+from planefit_plugins.engines.search.boxes.objective import Objective
+from planefit_plugins.engines.search.boxes.records import DONE, HALF_DONE, NEW, Records
+from planefit_plugins.engines.search.boxes.settled import Settled
 
-# The work of one step, in passes over an element: enough to hide the cost of the calls, and
-# little enough to stay in the cache.
-_STEP = 3_000_000
-# What a box costs apart from its rows, in rows.
-_BOX_ROWS = 25
-# The side to split is chosen by about so many rows, of those that come within so many typical
-# residuals of a box, and by an average row that counts for several.
-_VOTERS = 100
-_NEAR = 3.0
-_PRIOR = 3.0
-# Boxes that span so many times what they could fill surround different places.
-_APART = 16.0
-# Boxes within this share of the gap above the lowest bound are worked on together.
-_LEVEL = 0.15
-# Trying subsets may take this share of the work. A box that it closes earns it so many more.
-_SUBSET_SHARE = 0.05
-_SUBSET_REWARD = 6.0
-# Descents from planes that are not allowed may take this share of the work, if they are in vain.
-_REPAIR_SHARE = 0.15
-# What a constraint costs in one box, in passes over an element.
-_PRIOR_WORK = 200
+#: The kernels count their work in nominal nanoseconds.
+NANOSECOND = 1e-9
+# The least and the most work between two pauses. At each, a stalled box may be closed otherwise.
+_SHORT_STRIDE, _LONG_STRIDE = 0.3e-3, 20e-3
+# A box has stalled once this much work has gone into it, and again each time that has grown so much.
+_STALLED, _STALLED_AGAIN = 0.2e-3, 4.0
+# The work that enumeration may always have for a stalled box, and for one that cannot be halved.
+_ALLOWANCE, _LAST_ALLOWANCE = 2e-3, 50e-3
+# The work of bounding a norm in Python.
+_NORM_WORK = 50e-6
+# A descent that gains less than this share of the objective has only found other rounding.
+_LEAST_GAIN = 1e-12
+# After a descent in vain, no hyperplane is tried for so many times its work.
+_REST = 6.0
 # Up to this many rows, a new incumbent descends all the way.
 _FULL_DESCENT = 3000
+# Past its quota, a task still ends a subtree that has no more than this share of the rows, since
+# another task would have to screen them all again.
+_FEW_ROWS = 0.125
 
 
-def lifted(bound: float, cutoff: float) -> float:
-    """Return the level up to which work on a box helps to raise this bound."""
-    return bound + _LEVEL * (cutoff - bound)
+@dataclass(frozen=True)
+class Task:
+    """Boxes to search, the last first."""
+
+    boxes: Records
+    #: The objective to beat, and the share of it that the boxes' bounds must reach.
+    objective: float
+    share: float
+    #: Nominal seconds, after which the boxes that are left are handed back.
+    quota: float
+    #: The rows of each flat that has been searched already.
+    flats: tuple[Mask, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What is left of a task, and what it learnt."""
+
+    boxes: Records
+    work: float
+    #: A lower bound on the objective over the boxes that were closed.
+    bound: float
+    #: Whether rounding kept that bound below what was asked.
+    lowered: bool
+    #: A hyperplane that beats the task's objective.
+    plane: planefit.Plane | None
+    #: A flat that must be searched before the last of the boxes can be closed.
+    flat: Flat | None
+
+
+def perform(objective: Objective, task: Task, stopped: Callable[[], bool] = bool) -> Outcome:
+    """Run a task. It ends early, with the boxes that are left, once `stopped()` is true."""
+    with np.errstate(all="ignore"):
+        return Explorer(objective, task).run(stopped)
 
 
 class Explorer:
-    """The bounds of one frame, with the best hyperplane that they prune against."""
+    """The state of one task."""
 
-    def __init__(self, frame: planefit.Frame, goal: Goal, root: float, tol: float) -> None:
-        self.frame, self.goal, self.options = frame, goal, options_of(frame)
-        self.design = np.ascontiguousarray(frame.design)
-        width = self.design.shape[1]
-        self.spans = np.abs(frame.design[:, 1:]).sum(axis=1)
-        self.noise = frame.rounding(np.append(2.0, np.ones(width - 1))) + 8 * EPS * self.spans
-        self.lengths = np.append(0.0, frame.dual_norm(np.eye(width - 1)))
-        # A gap that rounding alone would keep open is not worth searching for.
-        sizes, theta = np.abs(frame.design[:, -1]) / frame.unit, np.eye(width)[-1]
-        roots = goal.root(np.array([sizes + self.noise / frame.unit, sizes]))
-        if self.options is not None:
-            roots = self.options.priced(roots, theta, goal.p)
-        self.margin = min(max(tol / (2 * goal.p), 3 * (roots[0] / roots[1] - 1), 1e-11), 0.5)
-        self.relaxation = goal.relaxation(frame)
-        self.begin(theta if self.options is None else self.options.oriented(theta), root, Meter())
-
-    def begin(self, theta: Floats, root: float, meter: Meter, credit: float = 0.0) -> None:
-        """Forget all that earlier steps learnt, and prune against this incumbent."""
-        self.theta, self.root, self.meter, self.credit = theta, root, meter, credit
-        #: The least bound of the boxes that were set aside.
-        self.floor = np.inf
-        #: The work that trying subsets is reckoned to have saved.
-        self.saved = 0.0
-        self.subsets = None
-        goal = self.goal
-        if (
-            isinstance(goal, Ranks)
-            and Subsets.applies(goal.weights)
-            and not self.frame.problem.penalty
-        ):
-            self.subsets = Subsets(self.frame, goal.weights, self.noise, meter, self._improve)
-        #: The work that may go into descents from planes that are not allowed.
-        self.repair_credit = credit
+    def __init__(self, objective: Objective, task: Task) -> None:
+        self.objective, self.space, self.task = objective, objective.space, task
+        self.best, self.share = task.objective, task.share
+        self.plane: planefit.Plane | None = None
+        self.flat: Flat | None = None
+        self.setups = objective.setups.copy()
+        self.scratches = records.new_scratch()
+        self.scratch = self.scratches[0]
+        self.arrays = records.allocate(objective.rows, objective.linear, objective.table)
+        self.stack = self.arrays.stack
+        self.stride = 4 * _SHORT_STRIDE
+        #: The work done in Python, which the kernel's count includes.
+        self.meter = Meter()
+        self.enumeration = Enumeration.of(self.space, self.meter, self._consider)
+        objective.set_cutoff(self.setups, self.cutoff)
 
     @property
     def cutoff(self) -> float:
-        """Boxes are searched only for a p-th root below this."""
-        return self.root * (1 - self.margin)
+        """The objective that the bounds must reach."""
+        return self.best * self.share
 
-    def faces(self) -> Iterator[Group]:
-        """Yield the boxes that hold an optimum between them."""
-        (n, width), options = self.design.shape, self.options
-        span = 0.0
-        if self.frame.problem.pin is None:
-            # A row's residual is f·(θ0 + z·v), with f in the first column.
-            factors = self.design[:, 0]
-            reaches = self.spans / factors
-            span = self.goal.span(reaches, self.root * self.lengths.sum() / factors)
-            # If θ0 is free, some optimum passes among its kept rows.
-            if options is None or not options.binds_level:
-                span = min(span, reaches.max())
-            span = 2.0 ** np.ceil(np.log2(span * (1 + 1e-9)))
-        halves = np.append(span, np.ones(width - 1))
-        for face in range(width - 1, 0, -1):
-            centre = np.eye(width)[[face]]
-            # θ and −θ are one hyperplane, but only one of them meets the inequalities.
-            for sign in (1.0, -1.0) if options and len(options.inequalities) else (1.0,):
-                rows = Rows(np.arange(n))
-                yield Group(face, sign * centre, halves * (1 - centre), np.zeros(1), rows)
+    @property
+    def work(self) -> float:
+        """Nominal seconds so far."""
+        return float(self.scratch["work"]) * NANOSECOND
 
-    def step(self, group: Group) -> Iterator[Group]:
-        """Yield what is left of a group after one more split."""
-        index = group.rows.index
-        rows = replace(group.rows, design=self.design.take(index, axis=0), noise=self.noise[index])
-        group = replace(group, rows=rows)
-        scales = self._scales(group)
-        times = max(1, int(np.log2(self._capacity(rows) / 3 / len(group))))
-        group = group.split(scales, times)
-        each = work(0, self.relaxation.passes * (len(index) + _BOX_ROWS))
-        self.meter.tick(300, self.relaxation.passes * (len(group) + 3) * (len(index) + _BOX_ROWS))
-        self.credit += _SUBSET_SHARE * (work(300, 0) + each * len(group))
-        found = self.relaxation(group, self.cutoff)
-        if found is None:
+    def run(self, stopped: Callable[[], bool]) -> Outcome:
+        """Search the boxes until they are closed, the quota is spent or a flat is in the way."""
+        boxes, left = self.task.boxes, len(self.task.boxes)
+        pending = boxes[:0]
+        while left and not len(pending) and self.work < self.task.quota and not stopped():
+            left -= 1
+            self.begin(boxes[left])
+            self._walk(stopped)
+            pending = self._pending()
+        boxes = np.concatenate([boxes[:left], pending]) if self.cutoff > 0 else boxes[:0]
+        lowered = self.share < self.task.share
+        return Outcome(boxes, self.work, self.cutoff, lowered, self.plane, self.flat)
+
+    def begin(self, box: records.Record) -> None:
+        """Make a box the root of the stack, with all the rows active."""
+        self.stack[0] = box
+        self._forget_rows(1)
+        self.stack[0]["stage"], self.stack[0]["tried"] = NEW, 0.0
+        self.stack[0]["entered"] = self.scratch["work"]
+        self.scratch["level"] = self.scratch["root"] = 0
+
+    def _walk(self, stopped: Callable[[], bool]) -> None:
+        """Run the kernel from the root of the stack, and answer what it asks."""
+        walk, scratch, quota = self.objective.walk, self.scratch, self.task.quota
+        scratch["limit"] = scratch["work"] + self.stride / NANOSECOND
+        while self.cutoff > 0 and self.flat is None:
+            event = walk(self.setups, self.scratches, *self.arrays)
+            if event == records.FINISHED:
+                return
+            before = self.meter.total
+            if event == records.NEEDS_NORM:
+                self.bound_norm()
+            elif event == records.FOUND:
+                scratch["found"] = 0
+                if not self._descend(scratch["trial"][: self.space.width]):
+                    rest = _REST * (self.meter.total - before)
+                    scratch["next_trial"] = scratch["work"] + rest / NANOSECOND
+            elif event == records.FINEST:
+                self._at_finest()
+            else:
+                closed = self._close_stalled()
+                self.stride = _SHORT_STRIDE if closed else min(2 * self.stride, _LONG_STRIDE)
+            scratch["work"] += (self.meter.total - before) / NANOSECOND
+            if event == records.PAUSED:
+                if stopped() or self.work >= 2 * quota or (self.work >= quota and not self._stays()):
+                    return
+                scratch["limit"] = scratch["work"] + self.stride / NANOSECOND
+
+    def _stays(self) -> bool:
+        """Confine the walk to the largest subtree with few rows. Say whether it is worth ending."""
+        n, active = len(self.space.design), self.stack["active"][: self.scratch["level"] + 1]
+        few = np.flatnonzero(active <= _FEW_ROWS * n)
+        if n < _FULL_DESCENT or not len(few):
+            return False
+        self.scratch["root"] = few[0]
+        return True
+
+    def _pending(self) -> Records:
+        """Return the boxes of the stack that are neither closed nor begun, the deepest last."""
+        path = self.stack[: self.scratch["level"] + 1]
+        path = path[path["stage"] != DONE]
+        halved = np.flatnonzero(path["stage"] == HALF_DONE)
+        sides = halved, path["side"][halved]
+        path["half"][sides] /= 2
+        path["centre"][sides] -= path["first"][halved] * path["half"][sides]
+        path["depth"][halved] += 1
+        return path
+
+    def _forget_rows(self, levels: int) -> None:
+        """Make every row active in the first boxes of the stack."""
+        path = self.stack[:levels]
+        path["start"] = path["sums"] = -1
+        path["folded"] = path["slack"] = path["beyond"] = 0
+        path["active"] = len(self.space.design)
+
+    def bound_norm(self) -> None:
+        """Give the top box linear bounds on a norm that the kernel cannot evaluate."""
+        box = self.stack[self.scratch["level"]]
+        box["norm"][: self.space.width], box["norm_gap"] = self.space.linear_norm(box)
+        box["norm_depth"] = box["depth"]
+        self.meter.add(_NORM_WORK)
+
+    def _descend(self, theta: Floats) -> bool:
+        """Descend from a θ of the space. Say whether that gave a better hyperplane."""
+        frame, before = self.space.frame, self.best
+        steps = 50 if len(frame.design) <= _FULL_DESCENT else 2
+        theta, root = descend(frame, self.space.change @ theta, self.meter, steps)
+        wanted = self.best * (1 - _LEAST_GAIN)
+        if np.float64(root) ** self.setups["p"][0] < wanted:
+            # Near a singular hyperplane a frame holds only rounding, so the user's data decide.
+            self.meter.tick(40, 20 * frame.design.size)
+            plane = frame.problem.repaired(frame.plane(theta))
+            if plane is not None and (value := frame.problem.objective(plane)) < wanted:
+                self.plane = plane
+                self._set_cutoff(value, self.share)
+        return self.best < before
+
+    def _consider(self, theta: Floats, root: float) -> None:
+        """Descend from a θ of the frame, if the p-th root of its loss is low enough."""
+        if np.float64(root) ** self.setups["p"][0] < self.cutoff:
+            self._descend(np.linalg.solve(self.space.change, theta))
+
+    def _set_cutoff(self, best: float, share: float) -> None:
+        self.best, self.share = best, share
+        if self.cutoff > 0:
+            self.objective.set_cutoff(self.setups, self.cutoff)
+        if self.objective.bound == "sweep":
+            # The sweep folds the rows within the cutoff, and some may be so no longer.
+            self._forget_rows(self.scratch["level"] + 1)
+
+    def _at_finest(self) -> None:
+        """Deal with an open box that cannot be halved: as a last resort, ask less of all boxes."""
+        level = int(self.scratch["level"])
+        before = self.best
+        self._descend(self.stack[level]["centre"][: self.space.width])
+        if self.best == before and self._close_from(level, last=True):
             return
-        roots = ratios(found.numerators, self.frame.dual_norm(found.trials[:, 1:]))
-        if self.options is not None:
-            self.meter.tick(250, _PRIOR_WORK * len(group) * (len(self.options.inequalities) + 4))
-            self.repair_credit += _REPAIR_SHARE * (work(550, 0) + each * len(group))
-            roots = self.options.priced(roots, found.trials, self.goal.p)
-            allowed = np.where(self.options.miss(found.trials) == 0, roots, np.inf)
-            self._improve(found.trials[allowed.argmin()], float(allowed.min()))
-        self._improve(found.trials[roots.argmin()], float(roots.min()))
-        for boxes in self._parts(found.group, scales):
-            if (settled := self.goal.settle(found, boxes)) is None:
-                continue
-            rows, sure = settled
-            part = replace(found.group.only(boxes), rows=rows)
-            part = self._try_subsets(part, sure, each)
-            # Halving a side that is already lost in rounding would gain nothing.
-            finest = (part.halves * scales).max(axis=1) < 16 * EPS
-            if finest.any():
-                self.floor = min(self.floor, float(part.bounds[finest].min()))
-                part = part.only(~finest)
-            if len(part):
-                yield replace(part, rows=rows.bare())
+        if self.best == before:
+            gap = 4 * (1 - self.share)
+            self._set_cutoff(self.best, 1 - gap if gap < 0.9 else self.share / 4 * (self.share > 1e-3))
+        # The boxes above it may close now, and are better bounded again than all their halves.
+        self.scratch["level"] = root = self.scratch["root"]
+        self.stack[root]["stage"] = NEW
 
-    def _capacity(self, rows: Rows) -> int:
-        """Return how many boxes one step should bound."""
-        count = len(rows.index) + _BOX_ROWS
-        return max(2, min(8, 10**6 // count), int(_STEP / (self.relaxation.passes * count)))
+    def _close_stalled(self) -> bool:
+        """Try other means on the deepest box that has stalled. Say whether they closed it."""
+        if self.enumeration is None and not has_flats(self.space.frame.problem):
+            return False
+        path = self.stack[: self.scratch["level"] + 1]
+        spent = self.scratch["work"] - path["entered"]
+        least = (_STALLED + 100 * NANOSECOND * len(self.space.design)) / NANOSECOND
+        stalled = np.flatnonzero(spent >= np.maximum(least, _STALLED_AGAIN * path["tried"]))
+        if not len(stalled) or stalled[-1] < self.scratch["root"]:
+            return False
+        path["tried"][stalled] = spent[stalled]
+        return self._close_from(int(stalled[-1]), last=False)
 
-    def _scales(self, group: Group) -> Floats:
-        """Return how much a unit of each side matters, in units of a typical residual.
+    def _close_from(self, level: int, *, last: bool) -> bool:
+        """Close a box of the stack without halving it, or the largest one above it, by bisection."""
+        if not self._closes(level, last):
+            return False
+        failed = int(self.scratch["root"]) - 1
+        while level - failed > 1:
+            middle = (level + failed) // 2
+            level, failed = (middle, failed) if self._closes(middle, last) else (level, middle)
+        self.scratch["level"] = level
+        self.stack[level]["stage"] = DONE if self.flat is None else NEW
+        return True
 
-        Each row whose rank is in doubt has one vote, which it shares among the sides by how much
-        they move it. So a tight cluster gets the sides that it needs, and a far row cannot take
-        them all.
-        """
-        design = group.rows.design[:: max(1, len(group.rows.index) // _VOTERS)]
-        some = slice(None, None, max(1, len(group) // 8))
-        centres, halves = group.centres[some], group.halves[some]
-        typical = self.goal.typical(self.cutoff)
-        sizes = np.abs(np.vstack([design, np.ones(design.shape[1])])) + typical * self.lengths
-        sizes[:, 0] *= self.relaxation.intercept_scale
-        reach = halves @ sizes.T
-        near = np.abs(centres @ design.T) - reach[:, :-1]
-        votes = np.where(reach > 0, 1 / reach, 0.0)
-        votes[:, :-1] *= near <= _NEAR * typical * self.frame.dual_norm(centres[:, 1:])[:, None]
-        votes[:, -1] *= _PRIOR
-        votes = votes.sum(axis=0)
-        scales = votes @ sizes / max(votes.sum(), TINY)
-        if self.options is None:
-            return scales
-        return scales + typical * self.lengths[-1] * pull_of(
-            self.options, centres, self.cutoff**self.goal.p
-        )
-
-    def _parts(self, group: Group, scales: Floats) -> list[Indices] | list[slice]:
-        """Return all the boxes, or parts of them if they are too many or lie far apart."""
-        count, most = len(group), self._capacity(group.rows) // 2
-        extents = np.ptp(group.centres, axis=0) * scales
-        side = int(np.argmax(extents))
-        if count <= most and extents[side] <= _APART * count * (group.halves * scales).max():
-            return [slice(None)]
-        order = np.argsort(group.centres[:, side], kind="stable")
-        if count <= most:
-            return np.split(order, [1 + np.argmax(np.diff(group.centres[order, side]))])
-        lowest = np.count_nonzero(group.bounds <= lifted(group.bound, self.cutoff))
-        if 2 * len(group.rows.index) <= len(self.design) or 2 * lowest > count:
-            return np.array_split(order, 2)
-        # Few rows are settled yet, so nearness matters less than lifting the lowest bounds.
-        first = np.zeros(count, dtype=bool)
-        first[np.argsort(group.bounds, kind="stable")[: max(lowest, count // 6)]] = True
-        rest = order[~first[order]]
-        return [np.flatnonzero(first), *np.array_split(rest, 1 + (len(rest) > most))]
-
-    def _improve(self, theta: Floats, root: float) -> None:
-        """Descend from a hyperplane that beats the incumbent."""
-        if not root < self.root * (1 - self.margin / 8):
-            return
-        # Just beyond an active constraint every plane is better, so those get only some work.
-        stray = self.options is not None and not self.options.meets(theta)
-        if stray and self.repair_credit <= 0:
-            return
-        before, steps = self.meter.total, 50 if len(self.design) <= _FULL_DESCENT else 2
-        theta, root = self.goal.descend(self.frame, theta, self.meter, steps)
-        if root < self.root * (1 - stray * self.margin / 8):
-            self.theta, self.root = theta, root
-        elif stray:
-            self.repair_credit -= self.meter.total - before
-
-    def _try_subsets(self, group: Group, sure: Mask, box_work: float) -> Group:
-        """Drop the boxes that trying every choice of rows closes, if the choices are few."""
-        if self.subsets is None or not 0 < self.subsets.expected_work(group, sure) <= self.credit:
-            return group
-        start = self.theta * (group.centres[0, group.face] / self.theta[group.face])
-        low = (group.centres - group.halves).min(axis=0)
-        high = (group.centres + group.halves).max(axis=0)
-        if not np.all((low <= start) & (start <= high)):
-            start = group.centres[group.bounds.argmin()]
-        if not self.frame.dual_norm(start[1:]) > 0:
-            return group
-        before = self.meter.total
-        closed = self.subsets.close(group, sure, self.cutoff, start, self.credit)
-        reward = _SUBSET_REWARD * box_work * np.count_nonzero(closed)
-        self.saved += reward
-        self.credit += reward - (self.meter.total - before)
-        return group.only(~closed)
+    def _closes(self, level: int, last: bool) -> bool:
+        """Say whether a flat or enumeration closes a box. A new flat is noted, to be searched."""
+        box, space = self.stack[level], self.space
+        flats = has_flats(space.frame.problem) and (last or space.may_be_vertical(box))
+        allowance = _LAST_ALLOWANCE if last else _ALLOWANCE
+        allowance += (self.scratch["work"] - box["entered"]) * NANOSECOND
+        enumeration = self.enumeration if self.flat is None else None
+        if not flats and (enumeration is None or enumeration.is_hopeless(box, allowance)):
+            return False
+        settled = Settled.of(space, box, self.objective.radius(self.cutoff), self.meter)
+        if len(settled.rows) < space.frame.problem.weights.kept:
+            return True
+        if flats:
+            known = (*self.task.flats, *([self.flat.members] if self.flat else []))
+            if any(members[settled.rows].all() for members in known):
+                return True
+            if self.flat is None:
+                self.flat = flat_through(space.frame, settled.rows)
+                self.meter.tick(60, 0)
+                if self.flat is not None:
+                    return True
+        return enumeration is not None and enumeration.closes(box, settled, self.cutoff, allowance)

@@ -1,11 +1,11 @@
 """Sets of rows on which the predictors are collinear, such as those that share a 0/1 value.
 
 If enough rows to keep lie on such a flat, then under a residual with one axis the numerator and N
-vanish together at its normal, and no box around that normal can be pruned. But those boxes keep
+vanish together at its normal, and no box around that normal can be closed. But those boxes keep
 rows of the flat only. So the problem on the flat, which has fewer columns, bounds them all.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,14 +17,43 @@ _NEARLY = 1e-9
 _PROBE = 30
 
 
+@dataclass(frozen=True)
+class Flat:
+    """The rows on a flat, and the problem on them alone."""
+
+    members: Mask
+    problem: planefit.Problem
+
+
+class _Leading(planefit.OrderedAggregator):
+    """The first weights of another criterion, for a problem without some of its trimmed rows."""
+
+    name = "leading"
+
+    def __init__(self, weights: planefit.Weights) -> None:
+        self.all, self.p = weights.lambdas, weights.p
+
+    def lambdas(self, n: int, d: int) -> Floats:
+        return self.all[:n]
+
+
+def has_flats(problem: planefit.Problem) -> bool:
+    """Say whether the problem on a flat bounds the boxes that keep only its rows."""
+    if problem.axis is None or not problem.ordered or problem.penalty is not None:
+        return False
+    return problem.weights.kept < problem.n
+
+
 def _predictors(frame: planefit.Frame, rows: Indices) -> Floats:
     z = frame.design[rows, int(frame.problem.pin is not None) : -1]
     return z / np.abs(z).max(axis=1, keepdims=True, initial=TINY)
 
 
-def flat_through(frame: planefit.Frame, rows: Indices) -> tuple[Mask, planefit.Problem] | None:
-    """Return all the rows on the flat that `rows` span, and their problem, if there is one."""
+def flat_through(frame: planefit.Frame, rows: Indices) -> Flat | None:
+    """Return the flat that `rows` span, unless it is the whole space."""
     problem = frame.problem
+    if len(rows) == problem.n or not _predictors(frame, rows[:1]).size:
+        return None
     # A few rows nearly always show that there is none.
     for some in (rows[:: max(1, len(rows) // _PROBE)], rows):
         _, widths, axes = np.linalg.svd(np.linalg.qr(_predictors(frame, some), mode="r"))
@@ -34,9 +63,10 @@ def flat_through(frame: planefit.Frame, rows: Indices) -> tuple[Mask, planefit.P
     z = _predictors(frame, np.arange(problem.n))
     given = np.zeros(problem.n, dtype=bool)
     given[rows] = True
+    assert isinstance(problem.aggregator, planefit.OrderedAggregator)
+    criterion = _Leading(problem.aggregator.weights(problem.n))
     for members in (given | (np.abs(z @ axes[rank:].T).max(axis=1) <= _NEARLY), given):
-        masses = None if problem.sample_weight is None else problem.sample_weight[members]
-        part = replace(problem, points=problem.points[members], used=None, sample_weight=masses)
+        part = problem.on_rows(np.flatnonzero(members), criterion)
         if len(part.redundant) > len(problem.redundant):
-            return members, part
+            return Flat(members, part)
     return None

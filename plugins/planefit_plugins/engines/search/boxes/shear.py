@@ -1,30 +1,33 @@
-"""Leaning a frame so that a cluster of bad leverage points lies on its last axis.
+"""Leaning the coordinates so that a tight cluster of outliers lies on the last axis.
 
-The planes through such a cluster form a thin sheet, and each side of a box that cuts across the
-sheet must be refined to its thickness. After the shear, one side fewer does.
+The hyperplanes through such a cluster form a thin sheet, and each side of a box that cuts across
+the sheet must be refined to its thickness. After the shear, only one side does.
 """
 
 import numpy as np
 
-import planefit
+from planefit_plugins.arrays import Floats, upper_median
 
-# The shear must leave the inliers nearly white, and remove at least half the column's spread.
+# An outlier lies this many typical residuals away, and a cluster has at least this share of the rows.
+_OUTLYING = 5.0
+_SHARE = 0.05
+# The shear must leave the inliers nearly white, and take at least half off the outliers' size.
 _STEEPEST = 0.3
-_EXPLAINED = 0.5
-# A row counts as no further than this from the centre of the predictors.
-_FAR = 50.0
+_LEFT = 0.5
 
 
-def sheared(frame: planefit.Frame) -> planefit.Frame:
-    """Subtract from the widest predictor what the last column explains of it, if that is much."""
-    # A penalty has a sharp bound only where N is constant, as it is on the last face unsheared.
-    if frame.design.shape[1] < 3 or frame.problem.penalty is not None:
-        return frame
-    pair = frame.design[:: max(1, len(frame.design) // 1000), -2:]
-    wide, last = (pair / np.maximum(np.abs(pair[:, :1]) / _FAR, 1.0)).T
-    slope = (wide @ last) / (last @ last)
-    if not (abs(slope) <= _STEEPEST and slope * (wide @ last) >= _EXPLAINED * (wide @ wide)):
-        return frame
-    change = np.eye(frame.design.shape[1])[:, 1:]
-    change[-1, -2] = -slope
-    return frame.mixed(change)
+def shear_of(sample: Floats, first: int) -> Floats | None:
+    """Return the multiple of the last column to subtract from each other, if there is a cluster.
+
+    `sample` holds some rows of the design. The columns before `first` are left alone.
+    """
+    outliers = sample[np.abs(sample[:, -1]) > _OUTLYING]
+    if len(outliers) < max(2, _SHARE * len(sample)) or first >= sample.shape[1] - 1:
+        return None
+    others, last = outliers[:, first:-1], outliers[:, -1:]
+    slopes = upper_median(others / last)
+    sizes = np.column_stack([np.abs(z).sum(axis=1) for z in (others, others - last * slopes)])
+    before, after = upper_median(sizes)
+    if not (np.abs(slopes).max() <= _STEEPEST and after <= _LEFT * before):
+        return None
+    return np.concatenate([np.zeros(first), slopes, [0.0]])

@@ -1,0 +1,383 @@
+"""The moment bound: for the sum of the k smallest |r|^p, and for a separable loss.
+
+For any τ, the sum of the k smallest |r|^p is at least Σ min(|r_i|^p, τ^p) − (n − k) τ^p. Each term
+has a quadratic minorant on the box, and so has their sum less (cutoff × N)^p. If that one form is
+positive, the box is closed. All the rows see the same θ, whereas a bound from their ranges alone
+lets each take its own worst corner.
+
+A separable loss is such a sum already. Dividing the residuals by the largest N can only lower it,
+and the rows that are surely within the threshold win back what that loses to first order.
+"""
+
+import math
+
+import numpy as np
+
+from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit_plugins.engines.compiled import kernel, summing_kernel
+from planefit_plugins.engines.search.boxes import screening
+from planefit_plugins.engines.search.boxes.bounds import minorants
+from planefit_plugins.engines.search.boxes.bounds.cube import add_affine, affine_part, is_positive
+from planefit_plugins.engines.search.boxes.bounds.multipliers import (
+    add_ridge,
+    choose_multipliers,
+    prepare,
+)
+from planefit_plugins.engines.search.boxes.bounds.norms import subtract_norm
+from planefit_plugins.engines.search.boxes.records import (
+    BLOCK,
+    CENTRE,
+    DONE,
+    GO,
+    HIGH,
+    KEYS,
+    LOW,
+    NOISE,
+    WEIGHT,
+    Record,
+    Records,
+)
+from planefit_plugins.engines.search.boxes.walk import choose_side, entry, next_box, swing
+
+# The moments that guide the minorants are those of a random corner, whose mean is `_LEAN` times the
+# box's lean and whose variance is shrunk by `_SPREAD`. Each test moves the lean by `_LEARNING` of the
+# way to the worst x that it found. All three were tuned on generated data.
+_LEAN = 0.7
+_SPREAD = 0.9
+_LEARNING = 0.4
+# With several times so many active rows, a sample of them first says whether the box may close.
+# It does not if its bound falls short by more than its own error: so much for each row.
+_SAMPLE = 1024
+_SAMPLE_ERROR = 0.006
+# Rows are screened when that would leave no more than this share of them.
+_UNSETTLED = 0.45
+
+
+@kernel
+def _distribution(box: Record, j: int, scale: float) -> tuple[float, float, float, float]:
+    """Return the centre, the half-width, the mean and the variance of scale × θ_j."""
+    centre, half, lean = box.centre[j] * scale, box.half[j] * scale, _LEAN * box.lean[j]
+    return centre, half, centre + half * lean, _SPREAD * (1 - lean * lean) * half * half
+
+
+@summing_kernel
+def _moments(setup: Record, s: Record, box: Record, rows: Floats, at: int, count: int) -> None:
+    """Write the range and the moments of a block's residuals, in units of τ."""
+    noise, scale = rows[NOISE, at:], 1 / box.tau
+    size = s.size * scale
+    for i in range(count):
+        s.residual[i], s.reach[i] = 0.0, noise[i] * size
+        s.mean[i] = s.variance[i] = 0.0
+    # Two columns at a time halve the traffic to memory. An odd one out is paired with zeros.
+    for j in range(0, setup.width, 2):
+        k = min(j + 1, setup.width - 1)
+        c0, h0, m0, v0 = _distribution(box, j, scale)
+        c1, h1, m1, v1 = _distribution(box, k, scale if k > j else 0.0)
+        first, second = rows[j, at:], rows[k, at:]
+        for i in range(count):
+            y, z = first[i], second[i]
+            s.residual[i] += c0 * y + c1 * z
+            s.reach[i] += h0 * abs(y) + h1 * abs(z)
+            s.mean[i] += np.float32(m0 * y + m1 * z)
+            s.variance[i] += np.float32(v0 * y * y + v1 * z * z)
+
+
+@summing_kernel
+def _add_block(
+    setup: Record, s: Record, box: Record, rows: Floats, at: int, count: int, weight: float
+) -> None:
+    """Add a block's minorants to the form, each row with `weight` times its own.
+
+    It also adds to the expected number of rows `trimmed`, the `density` of the rows at τ, the
+    number that screening would leave `unsettled`, and the `gain` that `minorants.chords` describes.
+    """
+    d, scale = setup.width - 1, 1 / box.tau
+    noise, weights, size = rows[NOISE, at:], rows[WEIGHT, at:], s.size * scale
+    # Ranks are in doubt over twice a row's reach, since the k-th smallest moves too.
+    band, signed, folds = 2.0 if setup.kept else 1.0, setup.p == 1, _folds(setup)
+    value = error = magnitude = trimmed = doubt = spread = unsettled = gain = 0.0
+    for i in range(count):
+        w, r, reach = weight * weights[i], abs(s.residual[i]), s.reach[i]
+        value += w * s.q0[i]
+        s.q1[i], s.q2[i] = w * s.q1[i], w * s.q2[i]
+        rate = abs(s.q1[i]) + 2 * abs(s.q2[i]) * reach
+        error += rate * noise[i] if rate > 0 else 0.0
+        magnitude += w * s.sizes[i]
+        trimmed += s.shares[i]
+        doubt += 1.0 if abs(r - 1) < reach else 0.0
+        spread += min(reach, 2.0) if abs(r - 1) < reach else 0.0
+        stays = (r < 1) & ((not folds) | (signed & (r < reach)))
+        unsettled += 1.0 if (abs(r - 1) < band * reach) | stays else 0.0
+        gain += w * s.gains[i]
+    s.form[d, d] += value - 1.001 * error * size
+    s.magnitude += magnitude
+    s.trimmed += weight * trimmed
+    s.density += weight * doubt * doubt / spread if spread > 0 else 0.0
+    s.unsettled += weight * unsettled
+    s.gain += gain
+    for a in range(d):
+        j = entry(box, a)
+        column, half = rows[j, at:], box.half[j] * scale
+        slope = score = 0.0
+        for i in range(count):
+            z = column[i] * half
+            slope += s.q1[i] * z
+            score += s.votes[i] * z * z
+            s.spare[i] = s.q2[i] * z
+        s.form[d, a] += slope / 2
+        s.scores[j] += weight * score
+        for b in range(0, a + 1, 2):
+            k, m = entry(box, b), entry(box, min(b + 1, a))
+            first, second, one, two = rows[k, at:], rows[m, at:], 0.0, 0.0
+            for i in range(count):
+                one += s.spare[i] * first[i]
+                two += s.spare[i] * second[i]
+            s.form[a, b] += one * (box.half[k] * scale)
+            s.form[a, b + 1] += two * (box.half[m] * scale)  # past the diagonal, it is not read
+
+
+@kernel
+def _folds(setup: Record) -> bool:
+    return setup.cells == 0 and (setup.p == 1 or setup.p == 2)
+
+
+@kernel
+def _start_form(setup: Record, s: Record, box: Record, sums: Floats) -> float:
+    """Set the form's lower triangle to the sum of the folded rows. Return a bound on that sum."""
+    width, d, scale = setup.width, setup.width - 1, 1 / box.tau
+    for a in range(width):
+        s.scores[a] = s.affine[a] = 0.0
+        for b in range(a + 1):
+            s.form[a, b] = 0.0
+    s.magnitude = s.trimmed = s.density = s.unsettled = s.gain = 0.0
+    if box.sums < 0:
+        return 0.0
+    total, squares = sums[box.sums], setup.p == 2
+    unit = scale * scale if squares else scale
+    for a in range(width):
+        j = entry(box, a) if a < d else box.face
+        pull = 0.0 if squares else total[j, j]
+        for k in range(width if squares else 0):
+            pull += total[j, k] * box.centre[k]
+        s.form[d, d] += unit * pull * box.centre[j]
+        if a < d:
+            s.form[d, a] = unit * pull * box.half[j] * (1.0 if squares else 0.5)
+        for b in range(a + 1 if squares and a < d else 0):
+            k = entry(box, b)
+            s.form[a, b] = unit * total[j, k] * box.half[j] * box.half[k]
+            s.scores[j] = 1e-3 * s.form[a, b]
+    affine_part(s.form[:], s.affine[:], width)
+    s.magnitude = abs(s.form[d, d]) + swing(s.affine[:], width)
+    s.form[d, d] -= unit * box.slack
+    least = s.form[d, d] - swing(s.affine[:], width)
+    return least if least > 0 else 0.0
+
+
+@kernel
+def _test(
+    setup: Record,
+    s: Record,
+    box: Record,
+    rows: Floats,
+    sums: Floats,
+    terms: Floats,
+    table: Floats,
+    count: int,
+) -> bool:
+    """Build the form from the first `count` active rows, and say whether it is positive.
+
+    If those are not all, they stand for the rest, and the answer is only a guess.
+    """
+    width, d, p, need = setup.width, setup.width - 1, setup.p, setup.kept - box.folded
+    folded = _start_form(setup, s, box, sums)
+    growth = math.inf if setup.kept or setup.cells == 0 and p == 2 else (s.largest / s.least) ** p
+    for first in range(0, count, BLOCK):
+        at, size = max(box.start, 0) + first, min(BLOCK, count - first)
+        _moments(setup, s, box, rows, at, size)
+        if not _folds(setup):
+            minorants.chords(setup, s, size, table, growth)
+        elif p == 2:
+            minorants.truncated_squares(s, size)
+        else:
+            minorants.truncated_sizes(s, size)
+        _add_block(setup, s, box, rows, at, size, box.active / count)
+    s.work += 150 + 8 * width**2 + count * ((5 if _folds(setup) else 50) + 0.1 * width * width)
+    for a in range(width):
+        for b in range(a):
+            s.form[b, a] = s.form[a, b]
+
+    if setup.kept:
+        s.form[d, d] -= box.active - need
+        s.magnitude += box.active - need
+        subtract_norm(setup, s, 1 - s.least_penalty, setup.cutoff / box.tau)
+        price = (setup.cutoff * s.least / box.tau) ** p if setup.coefficients else 0.0
+    else:
+        # With u = (N / largest)^p ≤ 1, a term x becomes x / u ≥ x + x (1 − u).
+        gain = (folded + s.gain) * (1 - setup.rounding)
+        s.form[d, d] += box.beyond + gain - setup.cutoff * (1 - s.least_penalty)
+        s.magnitude += box.beyond + gain + setup.cutoff
+        subtract_norm(setup, s, gain, 1 / s.largest)
+        price = setup.cutoff
+    if s.constraints + setup.coefficients:
+        add_ridge(setup, s, terms, price)
+        affine_part(s.form[:], s.left[:], width)
+        choose_multipliers(setup, s, terms, price)
+        add_affine(s.form[:], s.added[:], width)
+    closed = is_positive(setup, s)
+
+    # The next test of this box, or of its children, starts from what this one has learnt.
+    for a in range(d):
+        j, lean = entry(box, a), s.vectors[a, 0]
+        box.lean[j] = box.lean[j] + _LEARNING * (lean - box.lean[j]) if abs(lean) <= 1 else 0.0
+    if setup.kept:
+        # A damped Newton step, in log τ, towards trimming n − k rows in expectation.
+        density = max(0.9 * (box.active + box.folded), 1.5 * s.density)
+        step = (s.trimmed - (box.active - need)) / density
+        if abs(step) < math.inf:
+            box.tau = min(max(box.tau * math.exp(min(max(step, -1.0), 1.0)), 1e-100), 1e100)
+    return closed
+
+
+@kernel
+def _screen(
+    setup: Record,
+    s: Record,
+    box: Record,
+    rows: Floats,
+    arena: Floats,
+    sums: Floats,
+    buffer: Floats,
+    order: Indices,
+) -> None:
+    """Drop and fold the settled rows, given their ranges, and keep τ among the others."""
+    low, high, count, start = buffer[LOW], buffer[HIGH], box.active, max(box.start, 0)
+    need = setup.kept - box.folded
+    # A row wholly above `out` is trimmed, and one wholly below `inside` is kept.
+    out, inside = setup.threshold * s.largest * (1 + setup.rounding), 0.0
+    if setup.kept:
+        out = screening.ranked(s, buffer, HIGH, count, need - 1)
+        inside = screening.ranked(s, buffer, LOW, count, need)
+        if out < inside:
+            tau = min(2 * out, (out + inside) / 2)
+        else:
+            tau = min(max(box.tau, inside), out)
+        box.tau = tau if 1e-100 < tau < 1e100 else box.tau
+    elif setup.cells == 0:
+        inside = setup.threshold * s.least * (1 - setup.rounding)
+
+    # Copies of one row tie everywhere. If only they are in doubt, it does not matter which is kept.
+    doubt = sure = 0
+    copies, model = setup.kept > 0, -1
+    for i in range(count):
+        sure += high[i] < inside
+        doubt += (low[i] <= out) & (high[i] >= inside)
+    box.doubt = doubt
+    for i in range(count if copies and 0 < need - sure < doubt else 0):
+        if low[i] <= out and high[i] >= inside:
+            model = i if model < 0 else model
+            for j in range(len(rows)):
+                copies &= rows[j, start + i] == rows[j, start + model]
+            if not copies:
+                break
+    decided = setup.kept > 0 and (copies or not 0 < need - sure < doubt)
+
+    active = folded = 0
+    beyond, folds = 0.0, _folds(setup)
+    for i in range(count):
+        kept, dropped = high[i] < inside, low[i] > out
+        if decided and not (kept or dropped):
+            kept, dropped, sure = sure < need, sure >= need, sure + 1
+        # The noise is some eps times the row's size, so it tells the size.
+        small = rows[NOISE, start + i] < setup.fold_noise
+        folding = kept & folds & small & ((setup.p == 2) | (low[i] > 0))
+        order[0, active], order[1, folded] = i, i
+        active += not (dropped | folding)
+        folded += folding
+        beyond += rows[WEIGHT, start + i] if dropped else 0.0
+    s.work += 3 * count
+    if screening.has_room(box, arena, active):
+        screening.fold(setup, s, box, rows, sums, buffer, order[1], folded)
+        screening.keep_active(s, box, rows, arena, order[0], active)
+        box.beyond += beyond * (1 - count * EPS)
+
+
+@kernel
+def _try_centre(
+    setup: Record, s: Record, box: Record, rows: Floats, sums: Floats, table: Floats, buffer: Floats
+) -> None:
+    """Flag the centre if it beats the cutoff, given the active rows' residuals there."""
+    p, norm, need = setup.p, s.lower[setup.width - 1], setup.kept - box.folded
+    unit = norm * (setup.cutoff if setup.kept else setup.threshold)
+    if not unit > 0:
+        return
+    total = 0.0
+    for a in range(setup.width if box.sums >= 0 else 0):
+        for b in range(setup.width):
+            other = box.centre[b] / unit if p == 2 else 1.0 * (a == b)
+            total += sums[box.sums, a, b] * box.centre[a] / unit * other
+    if setup.kept:
+        screening.ranked(s, buffer, CENTRE, box.active, need - 1)
+    for i in range(need if setup.kept else box.active):
+        x = abs(buffer[KEYS if setup.kept else CENTRE, i]) / unit
+        x = x * x if p == 2 else x if p == 1 else x**p
+        if not setup.kept:
+            x = rows[WEIGHT, max(box.start, 0) + i] * minorants.look_up(setup, table, x)[0]
+        total += x
+    s.work += 2 * box.active
+    if (total if setup.kept else (total + box.beyond) / setup.cutoff) + s.penalty < 1:
+        s.found = 1
+        for j in range(setup.width):
+            s.trial[j] = box.centre[j]
+
+
+@kernel
+def walk(
+    setups: Records,
+    scratches: Records,
+    everything: Floats,
+    linear: Floats,
+    table: Floats,
+    stack: Records,
+    arena: Floats,
+    sums: Floats,
+    terms: Floats,
+    buffer: Floats,
+    order: Indices,
+) -> int:
+    """Bound boxes until Python is needed, and return why. `records.Arrays` has the arguments."""
+    setup, s = setups[0], scratches[0]
+    while True:
+        event = next_box(setup, s, stack)
+        if event != GO:
+            return event
+        box = stack[s.level]
+        box.stage = DONE
+        if prepare(setup, s, box, linear, terms):
+            continue
+        if not setup.kept:
+            box.tau = setup.threshold * s.largest
+        rows = everything if box.start < 0 else arena
+        # Half of all boxes stay open, and to find that out a sample will do.
+        count, closed = _SAMPLE if box.active > 3 * _SAMPLE else box.active, False
+        for _ in range(2):
+            closed = _test(setup, s, box, rows, sums, terms, table, count) and count == box.active
+            if count == box.active or s.surplus < -_SAMPLE_ERROR * box.active:
+                break
+            count = box.active
+        if closed:
+            continue
+
+        widest = 0.0
+        for j in range(setup.width):
+            # A side may matter through N or the options, so each has a small score of its own. The
+            # intercept seldom does.
+            if j >= setup.levels:
+                s.scores[j] += (1e-3 if j else 1e-6) * (box.half[j] / box.tau) ** 2
+                widest = max(widest, box.half[j])
+        choose_side(setup, s, box)
+        due = widest < 0.05 and box.depth % setup.width == 0
+        if due or s.unsettled <= _UNSETTLED * box.active or box.active + box.folded == setup.kept:
+            screening.ranges(setup, s, box, rows, buffer, 0)
+            if s.work >= s.next_trial and (due or 2 * box.doubt < everything.shape[1]):
+                _try_centre(setup, s, box, rows, sums, table, buffer)
+            _screen(setup, s, box, rows, arena, sums, buffer, order)

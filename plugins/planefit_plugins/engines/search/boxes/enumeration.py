@@ -1,0 +1,145 @@
+"""Closing a box by trying every choice of rows that it allows.
+
+Two kinds of criterion are the least of finitely many convex ones. If λ does not fall before the
+rank where it ends, the choice is which rows are kept. If λ never rises, it is which rows get which
+weight. Trying them all settles what no subdivision can: optima that are not isolated, as with
+`lms` on categories, and kinks that are nearly flat.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import EPS, Floats, Indices, Mask
+from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.search.boxes.cuts import Coverage, Cuts
+from planefit_plugins.engines.search.boxes.records import Record
+from planefit_plugins.engines.search.boxes.settled import Settled
+from planefit_plugins.engines.search.boxes.space import Space
+
+# Beyond this many open questions, the choices are not even counted.
+_MAX_DEPTH = 12
+# Among more rows in doubt than this, copies are not looked for.
+_MOST_COPIES = 2000
+
+
+class Enumeration:
+    """The enumeration of one task."""
+
+    def __init__(self, space: Space, meter: Meter, found: Callable[[Floats, float], None]) -> None:
+        self.space, self.weights, self.meter = space, space.frame.problem.weights, meter
+        self.by_weight = not self.weights.head.non_decreasing
+        even = planefit.Weights(np.ones(self.weights.kept), self.weights.p)
+        self.cuts = Cuts(space, even if self.by_weight else self.weights.head, meter, found)
+
+    @classmethod
+    def of(
+        cls, space: Space, meter: Meter, found: Callable[[Floats, float], None]
+    ) -> "Enumeration | None":
+        """Return it if the objective is the least of convex ones. `Cuts` describes `found`."""
+        problem = space.frame.problem
+        if not problem.ordered or problem.penalty is not None:
+            return None
+        monotone = problem.weights.head.non_decreasing or problem.weights.non_increasing
+        return cls(space, meter, found) if monotone else None
+
+    def is_hopeless(self, box: Record, allowance: float) -> bool:
+        """Say, from the kernel's count of the rows in doubt, whether `closes` is not worth a look."""
+        most = _MOST_COPIES if self.space.has_copies else 2 * _MAX_DEPTH
+        return bool(box["doubt"] > most or self.cuts.typical_work > allowance)
+
+    def _choices(self, settled: Settled) -> float:
+        """Estimate how many choices `closes` would try."""
+        spare, doubt = len(settled.rows) - self.weights.kept, settled.rows[~settled.sure]
+        branches = len(doubt)
+        if self.by_weight:
+            low, high = np.sort(settled.low), np.sort(settled.high)
+            steps = self.weights.steps[self.weights.steps < len(low)]
+            open_ = low.searchsorted(high[steps - 1], "right") - high.searchsorted(low[steps])
+            return float(2.0 ** min(np.maximum(open_ - 1, 0).sum(), 4 * _MAX_DEPTH))
+        choices = math.inf
+        if self.space.has_copies and branches:
+            # Copies of a row are interchangeable, and under one rank they come and go together.
+            copies = np.unique(self.space.fingerprints[doubt], return_counts=True)[1]
+            ways = np.minimum(copies, 1 if self.weights.quantile else spare) + 1.0
+            choices = float(ways.prod() / (1 if self.weights.quantile else ways.max()))
+        if self.weights.quantile:
+            branches = min(branches, self.space.width + spare)
+        if min(spare, branches - spare) >= _MAX_DEPTH:
+            return choices
+        return min(choices, math.comb(branches, min(spare, branches)))
+
+    def closes(self, box: Record, settled: Settled, cutoff: float, allowance: float) -> bool:
+        """Say whether a box holds nothing below `cutoff`. Give up after so much work."""
+        if self._choices(settled) * self.cuts.typical_work > allowance:
+            return False
+        limit = self.meter.total + allowance
+        root = cutoff ** (1 / self.weights.p) * (1 + 1000 * EPS) * self.space.unit
+        covers = Coverage(self.space, box, root)
+
+        def visit(factors: Floats) -> Mask | None:
+            """Try one choice. Return the rows that its cuts use, or None to give up."""
+            return self.cuts.cover(factors, covers) if self.meter.total <= limit else None
+
+        if self.by_weight:
+            return all(visit(factors) is not None for factors in self._assignments(settled))
+        return self._kept_sets(settled, covers.centre, visit)
+
+    def _kept_sets(
+        self, settled: Settled, start: Floats, visit: Callable[[Floats], Mask | None]
+    ) -> bool:
+        """Visit sets of kept rows until their cuts serve every set. Say whether they do."""
+        kept, doubt = np.zeros(self.weights.n), settled.rows[~settled.sure]
+        kept[settled.rows[settled.sure]] = 1.0
+        need = self.weights.kept - np.count_nonzero(kept)
+        # Copies of a row stand together, and a later copy is never kept without an earlier one.
+        rows = np.column_stack([self.space.design[doubt], self.space.noise[doubt]])
+        distinct, kinds = np.unique(rows, axis=0, return_inverse=True)
+        order = np.lexsort((kinds.ravel(), np.abs(distinct[:, :-1] @ start)[kinds.ravel()]))
+        free, copy_of = doubt[order], kinds.ravel()[order].tolist()
+        stack: list[tuple[frozenset[int], list[int]]] = [(frozenset(), list(range(len(free))))]
+        while stack:
+            fixed, others = stack.pop()
+            chosen = others[: need - len(fixed)]
+            kept[free] = 0.0
+            kept[free[[*fixed, *chosen]]] = 1.0
+            if (support := visit(kept)) is None:
+                return False
+            # Every other set lacks some row of the support: branch on the first that it lacks.
+            for k in (k for k in chosen if support[free[k]]):
+                if not any(j > k and copy_of[j] == copy_of[k] for j in fixed):
+                    rest = [j for j in others if j < k or copy_of[j] != copy_of[k]]
+                    if len(fixed) + len(rest) >= need:
+                        stack.append((fixed, rest))
+                fixed, others = fixed | {k}, [j for j in others if j != k]
+        return True
+
+    def _assignments(self, settled: Settled) -> Iterator[Floats]:
+        """Yield λ^(1/p), row by row, for every ranking that the rows' ranges allow."""
+        low, high = settled.low, settled.high
+        floors, ceilings = np.sort(low), np.sort(high)
+        steps = self.weights.steps[self.weights.steps < len(low)]
+        doubtful = steps[ceilings[steps - 1] >= floors[steps]]
+
+        def rankings(placed: list[int], rest: Indices, depth: int) -> Iterator[list[int]]:
+            if depth == len(doubtful):
+                yield [*placed, *rest]
+                return
+            k = doubtful[depth]
+            below = high[rest] < floors[k]
+            undecided = np.flatnonzero(~below & (low[rest] <= ceilings[k - 1]))
+            room = k - len(placed) - np.count_nonzero(below)
+            for picked in itertools.combinations(undecided, room) if room >= 0 else ():
+                taken = below.copy()
+                taken[list(picked)] = True
+                yield from rankings([*placed, *rest[taken]], rest[~taken], depth + 1)
+
+        # Sorting by the lower ends gets every step right that is not in doubt.
+        for ranking in rankings([], np.argsort(low, kind="stable"), 0):
+            factors = np.zeros(self.weights.n)
+            lambdas = self.weights.lambdas[: len(ranking)]
+            factors[settled.rows[ranking]] = lambdas ** (1 / self.weights.p)
+            yield factors

@@ -1,0 +1,193 @@
+"""A problem as the kernels take it: which bound suits its criterion, and their arguments."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit_plugins.engines.options import FrameOptions, options_of
+from planefit_plugins.engines.search.boxes import records
+from planefit_plugins.engines.search.boxes.records import BLOCK, MAX_WIDTH, Records
+from planefit_plugins.engines.search.boxes.space import Space
+
+Bound: TypeAlias = Literal["moment", "sweep", "ranks"]
+
+# A row is folded only if it is at most this many times the size of a typical one.
+_FOLD_SIZE = 100.0
+# Of more rows than this, the kernels take the first few as a sample, so they are shuffled.
+_SHUFFLED = 500
+# A loss's table starts this many octaves below a typical ε^p, and has at most so many.
+_OCTAVES_BELOW, _OCTAVES = 30, 160
+
+_VECTORS = np.sin(np.arange(1.0, 1 + MAX_WIDTH * records.RANK) ** 2).reshape(MAX_WIDTH, -1)
+_VECTORS /= np.linalg.norm(_VECTORS, axis=1, keepdims=True)
+
+
+def bound_for(problem: planefit.Problem) -> Bound:
+    """Return the module of `bounds` that is tightest for a criterion's structure."""
+    if not problem.ordered or problem.weights.head.constant:
+        return "moment"
+    return "sweep" if problem.weights.quantile and problem.penalty is None else "ranks"
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The constant arguments of a walk. `records` describes them.
+
+    Under λ, the table's one line is λ over its largest. Under a separable loss, its lines are knots
+    in (ε / threshold)^p, the loss there, and a lower bound on its slope up to the next knot.
+    """
+
+    space: Space
+    bound: Bound
+    setups: Records
+    rows: Floats
+    linear: Floats
+    table: Floats
+    #: The objective that a kernel's 1 stands for: the largest λ, or the loss at the threshold.
+    height: float
+    #: The share of the incumbent's objective that rounding alone could keep any bound below it.
+    least_gap: float
+
+    @classmethod
+    def of(cls, frame: planefit.Frame, kept: Indices, tol: float) -> "Objective":
+        """Return it for a frame about the incumbent, white on the rows `kept`."""
+        problem, setups = frame.problem, np.zeros(1, dtype=records.SETUP)
+        bound, setup = bound_for(problem), setups[0]
+        space = Space.of(frame, kept, intercept=bound == "sweep")
+        setup["width"], setup["levels"], setup["vectors"] = space.width, space.levels, _VECTORS
+        setup["lengths"][: space.width] = 1.5 * space.lengths
+        distances = np.abs(frame.design[:, -1]) / space.unit
+        sizes = np.array([distances, distances + space.noise / space.unit])
+        if isinstance(criterion := problem.criterion, planefit.SeparableLoss):
+            table, height = _tabulate(criterion, setup, distances, tol)
+            setup["threshold"] *= space.unit
+            setup["p"], losses = criterion.p, criterion.value(sizes)
+        else:
+            weights = problem.weights
+            height, losses = float(weights.lambdas.max()), weights.value(sizes)
+            table = weights.lambdas[None] / height
+            setup["p"], setup["kept"], setup["skipped"] = weights.p, weights.kept, weights.skipped
+        setup["rounding"] = EPS * (min(problem.n, BLOCK) + problem.n / BLOCK + 64 + 8 * setup["p"])
+        setup["fold_noise"] = _FOLD_SIZE * np.median(space.noise[kept[:: 1 + len(kept) // 99]])
+        _add_norm(space, setup)
+        linear = np.zeros((2, 0, space.width))
+        if (options := options_of(frame)) is not None:
+            linear = _add_options(space, options, setup)
+            losses += options.price(np.eye(space.width)[-1])
+        gap = max(3 * (losses[1] / losses[0] - 1), 500 * setup["rounding"])
+        least_gap = float(gap) if gap < 0.75 else 0.75
+        return cls(space, bound, setups, _rows(space, bound), linear, table, height, least_gap)
+
+    @property
+    def walk(self) -> Callable[..., int]:
+        """The kernel that bounds the boxes."""
+        return import_module(f"{__package__}.bounds.{self.bound}").walk
+
+    def set_cutoff(self, setups: Records, cutoff: float) -> None:
+        """Make a walk close only boxes in which no hyperplane has an objective below `cutoff`."""
+        setup, penalty = setups[0], self.space.frame.problem.penalty
+        # Enough for the rounding of 1 / p, at any size of the objective.
+        cutoff *= 1 + 1000 * EPS
+        setup["alpha"] = 0.0 if penalty is None else penalty.alpha / cutoff
+        setup["cutoff"] = self.root(cutoff) if setup["kept"] else cutoff / self.height
+
+    def root(self, objective: float) -> float:
+        """Return the p-th root of an objective under λ, as the kernels measure it."""
+        inverse = 1 / float(self.setups["p"][0])
+        return float(objective**inverse / self.height**inverse * self.space.unit)
+
+    def radius(self, objective: float) -> float:
+        """Under λ, bound the kept residuals of a hyperplane with N = 1 and a lower objective."""
+        kept = self.setups["kept"][0]
+        return self.root(objective / self.table[0, kept - 1]) * (1 + 1e-12) if kept else math.inf
+
+
+def _rows(space: Space, bound: Bound) -> Floats:
+    problem, n = space.frame.problem, len(space.design)
+    rows = np.empty((space.width + 2, n))
+    order = np.random.default_rng(0).permutation(n) if n > _SHUFFLED else np.arange(n)
+    weights = 1.0 if problem.ordered else getattr(problem.criterion, "sample_weight")  # noqa: B009
+    for line, values in zip(rows, [*space.design.T, space.noise, np.broadcast_to(weights, n)], strict=True):
+        values.take(order, out=line, mode="clip")
+    if bound == "sweep":
+        if problem.factors is not None:
+            rows /= problem.factors[order]
+        rows[0] = 0 if space.labels is None else space.labels[order]
+    return rows
+
+
+def _tabulate(
+    loss: planefit.SeparableLoss, setup: records.Record, distances: Floats, tol: float
+) -> tuple[Floats, float]:
+    """Return a loss's table and its value at the threshold. Without one, a typical ε serves."""
+    if (factor := loss.truncation_factor) is not None:
+        setup["threshold"] = loss.threshold
+        return np.zeros((3, 0)), factor * loss.threshold**loss.p
+    typical = float(np.median(distances[distances > 0])) if distances.any() else 1.0
+    setup["threshold"] = unit = loss.threshold if loss.threshold < math.inf else typical
+    lowest = math.floor(max(loss.p * min(math.log2(typical / unit), 0), -900)) - _OCTAVES_BELOW
+    highest = 0
+    if loss.threshold == math.inf:
+        highest = math.ceil(loss.p * (math.log2(max(distances.max(), unit) / unit) + 10))
+    # Between two knots, the line falls short of the loss by about their relative distance squared.
+    cells = 2 ** min(math.ceil(-math.log2(tol) / 2) + 1, 14)
+    octaves = 2.0 ** np.arange(lowest, min(highest, lowest + _OCTAVES) + 1)
+    knots = np.outer(octaves[:-1], 1 + np.arange(cells) / cells).ravel()
+    knots = np.concatenate([[0.0], knots, octaves[-1:]])
+    height = float(loss.rho(np.array([unit]))[0])
+    values = loss.rho(unit * knots ** (1 / loss.p)) / height
+    # The secant over the next cell is no steeper than the loss anywhere before it.
+    slopes = (np.diff(values) - 16 * loss.p * EPS * values[1:]) / np.diff(knots)
+    setup["cells"], setup["octave"] = cells, lowest
+    return np.array([knots, values, np.append(np.maximum(slopes[1:], 0.0), [0.0, 0.0])]), height
+
+
+def _add_factor(setup: records.Record, which: int, factor: Floats, errors: Floats) -> None:
+    """Store A for the norm ‖A θ‖, with at most as many rows as θ has entries."""
+    width = factor.shape[1]
+    errors = np.sqrt((errors**2).sum(axis=0))
+    if len(factor) > width:
+        errors += 4 * factor.size * EPS * np.linalg.norm(factor, axis=0)
+        factor = np.linalg.qr(factor, mode="r")
+    setup["factors"][which, : len(factor), :width] = factor
+    setup["ranks"][which], setup["errors"][which, :width] = len(factor), errors
+
+
+def _add_norm(space: Space, setup: records.Record) -> None:
+    """Give the kernels N if it is Euclidean. One axis is a Euclidean norm of rank 1."""
+    problem = space.frame.problem
+    factor = problem.residual.euclidean_factor(problem.d) if problem.axis is None else problem.axis
+    if factor is not None:
+        _add_factor(setup, records.DUAL_NORM, *space.on_normal(np.atleast_2d(factor)))
+
+
+def _add_options(space: Space, options: FrameOptions, setup: records.Record) -> Floats:
+    """Give the kernels the angles, and return `Arrays.linear`."""
+    problem = space.frame.problem
+    if (constraints := options.constraints) is not None:
+        normals, errors = space.pulled(options.normals, options.normal_errors)
+        size = np.abs(normals).max()
+        # This covers the rounding of an axis, and the slack that core allows a normal.
+        errors = np.sqrt(((errors + 64 * EPS * np.abs(normals)) ** 2).sum(axis=0))[None] / size
+        for cone, across, along in (
+            (constraints.within, records.WITHIN_ACROSS, records.WITHIN_ALONG),
+            (constraints.outside, records.OUTSIDE_ACROSS, records.OUTSIDE_ALONG),
+        ):
+            if cone is not None:
+                _add_factor(setup, across, cone.cosine * cone.across(normals.T / size).T, errors)
+                _add_factor(setup, along, cone.sine * cone.axis[None] @ normals / size, errors)
+    linear = np.array(space.pulled(-options.inequalities, options.inequality_errors))
+    setup["inequalities"] = len(options.inequalities)
+    if (penalty := problem.penalty) is not None:
+        # Under the vertical residual, a coefficient is an entry of w over N, up to this factor.
+        rows = np.delete(np.eye(problem.d), penalty.response, 0) * problem.lengths[penalty.response]
+        coefficients = np.array(space.on_normal(rows))
+        linear = np.concatenate([linear, coefficients], axis=1)
+        setup["coefficients"], setup["degree"] = len(rows), options.degree
+    return np.ascontiguousarray(linear)

@@ -1,0 +1,222 @@
+"""The open boxes of a search, and the tasks that work on them.
+
+A box is either closed at the cutoff or halved, so the open ones have no bound of their own. To have
+one to show, a long search also sends a *scout* over a copy of them, with a cutoff that is a part of
+the true one. Each time the scout ends, that part is proved, and it starts again with a higher one.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import planefit
+from planefit_plugins.arrays import TINY, Indices, Mask
+from planefit_plugins.engines.heuristics.descent import inliers
+from planefit_plugins.engines.meter import affords_frames
+from planefit_plugins.engines.search.boxes.explorer import Outcome, Task, perform
+from planefit_plugins.engines.search.boxes.flats import Flat
+from planefit_plugins.engines.search.boxes.objective import Objective
+from planefit_plugins.engines.search.boxes.records import Records
+from planefit_plugins.engines.search.driver import Search, ordinary_rows
+from planefit_plugins.engines.search.parallel import Pipeline
+
+# The frame is built again once the incumbent's residuals have shrunk by this factor.
+_REFRAME = 3.0
+# A task's nominal seconds: at least, at most, for each row, and as a share of the work so far.
+_QUOTA, _LONG_QUOTA, _ROW_QUOTA, _GROWTH = 0.015, 0.5, 3e-7, 0.003
+# The tasks that are open at once, at first and at most. It is also the most workers that are busy.
+_WINDOW, _WIDE_WINDOW = 8, 64
+# The boxes that a task starts from, at most.
+_BATCH = 64
+# The scout sets out after this much work, and gets this share of the rest.
+_SCOUT_AFTER, _SCOUT_SHARE = 0.25, 0.08
+# Its first cutoff, as a part of the true one, and the part of the gap that each next one closes.
+_FIRST_RUNG, _RUNG = 0.2, 0.3
+# A front has no hope if its pace would need this many times the budget that is left.
+_HOPELESS_SCOUT, _HOPELESS = 3.0, 30.0
+# The share of a time limit that goes to better fits, unless the search is about to end.
+_KEPT_BACK = 0.15
+
+
+@dataclass
+class Front:
+    """Open boxes that are searched with one cutoff, the last first."""
+
+    stack: list[Records]
+    #: The part of the true cutoff that they are held to.
+    rung: float = 1.0
+    #: The boxes of its open tasks, in order.
+    out: deque[Records] = field(default_factory=deque)
+    #: The least bound of its closed boxes, and the work and the volume that went into them.
+    bound: float = math.inf
+    work: float = 0.0
+    volume: float = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.stack or self.out)
+
+    def take(self, tasks: int) -> Records:
+        """Remove boxes for the first of so many tasks."""
+        count = min(-(-sum(map(len, self.stack[-_BATCH:])) // tasks), _BATCH)
+        boxes = self.stack.pop()
+        while len(boxes) < count:
+            boxes = np.concatenate([self.stack.pop(), boxes])
+        if len(boxes) > count:
+            self.stack.append(boxes[:-count])
+        self.out.append(boxes[-count:])
+        return boxes[-count:]
+
+    def merge(self, outcome: Outcome) -> None:
+        """Take in the outcome of its oldest task."""
+        self.volume += _volume(self.out.popleft()) - _volume(outcome.boxes)
+        self.bound, self.work = min(self.bound, outcome.bound), self.work + outcome.work
+        if len(outcome.boxes):
+            self.stack.append(outcome.boxes)
+
+    def work_left(self) -> float:
+        """Estimate the work that it still needs, from its pace through the volume."""
+        return self.work * sum(map(_volume, [*self.stack, *self.out])) / max(self.volume, TINY)
+
+
+def _volume(boxes: Records) -> float:
+    return float((0.5 ** boxes["depth"]).sum())
+
+
+class Boxes:
+    """The tree of one problem: the search's own, or that on a flat with the rows `ids` of it."""
+
+    def __init__(
+        self, search: Search, problem: planefit.Problem, ids: Indices, flats: list[Mask]
+    ) -> None:
+        self.search, self.problem, self.ids, self.flats = search, problem, ids, flats
+        #: A bound on the objective over all the open boxes.
+        self.proved = 0.0
+        self.inner: Boxes | None = None
+        self.pipeline: Pipeline[Task, Outcome] | None = None
+        self._start()
+
+    def _start(self) -> None:
+        """Cover all the hyperplanes afresh, in a frame about the incumbent."""
+        self.close()
+        search, problem, context = self.search, self.problem, self.search.context
+        assert context.incumbent is not None
+        kept = ordinary_rows(problem, inliers(problem, problem.distances(context.incumbent)))
+        with np.errstate(all="ignore"):
+            frame = problem.conditioned(kept, about=context.incumbent)
+            self.objective = Objective.of(frame, kept, context.settings.tol)
+            self.main = Front([self.objective.space.faces(self.objective.radius(search.target))])
+        search.meter.tick(400, 40 * frame.design.size)
+        self.framed_at = context.objective
+        self.share = 1 - max(context.settings.tol / 2, self.objective.least_gap)
+        self.scout, self.scouted = Front([], 0.0), 0.0
+        self.scouts_only = False
+        self.fronts: deque[Front] = deque()
+        self.pipeline = Pipeline(perform, self.objective, context)
+
+    def close(self) -> None:
+        """Stop the tasks that are still running."""
+        for part in (self.inner, self.pipeline):
+            if part is not None:
+                part.close()
+
+    def is_open(self) -> bool:
+        return bool(self.main)
+
+    def bound(self) -> float:
+        return min(self.main.bound, self.proved if self.main else math.inf)
+
+    def out_of_reach(self, spent: float, left: float) -> bool:
+        if self.inner is not None:
+            return self.inner.out_of_reach(spent, left)
+        # The work that the rest of the budget will buy, at the rate so far.
+        work = self.search.meter.total * left / spent
+        needed = self.main.work_left()
+        self.scouts_only |= left < 0.5 and needed > _HOPELESS * work
+        # Without a time limit, the heuristic has a budget of its own.
+        if left < _KEPT_BACK and needed > work and self.search.context.settings.time_limit:
+            return True
+        scout = self.scout
+        return bool(scout and scout.work > 0.03 and scout.work_left() > _HOPELESS_SCOUT * work)
+
+    def advance(self) -> planefit.StopReason | None:
+        """Open tasks up to the window, and merge the oldest. A flat in the way comes first."""
+        search, context = self.search, self.search.context
+        if (inner := self.inner) is not None:
+            reason = inner.advance() if inner.is_open() else None
+            if not inner.is_open():
+                self._end_flat(inner)
+            return reason
+        p = float(self.objective.setups["p"][0])
+        if (context.objective / self.framed_at) ** (1 / p) * _REFRAME < 1:
+            if not affords_frames(self.problem, context, 5):
+                return "time_limit"
+            self._start()
+        assert self.pipeline is not None
+        self._open_tasks(self.pipeline)
+        if (outcome := self.pipeline.first()) is None:
+            return None
+        front = self.fronts.popleft()
+        if outcome.plane is not None:
+            search.offer(outcome.plane)
+        front.merge(outcome)
+        search.meter.add(outcome.work)
+        if front is self.scout:
+            self.scouted += outcome.work
+            if not front:
+                self.proved = max(self.proved, front.bound)
+        elif outcome.lowered:
+            self.share = min(self.share, front.bound / search.target)
+        if outcome.flat is not None:
+            self._begin_flat(outcome.flat)
+        return None
+
+    def _open_tasks(self, pipeline: Pipeline[Task, Outcome]) -> None:
+        """Hand out boxes. Only the work so far decides how, so any number of workers gets the same."""
+        main, work = self.main, self.main.work + self.scouted
+        quota = max(_QUOTA, _ROW_QUOTA * self.problem.n, min(_GROWTH * work, _LONG_QUOTA))
+        window = min(1 + int(work / _QUOTA), max(_WINDOW, min(int(work), _WIDE_WINDOW)))
+        if not self.scout and work > _SCOUT_AFTER:
+            rung = self.scout.rung + _RUNG * (1 - self.scout.rung) if self.scout.rung else _FIRST_RUNG
+            # The scout starts with the largest boxes, which show its pace best.
+            boxes = np.concatenate([*main.stack, *main.out])
+            self.scout = Front([boxes[np.argsort(-boxes["depth"], kind="stable")]], rung)
+        flats = tuple(members[self.ids] for members in self.flats)
+        while room := window - len(self.fronts):
+            due = self.scouted + quota * (len(self.scout.out) + 1) < _SCOUT_SHARE * work
+            front = self.scout if self.scouts_only or (due and self.scout.stack) else main
+            if not front.stack:
+                break
+            share = self.share * front.rung
+            pipeline.add(Task(front.take(room), self.search.target, share, quota, flats), work)
+            self.fronts.append(front)
+
+    def _begin_flat(self, flat: Flat) -> None:
+        ids = self.ids[flat.members]
+        if not any(members[ids].all() for members in self.flats):
+            self.inner = Boxes(self.search, flat.problem, ids, self.flats)
+
+    def _end_flat(self, inner: "Boxes") -> None:
+        inner.close()
+        self.search.close(inner.bound())
+        members = np.zeros(self.search.problem.n, dtype=bool)
+        members[inner.ids] = True
+        self.flats.append(members)
+        self.inner = None
+
+
+def prove(problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+    """Search from the context's incumbent until it, or a better plane, is proved or given up."""
+    search = Search(problem, context)
+    # Core refuses an objective beyond the range of floating point.
+    if search.exact or not TINY <= search.target < math.inf:
+        return search.candidate(0.0, "proved")
+    if (reason := context.exhausted()) or not affords_frames(problem, context, 5):
+        return search.candidate(0.0, reason or "time_limit")
+    tree = Boxes(search, problem, np.arange(problem.n), [])
+    try:
+        reason = search.run(tree)
+    finally:
+        tree.close()
+    return search.candidate(search.bound(tree), reason)
