@@ -11,8 +11,6 @@ _CALL = 2.0e-6
 _ELEMENT = 1.0e-9
 # Seconds by which a time limit may be passed, rather than leave a short step undone.
 _GRACE = 0.15
-# Ten budgets: estimates are good to a factor of about five.
-_HOPELESS = 100.0
 # Just under the 32 MiB up to which glibc adapts its threshold.
 _LARGE_BLOCK = 30 * 2**20
 
@@ -30,14 +28,6 @@ def affords(context: planefit.Context, seconds: float) -> bool:
 def affords_frames(problem: planefit.Problem, context: planefit.Context, count: float) -> bool:
     """Say whether there is time to condition all the rows so many times."""
     return affords(context, count * work(0, 20 * problem.n * problem.d))
-
-
-def patience(expected_seconds: float) -> float:
-    """Return the share of the work budget after which a search with no bound yet is given up.
-
-    A bound can stay at 0 almost to the end, so only the expected cost shows that there is no hope.
-    """
-    return 0.1 if expected_seconds > _HOPELESS else 1.0
 
 
 def warm_allocator() -> None:

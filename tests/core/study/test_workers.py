@@ -8,7 +8,6 @@ import warnings
 
 import joblib
 import numpy as np
-import numpy as np
 import pytest
 
 import planefit

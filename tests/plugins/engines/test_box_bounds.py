@@ -46,7 +46,11 @@ def random_rows(rng, count=48):
     s = records.new_scratch()[0]
     reach = 10.0 ** rng.uniform(-14, 4, count) * (rng.random(count) < 0.95)
     near = rng.choice([-1.0, 0.0, 1.0, 0.5, 3.0, -1e9], count)
-    r = near + rng.choice([-1, 0, 1, 0.3], count) * reach + rng.normal(size=count) * 10.0**-rng.integers(17)
+    r = (
+        near
+        + rng.choice([-1, 0, 1, 0.3], count) * reach
+        + rng.normal(size=count) * 10.0 ** -rng.integers(17)
+    )
     s["residual"][:count], s["reach"][:count] = r, reach
     # The moments only guide the choice, so even absurd ones must give a valid minorant.
     s["mean"][:count] = r + reach * rng.choice([rng.uniform(-1, 1), 0, 5, np.nan], count)
@@ -74,7 +78,9 @@ def test_a_row_s_minorant_stays_below_its_loss_on_the_whole_range(seed, p):
         for (f0, f1, f2), low, high in zip(
             [(1, 0, 0), *inside, (1, 0, 0)], ends, ends[1:], strict=False
         ):
-            least = least_of_quadratic(f0 - q0, f1 - q1, f2 - q2, max(low, -reach), min(high, reach))
+            least = least_of_quadratic(
+                f0 - q0, f1 - q1, f2 - q2, max(low, -reach), min(high, reach)
+            )
             assert least >= -16 * EPS * size
 
 
@@ -187,7 +193,9 @@ def true_objective(space, theta):
         norm = sum(abs(digits(x)) ** Decimal(nu) for x in exact(scales) * w) ** (1 / Decimal(nu))
     if not norm:
         return None
-    sizes = [abs(digits(r)) / norm for r in (exact(problem.points) - exact(frame.anchor)) @ w + level]
+    sizes = [
+        abs(digits(r)) / norm for r in (exact(problem.points) - exact(frame.anchor)) @ w + level
+    ]
     weights = np.ones(problem.n) if problem.sample_weight is None else problem.sample_weight
     criterion, weights = problem.aggregator, list(map(Decimal, weights))
     p = Decimal(criterion.p)
@@ -267,7 +275,9 @@ def awkward_problem(rng):
 
 def separable(rng, p):
     t = 10 ** rng.uniform(-1, 1)
-    return rng.choice([f"truncated:threshold={t},p={p}"] * 2 + [f"tukey:threshold={t}", f"huber:delta={t}"])
+    return rng.choice(
+        [f"truncated:threshold={t},p={p}"] * 2 + [f"tukey:threshold={t}", f"huber:delta={t}"]
+    )
 
 
 CRITERIA = {

@@ -1,4 +1,4 @@
-"""The box search as a whole: from a bad start, on the cases that halving cannot end, and in parallel."""
+"""The whole box search: from a bad start, on cases that halving cannot end, and in parallel."""
 
 import signal
 import threading

@@ -19,14 +19,15 @@ import planefit
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-# Nominal seconds of a search before it is worth starting threads, and sending its data to a cluster.
+# Nominal seconds of a search before it is worth starting threads, and sending its data to a
+# cluster.
 _THREADS_AFTER, _CLUSTER_AFTER = 0.02, 0.5
 # Seconds to wait for a task before the search looks at its time limit again.
 _PATIENCE = 0.05
 
 
 def _dask_client() -> Any:
-    """Return the client of joblib's Dask context, unless this is one of that cluster's own tasks."""
+    """Return the client of joblib's Dask context, unless this is one of the cluster's tasks."""
     # Such a context needs both modules, so neither is imported only to find that there is none.
     if "joblib" not in sys.modules or "distributed" not in sys.modules:
         return None

@@ -7,6 +7,7 @@ those rows are the kept ones, or indeed wherever the kept rows include u's suppo
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Cut:
 
 
 class Coverage:
-    """Where a cut closes a box. N is at most the largest of some linear pieces, taken one by one."""
+    """Where a cut closes a box. N is at most the largest of some pieces, taken one by one."""
 
     def __init__(self, space: Space, box: Record, root: float) -> None:
         self.centre, self.half = box["centre"][: space.width], box["half"][: space.width]
@@ -79,10 +80,17 @@ class Cuts:
     _tried: int = 0
     _spent: float = 0.0
 
+    @cached_property
+    def _first_work(self) -> float:
+        """The expected work of a regression. Cutting planes take far longer than the rest."""
+        criterion = self.criterion
+        direct = criterion.constant or (criterion.block and criterion.p == 1) or criterion.quantile
+        return work(300, 100 * criterion.n) * (1 if direct else 10 * self.space.width)
+
     @property
     def typical_work(self) -> float:
         """The work that a choice has cost so far. It falls as cuts are used again."""
-        return (self._spent + work(300, 100 * self.criterion.n)) / (self._tried + 1)
+        return (self._spent + self._first_work) / (self._tried + 1)
 
     def cover(self, factors: Floats, covers: Coverage) -> Mask | None:
         """Close a box for one choice, in which each residual counts times its factor.
@@ -108,7 +116,7 @@ class Cuts:
         start = space.change @ covers.centre
         for _ in range(0 if done else _DIRECTIONS if len(covers.pieces) > 2 else 1):
             piece = np.where(covered, -np.inf, covers.pieces @ covers.centre).argmax()
-            along = space.along(piece, start)
+            along = space.along(int(piece), start)
             if along @ start[1:] > 0 and not any(_same_line(along, cut, signed) for cut in own):
                 own.append(self._regress(factors, start, along))
                 if done := completes(own[-1]):

@@ -47,7 +47,7 @@ class Enumeration:
         return cls(space, meter, found) if monotone else None
 
     def is_hopeless(self, box: Record, allowance: float) -> bool:
-        """Say, from the kernel's count of the rows in doubt, whether `closes` is not worth a look."""
+        """Say, from the kernel's count of the rows in doubt, whether `closes` has no hope."""
         most = _MOST_COPIES if self.space.has_copies else 2 * _MAX_DEPTH
         return bool(box["doubt"] > most or self.cuts.typical_work > allowance)
 

@@ -25,7 +25,8 @@ from planefit_plugins.engines.search.boxes.settled import Settled
 NANOSECOND = 1e-9
 # The least and the most work between two pauses. At each, a stalled box may be closed otherwise.
 _SHORT_STRIDE, _LONG_STRIDE = 0.3e-3, 20e-3
-# A box has stalled once this much work has gone into it, and again each time that has grown so much.
+# A box has stalled once this much work has gone into it, and again each time that has grown so
+# much.
 _STALLED, _STALLED_AGAIN = 0.2e-3, 4.0
 # The work that enumeration may always have for a stalled box, and for one that cannot be halved.
 _ALLOWANCE, _LAST_ALLOWANCE = 2e-3, 50e-3
@@ -33,6 +34,8 @@ _ALLOWANCE, _LAST_ALLOWANCE = 2e-3, 50e-3
 _NORM_WORK = 50e-6
 # A descent that gains less than this share of the objective has only found other rounding.
 _LEAST_GAIN = 1e-12
+# So many better hyperplanes in one task are a sign of `creeping`.
+_CREEPING = 3
 # After a descent in vain, no hyperplane is tried for so many times its work.
 _REST = 6.0
 # Up to this many rows, a new incumbent descends all the way.
@@ -91,6 +94,7 @@ class Explorer:
         self.scratch = self.scratches[0]
         self.arrays = records.allocate(objective.rows, objective.linear, objective.table)
         self.stack = self.arrays.stack
+        self.improvements = 0
         self.stride = 4 * _SHORT_STRIDE
         #: The work done in Python, which the kernel's count includes.
         self.meter = Meter()
@@ -107,16 +111,24 @@ class Explorer:
         """Nominal seconds so far."""
         return float(self.scratch["work"]) * NANOSECOND
 
+    @property
+    def creeping(self) -> bool:
+        """Whether the descents keep falling short of a local optimum.
+
+        Depth first, each small box would then bring one more small gain. So the largest box that is
+        left comes next, and the small ones wait for an incumbent that closes them.
+        """
+        return self.improvements >= _CREEPING
+
     def run(self, stopped: Callable[[], bool]) -> Outcome:
         """Search the boxes until they are closed, the quota is spent or a flat is in the way."""
-        boxes, left = self.task.boxes, len(self.task.boxes)
-        pending = boxes[:0]
-        while left and not len(pending) and self.work < self.task.quota and not stopped():
-            left -= 1
-            self.begin(boxes[left])
+        boxes = self.task.boxes
+        while len(boxes) and self.work < self.task.quota and self.flat is None and not stopped():
+            self.begin(boxes[-1])
             self._walk(stopped)
-            pending = self._pending()
-        boxes = np.concatenate([boxes[:left], pending]) if self.cutoff > 0 else boxes[:0]
+            boxes = np.concatenate([boxes[:-1], self._pending()]) if self.cutoff > 0 else boxes[:0]
+            if self.creeping:
+                boxes = boxes[np.argsort(-boxes["depth"], kind="stable")]
         lowered = self.share < self.task.share
         return Outcome(boxes, self.work, self.cutoff, lowered, self.plane, self.flat)
 
@@ -136,7 +148,7 @@ class Explorer:
             event = walk(self.setups, self.scratches, *self.arrays)
             if event == records.FINISHED:
                 return
-            before = self.meter.total
+            before, best = self.meter.total, self.best
             if event == records.NEEDS_NORM:
                 self.bound_norm()
             elif event == records.FOUND:
@@ -150,8 +162,14 @@ class Explorer:
                 closed = self._close_stalled()
                 self.stride = _SHORT_STRIDE if closed else min(2 * self.stride, _LONG_STRIDE)
             scratch["work"] += (self.meter.total - before) / NANOSECOND
+            if self.best < best and self.creeping:
+                return
             if event == records.PAUSED:
-                if stopped() or self.work >= 2 * quota or (self.work >= quota and not self._stays()):
+                if (
+                    stopped()
+                    or self.work >= 2 * quota
+                    or (self.work >= quota and not self._stays())
+                ):
                     return
                 scratch["limit"] = scratch["work"] + self.stride / NANOSECOND
 
@@ -179,7 +197,7 @@ class Explorer:
         """Make every row active in the first boxes of the stack."""
         path = self.stack[:levels]
         path["start"] = path["sums"] = -1
-        path["folded"] = path["slack"] = path["beyond"] = 0
+        path["folded"], path["slack"], path["beyond"] = 0, 0.0, self.objective.beyond
         path["active"] = len(self.space.design)
 
     def bound_norm(self) -> None:
@@ -194,20 +212,21 @@ class Explorer:
         frame, before = self.space.frame, self.best
         steps = 50 if len(frame.design) <= _FULL_DESCENT else 2
         theta, root = descend(frame, self.space.change @ theta, self.meter, steps)
-        wanted = self.best * (1 - _LEAST_GAIN)
+        paid = self.objective.beyond * self.objective.height
+        wanted = self.best * (1 - _LEAST_GAIN) - paid
         if np.float64(root) ** self.setups["p"][0] < wanted:
             # Near a singular hyperplane a frame holds only rounding, so the user's data decide.
             self.meter.tick(40, 20 * frame.design.size)
             plane = frame.problem.repaired(frame.plane(theta))
             if plane is not None and (value := frame.problem.objective(plane)) < wanted:
-                self.plane = plane
-                self._set_cutoff(value, self.share)
+                self.plane, self.improvements = plane, self.improvements + 1
+                self._set_cutoff(value + paid, self.share)
         return self.best < before
 
     def _consider(self, theta: Floats, root: float) -> None:
         """Descend from a θ of the frame, if the p-th root of its loss is low enough."""
         if np.float64(root) ** self.setups["p"][0] < self.cutoff:
-            self._descend(np.linalg.solve(self.space.change, theta))
+            self._descend(np.asarray(np.linalg.solve(self.space.change, theta), dtype=np.float64))
 
     def _set_cutoff(self, best: float, share: float) -> None:
         self.best, self.share = best, share
@@ -226,7 +245,9 @@ class Explorer:
             return
         if self.best == before:
             gap = 4 * (1 - self.share)
-            self._set_cutoff(self.best, 1 - gap if gap < 0.9 else self.share / 4 * (self.share > 1e-3))
+            self._set_cutoff(
+                self.best, 1 - gap if gap < 0.9 else self.share / 4 * (self.share > 1e-3)
+            )
         # The boxes above it may close now, and are better bounded again than all their halves.
         self.scratch["level"] = root = self.scratch["root"]
         self.stack[root]["stage"] = NEW
@@ -245,7 +266,7 @@ class Explorer:
         return self._close_from(int(stalled[-1]), last=False)
 
     def _close_from(self, level: int, *, last: bool) -> bool:
-        """Close a box of the stack without halving it, or the largest one above it, by bisection."""
+        """Close a box of the stack without halving it, and then the largest one above it."""
         if not self._closes(level, last):
             return False
         failed = int(self.scratch["root"]) - 1
@@ -266,7 +287,7 @@ class Explorer:
         if not flats and (enumeration is None or enumeration.is_hopeless(box, allowance)):
             return False
         settled = Settled.of(space, box, self.objective.radius(self.cutoff), self.meter)
-        if len(settled.rows) < space.frame.problem.weights.kept:
+        if len(settled.rows) < self.setups["kept"][0]:
             return True
         if flats:
             known = (*self.task.flats, *([self.flat.members] if self.flat else []))

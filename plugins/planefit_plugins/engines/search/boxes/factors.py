@@ -49,7 +49,7 @@ def levels_of(problem: planefit.Problem) -> Indices | None:
 
 
 def _patterns(labels: Indices, flags: list[np.ndarray]) -> tuple[Indices, int]:
-    """Number the distinct patterns of a label and some flags. Return the numbers and their count."""
+    """Number the distinct patterns of a label and some flags. Also return their count."""
     for flag in flags:
         labels = 2 * labels + flag
         labels = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
@@ -66,7 +66,9 @@ def by_level(frame: planefit.Frame, labels: Indices, kept: Indices) -> Floats:
     width = design.shape[1]
     shrink = 1 / np.abs(design[:, :-1]).max(axis=1, keepdims=True)
     change = np.eye(width)
-    change[:-1, :count] = np.linalg.lstsq(design[:, :-1] * shrink, np.eye(count)[labels] * shrink)[0]
+    change[:-1, :count] = np.linalg.lstsq(design[:, :-1] * shrink, np.eye(count)[labels] * shrink)[
+        0
+    ]
     change[:-1, count:-1] = np.linalg.svd(change[:-1, :count])[0][:, count:]
     inside = np.zeros(len(design), dtype=bool)
     inside[kept] = True

@@ -3,6 +3,7 @@
 If enough rows to keep lie on such a flat, then under a residual with one axis the numerator and N
 vanish together at its normal, and no box around that normal can be closed. But those boxes keep
 rows of the flat only. So the problem on the flat, which has fewer columns, bounds them all.
+Under a threshold, the rows off the flat add their full cost to it.
 """
 
 from dataclasses import dataclass
@@ -39,8 +40,10 @@ class _Leading(planefit.OrderedAggregator):
 
 def has_flats(problem: planefit.Problem) -> bool:
     """Say whether the problem on a flat bounds the boxes that keep only its rows."""
-    if problem.axis is None or not problem.ordered or problem.penalty is not None:
+    if problem.axis is None or problem.penalty is not None:
         return False
+    if isinstance(problem.criterion, planefit.SeparableLoss):
+        return problem.criterion.threshold < np.inf
     return problem.weights.kept < problem.n
 
 
@@ -52,7 +55,7 @@ def _predictors(frame: planefit.Frame, rows: Indices) -> Floats:
 def flat_through(frame: planefit.Frame, rows: Indices) -> Flat | None:
     """Return the flat that `rows` span, unless it is the whole space."""
     problem = frame.problem
-    if len(rows) == problem.n or not _predictors(frame, rows[:1]).size:
+    if len(rows) in (0, problem.n) or not _predictors(frame, rows[:1]).size:
         return None
     # A few rows nearly always show that there is none.
     for some in (rows[:: max(1, len(rows) // _PROBE)], rows):
@@ -63,8 +66,9 @@ def flat_through(frame: planefit.Frame, rows: Indices) -> Flat | None:
     z = _predictors(frame, np.arange(problem.n))
     given = np.zeros(problem.n, dtype=bool)
     given[rows] = True
-    assert isinstance(problem.aggregator, planefit.OrderedAggregator)
-    criterion = _Leading(problem.aggregator.weights(problem.n))
+    criterion = problem.aggregator
+    if isinstance(criterion, planefit.OrderedAggregator):
+        criterion = _Leading(criterion.weights(problem.n))
     for members in (given | (np.abs(z @ axes[rank:].T).max(axis=1) <= _NEARLY), given):
         part = problem.on_rows(np.flatnonzero(members), criterion)
         if len(part.redundant) > len(problem.redundant):

@@ -53,13 +53,19 @@ class Objective:
     height: float
     #: The share of the incumbent's objective that rounding alone could keep any bound below it.
     least_gap: float
+    #: On a flat, the weight of the rows off it, which a threshold charges in full.
+    beyond: float
 
     @classmethod
-    def of(cls, frame: planefit.Frame, kept: Indices, tol: float) -> "Objective":
+    def of(cls, frame: planefit.Frame, kept: Indices, tol: float, beyond: float = 0) -> "Objective":
         """Return it for a frame about the incumbent, white on the rows `kept`."""
         problem, setups = frame.problem, np.zeros(1, dtype=records.SETUP)
         bound, setup = bound_for(problem), setups[0]
-        space = Space.of(frame, kept, intercept=bound == "sweep")
+        options = options_of(frame)
+        # Beyond every threshold only the penalty tells hyperplanes apart, and on the intercept's
+        # face it has no bound. But an intercept that is free can be moved to the rows.
+        escapes = not problem.ordered and options and options.penalty and not options.binds_level
+        space = Space.of(frame, kept, intercept=bound == "sweep" or bool(escapes))
         setup["width"], setup["levels"], setup["vectors"] = space.width, space.levels, _VECTORS
         setup["lengths"][: space.width] = 1.5 * space.lengths
         distances = np.abs(frame.design[:, -1]) / space.unit
@@ -67,7 +73,7 @@ class Objective:
         if isinstance(criterion := problem.criterion, planefit.SeparableLoss):
             table, height = _tabulate(criterion, setup, distances, tol)
             setup["threshold"] *= space.unit
-            setup["p"], losses = criterion.p, criterion.value(sizes)
+            setup["p"], losses = criterion.p, criterion.value(sizes) + beyond * height
         else:
             weights = problem.weights
             height, losses = float(weights.lambdas.max()), weights.value(sizes)
@@ -77,12 +83,12 @@ class Objective:
         setup["fold_noise"] = _FOLD_SIZE * np.median(space.noise[kept[:: 1 + len(kept) // 99]])
         _add_norm(space, setup)
         linear = np.zeros((2, 0, space.width))
-        if (options := options_of(frame)) is not None:
+        if options is not None:
             linear = _add_options(space, options, setup)
             losses += options.price(np.eye(space.width)[-1])
         gap = max(3 * (losses[1] / losses[0] - 1), 500 * setup["rounding"])
         least_gap = float(gap) if gap < 0.75 else 0.75
-        return cls(space, bound, setups, _rows(space, bound), linear, table, height, least_gap)
+        return cls(space, bound, setups, _rows(space, bound), linear, table, height, least_gap, beyond)
 
     @property
     def walk(self) -> Callable[..., int]:
@@ -103,9 +109,11 @@ class Objective:
         return float(objective**inverse / self.height**inverse * self.space.unit)
 
     def radius(self, objective: float) -> float:
-        """Under λ, bound the kept residuals of a hyperplane with N = 1 and a lower objective."""
-        kept = self.setups["kept"][0]
-        return self.root(objective / self.table[0, kept - 1]) * (1 + 1e-12) if kept else math.inf
+        """Bound the kept residuals of a hyperplane with N = 1 and a lower objective."""
+        criterion, kept = self.space.frame.problem.criterion, self.setups["kept"][0]
+        if isinstance(criterion, planefit.SeparableLoss):
+            return criterion.threshold * self.space.unit * (1 + 1e-12)
+        return self.root(objective / self.table[0, kept - 1]) * (1 + 1e-12)
 
 
 def _rows(space: Space, bound: Bound) -> Floats:
@@ -113,7 +121,9 @@ def _rows(space: Space, bound: Bound) -> Floats:
     rows = np.empty((space.width + 2, n))
     order = np.random.default_rng(0).permutation(n) if n > _SHUFFLED else np.arange(n)
     weights = 1.0 if problem.ordered else getattr(problem.criterion, "sample_weight")  # noqa: B009
-    for line, values in zip(rows, [*space.design.T, space.noise, np.broadcast_to(weights, n)], strict=True):
+    for line, values in zip(
+        rows, [*space.design.T, space.noise, np.broadcast_to(weights, n)], strict=True
+    ):
         values.take(order, out=line, mode="clip")
     if bound == "sweep":
         if problem.factors is not None:
@@ -154,7 +164,7 @@ def _add_factor(setup: records.Record, which: int, factor: Floats, errors: Float
     errors = np.sqrt((errors**2).sum(axis=0))
     if len(factor) > width:
         errors += 4 * factor.size * EPS * np.linalg.norm(factor, axis=0)
-        factor = np.linalg.qr(factor, mode="r")
+        factor = np.asarray(np.linalg.qr(factor, mode="r"))
     setup["factors"][which, : len(factor), :width] = factor
     setup["ranks"][which], setup["errors"][which, :width] = len(factor), errors
 

@@ -134,7 +134,8 @@ SCRATCH = np.dtype(
         ("work", np.float64),
         ("limit", np.float64),
         ("next_trial", np.float64),
-        # Whether `trial` is a θ that seems to beat the cutoff.
+        # Whether the present box's centre may be tried, and whether `trial` seems to be better.
+        ("may_try", np.intp),
         ("found", np.intp),
         ("trial", *_VECTOR),
         # Of the present box: its largest |θ_j|; affine functions above and below a norm, with

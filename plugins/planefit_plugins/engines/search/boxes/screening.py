@@ -113,7 +113,11 @@ def fold(
             scratch.reach[i] = 0.0
             scratch.votes[i] = rows[WEIGHT, start + some[i]]
         for a in range(width):
-            extent, column, packed = abs(box.centre[a]) + box.half[a], rows[a, start:], scratch.packed
+            extent, column, packed = (
+                abs(box.centre[a]) + box.half[a],
+                rows[a, start:],
+                scratch.packed,
+            )
             for i in range(size):
                 packed[a, i] = column[some[i]]
                 scratch.reach[i] += extent * abs(packed[a, i])

@@ -1,4 +1,4 @@
-"""Which rows a box may keep under λ, by their numbers, for the steps that run in Python."""
+"""Which rows a box may keep, by their numbers, for the steps that run in Python."""
 
 from dataclasses import dataclass
 
@@ -28,9 +28,12 @@ class Settled:
         sizes = np.abs(space.design @ centre)
         reach = np.abs(space.design) @ half + space.noise * (np.abs(centre) + half).max()
         low, high = np.fmax(sizes - reach, 0.0), np.fmin(sizes + reach, np.inf)
-        kept = space.frame.problem.weights.kept
         linear, errors = space.overestimators(box)
         largest = (linear @ centre + np.abs(linear) @ half + errors).max()
-        rows = np.flatnonzero(low <= np.fmin(np.partition(high, kept - 1)[kept - 1], radius * largest))
-        following = np.partition(low, kept)[kept] if kept < len(low) else np.inf
-        return cls(rows, low[rows], high[rows], high[rows] < following)
+        out, inside = radius * largest, 0.0
+        if space.frame.problem.ordered:
+            kept = space.frame.problem.weights.kept
+            out = np.fmin(np.partition(high, kept - 1)[kept - 1], out)
+            inside = np.partition(low, kept)[kept] if kept < len(low) else np.inf
+        rows = np.flatnonzero(~(low > out))
+        return cls(rows, low[rows], high[rows], high[rows] < inside)

@@ -8,7 +8,8 @@ import numpy as np
 
 from planefit_plugins.arrays import Floats, upper_median
 
-# An outlier lies this many typical residuals away, and a cluster has at least this share of the rows.
+# An outlier lies this many typical residuals away, and a cluster has at least this share of the
+# rows.
 _OUTLYING = 5.0
 _SHARE = 0.05
 # The shear must leave the inliers nearly white, and take at least half off the outliers' size.

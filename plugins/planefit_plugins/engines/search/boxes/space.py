@@ -69,7 +69,9 @@ class Space:
     @classmethod
     def _unchanged(cls, frame: planefit.Frame, intercept: bool) -> "Space":
         width = frame.design.shape[1]
-        noise = frame.rounding(np.ones(width)) + (width + 4) * EPS * np.abs(frame.design).sum(axis=1)
+        noise = frame.rounding(np.ones(width)) + (width + 4) * EPS * np.abs(frame.design).sum(
+            axis=1
+        )
         return cls(frame, np.eye(width), frame.design, noise, int(intercept), None, frame.unit)
 
     @property
@@ -200,6 +202,8 @@ class Space:
         if self.labels is not None:
             spans = np.array([reaches[self.labels == k].max() for k in range(self.levels)])
             spans = spans + 10 * _INDICATOR_ERROR * max(spans.max(), 1.0)
+        elif not problem.ordered:
+            spans += 1e-3 + (self.noise / factors).max() * max(spans[0], 1.0)
         else:
             # A better hyperplane is near each of its kept rows.
             kept = problem.weights.kept

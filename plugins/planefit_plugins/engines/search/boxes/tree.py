@@ -105,7 +105,7 @@ class Boxes:
         kept = ordinary_rows(problem, inliers(problem, problem.distances(context.incumbent)))
         with np.errstate(all="ignore"):
             frame = problem.conditioned(kept, about=context.incumbent)
-            self.objective = Objective.of(frame, kept, context.settings.tol)
+            self.objective = Objective.of(frame, kept, context.settings.tol, self._beyond())
             self.main = Front([self.objective.space.faces(self.objective.radius(search.target))])
         search.meter.tick(400, 40 * frame.design.size)
         self.framed_at = context.objective
@@ -114,6 +114,14 @@ class Boxes:
         self.scouts_only = False
         self.fronts: deque[Front] = deque()
         self.pipeline = Pipeline(perform, self.objective, context)
+
+    def _beyond(self) -> float:
+        """Return the weight of the rows off the flat, if a threshold charges for them."""
+        whole = self.search.problem
+        if whole.ordered or whole is self.problem:
+            return 0.0
+        weights = np.ones(whole.n) if whole.sample_weight is None else whole.sample_weight
+        return math.fsum(np.delete(weights, self.ids))
 
     def close(self) -> None:
         """Stop the tasks that are still running."""
@@ -173,12 +181,14 @@ class Boxes:
         return None
 
     def _open_tasks(self, pipeline: Pipeline[Task, Outcome]) -> None:
-        """Hand out boxes. Only the work so far decides how, so any number of workers gets the same."""
+        """Hand out boxes. The work so far decides how, and never the number of workers."""
         main, work = self.main, self.main.work + self.scouted
         quota = max(_QUOTA, _ROW_QUOTA * self.problem.n, min(_GROWTH * work, _LONG_QUOTA))
         window = min(1 + int(work / _QUOTA), max(_WINDOW, min(int(work), _WIDE_WINDOW)))
-        if not self.scout and work > _SCOUT_AFTER:
-            rung = self.scout.rung + _RUNG * (1 - self.scout.rung) if self.scout.rung else _FIRST_RUNG
+        if not self.scout and (work > _SCOUT_AFTER or self.scouts_only):
+            rung = (
+                self.scout.rung + _RUNG * (1 - self.scout.rung) if self.scout.rung else _FIRST_RUNG
+            )
             # The scout starts with the largest boxes, which show its pace best.
             boxes = np.concatenate([*main.stack, *main.out])
             self.scout = Front([boxes[np.argsort(-boxes["depth"], kind="stable")]], rung)

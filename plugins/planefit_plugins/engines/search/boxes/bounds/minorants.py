@@ -186,7 +186,13 @@ def chords(setup: Record, s: Record, count: int, table: Floats, growth: float) -
         start, end = look_up(setup, table, bottom)[0], look_up(setup, table, top)[0]
         slope = (end - start) / (top - bottom) if start < end and top < math.inf else 0.0
         s.gains[i] = bottom * look_up(setup, table, top * growth)[1] if top < math.inf else 0.0
-        s.q0[i], s.q1[i], s.q2[i], s.sizes[i], s.shares[i] = start, 0.0, 0.0, start, 1.0 * (low >= 1)
+        s.q0[i], s.q1[i], s.q2[i], s.sizes[i], s.shares[i] = (
+            start,
+            0.0,
+            0.0,
+            start,
+            1.0 * (low >= 1),
+        )
         s.votes[i] = (end - start) / (reach * reach + _SMALL) if high < math.inf else 0.0
         if slope == 0:
             continue

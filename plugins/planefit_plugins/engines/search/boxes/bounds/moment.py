@@ -40,8 +40,8 @@ from planefit_plugins.engines.search.boxes.records import (
 from planefit_plugins.engines.search.boxes.walk import choose_side, entry, next_box, swing
 
 # The moments that guide the minorants are those of a random corner, whose mean is `_LEAN` times the
-# box's lean and whose variance is shrunk by `_SPREAD`. Each test moves the lean by `_LEARNING` of the
-# way to the worst x that it found. All three were tuned on generated data.
+# box's lean and whose variance is shrunk by `_SPREAD`. Each test moves the lean by `_LEARNING` of
+# the way to the worst x that it found. All three were tuned on generated data.
 _LEAN = 0.7
 _SPREAD = 0.9
 _LEARNING = 0.4
@@ -190,7 +190,7 @@ def _test(
     """
     width, d, p, need = setup.width, setup.width - 1, setup.p, setup.kept - box.folded
     folded = _start_form(setup, s, box, sums)
-    growth = math.inf if setup.kept or setup.cells == 0 and p == 2 else (s.largest / s.least) ** p
+    growth = math.inf if setup.kept or (setup.cells == 0 and p == 2) else (s.largest / s.least) ** p
     for first in range(0, count, BLOCK):
         at, size = max(box.start, 0) + first, min(BLOCK, count - first)
         _moments(setup, s, box, rows, at, size)
@@ -257,10 +257,8 @@ def _screen(
     if setup.kept:
         out = screening.ranked(s, buffer, HIGH, count, need - 1)
         inside = screening.ranked(s, buffer, LOW, count, need)
-        if out < inside:
-            tau = min(2 * out, (out + inside) / 2)
-        else:
-            tau = min(max(box.tau, inside), out)
+        # If no row is in doubt, any τ in the gap between the kept and the trimmed is exact.
+        tau = min(2 * out, (out + inside) / 2) if out < inside else min(max(box.tau, inside), out)
         box.tau = tau if 1e-100 < tau < 1e100 else box.tau
     elif setup.cells == 0:
         inside = setup.threshold * s.least * (1 - setup.rounding)
@@ -378,6 +376,6 @@ def walk(
         due = widest < 0.05 and box.depth % setup.width == 0
         if due or s.unsettled <= _UNSETTLED * box.active or box.active + box.folded == setup.kept:
             screening.ranges(setup, s, box, rows, buffer, 0)
-            if s.work >= s.next_trial and (due or 2 * box.doubt < everything.shape[1]):
+            if s.may_try and (due or 2 * box.doubt < everything.shape[1]):
                 _try_centre(setup, s, box, rows, sums, table, buffer)
             _screen(setup, s, box, rows, arena, sums, buffer, order)

@@ -56,9 +56,12 @@ def prepare(setup: Record, scratch: Record, box: Record, linear: Floats, terms: 
         count += 2
     scratch.constraints = count
     scratch.work += 60 + 30 * (count + setup.coefficients) + 3 * width * setup.ranks[0]
+    scratch.may_try = scratch.work >= scratch.next_trial
     for k in range(count):
         if swing(terms[k], width) < terms[k, d] < math.inf:
             return True
+        # Just beyond an active constraint every hyperplane is better, so such a centre is no use.
+        scratch.may_try &= terms[k, d] <= 0
 
     enclose_dual_norm(setup, scratch, box)
     scratch.least_penalty = scratch.penalty = 0.0
@@ -160,5 +163,7 @@ def choose_multipliers(setup: Record, scratch: Record, terms: Floats, gain: floa
         for a in range(width):
             scratch.added[a] += multiplier * term[a]
         error = setup.rounding * (abs(term[d]) + swing(term, width))
-        scratch.added[d] -= abs(multiplier) * (error + (0.0 if k < scratch.constraints else term[_ERROR]))
+        scratch.added[d] -= abs(multiplier) * (
+            error + (0.0 if k < scratch.constraints else term[_ERROR])
+        )
     scratch.work += 20 * count + 10 * crossing * width

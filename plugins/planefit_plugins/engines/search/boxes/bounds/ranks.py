@@ -148,9 +148,15 @@ def _mix(s: Record, width: int) -> None:
 
 @kernel
 def _linearise(
-    setup: Record, s: Record, box: Record, rows: Floats, table: Floats, buffer: Floats, order: Indices
+    setup: Record,
+    s: Record,
+    box: Record,
+    rows: Floats,
+    table: Floats,
+    buffer: Floats,
+    order: Indices,
 ) -> None:
-    """Set the form to a minorant of the falling part. Leave the rows in their order at the centre."""
+    """Set the form to a minorant of the falling part. Leave the rows ordered as at the centre."""
     p, count, d, scale = setup.p, box.active, setup.width - 1, 1 / box.tau
     noise, largest = rows[NOISE, max(box.start, 0) :], 0.0
     for i in range(count):
@@ -293,7 +299,11 @@ def walk(
         box.stage = DONE
         if prepare(setup, s, box, linear, terms):
             continue
-        rows, count, need = everything if box.start < 0 else arena, box.active, setup.kept - box.folded
+        rows, count, need = (
+            everything if box.start < 0 else arena,
+            box.active,
+            setup.kept - box.folded,
+        )
         screening.ranges(setup, s, box, rows, buffer, 0)
         # No kept row is further than τ, anywhere in the box.
         out = screening.ranked(s, buffer, HIGH, count, need - 1)
@@ -301,7 +311,7 @@ def walk(
         if _closes(setup, s, box, rows, terms, table, buffer, order):
             continue
         norm = s.lower[setup.width - 1]
-        if s.work >= s.next_trial and box.depth % 2 == 0 and norm > 0 and out == box.tau:
+        if s.may_try and box.depth % 2 == 0 and norm > 0 and out == box.tau:
             value = _criterion(setup, s, box, table, buffer, order, CENTRE)
             if value < _power(setup.cutoff * norm / box.tau, setup.p) * (1 - s.penalty):
                 s.found = 1

@@ -104,11 +104,22 @@ def _shrink(setup: Record, s: Record, box: Record, spare: int) -> None:
 
 @kernel
 def _screen(
-    setup: Record, s: Record, box: Record, rows: Floats, arena: Floats, buffer: Floats, order: Indices
+    setup: Record,
+    s: Record,
+    box: Record,
+    rows: Floats,
+    arena: Floats,
+    buffer: Floats,
+    order: Indices,
 ) -> None:
     """Drop the rows that are never within the radius, and count those that always are."""
     start, active, folded = max(box.start, 0), 0, 0
-    centre, reach, levels, weights = buffer[CENTRE], buffer[REACH], rows[0, start:], rows[WEIGHT, start:]
+    centre, reach, levels, weights = (
+        buffer[CENTRE],
+        buffer[REACH],
+        rows[0, start:],
+        rows[WEIGHT, start:],
+    )
     outer, inner = setup.cutoff * s.largest * (1 + 8 * EPS), setup.cutoff * s.least
     for i in range(box.active):
         level = int(levels[i])
@@ -164,7 +175,7 @@ def walk(
             s.added[level] = setup.levels == 1 or s.most[level] < s.scores[level]
 
         # Now and then, a box that is nearly closed has its centre tried, with the best intercepts.
-        if s.work >= s.next_trial and 8 * spare < setup.kept and box.depth % 4 == 0:
+        if s.may_try and 8 * spare < setup.kept and box.depth % 4 == 0:
             norm = s.lower[setup.width - 1]
             if _count(setup, s, box, rows, buffer, setup.cutoff * norm, 0.0, -1.0) >= setup.kept:
                 s.found = norm > 0
