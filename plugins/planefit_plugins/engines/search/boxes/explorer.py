@@ -28,7 +28,8 @@ _SHORT_STRIDE, _LONG_STRIDE = 0.3e-3, 20e-3
 # A box has stalled once this much work has gone into it, and again each time that has grown so
 # much.
 _STALLED, _STALLED_AGAIN = 0.2e-3, 4.0
-# The work that enumeration may always have for a stalled box, and for one that cannot be halved.
+# The least work that enumeration has for a stalled box if there is no debt, and for one that cannot
+# be halved.
 _ALLOWANCE, _LAST_ALLOWANCE = 2e-3, 50e-3
 # The work of bounding a norm in Python.
 _NORM_WORK = 50e-6
@@ -36,8 +37,11 @@ _NORM_WORK = 50e-6
 _LEAST_GAIN = 1e-12
 # So many better hyperplanes in one task are a sign of `creeping`.
 _CREEPING = 3
-# After a descent in vain, no hyperplane is tried for so many times its work.
-_REST = 6.0
+# Descents and enumerations that are in vain may take this share of the work.
+_CREDIT_SHARE = 0.1
+# One that closes a box adds so many times its work to the task's quota, since its cuts may serve
+# again, but not beyond so many nominal seconds.
+_REWARD, _MOST_QUOTA = 4.0, 0.3
 # Up to this many rows, a new incumbent descends all the way.
 _FULL_DESCENT = 3000
 # Past its quota, a task still ends a subtree that has no more than this share of the rows, since
@@ -57,6 +61,8 @@ class Task:
     quota: float
     #: The rows of each flat that has been searched already.
     flats: tuple[Mask, ...] = ()
+    #: The work that may go into descents and enumerations in vain, or the debt from them.
+    credit: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,7 @@ class Outcome:
     plane: planefit.Plane | None
     #: A flat that must be searched before the last of the boxes can be closed.
     flat: Flat | None
+    credit: float
 
 
 def perform(objective: Objective, task: Task, stopped: Callable[[], bool] = bool) -> Outcome:
@@ -86,7 +93,7 @@ class Explorer:
 
     def __init__(self, objective: Objective, task: Task) -> None:
         self.objective, self.space, self.task = objective, objective.space, task
-        self.best, self.share = task.objective, task.share
+        self.best, self.share, self.quota = task.objective, task.share, task.quota
         self.plane: planefit.Plane | None = None
         self.flat: Flat | None = None
         self.setups = objective.setups.copy()
@@ -99,7 +106,19 @@ class Explorer:
         #: The work done in Python, which the kernel's count includes.
         self.meter = Meter()
         self.enumeration = Enumeration.of(self.space, self.meter, self._consider)
+        self.wasted = 0.0
+        self._waste(0.0)
         objective.set_cutoff(self.setups, self.cutoff)
+
+    @property
+    def credit(self) -> float:
+        """The work that may still be wasted."""
+        return self.task.credit + _CREDIT_SHARE * self.work - self.wasted
+
+    def _waste(self, work: float) -> None:
+        """Count work in vain. While that leaves a debt, the kernel tries no hyperplane."""
+        self.wasted += work
+        self.scratch["next_trial"] = (self.wasted - self.task.credit) / _CREDIT_SHARE / NANOSECOND
 
     @property
     def cutoff(self) -> float:
@@ -123,14 +142,14 @@ class Explorer:
     def run(self, stopped: Callable[[], bool]) -> Outcome:
         """Search the boxes until they are closed, the quota is spent or a flat is in the way."""
         boxes = self.task.boxes
-        while len(boxes) and self.work < self.task.quota and self.flat is None and not stopped():
+        while len(boxes) and self.work < self.quota and self.flat is None and not stopped():
             self.begin(boxes[-1])
             self._walk(stopped)
             boxes = np.concatenate([boxes[:-1], self._pending()]) if self.cutoff > 0 else boxes[:0]
             if self.creeping:
                 boxes = boxes[np.argsort(-boxes["depth"], kind="stable")]
         lowered = self.share < self.task.share
-        return Outcome(boxes, self.work, self.cutoff, lowered, self.plane, self.flat)
+        return Outcome(boxes, self.work, self.cutoff, lowered, self.plane, self.flat, self.credit)
 
     def begin(self, box: records.Record) -> None:
         """Make a box the root of the stack, with all the rows active."""
@@ -142,7 +161,7 @@ class Explorer:
 
     def _walk(self, stopped: Callable[[], bool]) -> None:
         """Run the kernel from the root of the stack, and answer what it asks."""
-        walk, scratch, quota = self.objective.walk, self.scratch, self.task.quota
+        walk, scratch = self.objective.walk, self.scratch
         scratch["limit"] = scratch["work"] + self.stride / NANOSECOND
         while self.cutoff > 0 and self.flat is None:
             event = walk(self.setups, self.scratches, *self.arrays)
@@ -154,22 +173,21 @@ class Explorer:
             elif event == records.FOUND:
                 scratch["found"] = 0
                 if not self._descend(scratch["trial"][: self.space.width]):
-                    rest = _REST * (self.meter.total - before)
-                    scratch["next_trial"] = scratch["work"] + rest / NANOSECOND
+                    self._waste(self.meter.total - before)
             elif event == records.FINEST:
                 self._at_finest()
             else:
-                closed = self._close_stalled()
+                closed, spent = self._close_stalled(), self.meter.total - before
+                self._waste(0.0 if closed else spent)
+                self.quota = max(
+                    min(self.quota + _REWARD * spent * closed, _MOST_QUOTA), self.quota
+                )
                 self.stride = _SHORT_STRIDE if closed else min(2 * self.stride, _LONG_STRIDE)
             scratch["work"] += (self.meter.total - before) / NANOSECOND
             if self.best < best and self.creeping:
                 return
             if event == records.PAUSED:
-                if (
-                    stopped()
-                    or self.work >= 2 * quota
-                    or (self.work >= quota and not self._stays())
-                ):
+                if stopped() or (self.work >= self.quota and not self._stays()):
                     return
                 scratch["limit"] = scratch["work"] + self.stride / NANOSECOND
 
@@ -177,7 +195,7 @@ class Explorer:
         """Confine the walk to the largest subtree with few rows. Say whether it is worth ending."""
         n, active = len(self.space.design), self.stack["active"][: self.scratch["level"] + 1]
         few = np.flatnonzero(active <= _FEW_ROWS * n)
-        if n < _FULL_DESCENT or not len(few):
+        if n < _FULL_DESCENT or not len(few) or self.work >= 2 * self.quota:
             return False
         self.scratch["root"] = few[0]
         return True
@@ -281,7 +299,7 @@ class Explorer:
         """Say whether a flat or enumeration closes a box. A new flat is noted, to be searched."""
         box, space = self.stack[level], self.space
         flats = has_flats(space.frame.problem) and (last or space.may_be_vertical(box))
-        allowance = _LAST_ALLOWANCE if last else _ALLOWANCE
+        allowance = _LAST_ALLOWANCE if last else max(self.credit, _ALLOWANCE * (self.credit > 0))
         allowance += (self.scratch["work"] - box["entered"]) * NANOSECOND
         enumeration = self.enumeration if self.flat is None else None
         if not flats and (enumeration is None or enumeration.is_hopeless(box, allowance)):

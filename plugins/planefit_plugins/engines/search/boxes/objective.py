@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -32,7 +32,9 @@ def bound_for(problem: planefit.Problem) -> Bound:
     """Return the module of `bounds` that is tightest for a criterion's structure."""
     if not problem.ordered or problem.weights.head.constant:
         return "moment"
-    return "sweep" if problem.weights.quantile and problem.penalty is None else "ranks"
+    # The sweep has no multipliers, which a penalty needs. The last rank is convex, and has cuts.
+    inner = problem.weights.quantile and problem.weights.kept < problem.n
+    return "sweep" if inner and problem.penalty is None else "ranks"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ class Objective:
     beyond: float
 
     @classmethod
-    def of(cls, frame: planefit.Frame, kept: Indices, tol: float, beyond: float = 0) -> "Objective":
+    def of(cls, frame: planefit.Frame, kept: Indices, tol: float, beyond: float = 0) -> Self:
         """Return it for a frame about the incumbent, white on the rows `kept`."""
         problem, setups = frame.problem, np.zeros(1, dtype=records.SETUP)
         bound, setup = bound_for(problem), setups[0]
@@ -67,12 +69,13 @@ class Objective:
         escapes = not problem.ordered and options and options.penalty and not options.binds_level
         space = Space.of(frame, kept, intercept=bound == "sweep" or bool(escapes))
         setup["width"], setup["levels"], setup["vectors"] = space.width, space.levels, _VECTORS
-        setup["lengths"][: space.width] = 1.5 * space.lengths
+        setup["lengths"][: space.width], setup["first_order"] = space.lengths, bound == "sweep"
         distances = np.abs(frame.design[:, -1]) / space.unit
         sizes = np.array([distances, distances + space.noise / space.unit])
         if isinstance(criterion := problem.criterion, planefit.SeparableLoss):
             table, height = _tabulate(criterion, setup, distances, tol)
             setup["threshold"] *= space.unit
+            setup["capped"] = criterion.threshold < math.inf
             setup["p"], losses = criterion.p, criterion.value(sizes) + beyond * height
         else:
             weights = problem.weights
@@ -88,7 +91,9 @@ class Objective:
             losses += options.price(np.eye(space.width)[-1])
         gap = max(3 * (losses[1] / losses[0] - 1), 500 * setup["rounding"])
         least_gap = float(gap) if gap < 0.75 else 0.75
-        return cls(space, bound, setups, _rows(space, bound), linear, table, height, least_gap, beyond)
+        return cls(
+            space, bound, setups, _rows(space, bound), linear, table, height, least_gap, beyond
+        )
 
     @property
     def walk(self) -> Callable[..., int]:

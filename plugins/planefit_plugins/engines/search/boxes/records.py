@@ -28,6 +28,8 @@ BLOCK = 256
 RANK = 4
 #: The cells into which the sweep cuts the range of an intercept.
 BINS = 64
+#: The most cuts on one box, for each entry of θ.
+CUTS = 3
 
 _VECTOR = (np.float64, (MAX_WIDTH,))
 _MATRIX = (np.float64, (MAX_WIDTH, MAX_WIDTH))
@@ -86,11 +88,15 @@ SETUP = np.dtype(
         # The first `levels` entries of θ are intercepts, with a range of their own and no face.
         ("levels", np.intp),
         ("p", np.float64),
+        # Whether the bound's error is in proportion to a box's width, rather than to its square.
+        ("first_order", np.intp),
         # Under λ, the last rank with a weight and the number of ranks before the first. Under a
         # separable loss both are 0, and distances are measured in units of `threshold`.
         ("kept", np.intp),
         ("skipped", np.intp),
         ("threshold", np.float64),
+        # Whether the loss is constant beyond it. If not, it is only a typical distance.
+        ("capped", np.intp),
         # A loss's table has `cells` knots in each octave from 2^`octave` on. With no cells, the
         # loss is min(ε^p, 1).
         ("cells", np.intp),
@@ -158,10 +164,16 @@ SCRATCH = np.dtype(
         ("affine", *_VECTOR),
         ("left", *_VECTOR),
         ("added", *_VECTOR),
-        ("mixed", *_VECTOR),
-        ("tried", *_VECTOR),
         ("factor", *_MATRIX),
         ("vectors", np.float64, (MAX_WIDTH, RANK)),
+        # The linear program of `bounds.multipliers`: the lines of `terms` in use, its scale, the
+        # basis with its values and inverse, and the x at which the bound is least.
+        ("lines", np.intp),
+        ("unit", np.float64),
+        ("basis", np.intp, (MAX_WIDTH,)),
+        ("values", *_VECTOR),
+        ("inverse", *_MATRIX),
+        ("worst", *_VECTOR),
         # An estimate of the form's least value, and how much halving each entry of θ would gain.
         ("surplus", np.float64),
         ("scores", *_VECTOR),
@@ -182,6 +194,9 @@ SCRATCH = np.dtype(
 # After the design's columns, a row has these two: a bound on the rounding error of its residual
 # for |θ| ≤ 1, and its weight.
 NOISE, WEIGHT = -2, -1
+# After its affine function, a line of `Arrays.terms` has its rounding error, its size, the range of
+# its multiplier, and the multiplier.
+ERROR, SIZE, LEAST, MOST, MULTIPLIER = range(-5, 0)
 # The lines of `Arrays.buffer`.
 CENTRE, REACH, LOW, HIGH, KEYS, BASES, SLOPES, PULLS, RISES, STEPS, KNOTS, FALLS, AREAS = range(13)
 
@@ -201,7 +216,7 @@ class Arrays(NamedTuple):
     arena: Floats
     #: (levels of the stack, width, width): the sums of folded rows.
     sums: Floats
-    #: (k + 3, width + 4): the constraints and coefficients on the present box: see `multipliers`.
+    #: The constraints, coefficients and cuts on the present box: see `bounds.multipliers`.
     terms: Floats
     #: (lines, n) and (2, n): room for the active rows.
     buffer: Floats
@@ -226,7 +241,7 @@ def allocate(rows: Floats, linear: Floats, table: Floats) -> Arrays:
         stack=np.empty(levels, dtype=BOX),
         arena=np.empty((width + 2, int(2.4 * n) + 2100)),
         sums=np.empty((levels, width, width)),
-        terms=np.zeros((linear.shape[1] + 3, width + 4)),
+        terms=np.zeros((linear.shape[1] + 3 + CUTS * width, width + 5)),
         buffer=np.empty((AREAS + 1, n)),
         order=np.empty((2, n), dtype=np.intp),
     )

@@ -112,7 +112,9 @@ class Boxes:
         self.share = 1 - max(context.settings.tol / 2, self.objective.least_gap)
         self.scout, self.scouted = Front([], 0.0), 0.0
         self.scouts_only = False
-        self.fronts: deque[Front] = deque()
+        #: Each open task's front and credit, and the credit that none of them holds.
+        self.fronts: deque[tuple[Front, float]] = deque()
+        self.credit = 0.0
         self.pipeline = Pipeline(perform, self.objective, context)
 
     def _beyond(self) -> float:
@@ -165,7 +167,8 @@ class Boxes:
         self._open_tasks(self.pipeline)
         if (outcome := self.pipeline.first()) is None:
             return None
-        front = self.fronts.popleft()
+        front, credit = self.fronts.popleft()
+        self.credit += outcome.credit - min(credit, 0.0)
         if outcome.plane is not None:
             search.offer(outcome.plane)
         front.merge(outcome)
@@ -198,9 +201,12 @@ class Boxes:
             front = self.scout if self.scouts_only or (due and self.scout.stack) else main
             if not front.stack:
                 break
-            share = self.share * front.rung
-            pipeline.add(Task(front.take(room), self.search.target, share, quota, flats), work)
-            self.fronts.append(front)
+            # A credit goes to one task, and a debt holds back all of them.
+            share, credit = self.share * front.rung, self.credit
+            self.credit = min(credit, 0.0)
+            task = Task(front.take(room), self.search.target, share, quota, flats, credit)
+            pipeline.add(task, work)
+            self.fronts.append((front, credit))
 
     def _begin_flat(self, flat: Flat) -> None:
         ids = self.ids[flat.members]

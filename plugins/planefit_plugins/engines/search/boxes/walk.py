@@ -18,9 +18,9 @@ from planefit_plugins.engines.search.boxes.records import (
 )
 
 # Python bounds a norm anew once the gap of the inherited bounds passes this share of N × Σ half²,
-# which is the order of the other errors. It does so at most once in so many halvings.
-_NORM_GAP = 0.01
-_NORM_LEVELS = 3
+# or of N × Σ half, whichever is the order of the other errors. Between two times, a box is halved
+# about once on each side.
+_NORM_GAP = 0.02
 # The share of its lean that a side keeps when it is halved.
 _INHERITED_LEAN = 0.7
 
@@ -56,10 +56,10 @@ def next_box(setup: Record, scratch: Record, stack: Records) -> int:
     for j in range(setup.width):
         scratch.size = max(scratch.size, abs(box.centre[j]) + box.half[j])
         value += box.norm[j] * box.centre[j]
-        extent += box.half[j] * box.half[j]
+        extent += box.half[j] if setup.first_order else box.half[j] * box.half[j]
     if setup.ranks[DUAL_NORM] == 0:
         loose = box.norm_gap > _NORM_GAP * value * min(extent, 4.0)
-        if box.norm_depth < 0 or (loose and box.depth >= box.norm_depth + _NORM_LEVELS):
+        if box.norm_depth < 0 or (loose and box.depth >= box.norm_depth + setup.width):
             return NEEDS_NORM
     return GO
 

@@ -16,14 +16,10 @@ import numpy as np
 from planefit_plugins.arrays import EPS, Floats, Indices
 from planefit_plugins.engines.compiled import kernel, summing_kernel
 from planefit_plugins.engines.search.boxes import screening
-from planefit_plugins.engines.search.boxes.bounds import minorants
+from planefit_plugins.engines.search.boxes.bounds import minorants, multipliers
 from planefit_plugins.engines.search.boxes.bounds.cube import add_affine, affine_part, is_positive
-from planefit_plugins.engines.search.boxes.bounds.multipliers import (
-    add_ridge,
-    choose_multipliers,
-    prepare,
-)
 from planefit_plugins.engines.search.boxes.bounds.norms import subtract_norm
+from planefit_plugins.engines.search.boxes.bounds.options import add_ridge, prepare
 from planefit_plugins.engines.search.boxes.records import (
     BLOCK,
     CENTRE,
@@ -220,8 +216,9 @@ def _test(
         price = setup.cutoff
     if s.constraints + setup.coefficients:
         add_ridge(setup, s, terms, price)
-        affine_part(s.form[:], s.left[:], width)
-        choose_multipliers(setup, s, terms, price)
+        affine_part(s.form[:], s.affine[:], width)
+        multipliers.start(setup, s, terms, price)  # its one cut is the line of zeros
+        multipliers.optimise(setup, s, terms)
         add_affine(s.form[:], s.added[:], width)
     closed = is_positive(setup, s)
 
@@ -253,7 +250,10 @@ def _screen(
     low, high, count, start = buffer[LOW], buffer[HIGH], box.active, max(box.start, 0)
     need = setup.kept - box.folded
     # A row wholly above `out` is trimmed, and one wholly below `inside` is kept.
-    out, inside = setup.threshold * s.largest * (1 + setup.rounding), 0.0
+    out, inside = (
+        setup.threshold * s.largest * (1 + setup.rounding) if setup.capped else math.inf,
+        0.0,
+    )
     if setup.kept:
         out = screening.ranked(s, buffer, HIGH, count, need - 1)
         inside = screening.ranked(s, buffer, LOW, count, need)

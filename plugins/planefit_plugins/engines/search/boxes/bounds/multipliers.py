@@ -1,169 +1,172 @@
-"""What the constraints and the penalty add to the bound of a box.
+"""The multipliers that raise an affine minorant the most over a box, by the simplex method.
 
-Each constraint gives an affine s(x) that is not positive wherever it is met, so μ·s may be added to
-a minorant for any μ ≥ 0. An ℓ1 penalty is the greatest μ·s over |μ| ≤ α. Any multipliers are
-valid. Good ones cancel the slope that pushes against an active constraint, and without them the
-boxes along it would never close.
+Each line of `terms` is an affine function s_k with a multiplier μ_k:
 
-A line of `terms` holds an affine function, and in its last four places the fields below. The
-constraints come first, and then the penalised coefficients.
+- a constraint is not positive wherever it is met, so it may be added for any μ ≥ 0;
+- an ℓ1 penalty is the greatest μ·s over |μ| ≤ α;
+- a *cut* lies below a convex function, and so does any mix of cuts with Σ μ = 1.
+
+Any such μ is valid, so nothing here needs to be exact but the last sum. The best μ maximises the
+least of base + Σ μ_k s_k on the cube. That is the linear program
+
+    maximise Σ μ_k s_k(0) − Σ_a (u_a + w_a)   where   slope_a(base + Σ μ_k s_k) = u_a − w_a,
+
+with u, w ≥ 0, one row for each side and one for the mix. Its dual solution is the worst x. Without
+good multipliers, the boxes along an active constraint or a kink would never close.
 """
 
 import math
 
 from planefit_plugins.arrays import Floats
 from planefit_plugins.engines.compiled import kernel
-from planefit_plugins.engines.search.boxes.bounds.norms import enclose, enclose_dual_norm
 from planefit_plugins.engines.search.boxes.records import (
-    OUTSIDE_ACROSS,
-    OUTSIDE_ALONG,
-    WITHIN_ACROSS,
-    WITHIN_ALONG,
+    ERROR,
+    LEAST,
+    MOST,
+    MULTIPLIER,
+    SIZE,
     Record,
 )
-from planefit_plugins.engines.search.boxes.walk import restrict, rounding_of, swing
+from planefit_plugins.engines.search.boxes.walk import swing
 
-# A coefficient's rounding error, the range that the multiplier may take, and the multiplier.
-_ERROR, _LEAST, _MOST, _MULTIPLIER = -4, -3, -2, -1
-# Rounds of least squares, which find several multipliers together before each is set exactly.
-_SWEEPS = 40
-
-
-@kernel
-def prepare(setup: Record, scratch: Record, box: Record, linear: Floats, terms: Floats) -> bool:
-    """Bound N, the constraints and the penalty on a box. Say whether they alone close it."""
-    width, d, count = setup.width, setup.width - 1, setup.inequalities
-    for k in range(count):
-        restrict(linear[0, k], box, width, terms[k])
-        terms[k, d] -= rounding_of(linear[1, k], box, width)
-    if setup.ranks[WITHIN_ACROSS]:
-        # cos·‖w across‖ − sin·|w along| ≤ 0. The factors hold the cosine and the sine.
-        enclose(setup, scratch, box, WITHIN_ACROSS)
-        for a in range(width):
-            terms[count, a] = scratch.lower[a]
-        enclose(setup, scratch, box, WITHIN_ALONG)
-        for a in range(width):
-            terms[count, a] -= scratch.upper[a]
-        count += 1
-    if setup.ranks[OUTSIDE_ACROSS]:
-        # ±sin·(w along) − cos·‖w across‖ ≤ 0.
-        enclose(setup, scratch, box, OUTSIDE_ACROSS)
-        restrict(setup.factors[OUTSIDE_ALONG, 0], box, width, scratch.affine[:])
-        scratch.upper[d] += rounding_of(setup.errors[OUTSIDE_ALONG], box, width)
-        for a in range(width):
-            terms[count, a] = scratch.affine[a] - scratch.upper[a]
-            terms[count + 1, a] = -scratch.affine[a] - scratch.upper[a]
-        count += 2
-    scratch.constraints = count
-    scratch.work += 60 + 30 * (count + setup.coefficients) + 3 * width * setup.ranks[0]
-    scratch.may_try = scratch.work >= scratch.next_trial
-    for k in range(count):
-        if swing(terms[k], width) < terms[k, d] < math.inf:
-            return True
-        # Just beyond an active constraint every hyperplane is better, so such a centre is no use.
-        scratch.may_try &= terms[k, d] <= 0
-
-    enclose_dual_norm(setup, scratch, box)
-    scratch.least_penalty = scratch.penalty = 0.0
-    for k in range(setup.coefficients):
-        # A coefficient is a linear function over N, so it is no smaller than that over the largest.
-        term, line = terms[count + k], setup.inequalities + k
-        restrict(linear[0, line], box, width, term)
-        for a in range(width):
-            term[a] /= scratch.largest
-        term[_ERROR] = rounding_of(linear[1, line], box, width) / scratch.largest
-        least = abs(term[d]) - swing(term, width) - term[_ERROR]
-        if least > 0:
-            scratch.least_penalty += setup.alpha * least * (least if setup.degree == 2 else 1.0)
-        size = abs(term[d]) * scratch.largest / scratch.lower[d]
-        scratch.penalty += setup.alpha * size * (size if setup.degree == 2 else 1.0)
-    scratch.least_penalty *= 1 - setup.rounding
-    return bool(1 < scratch.least_penalty < math.inf)
+# A gain or a pivot below this share of its column's size is taken to be 0.
+_TOLERANCE = 1e-9
+# A constraint may outweigh the base this many times, which is enough to show that none is met.
+_HEAVIEST = 1e6
 
 
 @kernel
-def add_ridge(setup: Record, scratch: Record, terms: Floats, gain: float) -> None:
-    """Add gain × (an ℓ2 penalty, if there is one, less the least of any penalty) to the form."""
-    width, d = setup.width, setup.width - 1
-    scratch.form[d, d] -= gain * scratch.least_penalty
-    scratch.magnitude += gain * scratch.least_penalty
-    for k in range(setup.coefficients if setup.degree == 2 else 0):
-        term = terms[scratch.constraints + k]
-        for a in range(width):
-            for b in range(width):
-                scratch.form[a, b] += gain * setup.alpha * term[a] * term[b]
-        size = abs(term[d]) + swing(term, width)
-        scratch.form[d, d] -= gain * setup.alpha * 2 * size * term[_ERROR]
-        scratch.magnitude += gain * setup.alpha * size * size
+def start(setup: Record, s: Record, terms: Floats, gain: float) -> None:
+    """Begin with the base `s.affine`, and with the line after the options as the only cut.
 
-
-@kernel
-def _move(term: Floats, left: Floats, width: int, step: float) -> None:
-    """Change a multiplier by about `step`, within its range, and update the sum `left`."""
-    moved = min(max(term[_MULTIPLIER] + step, term[_LEAST]), term[_MOST])
-    if abs(moved) < math.inf:
-        for a in range(width):
-            left[a] += (moved - term[_MULTIPLIER]) * term[a]
-        term[_MULTIPLIER] = moved
-
-
-@kernel
-def choose_multipliers(setup: Record, scratch: Record, terms: Floats, gain: float) -> None:
-    """Set `scratch.added` to Σ μ·s, for μ that raise the least of `scratch.left` + Σ μ·s.
-
-    At every allowed x, that sum is at most gain × the ℓ1 penalty, with its rounding allowed for.
+    The penalty counts `gain` times. In `s.basis`, −1 stands for a u or a w.
     """
-    width, d, left = setup.width, setup.width - 1, scratch.left[:]
-    count = scratch.constraints + (setup.coefficients if setup.degree == 1 else 0)
-    crossing = 0
-    for k in range(count):
+    width, d, cut = setup.width, setup.width - 1, s.constraints + setup.coefficients
+    # The mix's row is scaled like the others.
+    s.unit = swing(s.affine[:], width) + swing(terms[cut], width) + 1e-6 * abs(s.affine[d]) + 1e-200
+    s.lines = cut + 1
+    for k in range(cut):
         term = terms[k]
-        most = math.inf if k < scratch.constraints else gain * setup.alpha
-        term[_LEAST], term[_MOST] = 0.0 if k < scratch.constraints else -most, most
-        term[_MULTIPLIER] = 0.0
-        if abs(term[d]) < swing(term, width):
-            crossing += 1
-        else:
-            # An s that keeps its sign has its best multiplier at an end of the range.
-            end = most if term[d] > 0 and most < math.inf else term[_LEAST]
-            term[_LEAST] = term[_MOST] = end
-            _move(term, left, width, end)
-    before = left[d] - swing(left, width)
-    for _ in range(_SWEEPS if crossing > 1 else 0):
-        last = swing(left, width)
-        for k in range(count):
-            pull = length = 0.0
-            for a in range(d):
-                pull += left[a] * terms[k, a]
-                length += terms[k, a] * terms[k, a]
-            _move(terms[k], left, width, -pull / length)
-        scratch.work += 4 * count * width
-        if abs(swing(left, width) - last) <= 1e-3 * last:
-            break
-    for k in range(count):
-        term = terms[k]
-        if term[_LEAST] < term[_MOST]:
-            # The gain is piecewise linear in one multiplier, and best where a slope becomes 0.
-            best, chosen = -swing(left, width), 0.0
-            for a in range(d):
-                step = term[_MULTIPLIER] - left[a] / term[a]
-                step = min(max(step, term[_LEAST]), term[_MOST]) - term[_MULTIPLIER]
-                reached = step * term[d]
-                for b in range(d):
-                    reached -= abs(left[b] + step * term[b])
-                if reached > best:
-                    best, chosen = reached, step
-            _move(term, left, width, chosen)
-    helped = left[d] - swing(left, width) > before
+        term[SIZE] = swing(term, width) + abs(term[d]) + 1e-200
+        most = gain * setup.alpha if setup.degree == 1 else 0.0
+        term[LEAST], term[MOST] = -most, most
+        term[MULTIPLIER] = math.copysign(most, term[d])
+        if k < s.constraints:
+            term[LEAST] = term[MULTIPLIER] = term[ERROR] = 0.0
+            term[MOST] = _HEAVIEST * s.unit / term[SIZE]
+    first = terms[cut]
+    first[LEAST], first[MOST], first[MULTIPLIER] = 0.0, math.inf, 1.0
+    first[SIZE], first[ERROR] = s.unit, 0.0
     for a in range(width):
-        scratch.added[a] = 0.0
-    for k in range(count):
+        slope = s.affine[a]
+        for k in range(s.lines):
+            slope += terms[k, MULTIPLIER] * terms[k, a]
+        for b in range(width):
+            s.inverse[a, b] = 0.0
+        if a < d:
+            sign = math.copysign(1.0, slope)
+            s.basis[a], s.values[a] = -1, abs(slope)
+            s.inverse[a, a], s.inverse[a, d] = -sign, sign * first[a] / s.unit
+    s.basis[d], s.values[d], s.inverse[d, d] = cut, 1.0, 1 / s.unit
+
+
+@kernel
+def add_cut(s: Record, terms: Floats) -> None:
+    """Let the next line of `terms` join the mix."""
+    term = terms[s.lines]
+    term[LEAST] = term[MULTIPLIER] = term[ERROR] = 0.0
+    term[MOST], term[SIZE] = math.inf, s.unit
+    s.lines += 1
+
+
+@kernel
+def _pivot(setup: Record, s: Record, terms: Floats) -> bool:
+    """Set `s.worst` to the basis's x, and take one step. Return False at the optimum."""
+    width, d, cuts, column = (
+        setup.width,
+        setup.width - 1,
+        s.constraints + setup.coefficients,
+        s.left,
+    )
+    for a in range(width):
+        s.worst[a] = 0.0
+        for b in range(width):
+            s.worst[a] -= (terms[s.basis[b], d] if s.basis[b] >= 0 else -1.0) * s.inverse[b, a]
+    entering, side, sign, best = -1, -1, 1.0, _TOLERANCE
+    for a in range(d):
+        if abs(s.worst[a]) - 1 > best:
+            side, best = a, abs(s.worst[a]) - 1
+    for k in range(s.lines):
         term = terms[k]
-        multiplier = term[_MULTIPLIER] if helped or term[_LEAST] == term[_MOST] else 0.0
-        for a in range(width):
-            scratch.added[a] += multiplier * term[a]
-        error = setup.rounding * (abs(term[d]) + swing(term, width))
-        scratch.added[d] -= abs(multiplier) * (
-            error + (0.0 if k < scratch.constraints else term[_ERROR])
+        rate = term[d] + (s.worst[d] * s.unit if k >= cuts else 0.0)
+        for a in range(d):
+            rate += term[a] * s.worst[a]
+        free = term[MULTIPLIER] < term[MOST] if rate > 0 else term[MULTIPLIER] > term[LEAST]
+        for b in range(width):
+            free &= s.basis[b] != k
+        if free and abs(rate) > best * term[SIZE]:
+            entering, sign, best = k, math.copysign(1.0, rate), abs(rate) / term[SIZE]
+    if entering < 0 and side < 0:
+        return False
+
+    size, step, leaving = 1.0, math.inf, -1
+    if entering >= 0:
+        size, step = terms[entering, SIZE], terms[entering, MOST] - terms[entering, LEAST]
+    for b in range(width):
+        if entering < 0:
+            column[b] = s.inverse[b, side] * math.copysign(1.0, s.worst[side])
+        else:
+            column[b] = s.inverse[b, d] * s.unit if entering >= cuts else 0.0
+            for a in range(d):
+                column[b] += s.inverse[b, a] * terms[entering, a]
+        k, fall = s.basis[b], sign * column[b]
+        if abs(fall) * (terms[k, SIZE] if k >= 0 else 1.0) > _TOLERANCE * size:
+            end = (
+                (0.0 if fall > 0 else math.inf) if k < 0 else terms[k, LEAST if fall > 0 else MOST]
+            )
+            if (s.values[b] - end) / fall < step:
+                step, leaving = max((s.values[b] - end) / fall, 0.0), b
+    if not step < math.inf:
+        return False
+    for b in range(width):
+        s.values[b] -= step * sign * column[b]
+        if s.basis[b] >= 0:
+            term = terms[s.basis[b]]
+            end = term[LEAST] if sign * column[b] > 0 else term[MOST]
+            term[MULTIPLIER] = end if b == leaving else s.values[b]
+    if leaving < 0:
+        terms[entering, MULTIPLIER] = terms[entering, MOST if sign > 0 else LEAST]
+        return True
+    s.basis[leaving], s.values[leaving] = entering, step
+    if entering >= 0:
+        terms[entering, MULTIPLIER] += sign * step
+        s.values[leaving] = terms[entering, MULTIPLIER]
+    for a in range(width):
+        scaled = s.inverse[leaving, a] / column[leaving]
+        for b in range(width):
+            s.inverse[b, a] -= column[b] * scaled
+        s.inverse[leaving, a] = scaled
+    return True
+
+
+@kernel
+def optimise(setup: Record, s: Record, terms: Floats) -> None:
+    """Improve the multipliers, and set `s.added` to Σ μ_k s_k less its rounding."""
+    width, d, cuts, total = setup.width, setup.width - 1, s.constraints + setup.coefficients, 0.0
+    for _ in range(4 * width + 2 * s.lines):
+        s.work += 30 + 2 * width * (2 * width + s.lines)
+        if not _pivot(setup, s, terms):
+            break
+    for k in range(cuts, s.lines):
+        total += max(terms[k, MULTIPLIER], 0.0)
+    for a in range(width):
+        s.added[a] = 0.0
+    for k in range(s.lines):
+        term = terms[k]
+        multiplier = min(max(term[MULTIPLIER], term[LEAST]), term[MOST]) / (
+            total if k >= cuts else 1
         )
-    scratch.work += 20 * count + 10 * crossing * width
+        for a in range(width):
+            s.added[a] += multiplier * term[a]
+        error = term[ERROR] + setup.rounding * (abs(term[d]) + swing(term, width))
+        s.added[d] -= abs(multiplier) * error

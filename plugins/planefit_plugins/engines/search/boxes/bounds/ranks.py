@@ -4,7 +4,7 @@ The first puts each row at its least size over the box. The second replaces each
 affine minorant a_i, which can only lower the criterion, and takes λ apart into its rises and its
 falls. The rising part is convex, so it lies above its value under any fixed order of the rows, and
 above any mix of orders. A fall of δ after rank j takes away δ times the sum of the rows above that
-rank, which for any knot κ is at most their number times κ plus Σ (a_i − κ)₊. Those hinges are
+rank, which for any knot κ(x) is at most their number times κ plus Σ (a_i − κ)₊. Those hinges are
 convex, so each lies below its chord. What is left is affine.
 """
 
@@ -13,19 +13,17 @@ import math
 from planefit_plugins.arrays import Floats, Indices
 from planefit_plugins.engines.compiled import kernel, summing_kernel
 from planefit_plugins.engines.search.boxes import screening
+from planefit_plugins.engines.search.boxes.bounds import multipliers
 from planefit_plugins.engines.search.boxes.bounds.cube import add_affine, affine_part, is_positive
-from planefit_plugins.engines.search.boxes.bounds.multipliers import (
-    add_ridge,
-    choose_multipliers,
-    prepare,
-)
 from planefit_plugins.engines.search.boxes.bounds.norms import subtract_norm
+from planefit_plugins.engines.search.boxes.bounds.options import add_ridge, prepare
 from planefit_plugins.engines.search.boxes.bounds.votes import vote
 from planefit_plugins.engines.search.boxes.records import (
     AREAS,
     BASES,
     BLOCK,
     CENTRE,
+    CUTS,
     DONE,
     FALLS,
     GO,
@@ -46,8 +44,9 @@ from planefit_plugins.engines.search.boxes.walk import choose_side, entry, next_
 
 # A row that moves this many times further than the kept rows reach is bounded by a constant.
 _WILD = 4.0
-# How many times the order at the worst corner joins the mix.
-_MIXES = 4
+# Knots move with θ if λ has so few falls. They also do once a box's sides have been halved so many
+# times, since such boxes are few, unless that would take too many pairs of a fall and a row.
+_FEW_FALLS, _DEEP, _MOST_PAIRS = 8, 9, 1_000_000
 
 
 @kernel
@@ -114,6 +113,81 @@ def _hinges(buffer: Floats, knots: int, value: float) -> float:
     return buffer[FALLS, low - 1] * value - buffer[AREAS, low - 1] if low else 0.0
 
 
+@kernel
+def _fall(table: Floats, box: Record, rank: int) -> float:
+    """Return by how much λ falls after this rank among the active rows."""
+    at = box.folded + rank
+    return max(table[0, at] - table[0, at + 1], 0.0) if rank + 1 < box.active else 0.0
+
+
+@kernel
+def _fixed_knots(box: Record, table: Floats, buffer: Floats) -> float:
+    """Bound the falling part by Σ `PULLS` × a_i plus the constant returned, for any number of falls.
+
+    Each knot lies between the two rows around its fall at the centre.
+    """
+    knots, constant, falls, areas = 0, 0.0, 0.0, 0.0
+    for i in range(box.active):
+        fall = _fall(table, box, i)
+        if fall > 0:
+            knot = (buffer[KEYS, i] + buffer[KEYS, i + 1]) / 2
+            falls, areas = falls + fall, areas + fall * knot
+            buffer[KNOTS, knots], buffer[FALLS, knots], buffer[AREAS, knots] = knot, falls, areas
+            constant -= fall * (box.active - 1 - i) * knot
+            knots += 1
+    for i in range(box.active):
+        base = buffer[BASES, i]
+        reach = abs(buffer[SLOPES, i]) * buffer[REACH, i] if buffer[SLOPES, i] else 0.0
+        low, high = _hinges(buffer, knots, base - reach), _hinges(buffer, knots, base + reach)
+        slope = min(max((high - low) / (2 * reach), 0.0), falls) if reach > 0 else 0.0
+        buffer[PULLS, i] = -slope
+        constant -= max(low + slope * reach, high - slope * reach) - slope * base
+    return constant
+
+
+@summing_kernel
+def _moving_knots(
+    setup: Record,
+    s: Record,
+    box: Record,
+    rows: Floats,
+    table: Floats,
+    buffer: Floats,
+    order: Indices,
+) -> float:
+    """Do as `_fixed_knots`, with each knot the mean of those two rows' minorants throughout the box.
+
+    That takes a pass over the rows for each fall, and loses nothing on copies of a row around it.
+    """
+    count, constant = box.active, 0.0
+    bases, slopes, pulls, reaches = buffer[BASES], buffer[SLOPES], buffer[PULLS], buffer[KNOTS]
+    for rank in range(count):
+        fall = _fall(table, box, rank)
+        if fall == 0:
+            continue
+        one, other = order[0, rank], order[0, rank + 1]
+        for i in range(count):
+            reaches[i] = 0.0
+        for j in range(setup.width):
+            column, half = rows[j, max(box.start, 0) :], box.half[j]
+            move = (slopes[one] * column[one] + slopes[other] * column[other]) / 2
+            for i in range(count):
+                reaches[i] += half * abs(slopes[i] * column[i] - move)
+        knot, above, loss = (bases[one] + bases[other]) / 2, count - 1.0 - rank, 0.0
+        for i in range(count):
+            # From gap − reach to gap + reach, the hinge lies below share × (a_i − κ) + excess.
+            gap, reach = bases[i] - knot, reaches[i]
+            share = 1.0 if gap >= reach else 0.0 if gap <= -reach else (gap + reach) / (2 * reach)
+            loss += share * (reach - gap) if gap < reach else 0.0
+            pulls[i] -= fall * share
+            above -= share
+        pulls[one] -= fall * above / 2
+        pulls[other] -= fall * above / 2
+        constant -= fall * loss
+        s.work += count * (1.5 + 0.3 * setup.width)
+    return constant
+
+
 @summing_kernel
 def _gather(setup: Record, box: Record, rows: Floats, buffer: Floats, affine: Floats) -> None:
     """Set `affine` to the sum of the rows' minorants, each times its entry of `PULLS`."""
@@ -127,23 +201,6 @@ def _gather(setup: Record, box: Record, rows: Floats, buffer: Floats, affine: Fl
         for i in range(box.active):
             total += pulls[i] * column[i]
         affine[a] = total * box.half[entry(box, a)]
-
-
-@kernel
-def _mix(s: Record, width: int) -> None:
-    """Move `mixed` towards `tried`, as far as raises the least of `affine` + `mixed` the most."""
-    d, best, chosen = width - 1, -math.inf, 0.0
-    for k in range(-2, d):
-        # The least is piecewise linear in the step, and best at an end or where a slope is 0.
-        step = k + 2.0 if k < 0 else (s.affine[k] + s.mixed[k]) / (s.mixed[k] - s.tried[k])
-        if 0 <= step <= 1:
-            least = step * (s.tried[d] - s.mixed[d])
-            for a in range(d):
-                least -= abs(s.affine[a] + s.mixed[a] + step * (s.tried[a] - s.mixed[a]))
-            if least > best:
-                best, chosen = least, step
-    for a in range(width):
-        s.mixed[a] += chosen * (s.tried[a] - s.mixed[a])
 
 
 @kernel
@@ -178,22 +235,16 @@ def _linearise(
         largest = max(largest, abs(base) + abs(slope) * (reach + abs(r)) if slope else base)
     _order(s, buffer, order, count)
 
-    knots, constant, falls, areas, weight = 0, 0.0, 0.0, 0.0, buffer[RISES, count - 1]
-    for i in range(count - 1):
-        fall = table[0, box.folded + i] - table[0, box.folded + i + 1]
-        if fall > 0:
-            knot = (buffer[KEYS, i] + buffer[KEYS, i + 1]) / 2
-            falls, areas = falls + fall, areas + fall * knot
-            buffer[KNOTS, knots], buffer[FALLS, knots], buffer[AREAS, knots] = knot, falls, areas
-            constant -= fall * (count - 1 - i) * knot
-            knots += 1
-    for i in range(count if knots else 0):
-        base = buffer[BASES, i]
-        reach = abs(buffer[SLOPES, i]) * buffer[REACH, i] if buffer[SLOPES, i] else 0.0
-        low, high = _hinges(buffer, knots, base - reach), _hinges(buffer, knots, base + reach)
-        slope = min(max((high - low) / (2 * reach), 0.0), falls) if reach > 0 else 0.0
-        buffer[PULLS, i] = -slope
-        constant -= max(low + slope * reach, high - slope * reach) - slope * base
+    knots, falls, weight = 0, 0.0, buffer[RISES, count - 1]
+    for i in range(count):
+        buffer[PULLS, i] = 0.0
+        knots += _fall(table, box, i) > 0
+        falls += _fall(table, box, i)
+    small = box.depth >= _DEEP * d and knots * count <= _MOST_PAIRS
+    if knots <= _FEW_FALLS or small:
+        constant = _moving_knots(setup, s, box, rows, table, buffer, order)
+    else:
+        constant = _fixed_knots(box, table, buffer)
     for a in range(setup.width):
         s.affine[a] = 0.0
         for b in range(setup.width):
@@ -203,8 +254,26 @@ def _linearise(
     add_affine(s.form[:], s.affine[:], setup.width)
     s.form[d, d] += constant
     # These sums are not taken in blocks, so their allowance grows with their length.
-    s.magnitude = (1 + count / BLOCK) * count * largest * (weight + 4 * falls)
-    s.work += count * (8 + 10 * (knots > 0) + (0 if p == 1 or p == 2 else 20))
+    s.magnitude = (1 + count / BLOCK) * count * largest * (weight + 8 * falls)
+    s.work += count * (8 + 20 * (knots > _FEW_FALLS) + (0 if p == 1 or p == 2 else 20))
+
+
+@kernel
+def _order_at(
+    setup: Record, s: Record, box: Record, rows: Floats, buffer: Floats, order: Indices
+) -> None:
+    """Order the rows by their minorants at the x in `s.worst`."""
+    keys, slopes = buffer[KEYS], buffer[SLOPES]
+    for i in range(box.active):
+        keys[i] = 0.0
+    for a in range(setup.width - 1):
+        j = entry(box, a)
+        column, move = rows[j, max(box.start, 0) :], box.half[j] * s.worst[a]
+        for i in range(box.active):
+            keys[i] += move * column[i]
+    for i in range(box.active):
+        keys[i] = buffer[BASES, i] + (slopes[i] * keys[i] if slopes[i] else 0.0)
+    _order(s, buffer, order, box.active)
 
 
 @kernel
@@ -219,7 +288,7 @@ def _closes(
     order: Indices,
 ) -> bool:
     """Say whether either bound closes a box, given its rows' ranges and τ."""
-    width, d, count, start = setup.width, setup.width - 1, box.active, max(box.start, 0)
+    width, d, count = setup.width, setup.width - 1, box.active
     buffer[RISES, 0], buffer[STEPS, 0] = table[0, box.folded], 0.0
     for i in range(1, count):
         change = table[0, box.folded + i] - table[0, box.folded + i - 1]
@@ -234,43 +303,34 @@ def _closes(
     subtract_norm(setup, s, 1 - s.least_penalty, setup.cutoff / box.tau)
     price = _power(setup.cutoff * s.least / box.tau, setup.p) if setup.coefficients else 0.0
     add_ridge(setup, s, terms, price)
-    for a in range(width):
-        s.added[a] = 0.0
-    for mix in range(1 + _MIXES if buffer[RISES, count - 1] > buffer[RISES, 0] else 1):
-        if mix:
-            # The rows' order at the corner where the bound is least.
-            for i in range(count):
-                buffer[KEYS, i] = 0.0
-            for a in range(d):
-                j = entry(box, a)
-                column, keys = rows[j, start:], buffer[KEYS]
-                move = math.copysign(box.half[j] / mix, -(s.affine[a] + s.mixed[a]))
-                for i in range(count):
-                    keys[i] += move * column[i]
-            for i in range(count):
-                slope = buffer[SLOPES, i]
-                buffer[KEYS, i] = buffer[BASES, i] + (slope * buffer[KEYS, i] if slope else 0.0)
-            _order(s, buffer, order, count)
+    affine_part(s.form[:], s.affine[:], width)
+    # Kelley's method: each order of the rows is a cut, and the next is the order at the worst x.
+    for turn in range(CUTS * width if buffer[RISES, count - 1] > buffer[RISES, 0] else 1):
+        if turn:
+            _order_at(setup, s, box, rows, buffer, order)
         for i in range(count):
             buffer[PULLS, order[0, i]] = buffer[RISES, i]
-        _gather(setup, box, rows, buffer, s.tried[:] if mix else s.mixed[:])
+        cut = terms[s.constraints + setup.coefficients + turn]
+        _gather(setup, box, rows, buffer, cut)
         s.work += 100 + count * (3 + 0.4 * width)
-        if mix:
-            _mix(s, width)
-        # The multipliers suit this mix of orders, and the next mix suits the multipliers.
-        affine_part(s.form[:], s.affine[:], width)
-        if s.constraints + setup.coefficients:
-            for a in range(width):
-                s.left[a] = s.affine[a] + s.mixed[a]
-            choose_multipliers(setup, s, terms, price)
+        if turn:
+            reached = s.affine[d] + cut[d]
+            for a in range(d):
+                reached += (s.affine[a] + cut[a]) * s.worst[a]
+            if reached < 0 and not setup.coefficients:
+                break  # no mix of cuts can lift the bound at this x above 0
+            multipliers.add_cut(s, terms)
+        else:
+            multipliers.start(setup, s, terms, price)
+        before = s.surplus if turn else -math.inf
+        multipliers.optimise(setup, s, terms)
         for a in range(width):
-            s.affine[a] += s.added[a]
-            s.left[a] = s.affine[a] + s.mixed[a]
-        if s.left[d] > 1.1 * swing(s.left[:], width) and mix:
+            s.left[a] = s.affine[a] + s.added[a]
+        s.surplus = s.left[d] - swing(s.left[:], width) - setup.rounding * s.magnitude
+        if s.surplus > 0 or (s.surplus <= before and turn > width):
             break
     for a in range(d):
-        box.lean[entry(box, a)] = -s.left[a]
-    add_affine(s.form[:], s.mixed[:], width)
+        box.lean[entry(box, a)] = s.worst[a]
     add_affine(s.form[:], s.added[:], width)
     return is_positive(setup, s)
 
@@ -332,5 +392,5 @@ def walk(
         if screening.has_room(box, arena, active):
             screening.keep_active(s, box, rows, arena, order[0], active)
             box.folded += folded
-        vote(setup, s, box, everything if box.start < 0 else arena, 0)
+        vote(setup, s, box, everything if box.start < 0 else arena, 0, 1.0)
         choose_side(setup, s, box)

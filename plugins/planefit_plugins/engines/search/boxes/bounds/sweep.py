@@ -12,7 +12,7 @@ entry is then its level, and its `WEIGHT` is 1 / f.
 from planefit_plugins.arrays import EPS, Floats, Indices
 from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.search.boxes import screening
-from planefit_plugins.engines.search.boxes.bounds.multipliers import prepare
+from planefit_plugins.engines.search.boxes.bounds.options import prepare
 from planefit_plugins.engines.search.boxes.bounds.votes import vote
 from planefit_plugins.engines.search.boxes.records import (
     BINS,
@@ -189,7 +189,7 @@ def walk(
 
         _screen(setup, s, box, rows, arena, buffer, order)
         rows = everything if box.start < 0 else arena
-        vote(setup, s, box, rows, setup.levels)
+        vote(setup, s, box, rows, setup.levels, 0.0)
         total = 0.0
         for j in range(setup.levels, setup.width):
             total += s.scores[j]

@@ -10,11 +10,12 @@ _AVERAGE = 3.0
 
 
 @summing_kernel
-def vote(setup: Record, s: Record, box: Record, rows: Floats, skip: int) -> None:
+def vote(setup: Record, s: Record, box: Record, rows: Floats, skip: int, least: float) -> None:
     """Score each entry of θ after the first `skip` by how much it moves the active rows.
 
     Each row has one vote, which it shares among the sides. So a tight cluster gets the sides that
-    it needs, and a far row cannot take them all.
+    it needs, and a far row cannot take them all. A row that moves less than `least` has only that
+    part of a vote.
     """
     count, start, average = min(box.active, _SAMPLE), max(box.start, 0), 1e-200
     for i in range(count):
@@ -26,7 +27,7 @@ def vote(setup: Record, s: Record, box: Record, rows: Floats, skip: int) -> None
             s.votes[i] += half * (abs(column[i]) + length)
     mean = 0.0
     for i in range(count):
-        s.votes[i] = 1 / s.votes[i]
+        s.votes[i] = 1 / max(s.votes[i], least)
         mean += s.votes[i] / count
     # The average row moves with the intercepts too, as far as the real ones do.
     average = max(average, 1 / mean) if count else average
