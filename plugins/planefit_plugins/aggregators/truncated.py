@@ -24,10 +24,6 @@ class Truncated(Weighted, planefit.SeparableLoss):
                 "threshold^p is beyond the range of floating point; rescale the data or lower p"
             )
 
-    @property
-    def masses(self) -> Floats | float:
-        return self.sample_weight
-
     def rho(self, sizes: Floats) -> Floats:
         return np.minimum(sizes, self.threshold) ** self.p
 
