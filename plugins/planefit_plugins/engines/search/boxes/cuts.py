@@ -7,7 +7,6 @@ those rows are the kept ones, or indeed wherever the kept rows include u's suppo
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from planefit_plugins.arrays import EPS, Floats, Indices, Mask
 from planefit_plugins.engines.convex.duality import dual_gauge
 from planefit_plugins.engines.convex.losses import Ranked
 from planefit_plugins.engines.convex.solve import solve
-from planefit_plugins.engines.meter import Meter, work
+from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.options import options_of
 from planefit_plugins.engines.search.boxes.records import Record
 from planefit_plugins.engines.search.boxes.space import Space
@@ -74,23 +73,18 @@ class Cuts:
     meter: Meter
     #: Called with the optimum of each new regression, as a θ of the frame, and its p-th root.
     found: Callable[[Floats, float], None]
+    #: The work that the first choice is expected to cost.
+    expected_work: float
     #: The cuts of each choice of rows, and those with so small a support that others share them.
     _by_choice: dict[bytes, list[Cut]] = field(default_factory=dict)
     _small: list[Cut] = field(default_factory=list)
     _tried: int = 0
     _spent: float = 0.0
 
-    @cached_property
-    def _first_work(self) -> float:
-        """The expected work of a regression. Cutting planes take far longer than the rest."""
-        criterion = self.criterion
-        direct = criterion.constant or (criterion.block and criterion.p == 1) or criterion.quantile
-        return work(300, 100 * criterion.n) * (1 if direct else 10 * self.space.width)
-
     @property
     def typical_work(self) -> float:
         """The work that a choice has cost so far. It falls as cuts are used again."""
-        return (self._spent + self._first_work) / (self._tried + 1)
+        return (self._spent + self.expected_work) / (self._tried + 1)
 
     def cover(self, factors: Floats, covers: Coverage) -> Mask | None:
         """Close a box for one choice, in which each residual counts times its factor.

@@ -14,7 +14,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.arrays import EPS, Floats, Indices, Mask
-from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.search.boxes.cuts import Coverage, Cuts
 from planefit_plugins.engines.search.boxes.records import Record
 from planefit_plugins.engines.search.boxes.settled import Settled
@@ -29,22 +29,31 @@ _MOST_COPIES = 2000
 class Enumeration:
     """The enumeration of one task."""
 
-    def __init__(self, space: Space, meter: Meter, found: Callable[[Floats, float], None]) -> None:
+    def __init__(
+        self,
+        space: Space,
+        meter: Meter,
+        found: Callable[[Floats, float], None],
+        expected_work: float | None = None,
+    ) -> None:
+        """Prepare it for a problem that it `applies` to. `Cuts` describes the last arguments."""
         self.space, self.weights, self.meter = space, space.frame.problem.weights, meter
         self.by_weight = not self.weights.head.non_decreasing
-        even = planefit.Weights(np.ones(self.weights.kept), self.weights.p)
-        self.cuts = Cuts(space, even if self.by_weight else self.weights.head, meter, found)
+        convex = self.weights.head
+        if self.by_weight:
+            convex = planefit.Weights(np.ones(convex.n), convex.p)
+        if expected_work is None:
+            # Cutting planes take far longer than the other methods.
+            direct = convex.constant or convex.quantile or (convex.block and convex.p == 1)
+            expected_work = work(300, 100 * convex.n) * (1 if direct else 10 * space.width)
+        self.cuts = Cuts(space, convex, meter, found, expected_work)
 
-    @classmethod
-    def of(
-        cls, space: Space, meter: Meter, found: Callable[[Floats, float], None]
-    ) -> "Enumeration | None":
-        """Return it if the objective is the least of convex ones. `Cuts` describes `found`."""
-        problem = space.frame.problem
+    @staticmethod
+    def applies(problem: planefit.Problem) -> bool:
+        """Say whether the objective is the least of convex ones."""
         if not problem.ordered or problem.penalty is not None:
-            return None
-        monotone = problem.weights.head.non_decreasing or problem.weights.non_increasing
-        return cls(space, meter, found) if monotone else None
+            return False
+        return problem.weights.head.non_decreasing or problem.weights.non_increasing
 
     def is_hopeless(self, box: Record, allowance: float) -> bool:
         """Say, from the kernel's count of the rows in doubt, whether `closes` has no hope."""

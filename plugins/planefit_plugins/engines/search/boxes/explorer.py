@@ -31,6 +31,8 @@ _STALLED, _STALLED_AGAIN = 0.2e-3, 4.0
 # The least work that enumeration has for a stalled box if there is no debt, and for one that cannot
 # be halved.
 _ALLOWANCE, _LAST_ALLOWANCE = 2e-3, 50e-3
+# After enumeration has closed a box, it is tried at once on so many more.
+_EAGER = 4
 # The work of bounding a norm in Python.
 _NORM_WORK = 50e-6
 # A descent that gains less than this share of the objective has only found other rounding.
@@ -63,6 +65,8 @@ class Task:
     flats: tuple[Mask, ...] = ()
     #: The work that may go into descents and enumerations in vain, or the debt from them.
     credit: float = 0.0
+    #: If the last task closed boxes by enumeration, what a choice of rows cost it.
+    choice_work: float | None = None
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,7 @@ class Outcome:
     #: A flat that must be searched before the last of the boxes can be closed.
     flat: Flat | None
     credit: float
+    choice_work: float | None
 
 
 def perform(objective: Objective, task: Task, stopped: Callable[[], bool] = bool) -> Outcome:
@@ -105,7 +110,12 @@ class Explorer:
         self.stride = 4 * _SHORT_STRIDE
         #: The work done in Python, which the kernel's count includes.
         self.meter = Meter()
-        self.enumeration = Enumeration.of(self.space, self.meter, self._consider)
+        self.enumeration: Enumeration | None = None
+        if Enumeration.applies(self.space.frame.problem):
+            self.enumeration = Enumeration(self.space, self.meter, self._consider, task.choice_work)
+        #: Whether enumeration has closed a box in this task, and how often it may still be tried on
+        #: a new root before that has stalled.
+        self.enumerated, self.eager = False, _EAGER * (task.choice_work is not None)
         self.wasted = 0.0
         self._waste(0.0)
         objective.set_cutoff(self.setups, self.cutoff)
@@ -149,7 +159,9 @@ class Explorer:
             if self.creeping:
                 boxes = boxes[np.argsort(-boxes["depth"], kind="stable")]
         lowered = self.share < self.task.share
-        return Outcome(boxes, self.work, self.cutoff, lowered, self.plane, self.flat, self.credit)
+        price = self.enumeration.cuts.typical_work if self.enumeration and self.enumerated else None
+        learnt = self.plane, self.flat, self.credit, price
+        return Outcome(boxes, self.work, self.cutoff, lowered, *learnt)
 
     def begin(self, box: records.Record) -> None:
         """Make a box the root of the stack, with all the rows active."""
@@ -162,6 +174,10 @@ class Explorer:
     def _walk(self, stopped: Callable[[], bool]) -> None:
         """Run the kernel from the root of the stack, and answer what it asks."""
         walk, scratch = self.objective.walk, self.scratch
+        if self.eager:
+            before, self.eager = self.meter.total, self.eager - 1
+            self._close_from(0, last=False)
+            scratch["work"] += (self.meter.total - before) / NANOSECOND
         scratch["limit"] = scratch["work"] + self.stride / NANOSECOND
         while self.cutoff > 0 and self.flat is None:
             event = walk(self.setups, self.scratches, *self.arrays)
@@ -316,4 +332,7 @@ class Explorer:
                 self.meter.tick(60, 0)
                 if self.flat is not None:
                     return True
-        return enumeration is not None and enumeration.closes(box, settled, self.cutoff, allowance)
+        if enumeration is None or not enumeration.closes(box, settled, self.cutoff, allowance):
+            return False
+        self.enumerated, self.eager = True, _EAGER
+        return True

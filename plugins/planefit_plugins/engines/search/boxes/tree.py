@@ -115,6 +115,7 @@ class Boxes:
         #: Each open task's front and credit, and the credit that none of them holds.
         self.fronts: deque[tuple[Front, float]] = deque()
         self.credit = 0.0
+        self.choice_work: float | None = None
         self.pipeline = Pipeline(perform, self.objective, context)
 
     def _beyond(self) -> float:
@@ -169,6 +170,9 @@ class Boxes:
             return None
         front, credit = self.fronts.popleft()
         self.credit += outcome.credit - min(credit, 0.0)
+        # Tasks that were opened before enumeration began to pay know nothing of it.
+        if outcome.choice_work is not None or len(self.fronts) < 2 or credit > 0:
+            self.choice_work = outcome.choice_work
         if outcome.plane is not None:
             search.offer(outcome.plane)
         front.merge(outcome)
@@ -203,8 +207,8 @@ class Boxes:
                 break
             # A credit goes to one task, and a debt holds back all of them.
             share, credit = self.share * front.rung, self.credit
-            self.credit = min(credit, 0.0)
-            task = Task(front.take(room), self.search.target, share, quota, flats, credit)
+            self.credit, target = min(credit, 0.0), self.search.target
+            task = Task(front.take(room), target, share, quota, flats, credit, self.choice_work)
             pipeline.add(task, work)
             self.fronts.append((front, credit))
 

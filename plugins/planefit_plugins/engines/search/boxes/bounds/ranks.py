@@ -122,7 +122,7 @@ def _fall(table: Floats, box: Record, rank: int) -> float:
 
 @kernel
 def _fixed_knots(box: Record, table: Floats, buffer: Floats) -> float:
-    """Bound the falling part by Σ `PULLS` × a_i plus the constant returned, for any number of falls.
+    """Bound the falling part by Σ `PULLS` × a_i plus the constant returned.
 
     Each knot lies between the two rows around its fall at the centre.
     """
@@ -155,7 +155,7 @@ def _moving_knots(
     buffer: Floats,
     order: Indices,
 ) -> float:
-    """Do as `_fixed_knots`, with each knot the mean of those two rows' minorants throughout the box.
+    """Do as `_fixed_knots`, with each knot the mean of those two rows' minorants at every x.
 
     That takes a pass over the rows for each fall, and loses nothing on copies of a row around it.
     """
@@ -259,11 +259,9 @@ def _linearise(
 
 
 @kernel
-def _order_at(
-    setup: Record, s: Record, box: Record, rows: Floats, buffer: Floats, order: Indices
-) -> None:
-    """Order the rows by their minorants at the x in `s.worst`."""
-    keys, slopes = buffer[KEYS], buffer[SLOPES]
+def _moves(setup: Record, s: Record, box: Record, rows: Floats, buffer: Floats) -> None:
+    """Set `KEYS` to how far each residual moves from the centre to the x in `s.worst`."""
+    keys = buffer[KEYS]
     for i in range(box.active):
         keys[i] = 0.0
     for a in range(setup.width - 1):
@@ -271,9 +269,40 @@ def _order_at(
         column, move = rows[j, max(box.start, 0) :], box.half[j] * s.worst[a]
         for i in range(box.active):
             keys[i] += move * column[i]
+
+
+@kernel
+def _try_worst(
+    setup: Record,
+    s: Record,
+    box: Record,
+    rows: Floats,
+    terms: Floats,
+    table: Floats,
+    buffer: Floats,
+    order: Indices,
+) -> None:
+    """Flag the θ at which the bound was least, if it beats the cutoff.
+
+    A descent under any λ can stall at a kink, whereas the linear program sees across it.
+    """
+    d, penalty = setup.width - 1, 0.0
+    norm, s.trial[box.face] = s.lower[d], box.centre[box.face]
+    for a in range(d):
+        j = entry(box, a)
+        s.worst[a] = min(max(s.worst[a], -1.0), 1.0)
+        s.trial[j] = box.centre[j] + box.half[j] * s.worst[a]
+        norm += s.lower[a] * s.worst[a]
+    for k in range(s.constraints, s.constraints + setup.coefficients):
+        size = terms[k, d]
+        for a in range(d):
+            size += terms[k, a] * s.worst[a]
+        penalty += setup.alpha * _power(abs(size) * s.largest / norm, 1.0 * setup.degree)
+    _moves(setup, s, box, rows, buffer)
     for i in range(box.active):
-        keys[i] = buffer[BASES, i] + (slopes[i] * keys[i] if slopes[i] else 0.0)
-    _order(s, buffer, order, box.active)
+        buffer[KEYS, i] += buffer[CENTRE, i]
+    value = _criterion(setup, s, box, table, buffer, order, KEYS)
+    s.found = norm > 0 and value < _power(setup.cutoff * norm / box.tau, setup.p) * (1 - penalty)
 
 
 @kernel
@@ -307,7 +336,11 @@ def _closes(
     # Kelley's method: each order of the rows is a cut, and the next is the order at the worst x.
     for turn in range(CUTS * width if buffer[RISES, count - 1] > buffer[RISES, 0] else 1):
         if turn:
-            _order_at(setup, s, box, rows, buffer, order)
+            _moves(setup, s, box, rows, buffer)
+            for i in range(count):
+                slope = buffer[SLOPES, i]
+                buffer[KEYS, i] = buffer[BASES, i] + (slope * buffer[KEYS, i] if slope else 0.0)
+            _order(s, buffer, order, count)
         for i in range(count):
             buffer[PULLS, order[0, i]] = buffer[RISES, i]
         cut = terms[s.constraints + setup.coefficients + turn]
@@ -370,13 +403,8 @@ def walk(
         box.tau = min(max(out, 1e-100), 1e100)
         if _closes(setup, s, box, rows, terms, table, buffer, order):
             continue
-        norm = s.lower[setup.width - 1]
-        if s.may_try and box.depth % 2 == 0 and norm > 0 and out == box.tau:
-            value = _criterion(setup, s, box, table, buffer, order, CENTRE)
-            if value < _power(setup.cutoff * norm / box.tau, setup.p) * (1 - s.penalty):
-                s.found = 1
-                for j in range(setup.width):
-                    s.trial[j] = box.centre[j]
+        if s.may_try and box.depth % 2 == 0 and out == box.tau:
+            _try_worst(setup, s, box, rows, terms, table, buffer, order)
 
         # Rows that surely have no weight, at either end of the order, are left behind.
         inside = screening.ranked(s, buffer, LOW, count, need)
