@@ -5,8 +5,6 @@ hyperplane, not on the order of the n rows, so its time grows about in proportio
 with d. docs/bounds.md says why each bound is valid.
 """
 
-from dataclasses import replace
-
 import planefit
 from planefit_plugins.engines.heuristics.multistart import STARTS
 from planefit_plugins.engines.meter import work
@@ -69,8 +67,7 @@ class BranchAndBound(planefit.Formulation):
             if bound >= min(context.objective, context.cutoff) * (1 - context.settings.tol):
                 return planefit.Candidate(context.incumbent or problem.witness, bound)
         context.report(start or quick_fit(problem, context, starts))
-        found = prove(problem, context)
-        return replace(found, lower_bound=max(found.lower_bound, bound))
+        return prove(problem, context, bound)
 
 
 @planefit.hookimpl

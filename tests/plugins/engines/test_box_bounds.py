@@ -341,7 +341,7 @@ def test_enumeration_closes_no_box_around_a_plane_below_the_cutoff(options, seed
     given["aggregator"] = ordered(draw_lambdas(rng, len(given["points"]), ("block", "falling")), p)
     objective, face, theta, cutoff = some_point(rng, given)
     space = objective.space
-    enumeration = Enumeration(space, Meter(), lambda *_: None)
+    enumeration = Enumeration(space, Meter(), lambda *_: None, 1.0)
     for box in itertools.islice(boxes_around(objective, face, theta, cutoff), 0, 90, 8):
         with np.errstate(all="ignore"):
             settled = Settled.of(space, box, objective.radius(cutoff), Meter())

@@ -24,29 +24,30 @@ from planefit_plugins.engines.search.boxes.space import Space
 _MAX_DEPTH = 12
 # Among more rows in doubt than this, copies are not looked for.
 _MOST_COPIES = 2000
+# Cutting planes may take this many times as long as the other methods, which a short search does
+# not risk.
+_CUTTING_PLANES = 50
 
 
 class Enumeration:
     """The enumeration of one task."""
 
     def __init__(
-        self,
-        space: Space,
-        meter: Meter,
-        found: Callable[[Floats, float], None],
-        expected_work: float | None = None,
+        self, space: Space, meter: Meter, found: Callable[[Floats, float], None], age: float
     ) -> None:
-        """Prepare it for a problem that it `applies` to. `Cuts` describes the last arguments."""
+        """Prepare it for a problem that it `applies` to, in a search that has done `age` of work.
+
+        `Cuts` describes `found`.
+        """
         self.space, self.weights, self.meter = space, space.frame.problem.weights, meter
         self.by_weight = not self.weights.head.non_decreasing
         convex = self.weights.head
         if self.by_weight:
             convex = planefit.Weights(np.ones(convex.n), convex.p)
-        if expected_work is None:
-            # Cutting planes take far longer than the other methods.
-            direct = convex.constant or convex.quantile or (convex.block and convex.p == 1)
-            expected_work = work(300, 100 * convex.n) * (1 if direct else 10 * space.width)
-        self.cuts = Cuts(space, convex, meter, found, expected_work)
+        direct = convex.constant or convex.quantile or (convex.block and convex.p == 1)
+        expected = work(300, 100 * convex.n)
+        slow = not direct and age < _CUTTING_PLANES * expected
+        self.cuts = Cuts(space, convex, meter, found, expected * (_CUTTING_PLANES if slow else 1))
 
     @staticmethod
     def applies(problem: planefit.Problem) -> bool:

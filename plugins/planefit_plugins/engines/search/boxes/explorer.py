@@ -5,13 +5,14 @@ walking, and returns here for what needs Python: a descent from a better hyperpl
 cannot evaluate, and boxes that halving does not close.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Mask
+from planefit_plugins.arrays import EPS, Floats, Mask
 from planefit_plugins.engines.heuristics.descent import descend
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.boxes import records
@@ -28,7 +29,7 @@ _SHORT_STRIDE, _LONG_STRIDE = 0.3e-3, 20e-3
 # A box has stalled once this much work has gone into it, and again each time that has grown so
 # much.
 _STALLED, _STALLED_AGAIN = 0.2e-3, 4.0
-# The least work that enumeration has for a stalled box if there is no debt, and for one that cannot
+# The least work that enumeration has for a stalled box, and for one that cannot
 # be halved.
 _ALLOWANCE, _LAST_ALLOWANCE = 2e-3, 50e-3
 # After enumeration has closed a box, it is tried at once on so many more.
@@ -65,8 +66,9 @@ class Task:
     flats: tuple[Mask, ...] = ()
     #: The work that may go into descents and enumerations in vain, or the debt from them.
     credit: float = 0.0
-    #: If the last task closed boxes by enumeration, what a choice of rows cost it.
-    choice_work: float | None = None
+    #: The work of the search so far, and whether enumeration has lately closed boxes.
+    age: float = 0.0
+    eager: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,8 @@ class Outcome:
     #: A flat that must be searched before the last of the boxes can be closed.
     flat: Flat | None
     credit: float
-    choice_work: float | None
+    #: Whether enumeration closed any box.
+    enumerated: bool
 
 
 def perform(objective: Objective, task: Task, stopped: Callable[[], bool] = bool) -> Outcome:
@@ -112,10 +115,10 @@ class Explorer:
         self.meter = Meter()
         self.enumeration: Enumeration | None = None
         if Enumeration.applies(self.space.frame.problem):
-            self.enumeration = Enumeration(self.space, self.meter, self._consider, task.choice_work)
+            self.enumeration = Enumeration(self.space, self.meter, self._consider, task.age)
         #: Whether enumeration has closed a box in this task, and how often it may still be tried on
         #: a new root before that has stalled.
-        self.enumerated, self.eager = False, _EAGER * (task.choice_work is not None)
+        self.enumerated, self.eager = False, _EAGER * task.eager
         self.wasted = 0.0
         self._waste(0.0)
         objective.set_cutoff(self.setups, self.cutoff)
@@ -159,8 +162,7 @@ class Explorer:
             if self.creeping:
                 boxes = boxes[np.argsort(-boxes["depth"], kind="stable")]
         lowered = self.share < self.task.share
-        price = self.enumeration.cuts.typical_work if self.enumeration and self.enumerated else None
-        learnt = self.plane, self.flat, self.credit, price
+        learnt = self.plane, self.flat, self.credit, self.enumerated
         return Outcome(boxes, self.work, self.cutoff, lowered, *learnt)
 
     def begin(self, box: records.Record) -> None:
@@ -252,10 +254,19 @@ class Explorer:
             # Near a singular hyperplane a frame holds only rounding, so the user's data decide.
             self.meter.tick(40, 20 * frame.design.size)
             plane = frame.problem.repaired(frame.plane(theta))
-            if plane is not None and (value := frame.problem.objective(plane)) < wanted:
+            value = math.inf if plane is None else frame.problem.objective(plane)
+            if plane is not None and value < wanted and self._is_sound(plane, wanted):
                 self.plane, self.improvements = plane, self.improvements + 1
                 self._set_cutoff(value + paid, self.share)
         return self.best < before
+
+    def _is_sound(self, plane: planefit.Plane, wanted: float) -> bool:
+        """Say whether a gain is more than rounding, which huge slopes on collinear columns give."""
+        problem = self.space.frame.problem
+        plane = problem.normalised(plane)
+        errors = EPS * np.abs(problem.points - plane.anchor) @ np.abs(plane.normal)
+        worst = problem.loss(np.abs(problem.distances(plane)) + errors) + problem.price(plane)
+        return bool(worst <= wanted + self.best * self.objective.least_gap)
 
     def _consider(self, theta: Floats, root: float) -> None:
         """Descend from a θ of the frame, if the p-th root of its loss is low enough."""
@@ -315,9 +326,10 @@ class Explorer:
         """Say whether a flat or enumeration closes a box. A new flat is noted, to be searched."""
         box, space = self.stack[level], self.space
         flats = has_flats(space.frame.problem) and (last or space.may_be_vertical(box))
-        allowance = _LAST_ALLOWANCE if last else max(self.credit, _ALLOWANCE * (self.credit > 0))
+        allowance = _LAST_ALLOWANCE if last else max(self.credit, 0.0) + _ALLOWANCE
         allowance += (self.scratch["work"] - box["entered"]) * NANOSECOND
-        enumeration = self.enumeration if self.flat is None else None
+        solvent = last or self.eager or self.credit >= 0
+        enumeration = self.enumeration if solvent and self.flat is None else None
         if not flats and (enumeration is None or enumeration.is_hopeless(box, allowance)):
             return False
         settled = Settled.of(space, box, self.objective.radius(self.cutoff), self.meter)

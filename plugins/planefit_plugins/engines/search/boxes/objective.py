@@ -64,10 +64,12 @@ class Objective:
         problem, setups = frame.problem, np.zeros(1, dtype=records.SETUP)
         bound, setup = bound_for(problem), setups[0]
         options = options_of(frame)
-        # Beyond every threshold only the penalty tells hyperplanes apart, and on the intercept's
-        # face it has no bound. But an intercept that is free can be moved to the rows.
-        escapes = not problem.ordered and options and options.penalty and not options.binds_level
-        space = Space.of(frame, kept, intercept=bound == "sweep" or bool(escapes))
+        # A penalty has a sharp bound only on the last face, so the intercept gets none if its range
+        # can be bounded.
+        loss = problem.criterion
+        ranged = not isinstance(loss, planefit.SeparableLoss) or loss.threshold < math.inf
+        penalised = options is not None and options.penalty and (ranged or not options.binds_level)
+        space = Space.of(frame, kept, intercept=bound == "sweep" or bool(penalised))
         setup["width"], setup["levels"], setup["vectors"] = space.width, space.levels, _VECTORS
         setup["lengths"][: space.width], setup["first_order"] = space.lengths, bound == "sweep"
         distances = np.abs(frame.design[:, -1]) / space.unit
@@ -89,11 +91,24 @@ class Objective:
         if options is not None:
             linear = _add_options(space, options, setup)
             losses += options.price(np.eye(space.width)[-1])
+            setup["lengths"][: space.width] += _sensitivities(space, options, losses[0])
         gap = max(3 * (losses[1] / losses[0] - 1), 500 * setup["rounding"])
         least_gap = float(gap) if gap < 0.75 else 0.75
         return cls(
             space, bound, setups, _rows(space, bound), linear, table, height, least_gap, beyond
         )
+
+    @property
+    def outside(self) -> float:
+        """A bound on the objective of the hyperplanes that no box covers.
+
+        If a bound on the intercept may keep a hyperplane away from the rows, and the intercept has
+        no face, then those that pass beyond the threshold of every row are left out.
+        """
+        frame, options = self.space.frame, options_of(self.space.frame)
+        if frame.problem.ordered or not (self.space.levels and options and options.binds_level):
+            return math.inf
+        return float(self.height * self.rows[records.WEIGHT].sum() * (1 - len(frame.design) * EPS))
 
     @property
     def walk(self) -> Callable[..., int]:
@@ -125,7 +140,8 @@ def _rows(space: Space, bound: Bound) -> Floats:
     problem, n = space.frame.problem, len(space.design)
     rows = np.empty((space.width + 2, n))
     order = np.random.default_rng(0).permutation(n) if n > _SHUFFLED else np.arange(n)
-    weights = 1.0 if problem.ordered else getattr(problem.criterion, "sample_weight")  # noqa: B009
+    loss = problem.criterion
+    weights = loss.sample_weight if isinstance(loss, planefit.SeparableLoss) else 1.0
     for line, values in zip(
         rows, [*space.design.T, space.noise, np.broadcast_to(weights, n)], strict=True
     ):
@@ -180,6 +196,18 @@ def _add_norm(space: Space, setup: records.Record) -> None:
     factor = problem.residual.euclidean_factor(problem.d) if problem.axis is None else problem.axis
     if factor is not None:
         _add_factor(setup, records.DUAL_NORM, *space.on_normal(np.atleast_2d(factor)))
+
+
+def _sensitivities(space: Space, options: FrameOptions, objective: float) -> Floats:
+    """Return the share by which a unit of each entry of θ may move an angle or the penalty."""
+    normals, found = options.normals @ space.change, np.zeros(space.width)
+    if options.constraints is not None:
+        found += np.abs(normals).max(axis=0) / np.abs(options.normals[:, -1]).max()
+    if (penalty := options.penalty) is not None:
+        largest = (objective / penalty.alpha) ** (1 / options.degree)
+        slopes = np.abs(np.delete(normals, penalty.response, axis=0)).sum(axis=0)
+        found += slopes / (largest * abs(options.normals[penalty.response, -1]))
+    return np.fmin(found, 1e30)
 
 
 def _add_options(space: Space, options: FrameOptions, setup: records.Record) -> Floats:

@@ -107,7 +107,7 @@ SETUP = np.dtype(
         ("factors", np.float64, (5, MAX_WIDTH, MAX_WIDTH)),
         ("ranks", np.intp, (5,)),
         ("errors", np.float64, (5, MAX_WIDTH)),
-        # What a unit of each entry of θ adds to the residual that matters, by changing N.
+        # How much a unit of each entry of θ matters, through N and the options.
         ("lengths", *_VECTOR),
         # `Arrays.linear` holds so many inequalities, and then so many penalised coefficients.
         ("inequalities", np.intp),

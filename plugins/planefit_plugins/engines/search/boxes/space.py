@@ -203,6 +203,8 @@ class Space:
             spans = np.array([reaches[self.labels == k].max() for k in range(self.levels)])
             spans = spans + 10 * _INDICATOR_ERROR * max(spans.max(), 1.0)
         elif not problem.ordered:
+            if options is not None and options.binds_level:
+                spans += radius * self.lengths.sum()
             spans += 1e-3 + (self.noise / factors).max() * max(spans[0], 1.0)
         else:
             # A better hyperplane is near each of its kept rows.

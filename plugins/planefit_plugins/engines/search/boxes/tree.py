@@ -91,7 +91,7 @@ class Boxes:
         self, search: Search, problem: planefit.Problem, ids: Indices, flats: list[Mask]
     ) -> None:
         self.search, self.problem, self.ids, self.flats = search, problem, ids, flats
-        #: A bound on the objective over all the open boxes.
+        #: A bound on the objective, while any box is open.
         self.proved = 0.0
         self.inner: Boxes | None = None
         self.pipeline: Pipeline[Task, Outcome] | None = None
@@ -115,7 +115,8 @@ class Boxes:
         #: Each open task's front and credit, and the credit that none of them holds.
         self.fronts: deque[tuple[Front, float]] = deque()
         self.credit = 0.0
-        self.choice_work: float | None = None
+        #: For how many more tasks enumeration is tried eagerly.
+        self.eager = 0
         self.pipeline = Pipeline(perform, self.objective, context)
 
     def _beyond(self) -> float:
@@ -133,10 +134,15 @@ class Boxes:
                 part.close()
 
     def is_open(self) -> bool:
-        return bool(self.main)
+        enough = self.search.target * (1 - self.search.context.settings.tol)
+        return bool(self.main) and self.proved < enough
 
     def bound(self) -> float:
-        return min(self.main.bound, self.proved if self.main else math.inf)
+        return (
+            self.proved
+            if self.main
+            else max(self.proved, min(self.main.bound, self.objective.outside))
+        )
 
     def out_of_reach(self, spent: float, left: float) -> bool:
         if self.inner is not None:
@@ -170,9 +176,7 @@ class Boxes:
             return None
         front, credit = self.fronts.popleft()
         self.credit += outcome.credit - min(credit, 0.0)
-        # Tasks that were opened before enumeration began to pay know nothing of it.
-        if outcome.choice_work is not None or len(self.fronts) < 2 or credit > 0:
-            self.choice_work = outcome.choice_work
+        self.eager = _WINDOW if outcome.enumerated else self.eager - 1
         if outcome.plane is not None:
             search.offer(outcome.plane)
         front.merge(outcome)
@@ -180,7 +184,8 @@ class Boxes:
         if front is self.scout:
             self.scouted += outcome.work
             if not front:
-                self.proved = max(self.proved, front.bound)
+                closed = min(self.main.bound, self.objective.outside)
+                self.proved = max(self.proved, min(front.bound, closed))
         elif outcome.lowered:
             self.share = min(self.share, front.bound / search.target)
         if outcome.flat is not None:
@@ -208,7 +213,7 @@ class Boxes:
             # A credit goes to one task, and a debt holds back all of them.
             share, credit = self.share * front.rung, self.credit
             self.credit, target = min(credit, 0.0), self.search.target
-            task = Task(front.take(room), target, share, quota, flats, credit, self.choice_work)
+            task = Task(front.take(room), target, share, quota, flats, credit, work, self.eager > 0)
             pipeline.add(task, work)
             self.fronts.append((front, credit))
 
@@ -226,17 +231,18 @@ class Boxes:
         self.inner = None
 
 
-def prove(problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-    """Search from the context's incumbent until it, or a better plane, is proved or given up."""
+def prove(problem: planefit.Problem, context: planefit.Context, known: float) -> planefit.Candidate:
+    """Search from the context's incumbent and a known bound, until it is proved or given up."""
     search = Search(problem, context)
     # Core refuses an objective beyond the range of floating point.
     if search.exact or not TINY <= search.target < math.inf:
         return search.candidate(0.0, "proved")
     if (reason := context.exhausted()) or not affords_frames(problem, context, 5):
-        return search.candidate(0.0, reason or "time_limit")
+        return search.candidate(known, reason or "time_limit")
     tree = Boxes(search, problem, np.arange(problem.n), [])
+    tree.proved = known
     try:
         reason = search.run(tree)
     finally:
         tree.close()
-    return search.candidate(search.bound(tree), reason)
+    return search.candidate(max(search.bound(tree), known), reason)

@@ -370,7 +370,8 @@ def walk(
             # A side may matter through N or the options, so each has a small score of its own. The
             # intercept seldom does.
             if j >= setup.levels:
-                s.scores[j] += (1e-3 if j else 1e-6) * (box.half[j] / box.tau) ** 2
+                weight = (1e-3 if j else 1e-6) + 0.01 * setup.lengths[j] ** 2
+                s.scores[j] += weight * (box.half[j] / box.tau) ** 2
                 widest = max(widest, box.half[j])
         choose_side(setup, s, box)
         due = widest < 0.05 and box.depth % setup.width == 0
