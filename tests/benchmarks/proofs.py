@@ -64,7 +64,9 @@ def _proved(run):
 
 
 def _seconds(run):
-    return f"{run.seconds:.2f}" + ("" if run.answer[1] == "optimal" else f", gap {run.answer[3]:.0%}")
+    return f"{run.seconds:.2f}" + (
+        "" if run.answer[1] == "optimal" else f", gap {run.answer[3]:.0%}"
+    )
 
 
 def reach(only):
@@ -121,7 +123,14 @@ def beside_lts_reg(only):
                 continue
             theirs = float(np.median([run.seconds for run in runs]))
             met = verdict(ours.seconds <= 3 * theirs and ours.answer[1] == "optimal")
-            row(f"{n:,} × {d}", kind, ours.seconds, theirs, f"{ours.seconds / theirs:.2f}×", f"3×: {met}")
+            row(
+                f"{n:,} × {d}",
+                kind,
+                ours.seconds,
+                theirs,
+                f"{ours.seconds / theirs:.2f}×",
+                f"3×: {met}",
+            )
 
 
 def cores(only):

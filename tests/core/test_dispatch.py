@@ -93,10 +93,10 @@ def test_a_heuristic_says_that_it_has_no_proof():
 
 
 def test_a_stopped_proof_is_repeatable_and_its_bound_grows_with_the_budget(monkeypatch):
-    points = generate(100, 4)
+    points = generate(100, 7)
     proved = planefit.fit(points, "l2", "lts")
     fits = []
-    for budget in (0.1, 0.1, 0.15):
+    for budget in (0.6, 0.6, 1.0):
         monkeypatch.setattr(context, "WORK_BUDGET", budget)
         fits.append(planefit.fit(points, "l2", "lts"))
     assert {fit.stop_reason for fit in fits} == {"work_limit"}
@@ -117,9 +117,9 @@ def test_ctrl_c_returns_the_best_fit_so_far(monkeypatch):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(planefit.Context, "exhausted", interrupt)
-    fit = planefit.fit(generate(100, 4), "vertical", "lts")
+    fit = planefit.fit(generate(100, 6), "vertical", "lts")
     assert (fit.status, fit.stop_reason) == ("feasible", "interrupted")
-    assert fit.coef == pytest.approx([-1, -1, -1], abs=0.1)
+    assert fit.coef == pytest.approx([-1] * 5, abs=0.1)
 
 
 def test_only_verbose_prints(capfd):
@@ -239,9 +239,9 @@ def test_a_hopeless_proof_is_given_up_early_and_no_solver_is_left_to_try(monkeyp
     monkeypatch.setattr(
         planefit.Context, "spend", lambda c, work: spent.append(work) or spend(c, work)
     )
-    assert planefit.fit(generate(300, 8), "vertical", "lts").stop_reason == "work_limit"
+    assert planefit.fit(generate(300, 11), "vertical", "lts").stop_reason == "work_limit"
     assert sum(spent) < 1
-    beyond = planefit.fit(generate(300, 12), "vertical", "median")
+    beyond = planefit.fit(generate(300, 13), "vertical", "median")
     assert (beyond.plan.backend, beyond.stop_reason) == ("native", "no_exact_plan")
 
 

@@ -23,7 +23,7 @@ _CONVEX_PENALTY, _CONVEX_COLUMNS = 30.0, 6
 
 def _search_work(problem: planefit.Problem) -> float:
     """Return the seconds of a search, as fitted to `lts` on the paper's generator."""
-    return work(500, 15 * max(problem.n, 60) * 7.5**problem.d)
+    return work(500, 17 * max(problem.n, 60) * 7.5**problem.d)
 
 
 class BranchAndBound(planefit.Formulation):

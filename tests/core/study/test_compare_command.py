@@ -39,7 +39,7 @@ def test_the_docs_name_every_flag_of_its_own(capsys):
         return set(re.findall(r"^  (--[a-z-]+)", capsys.readouterr().out, re.MULTILINE))
 
     flags = flags_of("compare") - flags_of("fit")
-    assert "--scheduler" in flags
+    assert "--rank-by" in flags
     assert [flag for flag in flags if flag not in PAGE.replace("--no-", "--")] == []
 
 

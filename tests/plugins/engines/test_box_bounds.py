@@ -7,17 +7,18 @@ import decimal
 import itertools
 from decimal import Decimal
 from fractions import Fraction
+from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given, reject, settings
+from hypothesis import assume, given, reject, settings
 from hypothesis import strategies as st
 
 import planefit
 from planefit.api import pose
 from planefit_plugins.engines.heuristics.descent import inliers
 from planefit_plugins.engines.meter import Meter
-from planefit_plugins.engines.search.boxes import records
+from planefit_plugins.engines.search.boxes import cells, records
 from planefit_plugins.engines.search.boxes.bounds import cube, minorants, ranks
 from planefit_plugins.engines.search.boxes.enumeration import Enumeration
 from planefit_plugins.engines.search.boxes.explorer import Explorer, Task
@@ -319,16 +320,37 @@ def test_nor_with_an_intercept_for_each_level(criterion, seed, p):
     given["aggregator"] = CRITERIA[criterion](rng, 18, p)
     given["sample_weight"] = rng.lognormal(size=18) if seed % 2 else None
     objective, *rest = some_point(rng, given)
+    assume(objective.space.frame.problem.weights.kept < 18)
     assert objective.space.levels == labels.max() + 1
     assert len(list(boxes_around(objective, *rest))) > 40
 
 
 @pytest.mark.parametrize("aggregator", ["lts", "anti-kcentrum", "lms", "truncated:threshold=20"])
 @pytest.mark.parametrize("residual", ["vertical", "l2"])
-def test_nor_with_rows_enough_for_blocks_and_samples(aggregator, residual):
+@pytest.mark.parametrize("grouped", [False, True])
+def test_nor_with_rows_enough_for_samples_and_cells(aggregator, residual, grouped, monkeypatch):
+    monkeypatch.setattr(cells, "_MANY_ROWS", 1000 if grouped else 10_000)
+    monkeypatch.setattr(cells, "_COARSEST", 1.0)
     given = {"points": generate(3500, 2) + 1e6, "residual": residual, "aggregator": aggregator}
     objective, *rest = some_point(np.random.default_rng(1), given)
+    assert bool(objective.cells.size) == (grouped and aggregator != "lms")
     assert min(box["active"] for box in boxes_around(objective, *rest)) < 10
+
+
+@pytest.mark.parametrize("criterion", ["trimmed sum", "separable"])
+@settings(max_examples=30)
+@given(seed=seeds, p=powers)
+def test_nor_with_cells_of_awkward_rows(criterion, seed, p):
+    rng = np.random.default_rng(seed)
+    given = awkward_problem(rng)
+    given["points"] = np.repeat(given["points"], 4, axis=0)
+    given["points"] += rng.normal(size=given["points"].shape) * rng.choice([1e-9, 0.01, 0.3])
+    given["aggregator"] = CRITERIA[criterion](rng, len(given["points"]), p)
+    given["sample_weight"] = rng.lognormal(size=len(given["points"])) if seed % 2 else None
+    with mock.patch.multiple(cells, _MANY_ROWS=0, _ROWS_IN_A_CELL=2, _COARSEST=1e9):
+        objective, *rest = some_point(rng, given)
+    assert objective.cells.size
+    assert len(list(boxes_around(objective, *rest))) > 20
 
 
 @pytest.mark.parametrize("options", [False, True])

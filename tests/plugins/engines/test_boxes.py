@@ -143,9 +143,9 @@ def test_threads_change_no_bit_of_the_result(aggregator, monkeypatch):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_a_search_that_runs_out_has_a_valid_bound_and_the_same_bits(n_jobs, monkeypatch):
-    fit = partial(planefit.fit, generate(60, 7), "vertical", "lts", formulation="branch-and-bound")
+    fit = partial(planefit.fit, generate(200, 6), "vertical", "lts")
     proved = fit()
-    monkeypatch.setattr("planefit.context.WORK_BUDGET", 0.3)
+    monkeypatch.setattr("planefit.context.WORK_BUDGET", 0.35)
     monkeypatch.setattr(tree, "_SCOUT_AFTER", 0.0)
     monkeypatch.setattr(tree, "_SCOUT_SHARE", 0.7)
     one, two = (fit(n_jobs=k) for k in (1, n_jobs))

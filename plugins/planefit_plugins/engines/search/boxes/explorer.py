@@ -22,8 +22,8 @@ from planefit_plugins.engines.search.boxes.objective import Objective
 from planefit_plugins.engines.search.boxes.records import DONE, HALF_DONE, NEW, Records
 from planefit_plugins.engines.search.boxes.settled import Settled
 
-#: The kernels count their work in nominal nanoseconds.
-NANOSECOND = 1e-9
+# The nominal seconds of the unit in which the kernels count their work.
+_TICK = 1.5e-9
 # The least and the most work between two pauses. At each, a stalled box may be closed otherwise.
 _SHORT_STRIDE, _LONG_STRIDE = 0.3e-3, 20e-3
 # A box has stalled once this much work has gone into it, and again each time that has grown so
@@ -35,7 +35,7 @@ _ALLOWANCE, _LAST_ALLOWANCE = 2e-3, 50e-3
 # After enumeration has closed a box, it is tried at once on so many more.
 _EAGER = 4
 # The work of bounding a norm in Python.
-_NORM_WORK = 50e-6
+_NORM_WORK = 90e-6
 # A descent that gains less than this share of the objective has only found other rounding.
 _LEAST_GAIN = 1e-12
 # So many better hyperplanes in one task are a sign of `creeping`.
@@ -107,7 +107,7 @@ class Explorer:
         self.setups = objective.setups.copy()
         self.scratches = records.new_scratch()
         self.scratch = self.scratches[0]
-        self.arrays = records.allocate(objective.rows, objective.linear, objective.table)
+        self.arrays = objective.arrays()
         self.stack = self.arrays.stack
         self.improvements = 0
         self.stride = 4 * _SHORT_STRIDE
@@ -131,7 +131,7 @@ class Explorer:
     def _waste(self, work: float) -> None:
         """Count work in vain. While that leaves a debt, the kernel tries no hyperplane."""
         self.wasted += work
-        self.scratch["next_trial"] = (self.wasted - self.task.credit) / _CREDIT_SHARE / NANOSECOND
+        self.scratch["next_trial"] = (self.wasted - self.task.credit) / _CREDIT_SHARE / _TICK
 
     @property
     def cutoff(self) -> float:
@@ -141,7 +141,7 @@ class Explorer:
     @property
     def work(self) -> float:
         """Nominal seconds so far."""
-        return float(self.scratch["work"]) * NANOSECOND
+        return float(self.scratch["work"]) * _TICK
 
     @property
     def creeping(self) -> bool:
@@ -179,8 +179,8 @@ class Explorer:
         if self.eager:
             before, self.eager = self.meter.total, self.eager - 1
             self._close_from(0, last=False)
-            scratch["work"] += (self.meter.total - before) / NANOSECOND
-        scratch["limit"] = scratch["work"] + self.stride / NANOSECOND
+            scratch["work"] += (self.meter.total - before) / _TICK
+        scratch["limit"] = scratch["work"] + self.stride / _TICK
         while self.cutoff > 0 and self.flat is None:
             event = walk(self.setups, self.scratches, *self.arrays)
             if event == records.FINISHED:
@@ -201,13 +201,13 @@ class Explorer:
                     min(self.quota + _REWARD * spent * closed, _MOST_QUOTA), self.quota
                 )
                 self.stride = _SHORT_STRIDE if closed else min(2 * self.stride, _LONG_STRIDE)
-            scratch["work"] += (self.meter.total - before) / NANOSECOND
+            scratch["work"] += (self.meter.total - before) / _TICK
             if self.best < best and self.creeping:
                 return
             if event == records.PAUSED:
                 if stopped() or (self.work >= self.quota and not self._stays()):
                     return
-                scratch["limit"] = scratch["work"] + self.stride / NANOSECOND
+                scratch["limit"] = scratch["work"] + self.stride / _TICK
 
     def _stays(self) -> bool:
         """Confine the walk to the largest subtree with few rows. Say whether it is worth ending."""
@@ -303,7 +303,7 @@ class Explorer:
             return False
         path = self.stack[: self.scratch["level"] + 1]
         spent = self.scratch["work"] - path["entered"]
-        least = (_STALLED + 100 * NANOSECOND * len(self.space.design)) / NANOSECOND
+        least = (_STALLED + 400 * _TICK * len(self.space.design)) / _TICK
         stalled = np.flatnonzero(spent >= np.maximum(least, _STALLED_AGAIN * path["tried"]))
         if not len(stalled) or stalled[-1] < self.scratch["root"]:
             return False
@@ -325,9 +325,14 @@ class Explorer:
     def _closes(self, level: int, last: bool) -> bool:
         """Say whether a flat or enumeration closes a box. A new flat is noted, to be searched."""
         box, space = self.stack[level], self.space
-        flats = has_flats(space.frame.problem) and (last or space.may_be_vertical(box))
+        dropped = (
+            box["active"] + box["folded"] < len(space.design) or len(space.design) <= _FULL_DESCENT
+        )
+        flats = has_flats(space.frame.problem) and (
+            last or (dropped and space.may_be_vertical(box))
+        )
         allowance = _LAST_ALLOWANCE if last else max(self.credit, 0.0) + _ALLOWANCE
-        allowance += (self.scratch["work"] - box["entered"]) * NANOSECOND
+        allowance += (self.scratch["work"] - box["entered"]) * _TICK
         solvent = last or self.eager or self.credit >= 0
         enumeration = self.enumeration if solvent and self.flat is None else None
         if not flats and (enumeration is None or enumeration.is_hopeless(box, allowance)):

@@ -12,6 +12,7 @@ import planefit
 from planefit_plugins.arrays import EPS, Floats, Indices
 from planefit_plugins.engines.options import FrameOptions, options_of
 from planefit_plugins.engines.search.boxes import records
+from planefit_plugins.engines.search.boxes.cells import cells_of
 from planefit_plugins.engines.search.boxes.records import BLOCK, MAX_WIDTH, Records
 from planefit_plugins.engines.search.boxes.space import Space
 
@@ -19,6 +20,8 @@ Bound: TypeAlias = Literal["moment", "sweep", "ranks"]
 
 # A row is folded only if it is at most this many times the size of a typical one.
 _FOLD_SIZE = 100.0
+# Only cells bound a box until its half-widths are this share of their side.
+_COARSE = 0.5
 # Of more rows than this, the kernels take the first few as a sample, so they are shuffled.
 _SHUFFLED = 500
 # A loss's table starts this many octaves below a typical ε^p, and has at most so many.
@@ -51,6 +54,7 @@ class Objective:
     rows: Floats
     linear: Floats
     table: Floats
+    cells: Floats
     #: The objective that a kernel's 1 stands for: the largest λ, or the loss at the threshold.
     height: float
     #: The share of the incumbent's objective that rounding alone could keep any bound below it.
@@ -94,9 +98,16 @@ class Objective:
             setup["lengths"][: space.width] += _sensitivities(space, options, losses[0])
         gap = max(3 * (losses[1] / losses[0] - 1), 500 * setup["rounding"])
         least_gap = float(gap) if gap < 0.75 else 0.75
-        return cls(
-            space, bound, setups, _rows(space, bound), linear, table, height, least_gap, beyond
-        )
+        rows = _rows(space, bound)
+        cells, side = cells_of(rows) if bound == "moment" else (np.empty((0, 0)), 0.0)
+        setup["coarse"] = _COARSE * side * (space.width - 1) if side else math.inf
+        return cls(space, bound, setups, rows, linear, table, cells, height, least_gap, beyond)
+
+    def arrays(self) -> records.Arrays:
+        """Return the arguments of a new walk."""
+        setup, plain = self.setups[0], options_of(self.space.frame) is None and not self.cells.size
+        plain = plain and self.bound == "moment" and setup["p"] == 2 and not setup["knots"]
+        return records.allocate(self.rows, self.linear, None if plain else self.table, self.cells)
 
     @property
     def outside(self) -> float:
@@ -167,15 +178,15 @@ def _tabulate(
     if loss.threshold == math.inf:
         highest = math.ceil(loss.p * (math.log2(max(distances.max(), unit) / unit) + 10))
     # Between two knots, the line falls short of the loss by about their relative distance squared.
-    cells = 2 ** min(math.ceil(-math.log2(tol) / 2) + 1, 14)
+    count = 2 ** min(math.ceil(-math.log2(tol) / 2) + 1, 14)
     octaves = 2.0 ** np.arange(lowest, min(highest, lowest + _OCTAVES) + 1)
-    knots = np.outer(octaves[:-1], 1 + np.arange(cells) / cells).ravel()
+    knots = np.outer(octaves[:-1], 1 + np.arange(count) / count).ravel()
     knots = np.concatenate([[0.0], knots, octaves[-1:]])
     height = float(loss.rho(np.array([unit]))[0])
     values = loss.rho(unit * knots ** (1 / loss.p)) / height
     # The secant over the next cell is no steeper than the loss anywhere before it.
     slopes = (np.diff(values) - 16 * loss.p * EPS * values[1:]) / np.diff(knots)
-    setup["cells"], setup["octave"] = cells, lowest
+    setup["knots"], setup["octave"] = count, lowest
     return np.array([knots, values, np.append(np.maximum(slopes[1:], 0.0), [0.0, 0.0])]), height
 
 

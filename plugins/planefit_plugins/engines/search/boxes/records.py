@@ -97,9 +97,9 @@ SETUP = np.dtype(
         ("threshold", np.float64),
         # Whether the loss is constant beyond it. If not, it is only a typical distance.
         ("capped", np.intp),
-        # A loss's table has `cells` knots in each octave from 2^`octave` on. With no cells, the
+        # A loss's table has so many `knots` in each octave from 2^`octave` on. With none, the
         # loss is min(ε^p, 1).
-        ("cells", np.intp),
+        ("knots", np.intp),
         ("octave", np.intp),
         # The objective to beat: under λ, its p-th root.
         ("cutoff", np.float64),
@@ -119,6 +119,8 @@ SETUP = np.dtype(
         ("rounding", np.float64),
         # Rows with more `NOISE` than this are too large to fold: their sum would cancel digits.
         ("fold_noise", np.float64),
+        # A box whose sides' half-widths add up to more than this is bounded by cells, not by rows.
+        ("coarse", np.float64),
         # Unit vectors from which the semidefinite relaxation starts.
         ("vectors", np.float64, (MAX_WIDTH, RANK)),
     ],
@@ -136,7 +138,8 @@ SCRATCH = np.dtype(
         # The top of the stack, and the level whose box is the root of this walk.
         ("level", np.intp),
         ("root", np.intp),
-        # Nominal nanoseconds: so far, at which to pause, and before which to try no hyperplane.
+        # Work, in units of about a nanosecond: so far, at which to pause, and before which to try
+        # no hyperplane.
         ("work", np.float64),
         ("limit", np.float64),
         ("next_trial", np.float64),
@@ -208,8 +211,11 @@ class Arrays(NamedTuple):
     rows: Floats
     #: (2, k, width): the inequalities and the penalised coefficients, and each entry's error.
     linear: Floats
-    #: Three lines that describe the criterion: see `objective`.
-    table: Floats
+    #: Up to three lines that describe the criterion: see `objective`. It is None for trimmed
+    #: squares with no options and no cells, whose kernel then compiles sooner.
+    table: Floats | None
+    #: Groups of rows, or none: see `cells`.
+    cells: Floats
     #: The path from the root to the present box.
     stack: Records
     #: (width + 2, several n): the active rows of the boxes on the stack, one after another.
@@ -229,7 +235,7 @@ def new_scratch() -> Records:
     return memory[-memory.ctypes.data % 64 :][: SCRATCH.itemsize].view(SCRATCH)
 
 
-def allocate(rows: Floats, linear: Floats, table: Floats) -> Arrays:
+def allocate(rows: Floats, linear: Floats, table: Floats | None, cells: Floats) -> Arrays:
     """Return the arguments of a walk. Memory that the walk never reaches is never touched."""
     width, n = len(rows) - 2, rows.shape[1]
     # Each side can be halved about 60 times before it is lost in rounding.
@@ -238,6 +244,7 @@ def allocate(rows: Floats, linear: Floats, table: Floats) -> Arrays:
         rows,
         linear,
         table,
+        cells,
         stack=np.empty(levels, dtype=BOX),
         arena=np.empty((width + 2, int(2.4 * n) + 2100)),
         sums=np.empty((levels, width, width)),

@@ -35,7 +35,9 @@ _SCOUT_AFTER, _SCOUT_SHARE = 0.25, 0.08
 # Its first cutoff, as a part of the true one, and the part of the gap that each next one closes.
 _FIRST_RUNG, _RUNG = 0.2, 0.3
 # A front has no hope if its pace would need this many times the budget that is left.
-_HOPELESS_SCOUT, _HOPELESS = 3.0, 30.0
+_HOPELESS_SCOUT, _HOPELESS = 3.0, 100.0
+# With this share of the budget left, a search with no hope gives it all to the scout.
+_SCOUTS_ONLY = 0.25
 # The share of a time limit that goes to better fits, unless the search is about to end.
 _KEPT_BACK = 0.15
 
@@ -150,7 +152,7 @@ class Boxes:
         # The work that the rest of the budget will buy, at the rate so far.
         work = self.search.meter.total * left / spent
         needed = self.main.work_left()
-        self.scouts_only |= left < 0.5 and needed > _HOPELESS * work
+        self.scouts_only |= left < _SCOUTS_ONLY and needed > _HOPELESS * work
         # Without a time limit, the heuristic has a budget of its own.
         if left < _KEPT_BACK and needed > work and self.search.context.settings.time_limit:
             return True

@@ -157,7 +157,7 @@ def look_up(setup: Record, table: Floats, x: float) -> tuple[float, float]:
 
     The loss is concave in x, so it lies above the line between two knots of its table.
     """
-    if setup.cells == 0:
+    if setup.knots == 0:
         return min(x, 1.0), 1.0 if x < 1 else 0.0
     last = table.shape[1] - 1
     if not x < table[0, last]:
@@ -165,7 +165,7 @@ def look_up(setup: Record, table: Floats, x: float) -> tuple[float, float]:
     k = 0
     if x >= table[0, 1]:
         mantissa, exponent = math.frexp(x)
-        k = 1 + (exponent - 1 - setup.octave) * setup.cells + int((2 * mantissa - 1) * setup.cells)
+        k = 1 + (exponent - 1 - setup.octave) * setup.knots + int((2 * mantissa - 1) * setup.knots)
     share = (x - table[0, k]) / (table[0, k + 1] - table[0, k])
     return table[1, k] + share * (table[1, k + 1] - table[1, k]), table[2, k]
 
@@ -209,7 +209,7 @@ def chords(setup: Record, s: Record, count: int, table: Floats, growth: float) -
             bend = p * (p - 1) / 2 * top / (high * high) if p < 2 and high > _SMALL else 0.0
         s.q0[i], s.q1[i], s.q2[i] = start + slope * (value - bottom), slope * rate, slope * bend
         s.sizes[i] = end + slope * top * (3 + 2 * p)
-        if setup.cells or high > 1:
+        if setup.knots or high > 1:
             s.shares[i] = min(max((value - bottom) / (top - bottom), 0.0), 1.0)
         else:
             s.votes[i] *= 0.25 * reach / high

@@ -18,7 +18,7 @@ from planefit_plugins.engines.compiled import kernel, summing_kernel
 from planefit_plugins.engines.search.boxes import screening
 from planefit_plugins.engines.search.boxes.bounds import minorants, multipliers
 from planefit_plugins.engines.search.boxes.bounds.cube import add_affine, affine_part, is_positive
-from planefit_plugins.engines.search.boxes.bounds.norms import subtract_norm
+from planefit_plugins.engines.search.boxes.bounds.norms import enclose_dual_norm, subtract_norm
 from planefit_plugins.engines.search.boxes.bounds.options import add_ridge, prepare
 from planefit_plugins.engines.search.boxes.records import (
     BLOCK,
@@ -41,10 +41,13 @@ from planefit_plugins.engines.search.boxes.walk import choose_side, entry, next_
 _LEAN = 0.7
 _SPREAD = 0.9
 _LEARNING = 0.4
-# With several times so many active rows, a sample of them first says whether the box may close.
-# It does not if its bound falls short by more than its own error: so much for each row.
+# With several times so many active rows, a sample of at least this size first says whether a box
+# may close. It does not if its bound falls short by more than the sample's error, for which a row's
+# minorant is taken to have this standard deviation. Boxes with a smaller mean half-width need a
+# better τ than a sample can give.
 _SAMPLE = 1024
-_SAMPLE_ERROR = 0.006
+_SAMPLE_ERROR = 0.3
+_SAMPLED_HALF = 0.12
 # Rows are screened when that would leave no more than this share of them.
 _UNSETTLED = 0.45
 
@@ -84,14 +87,15 @@ def _add_block(
 ) -> None:
     """Add a block's minorants to the form, each row with `weight` times its own.
 
-    It also adds to the expected number of rows `trimmed`, the `density` of the rows at τ, the
-    number that screening would leave `unsettled`, and the `gain` that `minorants.chords` describes.
+    It also adds to the expected number of rows `trimmed`, the `density` of the rows at τ, how
+    far screening would leave too many `unsettled`, and the `gain` that `minorants.chords`
+    describes.
     """
     d, scale = setup.width - 1, 1 / box.tau
     noise, weights, size = rows[NOISE, at:], rows[WEIGHT, at:], s.size * scale
     # Ranks are in doubt over twice a row's reach, since the k-th smallest moves too.
     band, signed, folds = 2.0 if setup.kept else 1.0, setup.p == 1, _folds(setup)
-    value = error = magnitude = trimmed = doubt = spread = unsettled = gain = 0.0
+    value = error = magnitude = trimmed = doubt = spread = unsettled = total = gain = 0.0
     for i in range(count):
         w, r, reach = weight * weights[i], abs(s.residual[i]), s.reach[i]
         value += w * s.q0[i]
@@ -99,17 +103,19 @@ def _add_block(
         rate = abs(s.q1[i]) + 2 * abs(s.q2[i]) * reach
         error += rate * noise[i] if rate > 0 else 0.0
         magnitude += w * s.sizes[i]
-        trimmed += s.shares[i]
-        doubt += 1.0 if abs(r - 1) < reach else 0.0
-        spread += min(reach, 2.0) if abs(r - 1) < reach else 0.0
+        s.votes[i] *= w
+        trimmed += w * s.shares[i]
+        doubt += w if abs(r - 1) < reach else 0.0
+        spread += w * min(reach, 2.0) if abs(r - 1) < reach else 0.0
         stays = (r < 1) & ((not folds) | (signed & (r < reach)))
-        unsettled += 1.0 if (abs(r - 1) < band * reach) | stays else 0.0
+        total += w
+        unsettled += w if (abs(r - 1) < band * reach) | stays else 0.0
         gain += w * s.gains[i]
     s.form[d, d] += value - 1.001 * error * size
     s.magnitude += magnitude
-    s.trimmed += weight * trimmed
-    s.density += weight * doubt * doubt / spread if spread > 0 else 0.0
-    s.unsettled += weight * unsettled
+    s.trimmed += trimmed
+    s.density += doubt * doubt / spread if spread > 0 else 0.0
+    s.unsettled += unsettled - _UNSETTLED * total
     s.gain += gain
     for a in range(d):
         j = entry(box, a)
@@ -121,7 +127,7 @@ def _add_block(
             score += s.votes[i] * z * z
             s.spare[i] = s.q2[i] * z
         s.form[d, a] += slope / 2
-        s.scores[j] += weight * score
+        s.scores[j] += score
         for b in range(0, a + 1, 2):
             k, m = entry(box, b), entry(box, min(b + 1, a))
             first, second, one, two = rows[k, at:], rows[m, at:], 0.0, 0.0
@@ -132,9 +138,39 @@ def _add_block(
             s.form[a, b + 1] += two * (box.half[m] * scale)  # past the diagonal, it is not read
 
 
+@summing_kernel
+def _widen(setup: Record, s: Record, box: Record, cells: Floats, at: int, count: int) -> None:
+    """Widen the ranges and the variances of a block of cells by their rows' spread."""
+    for j in range(setup.width):
+        size, radii = (abs(box.centre[j]) + box.half[j]) / box.tau, cells[setup.width + j, at:]
+        variances = cells[2 * setup.width + j * (j + 3) // 2, at:]
+        square = (box.centre[j] / box.tau) ** 2
+        for i in range(count):
+            s.reach[i] += size * radii[i]
+            s.variance[i] += np.float32(square * variances[i])
+
+
+@summing_kernel
+def _add_scatter(setup: Record, s: Record, box: Record, cells: Floats, at: int, count: int) -> None:
+    """Add Σ q2 × θᵀ C θ to the form's lower triangle, for the covariances C of a block of cells."""
+    d = setup.width - 1
+    for j in range(setup.width):
+        for k in range(j + 1):
+            line, total = cells[2 * setup.width + j * (j + 1) // 2 + k, at:], 0.0
+            for i in range(count):
+                total += s.q2[i] * line[i]
+            total *= (1.0 if j == k else 2.0) / (box.tau * box.tau)
+            # θ_j θ_k = (c_j + h_j x_j)(c_k + h_k x_k), and the face's h is 0.
+            a, b = j - (j > box.face), k - (k > box.face)
+            s.form[d, d] += total * box.centre[j] * box.centre[k]
+            s.form[d, a] += total * box.half[j] * box.centre[k] / 2
+            s.form[d, b] += total * box.half[k] * box.centre[j] / 2
+            s.form[a, b] += total * box.half[j] * box.half[k] * (1.0 if j == k else 0.5)
+
+
 @kernel
 def _folds(setup: Record) -> bool:
-    return setup.cells == 0 and (setup.p == 1 or setup.p == 2)
+    return setup.knots == 0 and (setup.p == 1 or setup.p == 2)
 
 
 @kernel
@@ -170,6 +206,17 @@ def _start_form(setup: Record, s: Record, box: Record, sums: Floats) -> float:
 
 
 @kernel
+def _add_options(setup: Record, s: Record, terms: Floats, price: float) -> None:
+    """Add the constraints, and `price` times the penalty, to the form."""
+    if s.constraints + setup.coefficients:
+        add_ridge(setup, s, terms, price)
+        affine_part(s.form[:], s.affine[:], setup.width)
+        multipliers.start(setup, s, terms, price)  # its one cut is the line of zeros
+        multipliers.optimise(setup, s, terms)
+        add_affine(s.form[:], s.added[:], setup.width)
+
+
+@kernel
 def _test(
     setup: Record,
     s: Record,
@@ -177,26 +224,39 @@ def _test(
     rows: Floats,
     sums: Floats,
     terms: Floats,
-    table: Floats,
+    table: Floats | None,
     count: int,
+    grouped: bool,
 ) -> bool:
     """Build the form from the first `count` active rows, and say whether it is positive.
 
-    If those are not all, they stand for the rest, and the answer is only a guess.
+    If those are not all, they stand for the rest, and the answer is only a guess. If `grouped`,
+    `rows` holds cells, and they are all.
     """
     width, d, p, need = setup.width, setup.width - 1, setup.p, setup.kept - box.folded
     folded = _start_form(setup, s, box, sums)
-    growth = math.inf if setup.kept or (setup.cells == 0 and p == 2) else (s.largest / s.least) ** p
+    growth = math.inf if setup.kept or (setup.knots == 0 and p == 2) else (s.largest / s.least) ** p
     for first in range(0, count, BLOCK):
         at, size = max(box.start, 0) + first, min(BLOCK, count - first)
         _moments(setup, s, box, rows, at, size)
-        if not _folds(setup):
-            minorants.chords(setup, s, size, table, growth)
-        elif p == 2:
+        if table is None:
             minorants.truncated_squares(s, size)
         else:
-            minorants.truncated_sizes(s, size)
-        _add_block(setup, s, box, rows, at, size, box.active / count)
+            if grouped:
+                _widen(setup, s, box, rows, at, size)
+            if not _folds(setup):
+                minorants.chords(setup, s, size, table, growth)
+            elif p == 2:
+                minorants.truncated_squares(s, size)
+            else:
+                minorants.truncated_sizes(s, size)
+        _add_block(setup, s, box, rows, at, size, 1.0 if grouped else box.active / count)
+        if table is not None:  # noqa: SIM102 - alone, the compiler decides this test
+            if grouped:
+                _add_scatter(setup, s, box, rows, at, size)
+    # A cell's own sums are not taken in blocks.
+    s.magnitude *= BLOCK if grouped else 1
+    s.work += count * 0.5 * width * width * grouped
     s.work += 150 + 8 * width**2 + count * ((5 if _folds(setup) else 50) + 0.1 * width * width)
     for a in range(width):
         for b in range(a):
@@ -214,12 +274,8 @@ def _test(
         s.magnitude += box.beyond + gain + setup.cutoff
         subtract_norm(setup, s, gain, 1 / s.largest)
         price = setup.cutoff
-    if s.constraints + setup.coefficients:
-        add_ridge(setup, s, terms, price)
-        affine_part(s.form[:], s.affine[:], width)
-        multipliers.start(setup, s, terms, price)  # its one cut is the line of zeros
-        multipliers.optimise(setup, s, terms)
-        add_affine(s.form[:], s.added[:], width)
+    if table is not None:
+        _add_options(setup, s, terms, price)
     closed = is_positive(setup, s)
 
     # The next test of this box, or of its children, starts from what this one has learnt.
@@ -260,7 +316,7 @@ def _screen(
         # If no row is in doubt, any τ in the gap between the kept and the trimmed is exact.
         tau = min(2 * out, (out + inside) / 2) if out < inside else min(max(box.tau, inside), out)
         box.tau = tau if 1e-100 < tau < 1e100 else box.tau
-    elif setup.cells == 0:
+    elif setup.knots == 0:
         inside = setup.threshold * s.least * (1 - setup.rounding)
 
     # Copies of one row tie everywhere. If only they are in doubt, it does not matter which is kept.
@@ -301,7 +357,13 @@ def _screen(
 
 @kernel
 def _try_centre(
-    setup: Record, s: Record, box: Record, rows: Floats, sums: Floats, table: Floats, buffer: Floats
+    setup: Record,
+    s: Record,
+    box: Record,
+    rows: Floats,
+    sums: Floats,
+    table: Floats | None,
+    buffer: Floats,
 ) -> None:
     """Flag the centre if it beats the cutoff, given the active rows' residuals there."""
     p, norm, need = setup.p, s.lower[setup.width - 1], setup.kept - box.folded
@@ -319,7 +381,9 @@ def _try_centre(
         x = abs(buffer[KEYS if setup.kept else CENTRE, i]) / unit
         x = x * x if p == 2 else x if p == 1 else x**p
         if not setup.kept:
-            x = rows[WEIGHT, max(box.start, 0) + i] * minorants.look_up(setup, table, x)[0]
+            if table is not None:
+                x = minorants.look_up(setup, table, x)[0]
+            x = rows[WEIGHT, max(box.start, 0) + i] * (x if setup.knots else min(x, 1.0))
         total += x
     s.work += 2 * box.active
     if (total if setup.kept else (total + box.beyond) / setup.cutoff) + s.penalty < 1:
@@ -334,7 +398,8 @@ def walk(
     scratches: Records,
     everything: Floats,
     linear: Floats,
-    table: Floats,
+    table: Floats | None,
+    cells: Floats,
     stack: Records,
     arena: Floats,
     sums: Floats,
@@ -350,32 +415,46 @@ def walk(
             return event
         box = stack[s.level]
         box.stage = DONE
-        if prepare(setup, s, box, linear, terms):
+        if table is None:
+            enclose_dual_norm(setup, s, box)
+            s.may_try = s.work >= s.next_trial
+        elif prepare(setup, s, box, linear, terms):
             continue
         if not setup.kept:
             box.tau = setup.threshold * s.largest
+        widest = extent = 0.0
+        for j in range(setup.width):
+            extent += box.half[j]
+            widest = max(widest, box.half[j] if j >= setup.levels else 0.0)
         rows = everything if box.start < 0 else arena
-        # Half of all boxes stay open, and to find that out a sample will do.
-        count, closed = _SAMPLE if box.active > 3 * _SAMPLE else box.active, False
-        for _ in range(2):
-            closed = _test(setup, s, box, rows, sums, terms, table, count) and count == box.active
-            if count == box.active or s.surplus < -_SAMPLE_ERROR * box.active:
+        # Half of all boxes stay open, and to find that out a sample will do. It also tunes τ and
+        # the lean. Then the cells have their turn, and all the rows only if those cannot do.
+        sampled, samples = min(max(box.active // 32, _SAMPLE), 8 * _SAMPLE), 0
+        if box.active > 3 * _SAMPLE and extent > _SAMPLED_HALF * (setup.width - 1):
+            samples = min(1 + box.active // (12 * _SAMPLE), 4)
+        has_cells = box.start < 0 and cells.shape[1] > 0
+        closed, coarse = False, has_cells and extent > setup.coarse
+        for turn in range(samples + has_cells + (not coarse)):
+            grouped = has_cells and turn == samples
+            count = sampled if turn < samples else cells.shape[1] if grouped else box.active
+            some = cells if grouped else rows
+            closed = _test(setup, s, box, some, sums, terms, table, count, grouped)
+            closed &= turn >= samples
+            error = _SAMPLE_ERROR * box.active / math.sqrt(sampled) * (1 + 3 * (samples - 1 - turn))
+            if closed or (turn < samples and s.surplus < -error):
                 break
-            count = box.active
         if closed:
             continue
 
-        widest = 0.0
-        for j in range(setup.width):
+        for j in range(setup.levels, setup.width):
             # A side may matter through N or the options, so each has a small score of its own. The
             # intercept seldom does.
-            if j >= setup.levels:
-                weight = (1e-3 if j else 1e-6) + 0.01 * setup.lengths[j] ** 2
-                s.scores[j] += weight * (box.half[j] / box.tau) ** 2
-                widest = max(widest, box.half[j])
+            weight = (1e-3 if j else 1e-6) + 0.01 * setup.lengths[j] ** 2
+            s.scores[j] += weight * (box.half[j] / box.tau) ** 2
         choose_side(setup, s, box)
         due = widest < 0.05 and box.depth % setup.width == 0
-        if due or s.unsettled <= _UNSETTLED * box.active or box.active + box.folded == setup.kept:
+        untrimmed = box.active + box.folded == setup.kept
+        if untrimmed or (extent <= setup.coarse and (due or s.unsettled <= 0)):
             screening.ranges(setup, s, box, rows, buffer, 0)
             if s.may_try and (due or 2 * box.doubt < everything.shape[1]):
                 _try_centre(setup, s, box, rows, sums, table, buffer)

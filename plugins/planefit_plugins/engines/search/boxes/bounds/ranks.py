@@ -375,6 +375,7 @@ def walk(
     everything: Floats,
     linear: Floats,
     table: Floats,
+    cells: Floats,
     stack: Records,
     arena: Floats,
     sums: Floats,

@@ -142,6 +142,7 @@ def walk(
     everything: Floats,
     linear: Floats,
     table: Floats,
+    cells: Floats,
     stack: Records,
     arena: Floats,
     sums: Floats,
