@@ -27,6 +27,8 @@ StopReason: TypeAlias = Literal[
 WORK_BUDGET = 10.0
 #: The wall time of a backend without a time limit.
 BACKEND_SECONDS = 60.0
+# A plane is ranked by its worst objective if that is so many times the one computed.
+_MOSTLY_ROUNDING = 1.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,7 @@ class Context:
     others: tuple[Plane, ...] = field(default=(), init=False)
     objective: float = field(default=math.inf, init=False)
     lower_bound: float = field(default=0.0, init=False)
+    _rank: float = field(default=math.inf, init=False)
     _backend_started: float | None = field(default=None, init=False)
 
     def report(
@@ -116,8 +119,14 @@ class Context:
             objective = problem.objective(planes[0])
         else:
             objective = total(problem, planes, nearest(problem, planes)[1])
-        if self.incumbent is None or objective < self.objective:
+        rank = objective
+        # Only an option keeps collinear columns in a fit, where rounding can fake any gain.
+        if problem.count == 1 and problem.constraints is not None and objective < self._rank:
+            worst = problem.worst_objective(planes[0])
+            rank = worst if worst > objective * _MOSTLY_ROUNDING else objective
+        if self.incumbent is None or rank < self._rank:
             self.incumbent, self.others, self.objective = planes[0], tuple(planes[1:]), objective
+            self._rank = rank
 
     def spend(self, work: float) -> None:
         """Count work, in nominal seconds computed from sizes and never read from a clock."""

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from planefit import collinearity, feasibility
-from planefit.arrays import Floats, Indices, Mask
+from planefit.arrays import EPS, Floats, Indices, Mask
 from planefit.conditioning import Frame, condition
 from planefit.constraints import Constraints
 from planefit.contracts import Aggregator, OrderedAggregator, Residual
@@ -244,6 +244,16 @@ class Problem:
         if not self.allows(plane):
             return math.inf
         return float(self.loss(self.distances(plane))) + self.price(plane)
+
+    def worst_objective(self, plane: Plane) -> float:
+        """Return the objective of an allowed plane if rounding has flattered every distance.
+
+        It differs from `objective` where huge coefficients cancel, as on collinear columns.
+        """
+        plane = self.normalised(plane)
+        distances = self.distances(plane)
+        errors = EPS * np.abs(self.points - plane.anchor) @ np.abs(plane.normal)
+        return float(self.loss(distances + np.copysign(errors, distances))) + self.price(plane)
 
     def kept_rows(self, distances: Floats) -> Indices:
         """Return the rows that the criterion does not trim."""

@@ -93,12 +93,14 @@ def test_a_heuristic_says_that_it_has_no_proof():
 
 
 def test_a_stopped_proof_is_repeatable_and_its_bound_grows_with_the_budget(monkeypatch):
-    points = generate(100, 7)
-    proved = planefit.fit(points, "l2", "lts")
+    points = generate(1000, 5)
+    proved = planefit.fit(points, "l2", "lms")
+    # The search gives most of its work to the bound, as it does once it expects not to finish.
+    monkeypatch.setattr("planefit_plugins.engines.search.boxes.tree._SCOUT_SHARE", 0.7)
     fits = []
-    for budget in (0.6, 0.6, 1.0):
+    for budget in (0.6, 0.6, 2.0):
         monkeypatch.setattr(context, "WORK_BUDGET", budget)
-        fits.append(planefit.fit(points, "l2", "lts"))
+        fits.append(planefit.fit(points, "l2", "lms"))
     assert {fit.stop_reason for fit in fits} == {"work_limit"}
     assert (fits[0].beta.tolist(), fits[0].gap) == (fits[1].beta.tolist(), fits[1].gap)
     assert 0 < fits[0].lower_bound < fits[2].lower_bound < proved.objective

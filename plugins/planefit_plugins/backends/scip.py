@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ from planefit_plugins.backends.watch import Watch
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_RETRIES = 3
 _INFINITY = 1e20
 _STATUSES: dict[str, Any] = {
     "optimal": "optimal",
@@ -60,7 +62,7 @@ class Scip(planefit.Backend):
 
     def solve(self, program: planefit.Program, limits: planefit.Limits) -> planefit.Solution:
         self._files.add(program)
-        return solve_with(_solve, self, program, limits)
+        return solve_with(_solve_again_on_failure, self, program, limits)
 
 
 def parameters(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
@@ -108,6 +110,19 @@ def verdict(model: Any) -> tuple[Any, float]:
 def _bound(model: Any) -> float:
     bound = model.getDualbound()
     return bound if abs(bound) < _INFINITY else -np.inf
+
+
+def _solve_again_on_failure(
+    program: planefit.Program, limits: planefit.Limits, watch: Watch
+) -> planefit.Solution:
+    """At our tight tolerances its LP solver fails now and then, and seldom on another path."""
+    for shift in range(_RETRIES):
+        try:
+            return _solve(program, replace(limits, seed=limits.seed + shift), watch)
+        except planefit.SolverError as error:
+            if "LP solver" not in str(error):  # PySCIPOpt has no type for it
+                raise
+    return _solve(program, replace(limits, seed=limits.seed + _RETRIES), watch)
 
 
 def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> planefit.Solution:

@@ -8,7 +8,6 @@ time limit, and Ctrl-C takes effect between two passes of the compiler.
 """
 
 import gc
-import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -48,11 +47,6 @@ def _setting_up() -> Iterator[None]:
     handler = signal.getsignal(signal.SIGINT)
     with ExitStack() as stack:
         stack.enter_context(planefit.setting_up())
-        if gc.isenabled():
-            # The compiler makes millions of objects, and looking through them takes a tenth of its
-            # time.
-            gc.disable()
-            stack.callback(gc.enable)
         ours = isinstance(handler, _HeldInterrupt)
         if callable(handler) and not ours and threading.current_thread() is threading.main_thread():
             held = _HeldInterrupt(handler)

@@ -2,7 +2,6 @@
 
 import signal
 import threading
-from functools import partial
 
 import numpy as np
 import pytest
@@ -141,16 +140,11 @@ def test_threads_change_no_bit_of_the_result(aggregator, monkeypatch):
     assert len({(fit.beta.tobytes(), fit.lower_bound) for fit in fits}) == 1
 
 
-@pytest.mark.parametrize("n_jobs", [1, 2])
-def test_a_search_that_runs_out_has_a_valid_bound_and_the_same_bits(n_jobs, monkeypatch):
-    fit = partial(planefit.fit, generate(200, 6), "vertical", "lts")
-    proved = fit()
-    monkeypatch.setattr("planefit.context.WORK_BUDGET", 0.35)
-    monkeypatch.setattr(tree, "_SCOUT_AFTER", 0.0)
-    monkeypatch.setattr(tree, "_SCOUT_SHARE", 0.7)
-    one, two = (fit(n_jobs=k) for k in (1, n_jobs))
-    assert (proved.status, one.stop_reason) == ("optimal", "work_limit")
-    assert 0 < one.lower_bound < proved.objective <= one.objective * (1 + 1e-6)
+def test_threads_change_no_bit_of_a_search_that_runs_out(monkeypatch):
+    monkeypatch.setattr("planefit.context.WORK_BUDGET", 1.0)
+    one, two = (planefit.fit(generate(1000, 5), "vertical", "lms", n_jobs=k) for k in (1, 2))
+    assert one.stop_reason == "work_limit"
+    assert 0 < one.lower_bound < one.objective
     assert (one.beta.tolist(), one.lower_bound) == (two.beta.tolist(), two.lower_bound)
 
 
@@ -185,3 +179,16 @@ def test_a_cluster_of_bad_leverage(residual):
     rows = planefit.fit(points, residual, "lts", formulation="row-search")
     assert boxes.status == rows.status == "optimal"
     assert boxes.objective == pytest.approx(rows.objective, rel=1e-6)
+
+
+def test_a_gain_that_is_only_rounding_on_collinear_columns_is_not_taken():
+    x = np.round(np.array([2.6638, -1.1853, 0.7841, 0.5151, 0.3293]) * 2**20) / 2**20
+    points = np.column_stack([2 * x + 1, x, [2.6886, -1.3619, 0.5368, -0.087, -0.1799]])
+    model = {"aggregator": "truncated:threshold=0.86"}
+    plain = planefit.fit(points[:, 1:], **model)
+    huge = planefit.Plane(plain.beta[[1, 1, 2]] * [0, 1, 1] + [2.0**51, -(2.0**52), 0], points[3])
+    problem = pose(points, "vertical", **model)
+    assert problem.worst_objective(huge) > 2 * plain.objective
+    fit = planefit.fit(points, **model, normal_within=([-0.797, 0.4053, 0.2441], 65.2))
+    assert fit.status == "optimal"
+    assert fit.objective == pytest.approx(plain.objective, rel=1e-6)

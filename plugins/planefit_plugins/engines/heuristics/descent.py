@@ -22,6 +22,8 @@ _GAP = 1e-9
 _GAIN = 3e-14
 # Below this Cholesky pivot the normal equations lose too many digits, and QR takes over.
 _ILL_CONDITIONED = 1e-6
+# On more rows, the last digits of a fit are not worth another pass.
+_REFINED_ROWS = 10_000
 
 
 def roots(frame: planefit.Frame, thetas: Floats) -> Floats:
@@ -69,7 +71,7 @@ def descend(
             fits, reached = sample.concentrate(theta[None, None] / norm, steps, _GAIN)
         theta = fits[0, 0] * norm
         if sample.refit.least_pivot > _ILL_CONDITIONED:
-            return theta, float(reached[0])
+            return _total_least_squares(frame, theta, float(reached[0]))
     root = float(roots(frame, theta))
     if not root < np.inf:
         return theta, root
@@ -96,6 +98,28 @@ def descend(
         if not root < before * (1 - _GAIN):
             break
     return theta, root
+
+
+def _total_least_squares(frame: planefit.Frame, theta: Floats, root: float) -> tuple[Floats, float]:
+    """Solve trimmed squares under a Euclidean norm exactly on the rows that θ keeps.
+
+    The steps are an inverse iteration there, which stops when the objective does. That leaves only
+    half the digits of θ.
+    """
+    problem = frame.problem
+    factor = problem.residual.euclidean_factor(problem.d)
+    if factor is None or not (problem.ordered and problem.weights.head.constant):
+        return theta, root
+    if problem.weights.p != 2 or problem.pin is not None or problem.n > _REFINED_ROWS:
+        return theta, root
+    kept = frame.design[problem.weights.kept_rows(frame.design @ theta)]
+    directions = np.zeros((kept.shape[1], problem.d))
+    directions[1:] = (factor @ frame.matrix).T / frame.unit
+    pulled = np.linalg.lstsq(kept.T @ kept, directions)[0]
+    exact = pulled @ np.linalg.eigh(directions.T @ pulled)[1][:, -1]
+    exact *= np.copysign(np.abs(theta).max() / (np.abs(exact).max() or 1.0), exact @ theta)
+    reached = float(roots(frame, exact))
+    return (exact, reached) if reached <= root * (1 + _GAIN) else (theta, root)
 
 
 def _separable(problem: planefit.Problem) -> planefit.SeparableLoss:

@@ -31,8 +31,12 @@ def _dask_client() -> Any:
     # Such a context needs both modules, so neither is imported only to find that there is none.
     if "joblib" not in sys.modules or "distributed" not in sys.modules:
         return None
-    backend = sys.modules["joblib"].parallel.get_active_backend()[0]
-    return None if backend.nesting_level else getattr(backend, "client", None)
+    client = getattr(sys.modules["joblib"].parallel.get_active_backend()[0], "client", None)
+    if client is not None:
+        with suppress(ValueError):  # it is raised outside a worker
+            sys.modules["distributed"].get_worker()
+            return None
+    return client
 
 
 class Pipeline(Generic[Task, Outcome]):

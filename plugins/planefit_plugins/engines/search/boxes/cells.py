@@ -7,6 +7,7 @@ about as much as two rows, and loses only by its wider range.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from planefit_plugins.arrays import EPS, Floats, Indices
 from planefit_plugins.engines.search.boxes.records import NOISE, WEIGHT
@@ -38,7 +39,7 @@ def cells_of(rows: Floats) -> tuple[Floats, float]:
     return np.empty((0, 0)), 0.0
 
 
-def _labels(warped: Floats, side: float) -> Indices:
+def _labels(warped: NDArray[np.float32], side: float) -> Indices:
     """Number the cells that the rows fall in. Two may share a number, which only widens it."""
     keys = np.zeros(warped.shape[1], dtype=np.uint32)
     for line in warped:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, Mask
+from planefit_plugins.arrays import Floats, Mask
 from planefit_plugins.engines.heuristics.descent import descend
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.boxes import records
@@ -255,18 +255,11 @@ class Explorer:
             self.meter.tick(40, 20 * frame.design.size)
             plane = frame.problem.repaired(frame.plane(theta))
             value = math.inf if plane is None else frame.problem.objective(plane)
-            if plane is not None and value < wanted and self._is_sound(plane, wanted):
+            slack = self.best * self.objective.least_gap
+            if plane and value < wanted and frame.problem.worst_objective(plane) <= wanted + slack:
                 self.plane, self.improvements = plane, self.improvements + 1
                 self._set_cutoff(value + paid, self.share)
         return self.best < before
-
-    def _is_sound(self, plane: planefit.Plane, wanted: float) -> bool:
-        """Say whether a gain is more than rounding, which huge slopes on collinear columns give."""
-        problem = self.space.frame.problem
-        plane = problem.normalised(plane)
-        errors = EPS * np.abs(problem.points - plane.anchor) @ np.abs(plane.normal)
-        worst = problem.loss(np.abs(problem.distances(plane)) + errors) + problem.price(plane)
-        return bool(worst <= wanted + self.best * self.objective.least_gap)
 
     def _consider(self, theta: Floats, root: float) -> None:
         """Descend from a θ of the frame, if the p-th root of its loss is low enough."""

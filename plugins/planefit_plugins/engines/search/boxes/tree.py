@@ -33,11 +33,11 @@ _BATCH = 64
 # The scout sets out after this much work, and gets this share of the rest.
 _SCOUT_AFTER, _SCOUT_SHARE = 0.25, 0.08
 # Its first cutoff, as a part of the true one, and the part of the gap that each next one closes.
-_FIRST_RUNG, _RUNG = 0.2, 0.3
+_FIRST_RUNG, _RUNG = 0.1, 0.25
 # A front has no hope if its pace would need this many times the budget that is left.
-_HOPELESS_SCOUT, _HOPELESS = 3.0, 100.0
+_HOPELESS_SCOUT, _HOPELESS = 3.0, 8.0
 # With this share of the budget left, a search with no hope gives it all to the scout.
-_SCOUTS_ONLY = 0.25
+_SCOUTS_ONLY = 0.35
 # The share of a time limit that goes to better fits, unless the search is about to end.
 _KEPT_BACK = 0.15
 
