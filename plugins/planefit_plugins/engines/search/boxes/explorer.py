@@ -29,8 +29,7 @@ _SHORT_STRIDE, _LONG_STRIDE = 0.3e-3, 20e-3
 # A box has stalled once this much work has gone into it, and again each time that has grown so
 # much.
 _STALLED, _STALLED_AGAIN = 0.2e-3, 4.0
-# The least work that enumeration has for a stalled box, and for one that cannot
-# be halved.
+# The least work that enumeration has for a stalled box, and for one that cannot be halved.
 _ALLOWANCE, _LAST_ALLOWANCE = 2e-3, 50e-3
 # After enumeration has closed a box, it is tried at once on so many more.
 _EAGER = 4
@@ -158,7 +157,7 @@ class Explorer:
         while len(boxes) and self.work < self.quota and self.flat is None and not stopped():
             self.begin(boxes[-1])
             self._walk(stopped)
-            boxes = np.concatenate([boxes[:-1], self._pending()]) if self.cutoff > 0 else boxes[:0]
+            boxes = records.joined(boxes[:-1], self._pending()) if self.cutoff > 0 else boxes[:0]
             if self.creeping:
                 boxes = boxes[np.argsort(-boxes["depth"], kind="stable")]
         lowered = self.share < self.task.share
@@ -222,6 +221,8 @@ class Explorer:
         """Return the boxes of the stack that are neither closed nor begun, the deepest last."""
         path = self.stack[: self.scratch["level"] + 1]
         path = path[path["stage"] != DONE]
+        if not len(path):
+            return path
         halved = np.flatnonzero(path["stage"] == HALF_DONE)
         sides = halved, path["side"][halved]
         path["half"][sides] /= 2

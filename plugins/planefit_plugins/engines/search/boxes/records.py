@@ -229,6 +229,11 @@ class Arrays(NamedTuple):
     order: Indices
 
 
+def joined(*parts: Records) -> Records:
+    """Concatenate arrays of boxes. As plain bytes, NumPy need not compare their fields."""
+    return np.concatenate([part.view(f"V{BOX.itemsize}") for part in parts]).view(BOX)
+
+
 def new_scratch() -> Records:
     """Return one scratch record of zeros, at the start of a line of the cache."""
     memory = np.zeros(SCRATCH.itemsize + 64, dtype=np.uint8)

@@ -18,7 +18,7 @@ from planefit_plugins.engines.meter import affords_frames
 from planefit_plugins.engines.search.boxes.explorer import Outcome, Task, perform
 from planefit_plugins.engines.search.boxes.flats import Flat
 from planefit_plugins.engines.search.boxes.objective import Objective
-from planefit_plugins.engines.search.boxes.records import Records
+from planefit_plugins.engines.search.boxes.records import Records, joined
 from planefit_plugins.engines.search.driver import Search, ordinary_rows
 from planefit_plugins.engines.search.parallel import Pipeline
 
@@ -64,7 +64,7 @@ class Front:
         count = min(-(-sum(map(len, self.stack[-_BATCH:])) // tasks), _BATCH)
         boxes = self.stack.pop()
         while len(boxes) < count:
-            boxes = np.concatenate([self.stack.pop(), boxes])
+            boxes = joined(self.stack.pop(), boxes)
         if len(boxes) > count:
             self.stack.append(boxes[:-count])
         self.out.append(boxes[-count:])
@@ -204,7 +204,7 @@ class Boxes:
                 self.scout.rung + _RUNG * (1 - self.scout.rung) if self.scout.rung else _FIRST_RUNG
             )
             # The scout starts with the largest boxes, which show its pace best.
-            boxes = np.concatenate([*main.stack, *main.out])
+            boxes = joined(*main.stack, *main.out)
             self.scout = Front([boxes[np.argsort(-boxes["depth"], kind="stable")]], rung)
         flats = tuple(members[self.ids] for members in self.flats)
         while room := window - len(self.fronts):
