@@ -192,3 +192,22 @@ def test_a_gain_that_is_only_rounding_on_collinear_columns_is_not_taken():
     fit = planefit.fit(points, **model, normal_within=([-0.797, 0.4053, 0.2441], 65.2))
     assert fit.status == "optimal"
     assert fit.objective == pytest.approx(plain.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("aggregator", ["truncated:threshold=0.1", "tukey:threshold=0.1"])
+def test_inliers_that_fit_exactly_under_a_threshold(aggregator):
+    points = np.random.default_rng(1).normal(size=(30, 3))
+    points[:, 0] = np.arange(30) < 8
+    fit = planefit.fit(points, "l2", aggregator)
+    assert (fit.status, fit.inliers.sum()) == ("optimal", 22)
+
+
+@pytest.mark.parametrize("formulation", ["branch-and-bound", "row-search"])
+@pytest.mark.parametrize("aggregator", ["lts:k=5", "lqs:k=5,p=2"])
+def test_equalities_that_leave_one_hyperplane(formulation, aggregator):
+    points = generate(7, 2)
+    fixed = {"fit_intercept": False, "bounds": {0: (2, 2)}}
+    fit = planefit.fit(points, "vertical", aggregator, formulation=formulation, **fixed)
+    squares = np.sort((points @ [2, -1]) ** 2)[:5]
+    assert fit.status == "optimal"
+    assert fit.objective == pytest.approx(squares.sum() if "lts" in aggregator else squares[-1])

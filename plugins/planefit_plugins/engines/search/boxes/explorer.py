@@ -82,6 +82,7 @@ class Outcome:
     lowered: bool
     #: A hyperplane that beats the task's objective.
     plane: planefit.Plane | None
+    off_last_face: bool
     #: A flat that must be searched before the last of the boxes can be closed.
     flat: Flat | None
     credit: float
@@ -108,7 +109,7 @@ class Explorer:
         self.scratch = self.scratches[0]
         self.arrays = objective.arrays()
         self.stack = self.arrays.stack
-        self.improvements = 0
+        self.improvements, self.off_last_face = 0, False
         self.stride = 4 * _SHORT_STRIDE
         #: The work done in Python, which the kernel's count includes.
         self.meter = Meter()
@@ -161,7 +162,7 @@ class Explorer:
             if self.creeping:
                 boxes = boxes[np.argsort(-boxes["depth"], kind="stable")]
         lowered = self.share < self.task.share
-        learnt = self.plane, self.flat, self.credit, self.enumerated
+        learnt = self.plane, self.off_last_face, self.flat, self.credit, self.enumerated
         return Outcome(boxes, self.work, self.cutoff, lowered, *learnt)
 
     def begin(self, box: records.Record) -> None:
@@ -259,6 +260,8 @@ class Explorer:
             slack = self.best * self.objective.least_gap
             if plane and value < wanted and frame.problem.worst_objective(plane) <= wanted + slack:
                 self.plane, self.improvements = plane, self.improvements + 1
+                sizes = np.abs(np.linalg.solve(self.space.change, theta))[self.space.levels :]
+                self.off_last_face = bool(sizes[-1] < sizes.max())
                 self._set_cutoff(value + paid, self.share)
         return self.best < before
 

@@ -73,10 +73,12 @@ class Objective:
         loss = problem.criterion
         ranged = not isinstance(loss, planefit.SeparableLoss) or loss.threshold < math.inf
         penalised = options is not None and options.penalty and (ranged or not options.binds_level)
-        space = Space.of(frame, kept, intercept=bound == "sweep" or bool(penalised))
+        space = Space.of(
+            frame, kept, _typical(frame), intercept=bound == "sweep" or bool(penalised)
+        )
         setup["width"], setup["levels"], setup["vectors"] = space.width, space.levels, _VECTORS
         setup["lengths"][: space.width], setup["first_order"] = space.lengths, bound == "sweep"
-        distances = np.abs(frame.design[:, -1]) / space.unit
+        distances = np.abs(frame.design[:, -1]) / frame.unit
         sizes = np.array([distances, distances + space.noise / space.unit])
         if isinstance(criterion := problem.criterion, planefit.SeparableLoss):
             table, height = _tabulate(criterion, setup, distances, tol)
@@ -147,6 +149,17 @@ class Objective:
         return self.root(objective / self.table[0, kept - 1]) * (1 + 1e-12)
 
 
+def _typical(frame: planefit.Frame) -> float:
+    """Return the distance at which all the rows would cost as much as they do on the incumbent."""
+    problem, distances = frame.problem, frame.design[:, -1] / frame.unit
+    if isinstance(loss := problem.criterion, planefit.SeparableLoss):
+        return float(np.mean(np.minimum(np.abs(distances), loss.threshold))) * (
+            loss.threshold < math.inf
+        )
+    weights = problem.weights
+    return float(weights.root(distances) / weights.total ** (1 / weights.p))
+
+
 def _rows(space: Space, bound: Bound) -> Floats:
     problem, n = space.frame.problem, len(space.design)
     rows = np.empty((space.width + 2, n))
@@ -213,11 +226,11 @@ def _sensitivities(space: Space, options: FrameOptions, objective: float) -> Flo
     """Return the share by which a unit of each entry of θ may move an angle or the penalty."""
     normals, found = options.normals @ space.change, np.zeros(space.width)
     if options.constraints is not None:
-        found += np.abs(normals).max(axis=0) / np.abs(options.normals[:, -1]).max()
+        found += np.abs(normals).max(axis=0) / np.abs(normals[:, -1]).max()
     if (penalty := options.penalty) is not None:
         largest = (objective / penalty.alpha) ** (1 / options.degree)
         slopes = np.abs(np.delete(normals, penalty.response, axis=0)).sum(axis=0)
-        found += slopes / (largest * abs(options.normals[penalty.response, -1]))
+        found += slopes / (largest * abs(normals[penalty.response, -1]))
     return np.fmin(found, 1e30)
 
 

@@ -18,6 +18,8 @@ from planefit_plugins.engines.search.boxes.shear import shear_of
 
 # A factor's indicators must be computed at least this well, for its intercepts' ranges to hold.
 _INDICATOR_ERROR = 1e-4
+# The last column is scaled anew if the distance that matters is this many of its units.
+_LOOSE_FRAME = 8.0
 # A ball with more extreme directions than this is treated like a smooth one.
 _MAX_PIECES = 64
 
@@ -37,16 +39,25 @@ class Space:
     unit: float
 
     @classmethod
-    def of(cls, frame: planefit.Frame, kept: Indices, *, intercept: bool) -> "Space":
+    def of(
+        cls, frame: planefit.Frame, kept: Indices, typical: float, *, intercept: bool
+    ) -> "Space":
         """Return the coordinates for a frame that is white on the rows `kept`.
 
-        With `intercept`, the first entry stays an intercept even if there is no factor.
+        `typical` is the distance that matters to the objective. With `intercept`, the first entry
+        stays an intercept even if there is no factor.
         """
         problem, design = frame.problem, frame.design
         labels = levels_of(problem)
         change, levels = np.eye(design.shape[1]), int(intercept or problem.pin is not None)
         if labels is not None:
             change, levels = by_level(frame, labels, kept), int(labels.max()) + 1
+        # The kept rows may lie far nearer than that, as when they share a value. Then the frame's
+        # last column is too large, and every other hyperplane would be within rounding of singular.
+        shrink = 1.0
+        if _LOOSE_FRAME < typical * frame.unit < np.inf:
+            shrink = 2.0 ** -np.round(np.log2(typical * frame.unit))
+            change[:, -1] *= shrink
         # A penalty has a sharp bound only where N is constant, as it is on the last face unsheared.
         if problem.penalty is None:
             slopes = shear_of(design[:: max(1, problem.n // 1000)] @ change, levels)
@@ -64,7 +75,7 @@ class Space:
                 return cls._unchanged(frame, intercept)
         # The kernels' own arithmetic: a dot product, a scaling, and the ends of a range.
         noise += (width + 4) * EPS * np.abs(design).sum(axis=1)
-        return cls(frame, change, design, noise, levels, labels, frame.unit)
+        return cls(frame, change, design, noise, levels, labels, frame.unit * shrink)
 
     @classmethod
     def _unchanged(cls, frame: planefit.Frame, intercept: bool) -> "Space":

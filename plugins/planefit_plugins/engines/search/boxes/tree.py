@@ -111,6 +111,9 @@ class Boxes:
             self.main = Front([self.objective.space.faces(self.objective.radius(search.target))])
         search.meter.tick(400, 40 * frame.design.size)
         self.framed_at = context.objective
+        #: Whether the incumbent has left the last face, the only one where a penalty's bound is
+        #: sharp.
+        self.stale = False
         self.share = 1 - max(context.settings.tol / 2, self.objective.least_gap)
         self.scout, self.scouted = Front([], 0.0), 0.0
         self.scouts_only = False
@@ -168,7 +171,7 @@ class Boxes:
                 self._end_flat(inner)
             return reason
         p = float(self.objective.setups["p"][0])
-        if (context.objective / self.framed_at) ** (1 / p) * _REFRAME < 1:
+        if self.stale or (context.objective / self.framed_at) ** (1 / p) * _REFRAME < 1:
             if not affords_frames(self.problem, context, 5):
                 return "time_limit"
             self._start()
@@ -180,7 +183,10 @@ class Boxes:
         self.credit += outcome.credit - min(credit, 0.0)
         self.eager = _WINDOW if outcome.enumerated else self.eager - 1
         if outcome.plane is not None:
+            before = context.objective
             search.offer(outcome.plane)
+            moved = outcome.off_last_face and context.objective < before
+            self.stale |= moved and self.problem.penalty is not None
         front.merge(outcome)
         search.meter.add(outcome.work)
         if front is self.scout:

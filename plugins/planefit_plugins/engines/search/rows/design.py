@@ -169,7 +169,9 @@ def _with_integers(frame: planefit.Frame, rows: Indices, integers: Floats) -> tu
 def _scaled_down(design: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """Multiply each row by a power of two of at most 1, or by 0, to keep it within range."""
     sizes = np.abs(design) + errors
-    excess = np.maximum(sizes[:, :-1].max(axis=1) / _MAX_LEVERAGE, sizes[:, -1] / _MAX_RESIDUAL)
+    excess = np.maximum(
+        sizes[:, :-1].max(axis=1, initial=0.0) / _MAX_LEVERAGE, sizes[:, -1] / _MAX_RESIDUAL
+    )
     factors = 2.0 ** -np.ceil(np.log2(np.maximum(excess, 1.0)))[:, None]
     usable = np.isfinite(excess)[:, None]
     scaled = np.ascontiguousarray(np.where(usable, design * factors, 0.0))

@@ -103,7 +103,8 @@ def _add_block(
         rate = abs(s.q1[i]) + 2 * abs(s.q2[i]) * reach
         error += rate * noise[i] if rate > 0 else 0.0
         magnitude += w * s.sizes[i]
-        s.votes[i] *= w
+        # A row that is kept throughout has an exact minorant, but the form's test is not exact.
+        s.votes[i] = w * (s.votes[i] + (1e-3 if r + reach < 1 else 0.0))
         trimmed += w * s.shares[i]
         doubt += w if abs(r - 1) < reach else 0.0
         spread += w * min(reach, 2.0) if abs(r - 1) < reach else 0.0
@@ -450,7 +451,7 @@ def walk(
             # A side may matter through N or the options, so each has a small score of its own. The
             # intercept seldom does.
             weight = (1e-3 if j else 1e-6) + 0.01 * setup.lengths[j] ** 2
-            s.scores[j] += weight * (box.half[j] / box.tau) ** 2
+            s.scores[j] += min(weight * (box.half[j] / box.tau) ** 2, 0.05 * box.half[j] / widest)
         choose_side(setup, s, box)
         due = widest < 0.05 and box.depth % setup.width == 0
         untrimmed = box.active + box.folded == setup.kept
