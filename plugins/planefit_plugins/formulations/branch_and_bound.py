@@ -7,8 +7,8 @@ with d. docs/bounds.md says why each bound is valid.
 
 import planefit
 from planefit_plugins.engines.heuristics.multistart import STARTS
-from planefit_plugins.engines.meter import work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
+from planefit_plugins.engines.search.boxes.cost import expected_work
 from planefit_plugins.formulations.concentration import heuristic_cost, quick_fit
 from planefit_plugins.formulations.relaxed import relaxed, relaxed_bound
 from planefit_plugins.formulations.structure import not_ordered
@@ -19,11 +19,6 @@ _MAX_COLUMNS = 12
 _SHORT = 0.1
 # A convex criterion has quicker plans, save a plain sum of powers from so many columns on.
 _CONVEX_PENALTY, _CONVEX_COLUMNS = 30.0, 6
-
-
-def _search_work(problem: planefit.Problem) -> float:
-    """Return the seconds of a search, as fitted to `lts` on the paper's generator."""
-    return work(500, 17 * max(problem.n, 60) * 7.5**problem.d)
 
 
 class BranchAndBound(planefit.Formulation):
@@ -39,7 +34,7 @@ class BranchAndBound(planefit.Formulation):
         return None if separable else not_ordered(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
-        seconds = heuristic_cost(problem) + _search_work(problem)
+        seconds = heuristic_cost(problem) + expected_work(problem)
         if problem.ordered and problem.weights.non_decreasing:
             smooth = problem.residual.extreme_point_count(problem.d) is None
             if not (smooth and problem.weights.constant and problem.d >= _CONVEX_COLUMNS):
@@ -54,7 +49,7 @@ class BranchAndBound(planefit.Formulation):
         from planefit_plugins.engines.search.boxes.tree import prove
 
         # A short search finds what a short heuristic misses, at less cost.
-        short = problem.ordered and problem.weights.block and _search_work(problem) < _SHORT
+        short = problem.ordered and problem.weights.block and expected_work(problem) < _SHORT
         starts = min(STARTS, 5 * 2**problem.d) if short else STARTS
         # Along collinear predictors that the constraints keep in play, no box can be closed.
         free = relaxed(problem)

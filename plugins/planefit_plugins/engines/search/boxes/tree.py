@@ -15,6 +15,7 @@ import planefit
 from planefit_plugins.arrays import TINY, Indices, Mask
 from planefit_plugins.engines.heuristics.descent import inliers
 from planefit_plugins.engines.meter import affords_frames
+from planefit_plugins.engines.search.boxes.cost import expected_work
 from planefit_plugins.engines.search.boxes.explorer import Outcome, Task, perform
 from planefit_plugins.engines.search.boxes.flats import Flat
 from planefit_plugins.engines.search.boxes.objective import Objective
@@ -25,7 +26,7 @@ from planefit_plugins.engines.search.parallel import Pipeline
 # The frame is built again once the incumbent's residuals have shrunk by this factor.
 _REFRAME = 3.0
 # A task's nominal seconds: at least, at most, for each row, and as a share of the work so far.
-_QUOTA, _LONG_QUOTA, _ROW_QUOTA, _GROWTH = 0.015, 0.5, 3e-7, 0.003
+_QUOTA, _LONG_QUOTA, _ROW_QUOTA, _GROWTH = 0.015, 0.6, 4e-6, 0.003
 # The tasks that are open at once, at first and at most. It is also the most workers that are busy.
 _WINDOW, _WIDE_WINDOW = 8, 64
 # The boxes that a task starts from, at most.
@@ -160,7 +161,10 @@ class Boxes:
         if left < _KEPT_BACK and needed > work and self.search.context.settings.time_limit:
             return True
         scout = self.scout
-        return bool(scout and scout.work > 0.03 and scout.work_left() > _HOPELESS_SCOUT * work)
+        # A pace misleads where the first boxes are the hardest, so the problem's size must agree.
+        if expected_work(self.problem) < 2 * work or not scout or scout.work < 0.03:
+            return False
+        return scout.work_left() > _HOPELESS_SCOUT * work
 
     def advance(self) -> planefit.StopReason | None:
         """Open tasks up to the window, and merge the oldest. A flat in the way comes first."""
@@ -203,7 +207,7 @@ class Boxes:
     def _open_tasks(self, pipeline: Pipeline[Task, Outcome]) -> None:
         """Hand out boxes. The work so far decides how, and never the number of workers."""
         main, work = self.main, self.main.work + self.scouted
-        quota = max(_QUOTA, _ROW_QUOTA * self.problem.n, min(_GROWTH * work, _LONG_QUOTA))
+        quota = min(max(_QUOTA, _ROW_QUOTA * self.problem.n, _GROWTH * work), _LONG_QUOTA)
         window = min(1 + int(work / _QUOTA), max(_WINDOW, min(int(work), _WIDE_WINDOW)))
         if not self.scout and (work > _SCOUT_AFTER or self.scouts_only):
             rung = (
