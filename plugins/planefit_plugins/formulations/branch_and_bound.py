@@ -17,7 +17,7 @@ from planefit_plugins.formulations.structure import not_ordered
 _MAX_COLUMNS = 12
 # Seconds beside which the whole heuristic is cheap.
 _SHORT = 0.1
-# A convex criterion has quicker plans, save a plain sum of powers from so many columns on.
+# A convex criterion has quicker plans, save under a smooth norm from so many columns on.
 _CONVEX_PENALTY, _CONVEX_COLUMNS = 30.0, 6
 
 
@@ -37,7 +37,7 @@ class BranchAndBound(planefit.Formulation):
         seconds = heuristic_cost(problem) + expected_work(problem)
         if problem.ordered and problem.weights.non_decreasing:
             smooth = problem.residual.extreme_point_count(problem.d) is None
-            if not (smooth and problem.weights.constant and problem.d >= _CONVEX_COLUMNS):
+            if not (smooth and not problem.weights.quantile and problem.d >= _CONVEX_COLUMNS):
                 return _CONVEX_PENALTY * seconds
         elif isinstance(problem.aggregator, planefit.ConvexLoss):
             return _CONVEX_PENALTY * seconds

@@ -122,7 +122,7 @@ class Cuts:
     def _regress(self, factors: Floats, start: Floats, along: Floats) -> Cut:
         rows, criterion, frame = np.flatnonzero(factors), self.criterion, self.space.frame
         design = frame.design[rows] * factors[rows, None]
-        self.meter.tick(60, 10 * design.size)
+        self.meter.tick(500, 10 * design.size)
         solved = solve(design, start, along, Ranked(criterion), _GAP, self.meter)
         theta, dual = solved.theta, solved.minorant.dual
         options, leaning = options_of(frame), None

@@ -86,7 +86,7 @@ class Outcome:
     #: A flat that must be searched before the last of the boxes can be closed.
     flat: Flat | None
     credit: float
-    #: Whether enumeration closed any box.
+    #: Whether enumeration closed any box with cuts that may serve again.
     enumerated: bool
 
 
@@ -196,10 +196,12 @@ class Explorer:
                 self._at_finest()
             else:
                 closed, spent = self._close_stalled(), self.meter.total - before
+                # Under a smooth norm each box needs a regression of its own, which is seldom
+                # repaid.
+                closed = closed and self.space.pieces is not None
                 self._waste(0.0 if closed else spent)
-                self.quota = max(
-                    min(self.quota + _REWARD * spent * closed, _MOST_QUOTA), self.quota
-                )
+                reward = _REWARD * spent * closed
+                self.quota = max(min(self.quota + reward, _MOST_QUOTA), self.quota)
                 self.stride = _SHORT_STRIDE if closed else min(2 * self.stride, _LONG_STRIDE)
             scratch["work"] += (self.meter.total - before) / _TICK
             if self.best < best and self.creeping:
@@ -348,5 +350,6 @@ class Explorer:
                     return True
         if enumeration is None or not enumeration.closes(box, settled, self.cutoff, allowance):
             return False
-        self.enumerated, self.eager = True, _EAGER
+        if space.pieces is not None:
+            self.enumerated, self.eager = True, _EAGER
         return True

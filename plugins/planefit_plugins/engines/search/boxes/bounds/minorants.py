@@ -152,6 +152,16 @@ def truncated_sizes(s: Record, count: int) -> None:
 
 
 @kernel
+def power(size: float, p: float) -> float:
+    """Return size^p. The usual powers are several times quicker than the general function."""
+    if p == 1 or p == 2:
+        return size * size if p == 2 else size
+    if p == 0.5 or p == 1.5:
+        return math.sqrt(size) * (size if p > 1 else 1.0)
+    return float(size**p)
+
+
+@kernel
 def look_up(setup: Record, table: Floats, x: float) -> tuple[float, float]:
     """Return lower bounds on the loss at ε^p = x, and on its slope up to there.
 
@@ -177,15 +187,17 @@ def chords(setup: Record, s: Record, count: int, table: Floats, growth: float) -
     It also writes `gains`: the least that the term rises for each unit of relative rise in |r|^p,
     while that stays within `growth` times its range.
     """
-    p = setup.p
+    p, gaining = setup.p, setup.kept == 0
     for i in range(count):
         r, reach = s.residual[i], s.reach[i]
         high = abs(r) + reach
         low = abs(r) - reach if reach < abs(r) and high < math.inf else 0.0
-        bottom, top = (low * low, high * high) if p == 2 else (low**p, high**p)
+        bottom, top = power(low, p), power(high, p)
         start, end = look_up(setup, table, bottom)[0], look_up(setup, table, top)[0]
         slope = (end - start) / (top - bottom) if start < end and top < math.inf else 0.0
-        s.gains[i] = bottom * look_up(setup, table, top * growth)[1] if top < math.inf else 0.0
+        s.gains[i] = (
+            bottom * look_up(setup, table, top * growth)[1] if gaining and top < math.inf else 0.0
+        )
         s.q0[i], s.q1[i], s.q2[i], s.sizes[i], s.shares[i] = (
             start,
             0.0,
@@ -202,11 +214,13 @@ def chords(setup: Record, s: Record, count: int, table: Floats, growth: float) -
             rate = min(max(r / (reach + _SMALL), -1.0), 1.0)
             value, bend = rate * r, 0.0
         else:
-            # A tangent, plus the least curvature on the range. A steep power is touched lower down.
+            # A tangent, which touches a steep power lower down. Below p = 2 the curvature falls
+            # away from 0, so the quadratic that also meets the far end stays below on all the
+            # range.
             at = math.copysign(max(abs(r) - reach * max(1 - 2 / p, 0.0), 0.0), r)
-            rate = math.copysign(abs(at) ** (p - 1), r)
+            rate = math.copysign(power(abs(at), p - 1), r)
             value, rate = rate * (at + p * (r - at)), p * rate
-            bend = p * (p - 1) / 2 * top / (high * high) if p < 2 and high > _SMALL else 0.0
+            bend = max(top - value - abs(rate) * reach, 0.0) / (reach * reach + _SMALL) * (p < 2)
         s.q0[i], s.q1[i], s.q2[i] = start + slope * (value - bottom), slope * rate, slope * bend
         s.sizes[i] = end + slope * top * (3 + 2 * p)
         if setup.knots or high > 1:

@@ -258,7 +258,11 @@ def _test(
     # A cell's own sums are not taken in blocks.
     s.magnitude *= BLOCK if grouped else 1
     s.work += count * 0.5 * width * width * grouped
-    s.work += 150 + 8 * width**2 + count * ((5 if _folds(setup) else 50) + 0.1 * width * width)
+    s.work += (
+        150
+        + 8 * width**2
+        + count * ((5 if _folds(setup) else 25 if p == 1.5 or p == 2 else 80) + 0.1 * width * width)
+    )
     for a in range(width):
         for b in range(a):
             s.form[b, a] = s.form[a, b]

@@ -15,6 +15,7 @@ from planefit_plugins.engines.compiled import kernel, summing_kernel
 from planefit_plugins.engines.search.boxes import screening
 from planefit_plugins.engines.search.boxes.bounds import multipliers
 from planefit_plugins.engines.search.boxes.bounds.cube import add_affine, affine_part, is_positive
+from planefit_plugins.engines.search.boxes.bounds.minorants import power
 from planefit_plugins.engines.search.boxes.bounds.norms import subtract_norm
 from planefit_plugins.engines.search.boxes.bounds.options import add_ridge, prepare
 from planefit_plugins.engines.search.boxes.bounds.votes import vote
@@ -94,13 +95,8 @@ def _criterion(
     total = 0.0
     for i in range(setup.kept - box.folded):
         key = buffer[KEYS, i]
-        total += table[0, box.folded + i] * _power(key, setup.p)
+        total += table[0, box.folded + i] * power(key, setup.p)
     return total
-
-
-@kernel
-def _power(size: float, p: float) -> float:
-    return size if p == 1 else size * size if p == 2 else size**p
 
 
 @kernel
@@ -219,7 +215,7 @@ def _linearise(
     for i in range(count):
         r, reach = buffer[CENTRE, i] * scale, buffer[REACH, i] * scale
         if not (reach <= _WILD and abs(r) <= 1 + reach):
-            base, slope, reach = _power(min(buffer[LOW, i] * scale, 1.0), p), 0.0, 0.0
+            base, slope, reach = power(min(buffer[LOW, i] * scale, 1.0), p), 0.0, 0.0
         elif p == 1:
             # Any slope from −1 to 1 stays below |r|. Near the kink, a flatter one loses less.
             slope = min(max(r / (reach + 1e-300), -1.0), 1.0)
@@ -227,7 +223,7 @@ def _linearise(
         else:
             # A steep power is touched lower down than at the centre.
             at = math.copysign(max(abs(r) - reach * max(1 - 2 / p, 0.0), 0.0), r)
-            slope = math.copysign(_power(abs(at), p - 1), r)
+            slope = math.copysign(power(abs(at), p - 1), r)
             base, slope = slope * (at + p * (r - at)), p * slope
         base -= abs(slope) * scale * noise[i] * s.size if slope else 0.0
         buffer[BASES, i] = buffer[KEYS, i] = base
@@ -297,12 +293,12 @@ def _try_worst(
         size = terms[k, d]
         for a in range(d):
             size += terms[k, a] * s.worst[a]
-        penalty += setup.alpha * _power(abs(size) * s.largest / norm, 1.0 * setup.degree)
+        penalty += setup.alpha * power(abs(size) * s.largest / norm, 1.0 * setup.degree)
     _moves(setup, s, box, rows, buffer)
     for i in range(box.active):
         buffer[KEYS, i] += buffer[CENTRE, i]
     value = _criterion(setup, s, box, table, buffer, order, KEYS)
-    s.found = norm > 0 and value < _power(setup.cutoff * norm / box.tau, setup.p) * (1 - penalty)
+    s.found = norm > 0 and value < power(setup.cutoff * norm / box.tau, setup.p) * (1 - penalty)
 
 
 @kernel
@@ -323,14 +319,14 @@ def _closes(
         change = table[0, box.folded + i] - table[0, box.folded + i - 1]
         buffer[RISES, i] = buffer[RISES, i - 1] + max(change, 0.0)
         buffer[STEPS, i] = buffer[STEPS, i - 1] + (change != 0)
-    target = _power(setup.cutoff * s.largest / box.tau, setup.p) * (1 - s.least_penalty)
+    target = power(setup.cutoff * s.largest / box.tau, setup.p) * (1 - s.least_penalty)
     least = _criterion(setup, s, box, table, buffer, order, LOW)
     if least * (1 - setup.rounding * (1 + count / BLOCK)) > target + 1e-280:
         return True
 
     _linearise(setup, s, box, rows, table, buffer, order)
     subtract_norm(setup, s, 1 - s.least_penalty, setup.cutoff / box.tau)
-    price = _power(setup.cutoff * s.least / box.tau, setup.p) if setup.coefficients else 0.0
+    price = power(setup.cutoff * s.least / box.tau, setup.p) if setup.coefficients else 0.0
     add_ridge(setup, s, terms, price)
     affine_part(s.form[:], s.affine[:], width)
     # Kelley's method: each order of the rows is a cut, and the next is the order at the worst x.
