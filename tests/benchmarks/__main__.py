@@ -9,7 +9,6 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "
 import argparse  # noqa: E402
 
 from tests.benchmarks import (  # noqa: E402
-    chart,
     comparison,
     features,
     jobs,
@@ -31,7 +30,6 @@ SECTIONS = {
     "wide-models": proofs.wide_models,
     "release": proofs.beside_release,
     "ltsreg": proofs.beside_lts_reg,
-    "chart": chart.draw,
     "cores": proofs.cores,
     "scale": scale.growth,
     "limits": scale.limits,
