@@ -56,7 +56,7 @@ class Space:
         # last column is too large, and every other hyperplane would be within rounding of singular.
         shrink = 1.0
         if _LOOSE_FRAME < typical * frame.unit < np.inf:
-            shrink = 2.0 ** -np.round(np.log2(typical * frame.unit))
+            shrink = 2.0 ** -round(float(np.log2(typical * frame.unit)))
             change[:, -1] *= shrink
         # A penalty has a sharp bound only where N is constant, as it is on the last face unsheared.
         if problem.penalty is None:
