@@ -6,9 +6,9 @@ from functools import cache
 from unittest import mock
 
 import planefit
-from planefit.api import pose
+from planefit.api import build_problem
 from planefit.many import shared
-from planefit.registry import installed
+from planefit.plugin.registry import installed
 from planefit.testing.opaque import OpaqueAggregator, OpaqueResidual
 from planefit_plugins.backends import gurobi_licence, packages
 from tests.instances import ROOT, load
@@ -70,7 +70,7 @@ def built_in(contract):
 @cache
 def problem(residual, lambdas, p, needs):
     spec = LOSSES.get(lambdas) or (f"ordered:lambdas={lambdas},p={p}" if lambdas else "sum")
-    posed = pose(load("small2d.csv"), residual or "l3", spec, **NEEDS.get(needs, {}))
+    posed = build_problem(load("small2d.csv"), residual or "l3", spec, **NEEDS.get(needs, {}))
     posed = shared(posed, 2 if needs == "count" else 1)
     if residual is None:
         posed = replace(posed, residual=OpaqueResidual(posed.residual))

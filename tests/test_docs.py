@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import planefit
-from planefit.registry import HOOKS, installed
+from planefit.plugin.registry import HOOKS, installed
 from tests.instances import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import planefit
-from planefit.registry import installed
+from planefit.plugin.registry import installed
 from tests.instances import ROOT, SHIPPED, load, optima, optimum
 
 # One worker runs them all, so that the environment is built once.

@@ -8,6 +8,7 @@ import pytest
 
 import planefit
 import planefit.testing
+from planefit import numerics
 from tests.instances import ROOT
 
 SOLVERS = {"highspy", "pyscipopt", "gurobipy", "cvxpy", "clarabel", "scs"}
@@ -15,6 +16,7 @@ PUBLIC = {
     "planefit",
     "planefit.testing",
     *(f"planefit.{name}" for name in planefit.__all__),
+    *(f"planefit.numerics.{name}" for name in numerics.__all__),
     *(f"planefit.testing.{name}" for name in planefit.testing.__all__),
 }
 
@@ -52,7 +54,7 @@ def used(pattern, packages):
     [
         "import planefit.api",
         "from planefit import api",
-        "def f():\n    return planefit.api.pose",
+        "def f():\n    return planefit.api.build_problem",
         "importlib.import_module('planefit.api')",
     ],
 )

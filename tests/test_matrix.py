@@ -11,8 +11,8 @@ from importlib.util import find_spec
 import pytest
 
 import planefit
-from planefit.api import pose
-from planefit.registry import installed
+from planefit.api import build_problem
+from planefit.plugin.registry import installed
 from planefit.testing import backend_checks, formulation_checks, reference_instances
 
 NAMED = os.environ.get("PLANEFIT_BACKENDS", "").split()
@@ -30,7 +30,9 @@ def accepted(formulation, backend):
     return [
         each
         for each in reference_instances("small2d.csv" if backend else None)
-        if not formulation.declines(pose(each.points, each.residual, each.aggregator), solver)
+        if not formulation.declines(
+            build_problem(each.points, each.residual, each.aggregator), solver
+        )
     ]
 
 

@@ -83,7 +83,7 @@ def poorly_started(monkeypatch, case, formulation, backend, **settings):
     """Fit with a solver that owes its answer to no native plan."""
     with monkeypatch.context() as patch:
         patch.setattr(
-            planefit.Context, "solve", lambda _, part, **__: planefit.Candidate(part.witness)
+            planefit.Context, "solve", lambda _, part, **__: planefit.Candidate(part.feasible_plane)
         )
         plan = {"formulation": formulation, "backend": backend}
         return planefit.fit(**case.arguments(), **plan, tol=TOL, **settings)

@@ -1,18 +1,14 @@
 """Fit a hyperplane under any distance and any ordered criterion, and prove the optimum.
 
-The names in `__all__` are the public surface. Every submodule but `planefit.testing` is private.
+The names in `__all__` are the public surface. Every submodule is private, save
+`planefit.numerics` and `planefit.testing`.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from planefit import migration, numerics
 from planefit.api import explain, fit
-from planefit.approximation import Approximation
-from planefit.clock import setting_up
-from planefit.conditioning import Frame
-from planefit.constraints import Constraints
-from planefit.context import Candidate, Context, StopReason
-from planefit.contracts import Aggregator, Backend, Formulation, OrderedAggregator, Residual
 from planefit.errors import (
     InfeasibleError,
     InputError,
@@ -21,21 +17,28 @@ from planefit.errors import (
     PlanefitWarning,
     SolverError,
 )
-from planefit.hookspecs import hookimpl
-from planefit.losses import ConvexLoss, SeparableLoss
-from planefit.penalty import Penalty
-from planefit.plane import Plane
-from planefit.plans import Plan
-from planefit.problem import Problem
-from planefit.program import Indicators, Limits, Powers, Program, Shape, Solution, UnitNorm
-from planefit.result import Fit
-from planefit.settings import Settings
-from planefit.weights import Weights
+from planefit.plugin.clock import setting_up
+from planefit.plugin.context import Candidate, Context, StopReason
+from planefit.plugin.contracts import Backend, Formulation
+from planefit.plugin.hookspecs import hookimpl
+from planefit.plugin.program import Indicators, Limits, Powers, Program, Shape, Solution, UnitNorm
+from planefit.plugin.settings import Settings
+from planefit.problem.constraints import Constraints
+from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual
+from planefit.problem.frame import Frame
+from planefit.problem.losses import ConvexLoss, SeparableLoss
+from planefit.problem.penalty import Penalty
+from planefit.problem.plane import Plane
+from planefit.problem.problem import Problem
+from planefit.problem.weights import Weights
+from planefit.results.fit import Fit
+from planefit.results.statistics.approximation import Approximation
+from planefit.solve.plans import Plan
 
 if TYPE_CHECKING:
-    from planefit.io import read_points
+    from planefit.io.read import read_points
     from planefit.many import ManyFit, fit_many
-    from planefit.storage import Model, load
+    from planefit.results.storage import Model, load
     from planefit.study.comparison import Comparison, compare
     from planefit.study.estimator import HyperplaneRegressor as HyperplaneRegressor
 
@@ -45,11 +48,11 @@ _LAZY = {
     "Comparison": "planefit.study.comparison",
     "HyperplaneRegressor": "planefit.study.estimator",
     "ManyFit": "planefit.many",
-    "Model": "planefit.storage",
+    "Model": "planefit.results.storage",
     "compare": "planefit.study.comparison",
     "fit_many": "planefit.many",
-    "load": "planefit.storage",
-    "read_points": "planefit.io",
+    "load": "planefit.results.storage",
+    "read_points": "planefit.io.read",
 }
 
 
@@ -60,6 +63,8 @@ def __getattr__(name: str) -> Any:
 
 
 __version__ = "0.1.0"
+
+migration.register_old_modules()
 
 __all__ = [
     "Aggregator",
@@ -104,6 +109,7 @@ __all__ = [
     "fit_many",
     "hookimpl",
     "load",
+    "numerics",
     "read_points",
     "setting_up",
 ]

@@ -7,20 +7,21 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from planefit.context import Clock, Progress
-from planefit.contracts import Aggregator, Backend, Formulation, Residual
-from planefit.dispatch import dispatch
-from planefit.notices import warn_about
-from planefit.plans import Choice, Explanation, ranked
-from planefit.posing import pose as pose
-from planefit.problem import Problem
-from planefit.registry import installed
-from planefit.settings import Settings
+from planefit.inputs.build import build_problem as build_problem
+from planefit.plugin.context import Clock, Progress
+from planefit.plugin.contracts import Backend, Formulation
+from planefit.plugin.registry import installed
+from planefit.plugin.settings import Settings
+from planefit.problem.contracts import Aggregator, Residual
+from planefit.problem.problem import Problem
+from planefit.results.notices import warn_about
+from planefit.solve.dispatch import dispatch
+from planefit.solve.plans import Choice, Explanation, ranked
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from planefit.result import Fit
+    from planefit.results.fit import Fit
 
 # Seconds between the progress lines of `verbose=True`.
 _LOG_INTERVAL = 1.0
@@ -92,7 +93,7 @@ def fit(
     clock = Clock()
     settings = Settings(time_limit, prove, tol, seed, n_jobs, warm_start, backend_options, verbose)
     choice = Choice.of(formulation, backend, installed())
-    problem = pose(
+    problem = build_problem(
         points, residual, aggregator, response, missing,
         bounds=bounds, constraints=constraints, fit_intercept=fit_intercept,
         normal_within=normal_within, parallel_to=parallel_to, sample_weight=sample_weight,
@@ -120,9 +121,9 @@ def explain(
     choice = Choice.of(formulation, backend, installed())
     known = inspect.signature(fit).parameters
     for name in options:
-        if name not in known or name not in inspect.signature(pose).parameters:
+        if name not in known or name not in inspect.signature(build_problem).parameters:
             raise TypeError(f"explain() got an unexpected keyword argument {name!r}")
-    problem = pose(points, residual, aggregator, response, missing, **options)
+    problem = build_problem(points, residual, aggregator, response, missing, **options)
     found = ranked(shared(problem, count), choice, Settings(prove=prove), installed())
     return Explanation(option.plan for option in found)
 

@@ -11,23 +11,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from planefit import api
-from planefit.context import Clock, Progress
-from planefit.dispatch import dispatch, first_verdict
 from planefit.errors import InputError, PlanefitError, warn
-from planefit.many_result import NO_LABEL
-from planefit.many_result import ManyFit as ManyFit
-from planefit.many_verdict import judge_many
-from planefit.notices import warn_about_many
-from planefit.plans import Choice
-from planefit.registry import installed
-from planefit.settings import Settings
+from planefit.plugin.context import Clock, Progress
+from planefit.plugin.registry import installed
+from planefit.plugin.settings import Settings
+from planefit.results.many_fit import NO_LABEL
+from planefit.results.many_fit import ManyFit as ManyFit
+from planefit.results.notices import warn_about_many
+from planefit.solve.dispatch import dispatch, first_verdict
+from planefit.solve.plans import Choice
+from planefit.solve.verify_many import judge_many
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from planefit.contracts import Aggregator, Backend, Formulation, Residual
-    from planefit.problem import Problem
-    from planefit.result import Fit
+    from planefit.plugin.contracts import Backend, Formulation
+    from planefit.problem.contracts import Aggregator, Residual
+    from planefit.problem.problem import Problem
+    from planefit.results.fit import Fit
 
 
 def fit_many(
@@ -67,7 +68,7 @@ def fit_many(
     clock = Clock()
     settings = Settings(time_limit, prove, tol, seed, n_jobs, warm_start, backend_options, verbose)
     choice = Choice.of(formulation, backend, installed())
-    problem = api.pose(
+    problem = api.build_problem(
         points, residual, aggregator, response, missing,
         bounds=bounds, constraints=constraints, fit_intercept=fit_intercept,
         normal_within=normal_within, parallel_to=parallel_to, sample_weight=sample_weight,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 
 # One of each structure that plans tell apart: a trimmed sum of squares, of another power and with a
 # gap below, one rank, a convex λ, and separable losses with and without a corner.

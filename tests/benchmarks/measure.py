@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 import planefit
-from planefit.api import pose
 from tests.instances import generate
 
 KINDS = ("x", "y", "cluster")
@@ -32,8 +31,10 @@ def data(kind, n, d, seed=0):
 
 def objective(points, residual, aggregator, beta):
     """Return the criterion of anyone's β = (β0, w)."""
+    from planefit.api import build_problem  # not above: the release runs this module too
+
     plane = planefit.Plane(np.asarray(beta[1:], float), np.zeros(len(beta) - 1), float(beta[0]))
-    return pose(points, residual, aggregator).objective(plane)
+    return build_problem(points, residual, aggregator).objective(plane)
 
 
 @dataclass

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import planefit
 from planefit.cli.rows import write_rows
-from planefit.io import Table
-from planefit.writing import atomic
+from planefit.io.read import Table
+from planefit.io.write import atomic
 from tests.benchmarks.measure import data, measure, table
 
 ROWS = 10**6

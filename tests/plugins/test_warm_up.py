@@ -14,7 +14,7 @@ import pytest
 import planefit
 import planefit_plugins
 from planefit.cli import main
-from planefit.registry import installed
+from planefit.plugin.registry import installed
 from tests.instances import RESIDUALS, ROOT, generate
 
 pytestmark = pytest.mark.xdist_group("warm-up")

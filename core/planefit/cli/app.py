@@ -17,14 +17,14 @@ from planefit.cli.progress import progress_line
 from planefit.cli.ranking import ranking
 from planefit.cli.report import report
 from planefit.cli.source import Source
-from planefit.context import Clock
 from planefit.errors import PlanefitWarning
-from planefit.io import Table
+from planefit.io.read import Table
 from planefit.many import shared, solved
-from planefit.plans import AUTO, Choice, ranked
-from planefit.problem import Problem
-from planefit.registry import installed
-from planefit.settings import Settings
+from planefit.plugin.context import Clock
+from planefit.plugin.registry import installed
+from planefit.plugin.settings import Settings
+from planefit.problem.problem import Problem
+from planefit.solve.plans import AUTO, Choice, ranked
 
 # Without Rich's markup, specs in the help stay as typed, and no run pays for importing it.
 app = typer.Typer(
@@ -42,7 +42,7 @@ def _print_version(asked: bool) -> None:
 
 
 def _posed(table: Table, residual: str, aggregator: str, known: dict[str, Any]) -> Problem:
-    return api.pose(
+    return api.build_problem(
         table.points, residual, aggregator, table.response, table.missing, table.names,
         narrow=table.stored is np.float32, **known,
     )  # fmt: skip

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from planefit import specs
 from planefit.cli.terminal import wrapped
-from planefit.contracts import Backend, Plugin
-from planefit.registry import HOOKS, Registry, summary
+from planefit.plugin import specs
+from planefit.plugin.contracts import Backend
+from planefit.plugin.registry import HOOKS, Registry, summary
+from planefit.problem.contracts import Plugin
 
 _KINDS = {f"{contract.__name__.lower()}s": contract for contract in HOOKS}
 

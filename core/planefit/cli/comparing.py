@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from planefit import writing
 from planefit.cli import options, rows, terminal
 from planefit.cli.groups import flag, grouped
 from planefit.cli.knowledge import Knowledge
 from planefit.cli.source import Source
 from planefit.errors import InputError
-from planefit.settings import Settings
+from planefit.io import write
+from planefit.plugin.settings import Settings
 
 commands = typer.Typer()
 
@@ -121,10 +121,10 @@ def _check_files(source: Source, output: str | None, plot: str | None) -> None:
     """Refuse, before any work, what cannot be written."""
     if "-" in (output, plot):
         raise InputError("'-' cannot be written; name a file, or print with --csv or --json")
-    writing.check_targets([output, plot], [rows.input_of(source)])
+    write.check_targets([output, plot], [rows.input_of(source)])
     if output is not None and not _is_json(output):
         rows.check_name(output)
     if plot is not None:
-        from planefit.study.plots import canvas
+        from planefit.results.plots import canvas
 
         canvas.check(plot)

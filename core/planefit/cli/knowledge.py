@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from planefit.cli.groups import flag
 from planefit.cli.source import Source
 from planefit.errors import InputError
-from planefit.io import Table
+from planefit.io.read import Table
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,18 @@ import numpy as np
 from planefit.cli import rows, serial, terminal
 from planefit.cli.outputs import Outputs
 from planefit.cli.report import FLAGS, geometry, hints
-from planefit.description import (
+from planefit.errors import InputError
+from planefit.io.read import Table
+from planefit.io.write import atomic
+from planefit.results.many_fit import NO_LABEL, ManyFit
+from planefit.results.summary.description import (
     LABEL_WIDTH,
     objective_entries,
     plan_entries,
     proof_entries,
     row_entries,
 )
-from planefit.equation import equation
-from planefit.errors import InputError
-from planefit.io import Table
-from planefit.many_result import NO_LABEL, ManyFit
-from planefit.writing import atomic
+from planefit.results.summary.equation import equation
 
 MANY_KEYS = (
     "status", "stop_reason", "objective", "lower_bound", "gap", "gcod", "plan", "fits",
@@ -84,7 +84,7 @@ def _report(result: ManyFit, table: Table, model: str) -> list[str]:
 
 def _entries(result: ManyFit, table: Table, model: str) -> Iterator[tuple[str, str]]:
     problem = result._problem
-    price = sum(problem.price(fit._plane) for fit in result.fits)
+    price = sum(problem.penalty_cost(fit._plane) for fit in result.fits)
     yield from objective_entries(result, model, price)
     yield from proof_entries(result, FLAGS)
     missing = np.isnan(result.residuals)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from planefit.cli.groups import flag
 from planefit.errors import InputError
-from planefit.settings import Settings
+from planefit.plugin.settings import Settings
 
 Residual = Annotated[str, flag("--residual", value="SPEC", says="The distance; see below.")]
 Aggregator = Annotated[str, flag("--aggregator", value="SPEC", says="The criterion; see below.")]
@@ -110,6 +110,6 @@ def workers(scheduler: str | None) -> AbstractContextManager[None]:
     """Return a context in which parallel work goes to the scheduler, if one is named."""
     if scheduler is None:
         return nullcontext()
-    from planefit.study.cluster import connected
+    from planefit.solve.cluster import connected
 
     return connected(scheduler)

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import numpy as np
 
-from planefit.arrays import Floats
 from planefit.cli import rows
 from planefit.cli.groups import flag
 from planefit.cli.source import Source
 from planefit.errors import InputError
-from planefit.io import Table
-from planefit.result import Fit
-from planefit.writing import atomic, check_targets
+from planefit.io.read import Table
+from planefit.io.write import atomic, check_targets
+from planefit.numerics import Floats
+from planefit.results.fit import Fit
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Outputs:
         check_targets(targets, [rows.input_of(source)])
         rows.check_name(self.output)
         if self.plot is not None:
-            from planefit.study.plots import canvas
+            from planefit.results.plots import canvas
 
             canvas.check(self.plot)
 

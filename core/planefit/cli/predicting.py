@@ -6,14 +6,14 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from planefit.arrays import Floats
 from planefit.cli import rows, terminal
 from planefit.cli.groups import flag, grouped
 from planefit.cli.source import Source
 from planefit.errors import InputError, warn
-from planefit.io import Table
-from planefit.storage import Model, load
-from planefit.writing import atomic, check_targets
+from planefit.io.read import Table
+from planefit.io.write import atomic, check_targets
+from planefit.numerics import Floats
+from planefit.results.storage import Model, load
 
 commands = typer.Typer()
 

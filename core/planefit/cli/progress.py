@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from planefit.cli import terminal
-from planefit.context import Clock, Progress
+from planefit.plugin.context import Clock, Progress
 
 # Seconds. A fit that ends sooner than the first shows nothing.
 _DELAY, _INTERVAL = 0.5, 0.2

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from planefit.cli.terminal import wrapped
-from planefit.plans import Plan
+from planefit.solve.plans import Plan
 
 
 def ranking(plans: Sequence[Plan]) -> list[str]:

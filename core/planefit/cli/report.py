@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from planefit.cli.terminal import visible, wrapped
-from planefit.description import LABEL_WIDTH, Wording, entries
-from planefit.equation import equation, written
-from planefit.io import Table
-from planefit.problem import Problem
-from planefit.result import Fit
+from planefit.io.read import Table
+from planefit.problem.problem import Problem
+from planefit.results.fit import Fit
+from planefit.results.summary.description import LABEL_WIDTH, Wording, entries
+from planefit.results.summary.equation import equation, written
 
 FLAGS = Wording(
     no_proof="--no-prove",

@@ -6,11 +6,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from planefit.arrays import Floats, Mask
 from planefit.cli.source import Source
 from planefit.errors import InputError
-from planefit.io import STDIN, Table
-from planefit.writing import Path, write_csv
+from planefit.io.read import STDIN, Table
+from planefit.io.write import Path, write_csv
+from planefit.numerics import Floats, Mask
 
 # Rows at a time, so that the text of a large table is never all in memory.
 _BLOCK = 10_000

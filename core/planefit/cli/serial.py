@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from planefit.errors import InputError
-from planefit.result import Fit
+from planefit.results.fit import Fit
 
 FIT_KEYS = (
     "status", "stop_reason", "objective", "lower_bound", "gap", "gcod", "eps90",

@@ -10,7 +10,7 @@ from typer import Argument
 from planefit.cli import terminal
 from planefit.cli.groups import flag
 from planefit.errors import InputError
-from planefit.io import STDIN, Table, read_table
+from planefit.io.read import STDIN, Table, read_table
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import IO
 
-from planefit.labels import visible as visible
+from planefit.results.summary.labels import visible as visible
 
 _SPELLINGS = {
     "λ": "lambda", "τ": "tau", "ν": "nu", "ε": "eps", "β": "beta", "Σ": "sum", "ℓ": "l",

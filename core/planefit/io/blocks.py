@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from planefit.arrays import Floats
 from planefit.io.source import Data
+from planefit.numerics import Floats
 
 #: Bytes that are parsed at once. A fault makes only its own block slow.
 BLOCK = 2**21

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime, timedelta
 
-from planefit.checks import LARGEST
+from planefit.numerics import LARGEST
 
 #: The spellings of R, NumPy, pandas, SQL, Windows and spreadsheets. "Na" is sodium.
 MISSING = frozenset(

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-from planefit.arrays import Floats
 from planefit.errors import InputError
 from planefit.io import blocks, grid
 from planefit.io.blocks import Lines
@@ -21,6 +20,7 @@ from planefit.io.records import SPACE, Doubts, Record, records, split
 from planefit.io.separator import find_separator
 from planefit.io.source import Data
 from planefit.io.table import Contents, Request
+from planefit.numerics import Floats
 
 #: Bytes of text from which Arrow's speed repays its import.
 LONG_TEXT = 2**22

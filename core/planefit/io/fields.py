@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from planefit.arrays import Floats
-from planefit.checks import LARGEST
 from planefit.errors import InputError
 from planefit.io import limits
 from planefit.io.cells import MISSING, days, fault, number, quoted
 from planefit.io.columns import Column, Kind, kind_of
 from planefit.io.layout import SAMPLE
 from planefit.io.table import Contents
+from planefit.numerics import LARGEST, Floats
 
 Field = NDArray[Any]
 

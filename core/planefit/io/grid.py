@@ -9,14 +9,13 @@ from itertools import islice
 
 import numpy as np
 
-from planefit.arrays import Floats
-from planefit.checks import LARGEST
 from planefit.errors import InputError
 from planefit.io.cells import MISSING, days, fault, number, quoted
 from planefit.io.columns import Column, Kind
 from planefit.io.layout import SAMPLE, Layout, lines_of, with_later_values
 from planefit.io.notation import is_doubtful
 from planefit.io.records import Record
+from planefit.numerics import LARGEST, Floats
 
 #: The rows at the end of a table that may sum it up.
 LAST = 3

@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from planefit.arrays import Floats, Mask
-from planefit.checks import LARGEST
 from planefit.io.cells import MISSING
 from planefit.io.columns import Kind
 from planefit.io.grid import Reading
 from planefit.io.records import SPACE
+from planefit.numerics import LARGEST, Floats, Mask
 
 _COMMENT = re.compile(rb"^[^!-~\n]*+(?:#|//)", re.MULTILINE)
 # A point becomes something that no number has, since it could only group thousands.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from planefit.arrays import Floats
 from planefit.io.columns import Column
+from planefit.numerics import Floats
 
 
 @dataclass(frozen=True)

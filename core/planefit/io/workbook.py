@@ -7,7 +7,6 @@ from datetime import date, datetime, time
 from itertools import chain, islice
 from typing import Any
 
-from planefit.arrays import Floats
 from planefit.errors import InputError, unknown
 from planefit.extras import require
 from planefit.io import grid, limits
@@ -18,6 +17,7 @@ from planefit.io.layout import SAMPLE, find_layout, sample_of
 from planefit.io.notation import decimal_marks, is_marked
 from planefit.io.records import Record
 from planefit.io.table import Contents, Request
+from planefit.numerics import Floats
 
 _LAST_ROW = 2**20
 # The rows in which a sheet must show that it holds a table.

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from planefit import writing
 from planefit.errors import PlanefitError
-from planefit.labels import column_labels
-from planefit.settings import Settings
+from planefit.io import write
+from planefit.plugin.settings import Settings
+from planefit.results.summary.labels import column_labels
 from planefit.study import tabulation
 from planefit.study.contest import SHARE, Contest
 from planefit.study.rows import Row
@@ -17,8 +17,8 @@ from planefit.study.rows import Row
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from planefit.contracts import Aggregator, Residual
-    from planefit.result import Fit
+    from planefit.problem.contracts import Aggregator, Residual
+    from planefit.results.fit import Fit
 
 RESIDUALS = ("vertical", "l1", "linf", "l1.5", "l2", "l3")
 AGGREGATORS = ("sum", "max", "median", "kcentrum", "anti-kcentrum", "sos", "sum:p=1.5")
@@ -68,19 +68,19 @@ class Comparison:
         """Return one flat dict for each row, ready for a data frame."""
         return tabulation.records(self)
 
-    def to_csv(self, path: writing.Path) -> None:
+    def to_csv(self, path: write.Path) -> None:
         """Write `records()` as a CSV file."""
-        with writing.atomic(path) as file:
+        with write.atomic(path) as file:
             tabulation.write_csv(self, file)
 
-    def to_json(self, path: writing.Path) -> None:
+    def to_json(self, path: write.Path) -> None:
         """Write the rows, and how they were ranked, as a JSON file."""
-        with writing.atomic(path) as file:
+        with write.atomic(path) as file:
             print(tabulation.json(self), file=file)
 
-    def plot(self, path: writing.Path | None = None) -> Any:
+    def plot(self, path: write.Path | None = None) -> Any:
         """Return a figure with a small plot of each fit, best first, and save it to `path`."""
-        from planefit.study.plots import plot_grid
+        from planefit.results.plots import plot_grid
 
         fits = {row: row.fit for row in self.rows if row.fit is not None} or {self[0]: self.best}
         flaws = {"optimal": "", "feasible": "\nnot proved", "failed": "\nfailed in the folds"}

@@ -13,20 +13,22 @@ from typing import Any
 
 import numpy as np
 
-from planefit.arrays import Indices
-from planefit.context import Clock
-from planefit.contracts import Aggregator, Plugin, Residual
-from planefit.dispatch import dispatch
 from planefit.errors import InputError, PlanefitError, SolverError, unknown, warn
-from planefit.labels import plugin_label
-from planefit.notices import warn_about
-from planefit.plans import Choice
-from planefit.posing import pose
-from planefit.problem import Problem
-from planefit.registry import installed
-from planefit.result import Fit
-from planefit.settings import Settings
-from planefit.study import folds, parallel, strips
+from planefit.inputs.build import build_problem
+from planefit.numerics import Indices
+from planefit.plugin.context import Clock
+from planefit.plugin.registry import installed
+from planefit.plugin.settings import Settings
+from planefit.problem.contracts import Aggregator, Plugin, Residual
+from planefit.problem.problem import Problem
+from planefit.results.fit import Fit
+from planefit.results.notices import warn_about
+from planefit.results.statistics import strips
+from planefit.results.summary.labels import plugin_label
+from planefit.solve import parallel
+from planefit.solve.dispatch import dispatch
+from planefit.solve.plans import Choice
+from planefit.study import folds
 from planefit.study.progress import counter
 from planefit.study.rows import INTERRUPTED, Entry, Row, Score
 
@@ -34,7 +36,7 @@ SHARE = 0.9
 _MEASURES = ("mean", "median", "max", "min")
 _OPTIONS = [
     name
-    for name, each in inspect.signature(pose).parameters.items()
+    for name, each in inspect.signature(build_problem).parameters.items()
     if each.kind is each.KEYWORD_ONLY
 ]
 
@@ -42,7 +44,8 @@ _OPTIONS = [
 class Contest:
     """The data, the folds and the measure that all models share.
 
-    `data` and `options` are the keywords of `pose` that say what the points are, and what is
+    `data` and `options` are the keywords of `build_problem` that say what the points are,
+    and what is
     known of the hyperplane.
     """
 
@@ -74,7 +77,9 @@ class Contest:
         shared: dict[str, Any] = {name: options.get(name) for name in ("sample_weight", "scale")}
         with warnings.catch_warnings(action="ignore"):  # the models will repeat them
             # It is never fitted. With no predictors it takes any number of rows.
-            self.ruler = pose(residual=distance, aggregator="sos", max_features=0, **data, **shared)
+            self.ruler = build_problem(
+                residual=distance, aggregator="sos", max_features=0, **data, **shared
+            )
         self.distance = "scaled " * (shared["scale"] is not None) + _label(distance, Residual)
         self.ranked_by = "eps90" if cv is None else f"cv_{rank_by}"
         n, d = self.ruler.n, self.ruler.d
@@ -111,7 +116,7 @@ class Contest:
     def _entered(self, residual: Any, aggregator: Any, errors: list[Exception]) -> Entry:
         entry = Entry(_label(residual, Residual), _label(aggregator, Aggregator))
         try:
-            problem = pose(residual=residual, aggregator=aggregator, **self._keywords)
+            problem = build_problem(residual=residual, aggregator=aggregator, **self._keywords)
             # One copy of the points serves all.
             entry.problem = replace(problem, points=self.ruler.points)
             entry.parts[None] = None

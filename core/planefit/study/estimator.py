@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from planefit import api, extras, knowledge
-from planefit.arrays import Floats
+from planefit import api, extras
 from planefit.errors import warn
-from planefit.notices import warn_of_columns
-from planefit.plans import Choice
-from planefit.registry import installed
-from planefit.settings import Settings
+from planefit.inputs.options import weights_of
+from planefit.numerics import Floats
+from planefit.plugin.registry import installed
+from planefit.plugin.settings import Settings
+from planefit.results.notices import warn_of_columns
+from planefit.solve.plans import Choice
 
 extras.require("sklearn", "sklearn")
 
@@ -27,8 +28,9 @@ if TYPE_CHECKING:
 
     from numpy.typing import ArrayLike
 
-    from planefit.contracts import Aggregator, Backend, Formulation, Residual
-    from planefit.problem import Problem
+    from planefit.plugin.contracts import Backend, Formulation
+    from planefit.problem.contracts import Aggregator, Residual
+    from planefit.problem.problem import Problem
 
 _OPTIONS = (
     "bounds", "constraints", "fit_intercept", "normal_within", "parallel_to", "scale",
@@ -121,17 +123,19 @@ class HyperplaneRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def _posed(self, points: Floats, names: Any, sample_weight: Any) -> Problem:
         options = {name: getattr(self, name) for name in _OPTIONS}
-        pose = partial(api.pose, points, self.residual, self.aggregator, names=names, **options)
-        weights = knowledge.weights_of(sample_weight, len(points), "raise")
+        build = partial(
+            api.build_problem, points, self.residual, self.aggregator, names=names, **options
+        )
+        weights = weights_of(sample_weight, len(points), "raise")
         rows = len(points) if weights is None else int(np.count_nonzero(weights))
         free = all(options[name] is None for name in options.keys() - {"fit_intercept", "scale"})
         if rows >= points.shape[1] or not free:
-            return pose(sample_weight=weights)
+            return build(sample_weight=weights)
         # A regressor must take more columns than rows, which `fit` refuses unless some are to be
         # left out. Those that the earlier ones determine then get a coefficient of 0.
-        problem = pose(sample_weight=weights, max_features=0)
+        problem = build(sample_weight=weights, max_features=0)
         if problem.axis is None:  # every column counts in a norm, so that is an error
-            return pose(sample_weight=weights)
+            return build(sample_weight=weights)
         criterion = problem.aggregator.bind(rows, rows)
         problem = replace(problem, max_features=None, aggregator=criterion)
         warn_of_columns(problem)

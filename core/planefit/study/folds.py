@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from planefit import specs
-from planefit.arrays import Indices
-from planefit.contracts import Aggregator, OrderedAggregator
 from planefit.errors import InputError
-from planefit.registry import installed
+from planefit.numerics import Indices
+from planefit.plugin import specs
+from planefit.plugin.registry import installed
+from planefit.problem.contracts import Aggregator, OrderedAggregator
 
 # The keys for which an integer is a number of rows.
 _COUNTS = ("k", "low", "high")

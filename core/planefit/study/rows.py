@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from statistics import fmean, median
 from typing import Any, Literal, NamedTuple
 
-from planefit.arrays import Floats
-from planefit.contracts import Aggregator
-from planefit.problem import Problem
-from planefit.result import Fit
+from planefit.numerics import Floats
+from planefit.problem.contracts import Aggregator
+from planefit.problem.problem import Problem
+from planefit.results.fit import Fit
 
 INTERRUPTED = "interrupted"
 

@@ -10,8 +10,8 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
-from planefit import writing
-from planefit.labels import visible
+from planefit.io import write
+from planefit.results.summary.labels import visible
 
 if TYPE_CHECKING:
     from planefit.study.comparison import Comparison
@@ -55,7 +55,7 @@ def records(comparison: Comparison) -> list[dict[str, Any]]:
 def write_csv(comparison: Comparison, file: IO[str]) -> None:
     """Write the records under their keys."""
     rows = records(comparison)
-    writing.write_csv(file, [rows[0], *(row.values() for row in rows)])
+    write.write_csv(file, [rows[0], *(row.values() for row in rows)])
 
 
 def json(comparison: Comparison) -> str:

@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planefit.api import pose
-from planefit.arrays import Floats
-from planefit.contracts import Aggregator, OrderedAggregator
-from planefit.declarations import check_convex, check_separable
+from planefit.api import build_problem
 from planefit.errors import InputError
-from planefit.losses import ConvexLoss, SeparableLoss
-from planefit.registry import installed
+from planefit.inputs.declarations import check_convex, check_separable
+from planefit.numerics import Floats
+from planefit.plugin.registry import installed
+from planefit.problem.contracts import Aggregator, OrderedAggregator
+from planefit.problem.losses import ConvexLoss, SeparableLoss
 from planefit.testing.check import Check, require, require_at_most, require_equal
 from planefit.testing.fits import fits_soundly
 from planefit.testing.instances import samples
@@ -179,4 +179,4 @@ def _binds_apart(aggregator: Aggregator, n: int, d: int) -> None:
 
 
 def _fits(aggregator: Aggregator, points: Floats, residual: str) -> None:
-    fits_soundly(pose(points, residual, aggregator))
+    fits_soundly(build_problem(points, residual, aggregator))

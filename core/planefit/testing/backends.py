@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from planefit.api import pose
-from planefit.contracts import Backend
-from planefit.plans import Choice, ranked
-from planefit.program import FEATURES, Limits, Program, Shape, Solution
-from planefit.registry import installed
-from planefit.settings import Settings
+from planefit.api import build_problem
+from planefit.plugin.contracts import Backend
+from planefit.plugin.program import FEATURES, Limits, Program, Shape, Solution
+from planefit.plugin.registry import installed
+from planefit.plugin.settings import Settings
+from planefit.solve.plans import Choice, ranked
 from planefit.testing import programs
 from planefit.testing.check import Check, require, require_at_most
 from planefit.testing.fits import audited_fit, require_proof
@@ -151,12 +151,12 @@ def _is_silent(backend: Backend, program: Program) -> None:
 
 
 def _has_plan(backend: Backend, instance: Instance) -> bool:
-    problem = pose(instance.points, instance.residual, instance.aggregator)
+    problem = build_problem(instance.points, instance.residual, instance.aggregator)
     options = ranked(problem, Choice(backend=backend), Settings(), installed())
     return any(option.plan.applies for option in options)
 
 
 def _fits(backend: Backend, instance: Instance) -> None:
-    problem = pose(instance.points, instance.residual, instance.aggregator)
+    problem = build_problem(instance.points, instance.residual, instance.aggregator)
     settings = Settings(tol=max(SOLVER_TOL, 10 * backend.tolerance), warm_start=False)
     require_proof(audited_fit(problem, Choice(backend=backend), settings, instance.objective))

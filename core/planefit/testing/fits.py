@@ -1,14 +1,14 @@
 """Run a fit, and hold all that it claims against a hyperplane that is known to exist."""
 
-from planefit.context import Clock, Progress
-from planefit.dispatch import dispatch, first_verdict
-from planefit.many_result import ManyFit
-from planefit.many_verdict import judge_many
-from planefit.plans import Choice
-from planefit.problem import Problem
-from planefit.registry import installed
-from planefit.result import Fit
-from planefit.settings import Settings
+from planefit.plugin.context import Clock, Progress
+from planefit.plugin.registry import installed
+from planefit.plugin.settings import Settings
+from planefit.problem.problem import Problem
+from planefit.results.fit import Fit
+from planefit.results.many_fit import ManyFit
+from planefit.solve.dispatch import dispatch, first_verdict
+from planefit.solve.plans import Choice
+from planefit.solve.verify_many import judge_many
 from planefit.testing.check import ROUNDING, require, require_at_most
 from planefit.testing.search import best_found
 

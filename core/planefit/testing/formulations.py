@@ -8,14 +8,14 @@ from itertools import islice
 
 import numpy as np
 
-from planefit.api import pose
-from planefit.contracts import Backend, Formulation
+from planefit.api import build_problem
 from planefit.errors import InputError, NoPlanError
-from planefit.plane import Plane
-from planefit.plans import Choice
-from planefit.problem import Problem
-from planefit.registry import installed
-from planefit.settings import Settings
+from planefit.plugin.contracts import Backend, Formulation
+from planefit.plugin.registry import installed
+from planefit.plugin.settings import Settings
+from planefit.problem.plane import Plane
+from planefit.problem.problem import Problem
+from planefit.solve.plans import Choice
 from planefit.testing import options
 from planefit.testing.check import Check, require, require_at_most
 from planefit.testing.fits import audited_fit, require_proof
@@ -68,7 +68,7 @@ def formulation_checks(
     accepted: dict[str, list[tuple[Instance, Problem]]] = {way: [] for way in _WAYS}
     given = reference_instances("small2d.csv") if instances is None else list(instances)
     for instance in given:
-        plain = pose(instance.points, instance.residual, instance.aggregator)
+        plain = build_problem(instance.points, instance.residual, instance.aggregator)
         for way, posed in _WAYS.items():
             if not plugin.declines(problem := posed(plain), solver):
                 accepted[way].append((instance, problem))
@@ -157,7 +157,7 @@ def _free_objective(instance: Instance, problem: Problem, attained: float) -> fl
     """Return what the free optimum scores under the option, if that is clearly not the best."""
     level, w = instance.beta[0], instance.beta[1:]
     # The move onto a constraint turns a plane about its anchor, and any row may be that.
-    moved = (problem.repaired(Plane(w, row, level + w @ row)) for row in problem.points)
+    moved = (problem.project(Plane(w, row, level + w @ row)) for row in problem.points)
     objective = min(np.inf if plane is None else problem.objective(plane) for plane in moved)
     return objective if objective > _CLEAR_GAIN * attained else None
 

@@ -8,8 +8,8 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planefit.arrays import Floats
 from planefit.errors import unknown
+from planefit.numerics import Floats
 
 DATA = ("small2d.csv", "small3d.csv", "stars.csv")
 

@@ -3,9 +3,9 @@
 import re
 from functools import partial
 
-from planefit import specs
-from planefit.contracts import Plugin
-from planefit.registry import summary
+from planefit.plugin import specs
+from planefit.plugin.registry import summary
+from planefit.problem.contracts import Plugin
 from planefit.testing.check import Check, require
 
 

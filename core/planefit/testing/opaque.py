@@ -1,7 +1,7 @@
 """Plugins that hide their structure, to show whether a formulation assumes any."""
 
-from planefit.arrays import Floats
-from planefit.contracts import Aggregator, OrderedAggregator, Residual
+from planefit.numerics import Floats
+from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual
 
 
 class OpaqueResidual(Residual):

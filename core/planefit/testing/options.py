@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from planefit.api import pose
+from planefit.api import build_problem
 from planefit.errors import InfeasibleError, InputError
 from planefit.many import shared
-from planefit.problem import Problem
+from planefit.problem.problem import Problem
 from planefit.testing.instances import Instance
 
 #: Every formulation is handed the columns' units, since they are part of the residual.
@@ -76,7 +76,7 @@ def problems(
                 keywords["sample_weight"] = keywords["sample_weight"][rows]
             model = instance.points[rows], instance.residual, instance.aggregator
             try:
-                problem = shared(pose(*model, **keywords), count)
+                problem = shared(build_problem(*model, **keywords), count)
             except (InputError, InfeasibleError):  # such as a penalty under a norm
                 continue
             # Hyperplanes that can pass through every kept row show nothing.

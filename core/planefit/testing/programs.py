@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import block_diag, csr_array
 
-from planefit.program import Indicators, Powers, Program, UnitNorm
+from planefit.plugin.program import Indicators, Powers, Program, UnitNorm
 
 INF = np.inf
 

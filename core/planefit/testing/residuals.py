@@ -11,11 +11,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planefit.api import pose
-from planefit.arrays import Floats
-from planefit.contracts import Residual
+from planefit.api import build_problem
 from planefit.errors import InputError
-from planefit.registry import installed
+from planefit.numerics import Floats
+from planefit.plugin.registry import installed
+from planefit.problem.contracts import Residual
 from planefit.testing.check import Check, require, require_at_most, require_equal
 from planefit.testing.fits import fits_soundly
 from planefit.testing.instances import samples
@@ -190,4 +190,4 @@ def _binds_apart(residual: Residual, points: Floats) -> None:
 
 
 def _fits(residual: Residual, points: Floats, criterion: str) -> None:
-    fits_soundly(pose(points, residual, criterion))
+    fits_soundly(build_problem(points, residual, criterion))

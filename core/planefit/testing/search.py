@@ -8,9 +8,9 @@ from itertools import chain, combinations, islice
 
 import numpy as np
 
-from planefit.arrays import Floats, Mask
-from planefit.contracts import OrderedAggregator
-from planefit.problem import Problem
+from planefit.numerics import Floats, Mask
+from planefit.problem.contracts import OrderedAggregator
+from planefit.problem.problem import Problem
 
 _STARTS, _KEPT, _ROUNDS, _MOVES = 300, 6, 120, 24
 # Over all the rounds, the steps shrink from the size of the data to about 1e-7 of it.

@@ -3,9 +3,9 @@
 import numpy as np
 
 import planefit
+from planefit.numerics import Floats
 from planefit_plugins.aggregators.keys import number
 from planefit_plugins.aggregators.weighted import Weighted
-from planefit_plugins.arrays import Floats
 
 
 class Blend(Weighted, planefit.ConvexLoss):

@@ -1,8 +1,8 @@
 """Criteria that weigh only the largest distances."""
 
 import planefit
+from planefit.numerics import Floats
 from planefit_plugins.aggregators.ranks import block, count
-from planefit_plugins.arrays import Floats
 
 
 class Max(planefit.OrderedAggregator):

@@ -3,8 +3,8 @@
 import numpy as np
 
 import planefit
+from planefit.numerics import Floats
 from planefit_plugins.aggregators.keys import distance
-from planefit_plugins.arrays import Floats
 
 
 class Huber(planefit.SeparableLoss, planefit.ConvexLoss):

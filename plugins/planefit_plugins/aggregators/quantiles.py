@@ -1,8 +1,8 @@
 """Criteria that weigh a single rank."""
 
 import planefit
+from planefit.numerics import Floats
 from planefit_plugins.aggregators.ranks import block, count
-from planefit_plugins.arrays import Floats
 
 
 class Median(planefit.OrderedAggregator):

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 
 
 def count(amount: object, n: int, key: str = "k", least: int = 1) -> int:

@@ -3,9 +3,9 @@
 import numpy as np
 
 import planefit
+from planefit.numerics import Floats, Indices
 from planefit_plugins.aggregators.keys import number
 from planefit_plugins.aggregators.weighted import Weighted
-from planefit_plugins.arrays import Floats, Indices
 
 # Nearer to 0 or 1, the lighter side is lost in the rounding of the other.
 _EXTREME = 1e-9

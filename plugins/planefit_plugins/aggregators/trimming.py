@@ -1,8 +1,8 @@
 """Sums that leave the largest distances out."""
 
 import planefit
+from planefit.numerics import Floats
 from planefit_plugins.aggregators.ranks import block, count
-from planefit_plugins.arrays import Floats
 
 
 class LeastTrimmedSquares(planefit.OrderedAggregator):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 import planefit
+from planefit.numerics import Floats
 from planefit_plugins.aggregators.keys import distance, number
 from planefit_plugins.aggregators.weighted import Weighted
-from planefit_plugins.arrays import Floats
 
 
 class Truncated(Weighted, planefit.SeparableLoss):

@@ -4,7 +4,7 @@ import copy
 from typing import Any, Self
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 
 
 class Weighted(planefit.Aggregator):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats
+from planefit.numerics import TINY, Floats
 from planefit_plugins.backends import gurobi, highs, packages, scip
 from planefit_plugins.backends.options import unknown_option
 from planefit_plugins.backends.tolerances import (

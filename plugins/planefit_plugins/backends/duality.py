@@ -10,7 +10,7 @@ where d = cost − Aᵀy. This holds whether or not the solver finished, and wha
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.backends.tolerances import ACCEPTED_DUAL_VIOLATION
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 from planefit_plugins.backends import gurobi_licence
 from planefit_plugins.backends.duality import dual_bound
 from planefit_plugins.backends.files import ProgramFiles

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.backends.files import ProgramFiles
 from planefit_plugins.backends.options import unknown_option
 from planefit_plugins.backends.packages import missing

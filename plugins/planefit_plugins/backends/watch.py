@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 
 T = TypeVar("T")
 

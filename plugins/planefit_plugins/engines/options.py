@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, TINY, Floats
+from planefit.numerics import EPS, TINY, Floats
 
 #: The options that `FrameOptions` stands for, and those that every frame carries.
 ENGINE_OPTIONS = frozenset({"inequalities", "normal_within", "parallel_to", "l1", "l2"})
@@ -85,7 +85,7 @@ class FrameOptions:
         j = self.penalty.response
         return np.delete(self.normals, j, 0), np.delete(self.normal_errors, j, 0), self.normals[j]
 
-    def price(self, thetas: Floats) -> Floats:
+    def penalty_cost(self, thetas: Floats) -> Floats:
         """Return the penalty of each θ."""
         if self.penalty is None:
             return np.zeros(thetas.shape[:-1])
@@ -99,7 +99,7 @@ class FrameOptions:
         if self.penalty is None:
             return roots
         with np.errstate(over="ignore"):
-            return (roots**p + self.price(thetas)) ** (1 / p)
+            return (roots**p + self.penalty_cost(thetas)) ** (1 / p)
 
     def tangents(self, thetas: Floats, half: float | None = None) -> Floats:
         """Return `Constraints.tangents` at each θ as functions of w, (..., rows, d)."""

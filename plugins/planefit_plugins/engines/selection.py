@@ -1,6 +1,6 @@
 """Order statistics for the kernels, by quickselect."""
 
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.engines.compiled import kernel
 
 

@@ -60,7 +60,7 @@ class BranchAndBound(planefit.Formulation):
             # Without its inequalities the problem is quicker, and they may not bind.
             bound = relaxed_bound(problem, context)
             if bound >= min(context.objective, context.cutoff) * (1 - context.settings.tol):
-                return planefit.Candidate(context.incumbent or problem.witness, bound)
+                return planefit.Candidate(context.incumbent or problem.feasible_plane, bound)
         context.report(start or quick_fit(problem, context, starts))
         return prove(problem, context, bound)
 

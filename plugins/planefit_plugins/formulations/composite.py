@@ -40,7 +40,7 @@ class Composite(planefit.Formulation):
         return each * (problem.residual.extreme_point_count(problem.d) or 1)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-        context.report(centred(problem, problem.witness))
+        context.report(centred(problem, problem.feasible_plane))
         meter, bound = Meter(context, proving=context.settings.prove), float("inf")
         for along in problem.residual.extreme_points(problem.d):
             if meter.exhausted and bound < float("inf"):

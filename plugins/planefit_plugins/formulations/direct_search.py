@@ -9,7 +9,7 @@ bound is 0.
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.engines.convex.losses import loss_of
 from planefit_plugins.engines.convex.newton import least_squares
 from planefit_plugins.engines.convex.regression import centred, descend
@@ -52,7 +52,7 @@ class DirectSearch(planefit.Formulation):
             plane, value = frame.plane(theta), np.inf
             if problem.is_valid(plane):
                 distances = problem.distances(plane)
-                value = float(problem.loss(distances)) + problem.price(plane)
+                value = float(problem.loss(distances)) + problem.penalty_cost(plane)
                 if options is not None and (miss := options.miss(options.oriented(theta))) > 0:
                     # Beyond a constraint, it pays as if every row had moved that much further.
                     away = (
@@ -70,7 +70,7 @@ class DirectSearch(planefit.Formulation):
         length = float(problem.residual.dual_norm(axis)) or 1.0
         level = length * problem.criterion.best_constant(response / length)
         context.report(planefit.Plane(axis, level * axis))
-        context.report(centred(problem, problem.witness))
+        context.report(centred(problem, problem.feasible_plane))
         starts = [np.append(least_squares(z, y), 1.0)]
         rng = np.random.default_rng(context.settings.seed)
         with np.errstate(all="ignore"):
@@ -81,10 +81,10 @@ class DirectSearch(planefit.Formulation):
         values += [objective(theta) for theta in starts[1:] if not context.out_of_time()]
         for k in np.argsort(values, kind="stable")[:_DESCENTS]:
             theta = starts[k]
-            plane = problem.repaired(frame.plane(theta))
+            plane = problem.project(frame.plane(theta))
             context.report(plane and centred(problem, plane))
             if loss_of(problem) is not None:
-                descend(problem, plane or problem.witness, context)
+                descend(problem, plane or problem.feasible_plane, context)
                 continue
             for _ in range(_RESTARTS):
                 if context.out_of_time():

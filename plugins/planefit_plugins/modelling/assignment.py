@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.heuristics.several.descent import Assignment
 from planefit_plugins.modelling import bases
 from planefit_plugins.modelling.builder import Builder

@@ -30,7 +30,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planefit_plugins.arrays import EPS, Floats, Indices, Mask
+from planefit.numerics import EPS, Floats, Indices, Mask
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
@@ -81,7 +81,7 @@ def enclosure(
     """
     slope = 1 / (unit * abs(along @ frame.matrix[:, -1]))
     problem, last = frame.problem, np.eye(frame.design.shape[1])[-1]
-    a, y = frame.design[:, int(problem.pin is not None) : -1], frame.design[:, -1] * slope
+    a, y = frame.design[:, int(problem.fixed_point is not None) : -1], frame.design[:, -1] * slope
     n, k = a.shape
     if k == 0:
         return Enclosure(np.abs(y), np.ones(n, dtype=bool))
@@ -164,8 +164,8 @@ def _all_singular(problem: planefit.Problem, along: Floats, flat: Indices) -> bo
     """Say whether the subsets are singular exactly, in the user's own numbers."""
     columns = [j for j in range(problem.d) if j not in problem.redundant]
     points, along = problem.points, along[columns]
-    if problem.pin is not None:
-        points = np.vstack([points, problem.pin])
+    if problem.fixed_point is not None:
+        points = np.vstack([points, problem.fixed_point])
         flat = np.column_stack([flat, np.full(len(flat), problem.n)])
     points = points[:, columns]
     shared = ((np.ptp(points[flat], axis=1) == 0) & (along == 0)).any(axis=1)

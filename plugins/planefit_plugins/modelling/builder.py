@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

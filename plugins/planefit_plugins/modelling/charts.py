@@ -26,7 +26,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats, Indices
+from planefit.numerics import TINY, Floats, Indices
 from planefit_plugins.modelling import pieces
 
 if TYPE_CHECKING:

@@ -21,7 +21,7 @@ from planefit_plugins.modelling.recipe import choose
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from planefit_plugins.arrays import Floats
+    from planefit.numerics import Floats
     from planefit_plugins.modelling.recipe import Keys, Ordering, Recipe
 
 Stop: TypeAlias = Literal["proved", "not_asked", "time_limit", "work_limit", "interrupted"]
@@ -107,7 +107,7 @@ class _Search:
             self._regress()
         else:
             context.report(context.solve(self.problem, prove=False).plane)
-        if self.problem.pin is not None and pieces.only_normal(self.problem) is not None:
+        if self.problem.fixed_point is not None and pieces.only_normal(self.problem) is not None:
             # The equalities leave one hyperplane.
             context.report(lower_bound=self.problem.objective(self.best))
             return "proved"
@@ -131,7 +131,7 @@ class _Search:
     def _regress(self) -> None:
         """Report least squares along each generator, which core moves onto the constraints."""
         if not self._plain:
-            self.context.report(self.problem.witness)
+            self.context.report(self.problem.feasible_plane)
         for along in self.gauge.generators:
             # Equalities may leave no hyperplane that this generator crosses.
             with suppress(planefit.InfeasibleError):

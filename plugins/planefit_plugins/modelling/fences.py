@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.modelling import pieces
 from planefit_plugins.modelling.gauge import smooth_exponent
 from planefit_plugins.modelling.region import LARGEST_TERM

@@ -10,7 +10,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     import planefit
-    from planefit_plugins.arrays import Floats
+    from planefit.numerics import Floats
 
 
 def smooth_exponent(problem: planefit.Problem) -> float | None:

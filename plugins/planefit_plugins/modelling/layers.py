@@ -19,7 +19,7 @@ from planefit_plugins.modelling.outline import Outline
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from planefit_plugins.arrays import Floats, Indices
+    from planefit.numerics import Floats, Indices
     from planefit_plugins.modelling.model import Model
 
 

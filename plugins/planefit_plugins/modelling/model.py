@@ -10,7 +10,7 @@ from planefit_plugins.modelling import fences, prices
 from planefit_plugins.modelling.builder import Builder
 
 if TYPE_CHECKING:
-    from planefit_plugins.arrays import Floats, Indices
+    from planefit.numerics import Floats, Indices
     from planefit_plugins.modelling.charts import Chart
     from planefit_plugins.modelling.recipe import Recipe
 

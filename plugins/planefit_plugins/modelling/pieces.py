@@ -16,7 +16,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     import planefit
-    from planefit_plugins.arrays import Floats
+    from planefit.numerics import Floats
 
 # A sign is ruled out only with this share of the angle to spare, for rounding.
 _SPARE = 1e-9

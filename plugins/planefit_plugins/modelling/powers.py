@@ -11,7 +11,7 @@ import planefit
 from planefit_plugins.modelling.tower import BASE, LARGEST_DENOMINATOR, tower
 
 if TYPE_CHECKING:
-    from planefit_plugins.arrays import Floats, Indices
+    from planefit.numerics import Floats, Indices
     from planefit_plugins.modelling.builder import Builder
 
 #: Each way with the feature that it needs of a backend, in the order of preference.

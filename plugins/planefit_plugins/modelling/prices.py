@@ -16,7 +16,7 @@ import planefit
 from planefit_plugins.modelling import powers
 
 if TYPE_CHECKING:
-    from planefit_plugins.arrays import Floats, Indices
+    from planefit.numerics import Floats, Indices
     from planefit_plugins.modelling.builder import Builder
     from planefit_plugins.modelling.region import Region
     from planefit_plugins.modelling.scale import Scale
@@ -96,7 +96,7 @@ def whitened(frame: planefit.Frame, kept: Indices, scale: Scale) -> planefit.Fra
     change = np.eye(1 + len(levels))
     plain = replace(frame, matrix=matrix, levels=levels).mixed(change[:, 1:])
     rows = [plain.design[kept] / np.sqrt(len(kept)), plain.pulled(terms(problem, scale))[0]]
-    free = slice(int(problem.pin is not None), -1)
+    free = slice(int(problem.fixed_point is not None), -1)
     change[free, free] = np.linalg.inv(np.linalg.qr(np.vstack(rows)[:, free], mode="r"))
     return plain.mixed(change[:, 1:])
 

@@ -19,7 +19,7 @@ from planefit_plugins.modelling import bases, prices
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from planefit_plugins.arrays import Floats, Indices
+    from planefit.numerics import Floats, Indices
     from planefit_plugins.modelling.gauge import Gauge
     from planefit_plugins.modelling.scale import Scale
 
@@ -61,7 +61,7 @@ def in_norm(
 
 
 def _unknowns(frame: planefit.Frame) -> int:
-    return int(frame.design.shape[1]) - 1 - (frame.problem.pin is not None)
+    return int(frame.design.shape[1]) - 1 - (frame.problem.fixed_point is not None)
 
 
 def _by_neighbours(
@@ -78,8 +78,8 @@ def _by_neighbours(
         check_time()
         ways = caps + lengths(problem.points - point) / scale.unit
         reach[i] = np.partition(ways, trimmed)[trimmed]
-    if problem.pin is not None:
-        reach = np.minimum(reach, lengths(problem.points - problem.pin) / scale.unit)
+    if problem.fixed_point is not None:
+        reach = np.minimum(reach, lengths(problem.points - problem.fixed_point) / scale.unit)
     return problem.weighted(reach)
 
 

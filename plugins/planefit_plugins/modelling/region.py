@@ -14,7 +14,7 @@ from planefit_plugins.modelling.scale import Scale
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from planefit_plugins.arrays import Floats, Indices
+    from planefit.numerics import Floats, Indices
     from planefit_plugins.modelling.gauge import Gauge
 
 #: The largest M, in units of the scale. From 1e5 on, solvers call wrong answers optimal.
@@ -74,7 +74,7 @@ def along_axis(
     """Return the region for distances along one axis, in which the last entry of θ is fixed."""
     known = known.divided(float(axis @ known.normal))
     distances = known.at(problem.points)
-    scale = Scale.of(problem.weights, problem.weighted(distances), problem.price(known))
+    scale = Scale.of(problem.weights, problem.weighted(distances), problem.penalty_cost(known))
     kept = problem.kept_rows(distances)
     frame = problem.conditioned(kept, about=known, along=axis)
     if problem.penalty:
@@ -118,7 +118,7 @@ def _boxed(
     else:
         rows = np.flatnonzero(found.keepable | (known <= scale.caps[-1]))
         reach = (1 + _MARGIN) * np.maximum(found.reach, known)[rows]
-    free = slice(int(problem.pin is not None), width - 1 if fixed else width)
+    free = slice(int(problem.fixed_point is not None), width - 1 if fixed else width)
     design, terms = frame.design[rows], np.empty(0)
     if problem.penalty:
         design = np.vstack([design, frame.pulled(prices.terms(problem, scale))[0]])

@@ -9,7 +9,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     import planefit
-    from planefit_plugins.arrays import Floats
+    from planefit.numerics import Floats
 
 # Fits this much worse than the known one stay feasible. With no room around an optimum, a
 # solver's tolerances could lose it.

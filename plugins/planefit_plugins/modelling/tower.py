@@ -8,7 +8,7 @@ those left over on each level need a cone u² ≤ a·b, which makes at most 2m c
 from fractions import Fraction
 from functools import lru_cache
 
-from planefit_plugins.arrays import EPS
+from planefit.numerics import EPS
 
 #: Each level of the tower compounds the solver's tolerance. This admits two decimals in p.
 LARGEST_DENOMINATOR = 100

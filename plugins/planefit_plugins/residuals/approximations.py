@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from typing import Self
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.residuals.inscribed import inscribe
 from planefit_plugins.residuals.ltau import LTau
 from planefit_plugins.residuals.polyhedral import MOST_VERTICES, BlockNorm

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.residuals.ltau import LTau
 
 #: Facets multiply with d, and each is one regression, or one term of every evaluation of N.

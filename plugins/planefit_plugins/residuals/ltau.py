@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats
+from planefit.numerics import TINY, Floats
 
 
 class LTau(planefit.Residual):

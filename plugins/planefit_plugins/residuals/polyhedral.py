@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 
 #: The points that may define a ball. Every distance is a maximum over them.
 MOST_VERTICES = 40_000

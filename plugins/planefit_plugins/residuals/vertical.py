@@ -3,7 +3,7 @@
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 
 
 class Vertical(planefit.Residual):

@@ -10,9 +10,9 @@ import pytest
 import planefit
 from planefit.cli import app
 from planefit.cli.report import report
-from planefit.context import StopReason
-from planefit.io import read_table
-from planefit.settings import Settings
+from planefit.io.read import read_table
+from planefit.plugin.context import StopReason
+from planefit.plugin.settings import Settings
 from tests import instances
 
 STARS = instances.SHIPPED / "stars.csv"

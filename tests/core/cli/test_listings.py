@@ -13,7 +13,7 @@ from planefit.cli.app import app
 from planefit.cli.options import SPECS
 from planefit.cli.ranking import ranking
 from planefit.cli.serial import FIT_KEYS
-from planefit.registry import installed
+from planefit.plugin.registry import installed
 from tests import instances
 
 STARS = instances.SHIPPED / "stars.csv"

@@ -11,7 +11,7 @@ import pytest
 
 import planefit
 from planefit.cli.report import report
-from planefit.io import read_table
+from planefit.io.read import read_table
 from tests import instances
 
 STARS = instances.SHIPPED / "stars.csv"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from planefit.io import read_table
+from planefit.io.read import read_table
 
 
 @pytest.fixture

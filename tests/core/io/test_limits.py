@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from planefit import InputError
-from planefit.io import limits, read_table
+from planefit.io import limits
+from planefit.io.read import read_table
 from tests.core.io.samples import CLOUD, FILES, las, npy, parquet, pcd, ply, workbook
 
 BILLION = 10**9

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 from planefit import InputError
-from planefit.io import blocks, delimited, grid, read_table, source
+from planefit.io import blocks, delimited, grid, source
 from planefit.io.layout import SAMPLE
+from planefit.io.read import read_table
 from tests import instances
 from tests.core.io.samples import CLOUD, FILES
 

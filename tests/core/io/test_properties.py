@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from planefit import InputError
-from planefit.io import blocks, delimited, layout, parse
+from planefit.io import blocks, delimited, layout
+from planefit.io.read import parse
 from planefit.io.table import Request
 from tests.core.io.samples import FILES
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from planefit import InputError
-from planefit.io import read_table
 from planefit.io.layout import SAMPLE
+from planefit.io.read import read_table
 
 # Enough rows that a fault after them is outside the sample that sets the layout.
 LONG = "x,y\n" + "1,2\n" * (SAMPLE + 5)

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import planefit
-from planefit.registry import installed
+from planefit.plugin.registry import installed
 from planefit.study import contest, folds
 from tests.instances import MODELS, generate, load, optimum
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from planefit import Aggregator, Backend, Residual
-from planefit.registry import installed
+from planefit.plugin.registry import installed
 from planefit.testing import aggregator_checks, backend_checks, residual_checks
 from tests.instances import load
 

@@ -372,7 +372,7 @@ def test_a_backend_is_not_tried_on_what_it_does_not_declare():
 def overlooks_options(self, problem, context):
     free = replace(problem, sample_weight=None, constraints=None, penalty=None)
     plane = context.solve(free).plane
-    return planefit.Candidate(plane, problem.objective(problem.repaired(plane)) * self.exact)
+    return planefit.Candidate(plane, problem.objective(problem.project(plane)) * self.exact)
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ import pytest
 
 import planefit
 import planefit.testing
-from planefit.program import FEATURES
-from planefit.registry import HOOKS
-from planefit.specs import parse
+from planefit.plugin.program import FEATURES
+from planefit.plugin.registry import HOOKS
+from planefit.plugin.specs import parse
 from tests.instances import ROOT
 
 PAGE = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")

@@ -6,7 +6,7 @@ from importlib.resources import files
 import pytest
 
 from planefit import InputError
-from planefit.api import pose
+from planefit.api import build_problem
 from planefit.testing import reference_instances
 from planefit.testing.instances import DATA
 from planefit.testing.search import best_found, objectives
@@ -28,14 +28,14 @@ def test_the_optima_are_copies():
 
 def test_each_hyperplane_attains_its_optimum():
     for each in reference_instances():
-        problem = pose(each.points, each.residual, each.aggregator)
+        problem = build_problem(each.points, each.residual, each.aggregator)
         found = objectives(problem, each.beta[None], each.points)
         assert found == pytest.approx(each.objective, rel=1e-8), each
 
 
 def test_the_plain_search_comes_close_to_the_optimum_and_never_beats_it():
     ratios = [
-        best_found(pose(each.points, each.residual, each.aggregator)) / each.objective
+        best_found(build_problem(each.points, each.residual, each.aggregator)) / each.objective
         for each in reference_instances("small2d.csv")
     ]
     assert min(ratios) >= 1 - 1e-8
@@ -49,5 +49,5 @@ def test_unknown_data_is_refused():
 
 def test_the_search_keeps_to_equalities_that_leave_one_hyperplane():
     instance = reference_instances("small2d.csv")[0]
-    problem = pose(instance.points, "l1", "sum", fit_intercept=False, max_features=0)
+    problem = build_problem(instance.points, "l1", "sum", fit_intercept=False, max_features=0)
     assert best_found(problem) == pytest.approx(abs(instance.points[:, 1]).sum(), rel=1e-12)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import planefit
-from planefit.registry import installed
+from planefit.plugin.registry import installed
 from planefit.testing import aggregator_checks
 from tests import strangers
 from tests.instances import ROOT

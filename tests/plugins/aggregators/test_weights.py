@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from planefit.api import pose
+from planefit.api import build_problem
 
 
 def weights(spec, n=7):
-    return pose(np.zeros((n, 2)), "vertical", spec).weights
+    return build_problem(np.zeros((n, 2)), "vertical", spec).weights
 
 
 @pytest.mark.parametrize(

@@ -137,7 +137,7 @@ class Compiling(planefit.Formulation):
         from outer import outer
         outer(Pair(1.0, 2.0))
         print([time.monotonic() - before, left - context.seconds_left()])
-        return planefit.Candidate(problem.witness)
+        return planefit.Candidate(problem.feasible_plane)
 
 planefit.fit([[0, 0], [1, 2], [2, 1]], formulation=Compiling(), time_limit=1000)
 """

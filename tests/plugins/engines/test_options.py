@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import planefit
-from planefit.location import best_weighted_location
+from planefit.problem.location import best_weighted_location
 from planefit_plugins.aggregators.blend import Blend
 from planefit_plugins.aggregators.signed import CheckLoss, PairDifferences
 from planefit_plugins.aggregators.truncated import Truncated
@@ -34,7 +34,7 @@ def arguments(seed, capped, options=NATIVE):
 def test_the_search_alone_finds_the_optimum(seed, monkeypatch):
     given = arguments(seed, capped=seed % 2)
     best = planefit.fit(**given, backend="native")
-    monkeypatch.setattr(branch_and_bound, "quick_fit", lambda problem, *_: problem.witness)
+    monkeypatch.setattr(branch_and_bound, "quick_fit", lambda problem, *_: problem.feasible_plane)
     monkeypatch.setattr(branch_and_bound, "relaxed_bound", lambda *_: 0.0)
     alone = planefit.fit(**given, formulation="branch-and-bound")
     assert alone.status == best.status == "optimal"

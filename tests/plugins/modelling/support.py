@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import planefit
-from planefit.registry import installed
+from planefit.plugin.registry import installed
 
 PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy", "cvxpy": "cvxpy"}
 KINDS = (

@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import planefit
-from planefit.api import pose
+from planefit.api import build_problem
 from planefit_plugins.modelling import bases, pieces, recipe, region
 from tests.instances import generate, load
 from tests.option_cases import OPTIONS, draw
@@ -25,7 +25,9 @@ CASES = st.builds(
 
 
 def start_from_witness(patch):
-    patch.setattr(planefit.Context, "solve", lambda _, part, **__: planefit.Candidate(part.witness))
+    patch.setattr(
+        planefit.Context, "solve", lambda _, part, **__: planefit.Candidate(part.feasible_plane)
+    )
 
 
 @pytest.mark.parametrize("formulation", ["step-mip", "ordering-mip:norm=disjunctive"])
@@ -58,9 +60,9 @@ def test_every_start_is_feasible_and_one_is_the_known_fit(formulation, case):
 @pytest.mark.parametrize("listed", [True, False], ids=["subsets", "neighbours"])
 @given(case=CASES)
 def test_a_region_holds_every_better_fit(listed, case):
-    problem, rng = pose(**case.arguments()), np.random.default_rng(0)
+    problem, rng = build_problem(**case.arguments()), np.random.default_rng(0)
     anchors = problem.points[rng.integers(problem.n, size=15)]
-    planes = map(problem.repaired, map(planefit.Plane, rng.normal(size=anchors.shape), anchors))
+    planes = map(problem.project, map(planefit.Plane, rng.normal(size=anchors.shape), anchors))
     planes = sorted(filter(None, planes), key=problem.objective)
     assume(len(planes) > 5)
     with pytest.MonkeyPatch.context() as patch:
@@ -88,10 +90,10 @@ def shared_predictor():
 
 def test_a_constraint_can_hold_the_optimum_away_from_every_elemental_fit():
     points = shared_predictor()
-    free = pose(points, "vertical", "lts:k=6")
-    assert region_about(free, free.witness).reach.max() < 100
-    steep = pose(points, "vertical", "lts:k=6", bounds={0: (1000, None)})
-    assert np.isinf(region_about(steep, steep.witness).reach).all()
+    free = build_problem(points, "vertical", "lts:k=6")
+    assert region_about(free, free.feasible_plane).reach.max() < 100
+    steep = build_problem(points, "vertical", "lts:k=6", bounds={0: (1000, None)})
+    assert np.isinf(region_about(steep, steep.feasible_plane).reach).all()
     with pytest.raises(planefit.NoPlanError, match="no valid big M can be derived for these rows"):
         planefit.fit(points, "vertical", "median", bounds={0: (1000, None)}, backend="highs")
 
@@ -183,9 +185,9 @@ def test_what_a_program_cannot_hold_is_declined(residual, aggregator, options, f
 
 def test_a_direction_lost_in_rounding_is_not_left_unbounded():
     points = awkward("collinear", 0, n=9)
-    problem = pose(points, "vertical", "median", normal_within=(2, 80))
+    problem = build_problem(points, "vertical", "median", normal_within=(2, 80))
     with pytest.raises(planefit.NoPlanError):
-        region.along_axis(problem, problem.witness, problem.axis, lambda: None)
+        region.along_axis(problem, problem.feasible_plane, problem.axis, lambda: None)
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)

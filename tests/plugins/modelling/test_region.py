@@ -6,7 +6,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import planefit
-from planefit.api import pose
+from planefit.api import build_problem
 from planefit_plugins.modelling import bases, region
 from planefit_plugins.modelling.gauge import Gauge
 from tests.instances import load
@@ -46,7 +46,7 @@ def holds(found, problem, plane):
 )
 def test_a_region_holds_an_optimum(residual, listed, kind, seed, d, k, rank):
     # With p = 1 and non-increasing λ, some optimum passes through d rows.
-    problem = pose(awkward(kind, seed, d), residual, f"anti-kcentrum:k={k}")
+    problem = build_problem(awkward(kind, seed, d), residual, f"anti-kcentrum:k={k}")
     planes = elemental_planes(problem)
     assume(len(planes) > rank and problem.exact_fit(planes[0]) is None)
     with pytest.MonkeyPatch.context() as patch:
@@ -66,7 +66,7 @@ def test_a_region_holds_an_optimum(residual, listed, kind, seed, d, k, rank):
     ("residual", "far"), [("vertical", (4.4, 1e9)), ("l1", (1e9, 1e9)), ("l2", (1e9, 1e9))]
 )
 def test_a_far_row_is_left_out_and_does_not_inflate_m(residual, far):
-    problem = pose(np.vstack([load("stars.csv"), far]), residual, "lms")
+    problem = build_problem(np.vstack([load("stars.csv"), far]), residual, "lms")
     found = region_about(problem, elemental_planes(problem)[0])
     assert 47 not in found.rows
     assert found.reach.max() < 100
@@ -76,13 +76,13 @@ def test_a_far_row_is_left_out_and_does_not_inflate_m(residual, far):
     ("residual", "far"), [("vertical", (1e9, 1e9)), ("l1", (4.4, 1e9)), ("l2", (4.4, 1e9))]
 )
 def test_a_far_row_on_a_rival_line_leaves_no_safe_m(residual, far):
-    problem = pose(np.vstack([load("stars.csv"), far]), residual, "lms")
+    problem = build_problem(np.vstack([load("stars.csv"), far]), residual, "lms")
     with pytest.raises(planefit.NoPlanError, match="no big M or indicator is safe"):
         region_about(problem, elemental_planes(problem)[0])
 
 
 def test_a_predictor_that_the_kept_rows_share_leaves_m_finite():
-    problem = pose(awkward("dummy", 1, d=3, n=12), "vertical", "median")
+    problem = build_problem(awkward("dummy", 1, d=3, n=12), "vertical", "median")
     assert region_about(problem, elemental_planes(problem)[0]).reach.max() < region.LARGEST_M
 
 
@@ -98,7 +98,7 @@ def test_there_is_no_m_where_rounding_hides_a_steep_fit():
     points = awkward("plain", 3, n=9)
     points[:6, 0] = 1 + np.arange(6) * np.finfo(float).eps
     points[6:, 1] += 50
-    problem = pose(points, "vertical", "median")
+    problem = build_problem(points, "vertical", "median")
     level = planefit.Plane(np.array([0.0, 1.0]), points[-1])
     with pytest.raises(planefit.NoPlanError, match="no valid big M"):
         region_about(problem, level)
@@ -109,13 +109,13 @@ def test_a_fit_that_is_far_too_poor_sets_no_scale():
     points[0, -1] = 1e10
     level = planefit.Plane(np.array([0.0, 0.0, 1.0]), points[-1])
     with pytest.raises(planefit.NoPlanError, match="solver's tolerances"):
-        region_about(pose(points, "l1", "sos"), level)
+        region_about(build_problem(points, "l1", "sos"), level)
 
 
 @given(st.integers(0, 1000), st.sampled_from(["l1", "linf", "l1.5", "l2", "l7"]))
 def test_lengths_bound_every_product(seed, residual):
     rng = np.random.default_rng(seed)
-    problem = pose(rng.normal(size=(5, 3)), residual, "sum")
+    problem = build_problem(rng.normal(size=(5, 3)), residual, "sum")
     w = rng.normal(size=(50, 3))
     w /= problem.residual.dual_norm(w)[:, None]
     assert np.all(np.abs(w @ problem.points.T) <= Gauge.of(problem).lengths(problem.points) + 1e-12)

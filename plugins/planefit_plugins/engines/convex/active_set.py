@@ -8,7 +8,7 @@ lies outside [0, 1] is set free.
 
 import numpy as np
 
-from planefit_plugins.arrays import TINY, Floats
+from planefit.numerics import TINY, Floats
 from planefit_plugins.engines.meter import Meter
 
 # Added to H, in coordinates where its scale is 1, so that every working set has a minimum.

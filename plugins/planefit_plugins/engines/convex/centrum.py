@@ -7,7 +7,7 @@ is checked afterwards (Portnoy and Koenker's preprocessing).
 
 import numpy as np
 
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.convex.simplex import minimise_hinges
 from planefit_plugins.engines.meter import Meter
 

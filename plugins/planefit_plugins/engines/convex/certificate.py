@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, TINY, Floats
+from planefit.numerics import EPS, TINY, Floats
 from planefit_plugins.engines.convex.losses import Loss, scale_for, sum_error
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.options import FrameOptions
@@ -84,7 +84,7 @@ def lower_bound(
         return known
     if not 0 < known < np.inf:
         return 0.0
-    free = slice(int(frame.problem.pin is not None or loss.shift_free), -1)
+    free = slice(int(frame.problem.fixed_point is not None or loss.shift_free), -1)
     (lead,), (lead_errors,) = frame.pulled(np.append(0.0, along)[None])
     scale = float(lead @ theta)
     if not scale > 0:

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats
+from planefit.numerics import EPS, Floats
 from planefit_plugins.engines.convex.duality import subgradient
 from planefit_plugins.engines.convex.simplex import minimise_hinges
 from planefit_plugins.engines.meter import Meter

@@ -7,7 +7,7 @@ alone, so a solver that returns a poor u loses its proof but cannot forge one.
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats
+from planefit.numerics import TINY, Floats
 
 
 def subgradient(residuals: Floats, weights: planefit.Weights) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, TINY, Floats
+from planefit.numerics import EPS, TINY, Floats
 from planefit_plugins.engines.convex.active_set import minimise_quadratic
 from planefit_plugins.engines.convex.certificate import Minorant, tangent_offset
 from planefit_plugins.engines.convex.cutting_planes import minimise_by_cuts
@@ -52,7 +52,7 @@ class Subproblem:
         signs = np.ones(n)
         signs[::2] = -1.0
         pushed = self.y + float(options.miss(theta)) * signs
-        value = loss.value(pushed) + float(options.price(theta))
+        value = loss.value(pushed) + float(options.penalty_cost(theta))
         #: The objective's scale. At an exact fit any small one serves.
         self.unit = value if value > TINY**0.75 else TINY**0.25
         z = design @ basis

@@ -3,7 +3,7 @@
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats
+from planefit.numerics import TINY, Floats
 from planefit_plugins.engines.convex.duality import dual_gauge, subgradient
 from planefit_plugins.engines.meter import Meter
 

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats
+from planefit.numerics import EPS, Floats
 from planefit_plugins.engines.convex.duality import euclidean_floor, subgradient
 
 # A convex ρ that is concave in ε^p has a slope that changes by at most a share (p − 1)·h over a

@@ -3,7 +3,7 @@
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, TINY, Floats
+from planefit.numerics import EPS, TINY, Floats
 from planefit_plugins.engines.meter import Meter
 
 _ITERATIONS = 60

@@ -9,7 +9,7 @@ offset / N(normal) over the facets bounds F / N from below. New cuts go where th
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats
+from planefit.numerics import TINY, Floats
 from planefit_plugins.engines.convex.duality import euclidean_floor
 from planefit_plugins.engines.convex.intercept import balanced, best_intercepts
 from planefit_plugins.engines.convex.losses import Ranked

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.engines.convex.certificate import Solution, lower_bound
 from planefit_plugins.engines.convex.losses import Declared, Loss, Ranked, loss_of
 from planefit_plugins.engines.convex.solve import solve
@@ -133,7 +133,7 @@ def _refined(
         pulled_in[gross, -1] = (np.copysign(limit, r[gross]) - rest) / theta[-1]
         trial = solve(pulled_in, theta, direction, loss, _GAP, meter, options)
         r = design @ trial.theta
-        reached = loss.value(r) + float(options.price(trial.theta))
+        reached = loss.value(r) + float(options.penalty_cost(trial.theta))
         if not (trial.value < np.inf and reached <= found.value * (1 + loss.rounding(len(r)))):
             break
         theta = trial.theta
@@ -173,7 +173,7 @@ def centred(problem: planefit.Problem, plane: planefit.Plane) -> planefit.Plane:
     """Give a criterion that ignores the intercept its best constant, as far as is allowed."""
     criterion = problem.criterion
     shift_free = isinstance(criterion, planefit.ConvexLoss) and criterion.shift_free
-    if not shift_free or problem.pin is not None:
+    if not shift_free or problem.fixed_point is not None:
         return plane
     plane = problem.normalised(plane)
     shift = criterion.best_constant(problem.distances(plane))

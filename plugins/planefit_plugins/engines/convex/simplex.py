@@ -9,7 +9,7 @@ each kink costs a pivot, and tolerances are relative to the largest entry.
 
 import numpy as np
 
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.meter import Meter
 
 # A multiplier may leave its range by this much. The certificate pays for it, relatively.

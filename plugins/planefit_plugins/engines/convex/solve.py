@@ -14,7 +14,7 @@ A loss without λ always takes the last column.
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, TINY, Floats
+from planefit.numerics import EPS, TINY, Floats
 from planefit_plugins.engines.convex.centrum import centrum
 from planefit_plugins.engines.convex.certificate import Minorant, Solution, tangent_offset
 from planefit_plugins.engines.convex.cutting_planes import cutting_planes
@@ -150,7 +150,7 @@ def _with_options(
         else:
             theta, minorant = part.by_cuts(rows, errors, half, slope, gap, meter)
         r = design @ theta
-        value = loss.value(r) + float(options.price(theta))
+        value = loss.value(r) + float(options.penalty_cost(theta))
         bound = minorant.dual @ r + minorant.slope @ theta - minorant.offset
         violation, outside = part.violation(rows, theta), 0.0
         if half is not None:
@@ -183,6 +183,6 @@ def _single_point(
     if empty:
         return Solution(theta, r, np.inf, Minorant(np.zeros(len(r)), zeros, zeros, -np.inf))
     value, dual = loss.tangent(r)
-    penalty = float(options.price(theta))
+    penalty = float(options.penalty_cost(theta))
     offset = tangent_offset(loss, r, value, dual) - penalty
     return Solution(theta, r, value + penalty, Minorant(dual, zeros, zeros, offset))

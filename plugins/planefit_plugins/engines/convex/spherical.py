@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, upper_median
+from planefit.numerics import EPS, Floats, upper_median
 from planefit_plugins.engines.convex.newton import least_squares
 
 # Up to so many numbers, the cost of a call outweighs that of the arithmetic.

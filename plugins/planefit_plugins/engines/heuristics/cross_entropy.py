@@ -6,7 +6,7 @@ and the covariance of the steps moves towards theirs. It needs only the objectiv
 
 import numpy as np
 
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.engines.heuristics.sample import Sample
 
 _STEPS = 80

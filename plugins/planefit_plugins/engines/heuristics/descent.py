@@ -9,7 +9,7 @@ and so lies below its tangent. For other λ a step is only a guess, and is taken
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.convex.losses import Ranked
 from planefit_plugins.engines.convex.solve import solve
 from planefit_plugins.engines.heuristics.reweighting import is_descent, slopes_of
@@ -110,7 +110,7 @@ def _total_least_squares(frame: planefit.Frame, theta: Floats, root: float) -> t
     factor = problem.residual.euclidean_factor(problem.d)
     if factor is None or not (problem.ordered and problem.weights.head.constant):
         return theta, root
-    if problem.weights.p != 2 or problem.pin is not None or problem.n > _REFINED_ROWS:
+    if problem.weights.p != 2 or problem.fixed_point is not None or problem.n > _REFINED_ROWS:
         return theta, root
     kept = frame.design[problem.weights.kept_rows(frame.design @ theta)]
     directions = np.zeros((kept.shape[1], problem.d))

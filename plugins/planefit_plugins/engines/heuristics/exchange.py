@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planefit_plugins.arrays import TINY, Floats, Indices
+from planefit.numerics import TINY, Floats, Indices
 from planefit_plugins.engines.heuristics.reweighting import smallest
 from planefit_plugins.engines.heuristics.sample import Sample, ranked
 

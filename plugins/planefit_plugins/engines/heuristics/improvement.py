@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.engines.heuristics.descent import descend, inliers
 from planefit_plugins.engines.heuristics.exchange import exchange_rows
 from planefit_plugins.engines.heuristics.multistart import (

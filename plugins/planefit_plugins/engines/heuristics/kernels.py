@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.compiled import kernel, summing_kernel
 from planefit_plugins.engines.selection import select
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats, Indices, Mask
+from planefit.numerics import TINY, Floats, Indices, Mask
 from planefit_plugins.engines.options import ENGINE_OPTIONS, options_of
 
 # The cost of moving θ, beside a Gram matrix with a unit diagonal. It holds a hyperplane with too
@@ -77,7 +77,7 @@ class Refit:
         if self.penalty.kind == "l0":
             return self.penalty.alpha * self._used(thetas @ self._normals.T).sum(axis=-1)
         assert self.options is not None
-        return self.options.price(thetas)
+        return self.options.penalty_cost(thetas)
 
     def _used(self, w: Floats) -> Mask:
         effects = np.abs(w) * self._spreads

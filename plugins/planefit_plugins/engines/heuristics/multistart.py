@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.engines.heuristics.descent import descend, inliers
 from planefit_plugins.engines.heuristics.exchange import exchange_rows
 from planefit_plugins.engines.heuristics.reweighting import is_descent, smallest
@@ -152,7 +152,7 @@ def _finish(
     planes: list[planefit.Plane],
 ) -> None:
     """Report the best of a pool's planes, and descend from it on all the rows."""
-    planes = sorted(filter(None, map(pool.repaired, planes)), key=pool.objective)
+    planes = sorted(filter(None, map(pool.project, planes)), key=pool.objective)
     context.report(planes[0])
     if not affords_frames(problem, context, 3):
         return
@@ -190,7 +190,7 @@ def _finalists(
     problem: planefit.Problem, starts: int, rng: np.random.Generator, meter: Meter
 ) -> Iterator[planefit.Plane]:
     """Yield a first plane at once, and then the best that the search finds."""
-    yield problem.witness
+    yield problem.feasible_plane
     if problem.ordered and (plane := shared_value(problem)) is not None:
         yield plane
     frame = problem.conditioned(central_rows(problem))

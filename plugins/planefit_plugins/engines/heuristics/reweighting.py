@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats
+from planefit.numerics import TINY, Floats
 
 # For p < 2 the slope at 0 is infinite, so each row is taken to be further by this share of the
 # mean distance.

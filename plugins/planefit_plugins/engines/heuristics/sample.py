@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 import planefit
+from planefit.numerics import Floats, Indices
 from planefit_plugins.aggregators.ordered import Ordered
-from planefit_plugins.arrays import Floats, Indices
 from planefit_plugins.engines.heuristics.least_squares import Refit
 from planefit_plugins.engines.heuristics.reweighting import reweighting_of
 from planefit_plugins.engines.meter import Meter
@@ -70,7 +70,7 @@ class Sample:
             problem.ordered
             and problem.weights.quantile
             and problem.count == 1
-            and problem.pin is None
+            and problem.fixed_point is None
             and problem.factors is None
             and not (options and options.binds_level)
         )

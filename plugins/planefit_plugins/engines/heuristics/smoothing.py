@@ -9,7 +9,7 @@ shrinks, and the steps with it.
 
 import numpy as np
 
-from planefit_plugins.arrays import TINY, Floats
+from planefit.numerics import TINY, Floats
 from planefit_plugins.engines.heuristics.reweighting import smallest
 from planefit_plugins.engines.heuristics.sample import Sample, ranked
 

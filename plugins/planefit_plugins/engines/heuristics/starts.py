@@ -3,7 +3,7 @@
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Indices, upper_median
+from planefit.numerics import Floats, Indices, upper_median
 from planefit_plugins.engines.heuristics.sample import Sample, ranked
 
 # In a white frame, a row further out than this is scaled down before a start is put through it, or
@@ -36,7 +36,7 @@ def shared_value(problem: planefit.Problem) -> planefit.Plane | None:
 
 def elemental_size(sample: Sample) -> int:
     """Return how many rows determine a hyperplane."""
-    return max(1, sample.width - 1 - (sample.problem.pin is not None))
+    return max(1, sample.width - 1 - (sample.problem.fixed_point is not None))
 
 
 def elemental(sample: Sample, count: int, rng: np.random.Generator) -> Floats:

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Indices, upper_median
+from planefit.numerics import Indices, upper_median
 from planefit_plugins.engines.heuristics.improvement import improve
 from planefit_plugins.engines.heuristics.several.descent import best_planes, is_exact
 from planefit_plugins.engines.meter import Meter

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import planefit
+from planefit.numerics import Floats, Indices
 from planefit_plugins.aggregators.ordered import Ordered
-from planefit_plugins.arrays import Floats, Indices
 from planefit_plugins.engines.meter import affords_frames
 
 # The least share of the objective that earns another round.
@@ -38,7 +38,7 @@ class Assignment:
             own = problem.distances(plane)
             nearer = np.abs(own) < np.abs(distances)
             labels, distances = np.where(nearer, label, labels), np.where(nearer, own, distances)
-        objective = float(problem.loss(distances)) + sum(map(problem.price, planes))
+        objective = float(problem.loss(distances)) + sum(map(problem.penalty_cost, planes))
         return cls(tuple(planes), labels, distances, objective)
 
 
@@ -59,7 +59,7 @@ def is_exact(problem: planefit.Problem, planes: Sequence[planefit.Plane]) -> boo
     """Say whether the hyperplanes hold every kept row, to rounding, and pay no penalty."""
     state = Assignment.of(problem, planes)
     rows = problem.kept_rows(state.distances) if problem.ordered else np.arange(problem.n)
-    return not any(map(problem.price, planes)) and all(
+    return not any(map(problem.penalty_cost, planes)) and all(
         problem.holds(problem.normalised(plane), own)
         for label, plane in enumerate(planes)
         if len(own := rows[state.labels[rows] == label])

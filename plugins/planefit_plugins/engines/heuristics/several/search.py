@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.engines.heuristics.cross_entropy import cross_entropy
 from planefit_plugins.engines.heuristics.least_squares import Refit
 from planefit_plugins.engines.heuristics.multistart import FEW_ROWS, GROWTH, stages
@@ -56,7 +56,7 @@ _MOST_GENERATIONS = 240
 def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
     """Report good hyperplanes to `context`. Return False if the time limit cut the search short."""
     warm_allocator()
-    context.report([problem.witness] * problem.count)
+    context.report([problem.feasible_plane] * problem.count)
     if context.incumbent is not None and not affords_frames(problem, context, 3 * problem.count):
         return False
     if narrow := on_few_columns(problem, context):
@@ -176,7 +176,7 @@ def _without_the_worst(
 def _planes(refit: Refit, thetas: Floats, context: planefit.Context) -> list[planefit.Plane]:
     """Return allowed hyperplanes near these. One that has none near it repeats another."""
     problem = refit.problem
-    planes = [problem.repaired(refit.plane(theta)) for theta in thetas]
+    planes = [problem.project(refit.plane(theta)) for theta in thetas]
     spare = next((plane for plane in planes if plane is not None), context.incumbent)
     if spare is None:
         spare = context.solve(replace(problem, count=1), prove=False).plane

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats
+from planefit.numerics import TINY, Floats
 
 _PREDICTORS = 16
 
@@ -33,7 +33,7 @@ def on_few_columns(
     sample = problem.points[:: max(1, problem.n // 5000)]
     spread = np.abs(sample - np.median(sample, axis=0))
     merit = np.hypot(*(_agreement(each, problem.response) for each in (sample, spread)))
-    merit[problem.witness.normal != 0] = np.inf
+    merit[problem.feasible_plane.normal != 0] = np.inf
     merit[problem.response] = -np.inf
     columns = np.sort([problem.response, *np.argsort(-merit, kind="stable")[:wanted]])
     try:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from planefit_plugins.arrays import Floats, Indices, Mask
+from planefit.numerics import Floats, Indices, Mask
 from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.search.rows.bounds import (
     DEFINITE,

@@ -7,7 +7,7 @@ beyond. Each is a multiple of Q^(p/2), so a share f of some Q gives the share f^
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Mask
+from planefit.numerics import Floats, Mask
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.assignments.kernels import (
     BISECTIONS,

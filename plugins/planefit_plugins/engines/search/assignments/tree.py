@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import planefit
-from planefit_plugins.arrays import Floats, Indices, Mask
+from planefit.numerics import Floats, Indices, Mask
 from planefit_plugins.engines.heuristics.several.descent import (
     Assignment,
     alone,
@@ -250,6 +250,8 @@ class AssignmentTree:
     def _offer(self, planes: list[planefit.Plane]) -> None:
         """Report the hyperplanes that have rows, with the cheapest known in the other places."""
         problem = self.problem
-        spare = min([*planes, *filter(problem.allows, [problem.witness])], key=problem.price)
+        spare = min(
+            [*planes, *filter(problem.allows, [problem.feasible_plane])], key=problem.penalty_cost
+        )
         self.meter.tick(100 * problem.count, 0)
         self.search.offer([*planes, *[spare] * (problem.count - len(planes))])

@@ -9,7 +9,7 @@ about as much as two rows, and loses only by its wider range.
 import numpy as np
 from numpy.typing import NDArray
 
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.search.boxes.records import NOISE, WEIGHT
 
 # The fewest rows that are grouped, and the rows that a cell should hold on average.

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, Indices, Mask
+from planefit.numerics import EPS, Floats, Indices, Mask
 from planefit_plugins.engines.convex.duality import dual_gauge
 from planefit_plugins.engines.convex.losses import Ranked
 from planefit_plugins.engines.convex.solve import solve

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, Indices, Mask
+from planefit.numerics import EPS, Floats, Indices, Mask
 from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.search.boxes.cuts import Coverage, Cuts
 from planefit_plugins.engines.search.boxes.records import Record

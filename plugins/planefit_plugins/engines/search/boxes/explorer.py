@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Mask
+from planefit.numerics import Floats, Mask
 from planefit_plugins.engines.heuristics.descent import descend
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.boxes import records
@@ -257,7 +257,7 @@ class Explorer:
         if np.float64(root) ** self.setups["p"][0] < wanted:
             # Near a singular hyperplane a frame holds only rounding, so the user's data decide.
             self.meter.tick(40, 20 * frame.design.size)
-            plane = frame.problem.repaired(frame.plane(theta))
+            plane = frame.problem.project(frame.plane(theta))
             value = math.inf if plane is None else frame.problem.objective(plane)
             slack = self.best * self.objective.least_gap
             if plane and value < wanted and frame.problem.worst_objective(plane) <= wanted + slack:

@@ -9,7 +9,7 @@ range, and needs no face.
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 
 # In whitening, a trimmed row counts for this much, once it is pulled in to a typical size. It then
 # sets the scale of directions in which the kept rows do not vary.

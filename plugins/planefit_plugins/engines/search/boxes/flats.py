@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Floats, Indices, Mask
+from planefit.numerics import TINY, Floats, Indices, Mask
 
 # A screen only: core decides whether the relation holds to rounding.
 _NEARLY = 1e-9
@@ -48,7 +48,7 @@ def has_flats(problem: planefit.Problem) -> bool:
 
 
 def _predictors(frame: planefit.Frame, rows: Indices) -> Floats:
-    z = frame.design[rows, int(frame.problem.pin is not None) : -1]
+    z = frame.design[rows, int(frame.problem.fixed_point is not None) : -1]
     return z / np.abs(z).max(axis=1, keepdims=True, initial=TINY)
 
 

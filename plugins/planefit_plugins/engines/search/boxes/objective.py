@@ -9,7 +9,7 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.options import FrameOptions, options_of
 from planefit_plugins.engines.search.boxes import records
 from planefit_plugins.engines.search.boxes.cells import cells_of
@@ -96,7 +96,7 @@ class Objective:
         linear = np.zeros((2, 0, space.width))
         if options is not None:
             linear = _add_options(space, options, setup)
-            losses += options.price(np.eye(space.width)[-1])
+            losses += options.penalty_cost(np.eye(space.width)[-1])
             setup["lengths"][: space.width] += _sensitivities(space, options, losses[0])
         gap = max(3 * (losses[1] / losses[0] - 1), 500 * setup["rounding"])
         least_gap = float(gap) if gap < 0.75 else 0.75

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 
 #: One element of an array of records, and such an array.
 Record: TypeAlias = Any

@@ -6,7 +6,7 @@ added to a Gram matrix for p = 2, or to a signed sum for p = 1. The others stay 
 
 import math
 
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.compiled import kernel, summing_kernel
 from planefit_plugins.engines.search.boxes.records import (
     BLOCK,

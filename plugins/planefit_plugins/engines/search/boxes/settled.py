@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planefit_plugins.arrays import Floats, Indices, Mask
+from planefit.numerics import Floats, Indices, Mask
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.boxes.records import Record
 from planefit_plugins.engines.search.boxes.space import Space

@@ -6,7 +6,7 @@ the sheet must be refined to its thickness. After the shear, only one side does.
 
 import numpy as np
 
-from planefit_plugins.arrays import Floats, upper_median
+from planefit.numerics import Floats, upper_median
 
 # An outlier lies this many typical residuals away, and a cluster has at least this share of the
 # rows.

@@ -10,7 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.options import options_of
 from planefit_plugins.engines.search.boxes.factors import by_level, levels_of
 from planefit_plugins.engines.search.boxes.records import BOX, Record, Records
@@ -49,7 +49,7 @@ class Space:
         """
         problem, design = frame.problem, frame.design
         labels = levels_of(problem)
-        change, levels = np.eye(design.shape[1]), int(intercept or problem.pin is not None)
+        change, levels = np.eye(design.shape[1]), int(intercept or problem.fixed_point is not None)
         if labels is not None:
             change, levels = by_level(frame, labels, kept), int(labels.max()) + 1
         # The kept rows may lie far nearer than that, as when they share a value. Then the frame's
@@ -203,7 +203,7 @@ class Space:
     def _spans(self, radius: float) -> Floats:
         """Return the range of each intercept, as a power of two so that halving it is exact."""
         problem, options = self.frame.problem, options_of(self.frame)
-        if not self.levels or problem.pin is not None:
+        if not self.levels or problem.fixed_point is not None:
             return np.zeros(self.levels)
         # A row's residual is f·(intercept + z·v), and |z·v| is at most this.
         factors = self.frame.design[:, 0]

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import TINY, Indices, Mask
+from planefit.numerics import TINY, Indices, Mask
 from planefit_plugins.engines.heuristics.descent import inliers
 from planefit_plugins.engines.meter import affords_frames
 from planefit_plugins.engines.search.boxes.cost import expected_work

@@ -1,6 +1,6 @@
 """The depth-first walk over boxes, which every bound's kernel follows."""
 
-from planefit_plugins.arrays import EPS, Floats
+from planefit.numerics import EPS, Floats
 from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.search.boxes.records import (
     DONE,

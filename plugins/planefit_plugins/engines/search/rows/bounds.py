@@ -8,7 +8,7 @@ for sums in any order. Every test is written so that a NaN fails it.
 
 import math
 
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.compiled import kernel
 
 #: What `factorise` returns where it has no single negative pivot to name.

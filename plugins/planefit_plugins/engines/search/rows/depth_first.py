@@ -11,7 +11,7 @@ picks again, until some quota can no longer be met.
 
 import numpy as np
 
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.search.rows.bounds import (
     DEFINITE,

@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.search.driver import ordinary_rows
 from planefit_plugins.engines.search.rows.discrete import discrete_columns
 
@@ -133,7 +133,7 @@ class Design:
             else:
                 frame, integers = problem.conditioned(rows, about=about), integers[:0]
                 # A fixed intercept leaves the first column 0.
-                first = int(problem.pin is not None)
+                first = int(problem.fixed_point is not None)
                 design, errors = frame.design[:, first:], _errors(frame)[:, first:]
             design, errors = _scaled_down(design, errors)
             width = design.shape[1]

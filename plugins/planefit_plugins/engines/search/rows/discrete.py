@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 
 # A column is discrete if its commonest value has this share of the rows, and its values are at
 # most so many equal steps apart. Other columns are seldom dependent.

@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 import planefit
+from planefit.numerics import Indices
 from planefit_plugins.aggregators.ordered import Ordered
-from planefit_plugins.arrays import Indices
 from planefit_plugins.engines.search.driver import Search, too_slow
 from planefit_plugins.engines.search.rows import depth_first
 from planefit_plugins.engines.search.rows.design import Design

@@ -8,7 +8,7 @@ refuse a whole batch for one such pivot.
 
 import numpy as np
 
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets.gram import Gram
 from planefit_plugins.engines.search.subsets.spans import Spans

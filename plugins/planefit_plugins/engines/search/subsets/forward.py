@@ -6,7 +6,7 @@ start selects on a few random rows, keeps the rows that the criterion then keeps
 
 import numpy as np
 
-from planefit_plugins.arrays import TINY, Floats, Indices
+from planefit.numerics import TINY, Floats, Indices
 from planefit_plugins.engines.meter import work
 from planefit_plugins.engines.search.subsets.supports import is_squares, support_of
 from planefit_plugins.engines.search.subsets.surrogate import Surrogate, Trial

@@ -3,7 +3,7 @@
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.meter import Meter
 
 # Rows in one sum, so that its rounding does not grow with n.
@@ -24,14 +24,14 @@ class Gram:
         intercept /= np.linalg.norm(intercept)
         z = np.zeros((d + 1, n))
         z[:d] = problem.points.T
-        if problem.pin is None:
+        if problem.fixed_point is None:
             # A shift moves no optimum. A constant becomes exactly 0 by the first of these.
             middle = z[:, np.argmax(factors)].copy()
             shift = np.where((z == middle[:, None]).all(axis=1), middle, z @ intercept**2)
             z -= shift[:, None]
             z -= (z @ intercept**2)[:, None]
         else:
-            z[:d] -= problem.pin[:, None]
+            z[:d] -= problem.fixed_point[:, None]
         z *= factors
         tops = np.maximum(z.max(axis=1), -z.min(axis=1))
         #: 1, or 0 for a column that is constant.
@@ -46,7 +46,7 @@ class Gram:
         self.error = (min(n, _BLOCK) + len(parts) + 20) * EPS
         #: Centring is inexact. This bounds what an intercept could still explain of each column.
         self.centring_errors: Floats = (np.abs(z @ intercept) + 2 * n * EPS) ** 2 * (
-            problem.pin is None
+            problem.fixed_point is None
         )
         self.columns = z
         self.matrix: Floats | None = None

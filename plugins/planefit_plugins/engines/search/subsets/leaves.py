@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets.squares import Squares
 from planefit_plugins.engines.search.subsets.supports import Supports, is_squares, support_of

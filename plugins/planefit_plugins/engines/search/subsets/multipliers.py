@@ -8,7 +8,7 @@ objective if each μ_j has the sign that β_j must have, or is at most half its 
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 
 SWEEPS = 12
 

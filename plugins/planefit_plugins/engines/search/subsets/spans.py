@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Indices, Mask
+from planefit.numerics import Indices, Mask
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets.gram import Gram
 from planefit_plugins.residuals.vertical import Vertical
@@ -115,9 +115,9 @@ def _determined(problem: planefit.Problem, column: int, basis: tuple[int, ...]) 
     """Say whether a predictor is a combination of others, to within the rounding of the data."""
     columns = [*basis, column, problem.response]
     points = problem.points[:, columns]
-    if problem.pin is not None:
+    if problem.fixed_point is not None:
         # A relation that also holds at the pin needs no intercept.
-        points = np.vstack([points, problem.pin[columns]])
+        points = np.vstack([points, problem.fixed_point[columns]])
     last = len(columns) - 1
     alone = planefit.Problem(points, Vertical().bind(points, last), problem.aggregator, last)
     return last - 1 in alone.redundant

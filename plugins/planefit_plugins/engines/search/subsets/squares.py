@@ -9,7 +9,7 @@ and constraints and penalties can only raise it.
 
 import numpy as np
 
-from planefit_plugins.arrays import TINY, Floats, Indices, Mask
+from planefit.numerics import TINY, Floats, Indices, Mask
 from planefit_plugins.engines.convex.duality import euclidean_floor
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets.cholesky import Cholesky

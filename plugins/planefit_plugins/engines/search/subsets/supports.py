@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Indices
+from planefit.numerics import Indices
 from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.search.driver import Search
 
@@ -99,7 +99,7 @@ class Supports:
         """The predictors of one feasible hyperplane, by falling effect. Empty if none is needed."""
         if not self.needs_columns:
             return []
-        plane = self.problem.witness
+        plane = self.problem.feasible_plane
         effects = np.abs(plane.normal) * np.ptp(self.problem.points, axis=0)
         return sorted(self._used(plane), key=lambda j: -effects[j])
 
@@ -150,7 +150,9 @@ class Supports:
     def _offer(self, found: planefit.Candidate, columns: Indices) -> None:
         problem, context = self.problem, self.context
         normal = np.zeros(problem.d)
-        anchor = (problem.points[problem.n // 2] if problem.pin is None else problem.pin).copy()
+        anchor = (
+            problem.points[problem.n // 2] if problem.fixed_point is None else problem.fixed_point
+        ).copy()
         normal[columns], anchor[columns] = found.plane.normal, found.plane.anchor
         context.report(planefit.Plane(normal, anchor, found.plane.level))
         # Looking takes a pass over the data, so it waits for a sign of an exact fit.

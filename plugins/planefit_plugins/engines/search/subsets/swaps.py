@@ -6,7 +6,7 @@ the constraints, the penalty and the criterion decide which is kept.
 
 import numpy as np
 
-from planefit_plugins.arrays import Indices
+from planefit.numerics import Indices
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets.forward import starts
 from planefit_plugins.engines.search.subsets.supports import Supports, is_squares, support_of
@@ -32,7 +32,7 @@ def select_by_swaps(supports: Supports, *, brief: bool) -> Indices:
     problem, context, meter = supports.problem, supports.context, Meter(supports.context)
     rng = np.random.default_rng(context.settings.seed)
     # Something to show after an early Ctrl-C.
-    context.report(problem.witness)
+    context.report(problem.feasible_plane)
     with np.errstate(all="ignore"):
         surrogate = Surrogate(supports, rng, meter)
         ends: dict[tuple[int, ...], Trial] = {}

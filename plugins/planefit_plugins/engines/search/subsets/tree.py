@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import planefit
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.meter import affords, work
 from planefit_plugins.engines.search.driver import too_slow
 from planefit_plugins.engines.search.subsets.leaves import Leaves

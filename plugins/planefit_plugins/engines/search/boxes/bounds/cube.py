@@ -8,7 +8,7 @@ program propose one. Only the factorisation needs to be right.
 
 import math
 
-from planefit_plugins.arrays import EPS, Floats
+from planefit.numerics import EPS, Floats
 from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.search.boxes.records import Record
 

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.search.boxes.records import Record
 

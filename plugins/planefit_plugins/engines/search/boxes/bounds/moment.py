@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.compiled import kernel, summing_kernel
 from planefit_plugins.engines.search.boxes import screening
 from planefit_plugins.engines.search.boxes.bounds import minorants, multipliers

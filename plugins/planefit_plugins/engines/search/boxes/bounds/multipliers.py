@@ -17,7 +17,7 @@ good multipliers, the boxes along an active constraint or a kink would never clo
 
 import math
 
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.search.boxes.records import (
     ERROR,

@@ -7,7 +7,7 @@ below its chord. Any other norm is bounded by Python, from its values at the cor
 
 import math
 
-from planefit_plugins.arrays import EPS
+from planefit.numerics import EPS
 from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.search.boxes.records import DUAL_NORM, Record
 from planefit_plugins.engines.search.boxes.walk import restrict, rounding_of, swing

@@ -6,7 +6,7 @@ and then the penalised coefficients. `multipliers` adds them to a bound.
 
 import math
 
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.search.boxes.bounds.norms import enclose, enclose_dual_norm
 from planefit_plugins.engines.search.boxes.records import (

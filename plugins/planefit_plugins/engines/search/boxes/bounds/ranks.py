@@ -10,7 +10,7 @@ convex, so each lies below its chord. What is left is affine.
 
 import math
 
-from planefit_plugins.arrays import Floats, Indices
+from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.compiled import kernel, summing_kernel
 from planefit_plugins.engines.search.boxes import screening
 from planefit_plugins.engines.search.boxes.bounds import multipliers

@@ -9,7 +9,7 @@ Here a row is divided by its weight's factor f, so that its residual is intercep
 entry is then its level, and its `WEIGHT` is 1 / f.
 """
 
-from planefit_plugins.arrays import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.search.boxes import screening
 from planefit_plugins.engines.search.boxes.bounds.options import prepare

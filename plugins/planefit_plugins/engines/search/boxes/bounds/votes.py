@@ -1,6 +1,6 @@
 """Choosing the side to halve, for the bounds that work from the rows' ranges."""
 
-from planefit_plugins.arrays import Floats
+from planefit.numerics import Floats
 from planefit_plugins.engines.compiled import summing_kernel
 from planefit_plugins.engines.search.boxes.records import Record
 

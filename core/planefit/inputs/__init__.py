@@ -1,0 +1,1 @@
+"""From the arguments that a user passes to a checked `Problem`."""

@@ -1,0 +1,74 @@
+"""The two kinds of plugin that solve a problem: Formulation and Backend."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
+from planefit.problem.contracts import Plugin
+
+if TYPE_CHECKING:
+    from planefit.plugin.context import Candidate, Context
+    from planefit.plugin.program import Limits, Program, Shape, Solution
+    from planefit.problem.problem import Problem
+
+
+class Formulation(Plugin, ABC):
+    """A way to solve some class of problems, directly or by writing programs for a backend.
+
+    `backend` is None for a native formulation. `declines` and `cost` run on every fit, so they
+    read structure and sizes only.
+    """
+
+    #: False if it writes programs and hands them to `context.run`.
+    native: ClassVar[bool] = True
+    #: False for a heuristic, which gives no proof however long it runs.
+    exact: ClassVar[bool] = True
+    #: The members of `Problem.options` that it honours. It is never handed any other.
+    options: ClassVar[frozenset[str]] = frozenset()
+
+    @abstractmethod
+    def declines(self, problem: Problem, backend: Backend | None) -> str | None:
+        """Return why it does not apply, or None if it does."""
+
+    @abstractmethod
+    def cost(self, problem: Problem, backend: Backend | None) -> float:
+        """Return the seconds that it expects to take. Only the ranking matters."""
+
+    @abstractmethod
+    def solve(self, problem: Problem, context: Context) -> Candidate:
+        """Return a hyperplane and a valid bound. Raise `NoPlanError` to decline late."""
+
+
+class Backend(Plugin, ABC):
+    """A solver of programs. It knows nothing of hyperplanes."""
+
+    #: The features of a program (`Shape.features`) that it takes beyond a linear program.
+    capabilities: frozenset[str] = frozenset()
+    #: By what share of the objective its bound may overshoot through its own tolerances.
+    tolerance: float = 1e-6
+
+    def unavailable(self) -> str | None:
+        """Return why it cannot run here, with the remedy. It must not import the solver."""
+        return None
+
+    def on_request_only(self) -> str | None:
+        """Return why `auto` must not choose it. This is asked only when its turn comes."""
+        return None
+
+    def declines(self, shape: Shape) -> str | None:
+        """Return why it cannot take a program of this shape, or None if it can."""
+        missing = sorted(shape.features - self.capabilities)
+        return f"{self.name} does not support: {', '.join(missing)}" if missing else None
+
+    def slowness(self, shape: Shape) -> float:
+        """Return its time on such a program, as a multiple of a typical solver's."""
+        return 1.0
+
+    def start_up(self) -> float:
+        """Return the seconds that it takes to load. No plan on it is ranked as costing less."""
+        return 0.0
+
+    @abstractmethod
+    def solve(self, program: Program, limits: Limits) -> Solution:
+        """Solve a program. Raise `SolverError` if the solver fails."""

@@ -1,0 +1,1 @@
+"""A `Program` as an LP or MPS file."""

@@ -1,0 +1,45 @@
+"""A hyperplane, held about a point near the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planefit.numerics import Floats
+
+# Rows at a time, so that the shifted copy stays in the cache.
+_BLOCK = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """The points x with level + normal·(x − anchor) = 0.
+
+    Far from the origin, rounding β0 alone would cost more than a proof can spare. Differences
+    from a nearby anchor are exact.
+    """
+
+    normal: Floats
+    anchor: Floats
+    level: float = 0.0
+
+    @property
+    def beta(self) -> Floats:
+        """(β0, w), with β0 + w·x = 0."""
+        return np.concatenate([[self.level - self.normal @ self.anchor], self.normal])
+
+    def at(self, points: Floats) -> Floats:
+        """Return β0 + w·x for each row."""
+        if len(points) <= _BLOCK:
+            return (points - self.anchor) @ self.normal + self.level
+        values = np.empty(len(points))
+        for start in range(0, len(points), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            np.matmul(points[rows] - self.anchor, self.normal, out=values[rows])
+        values += self.level
+        return values
+
+    def divided(self, divisor: float) -> Plane:
+        """Return the same hyperplane with its coefficients divided."""
+        return Plane(self.normal / divisor + 0.0, self.anchor, self.level / divisor + 0.0)

@@ -1,0 +1,75 @@
+"""Pictures of fits. matplotlib is imported when the first is drawn."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from planefit.errors import InputError
+from planefit.io.write import Path
+from planefit.results.plots import canvas, panels, space
+from planefit.results.plots.scene import Scene
+from planefit.results.summary.description import caption
+from planefit.results.summary.equation import equation
+
+if TYPE_CHECKING:
+    from planefit.results.fit import Fit
+
+# Inches.
+_SINGLE, _DOUBLE, _CELL = (7.0, 5.2), (11.5, 5.2), (2.5, 2.2)
+
+
+def plot(fit: Fit, path: Path | None = None, ax: Any = None) -> Any:
+    """Draw one fit, and return the figure. `Fit.plot` documents the arguments."""
+    canvas.check(path)
+    scene = Scene.of(fit)
+    if ax is not None:
+        if not hasattr(ax, "get_figure") or (ax.name == "3d" and scene.d != 3):
+            raise InputError("ax must be matplotlib axes, and 3D only for a fit of three columns")
+        _main(ax, scene)
+        ax.legend(fontsize="small")
+        return canvas.finish(ax.figure.figure, path)
+    figure = canvas.figure(_SINGLE if scene.d == 2 else _DOUBLE, path)
+    if scene.d == 2:
+        _main(figure.add_subplot(), scene)
+    else:
+        _main(figure.add_subplot(1, 2, 1, projection="3d" if scene.d == 3 else None), scene)
+        panels.ranks(figure.add_subplot(1, 2, 2), fit)
+    canvas.heading(figure, caption(fit), 70 if scene.d == 2 else 120, above=equation(fit))
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    return canvas.finish(figure, path)
+
+
+def _main(ax: Any, scene: Scene) -> None:
+    (space.plane if ax.name == "3d" else panels.flat)(ax, scene)
+
+
+def plot_grid(fits: Sequence[Fit], titles: Sequence[str], path: Path | None = None) -> Any:
+    """Draw a small plot for each fit of the same data, with its ε90 strip."""
+    canvas.check(path)
+    if not fits or len(fits) != len(titles):
+        raise InputError("a grid needs at least one fit, and one title for each")
+    columns = len(fits) if len(fits) <= 3 else math.ceil(math.sqrt(len(fits)))
+    rows = math.ceil(len(fits) / columns)
+    size = (max(columns * _CELL[0], 5.0), rows * _CELL[1] + 1.0)
+    figure = canvas.figure(size, path)
+    legend: dict[str, Any] = {}
+    labels = set()
+    for place, (fit, title) in enumerate(zip(fits, titles, strict=True), start=1):
+        ax = figure.add_subplot(rows, columns, place)
+        lines = [canvas.short(line, 34) for line in title.split("\n")]
+        ax.set_title("\n".join(lines), fontsize="small", **canvas.LITERAL)
+        panels.flat(ax, Scene.of(fit), small=True)
+        labels.add((ax.get_xlabel(), ax.get_ylabel()))
+        handles, texts = ax.get_legend_handles_labels()
+        legend |= zip(texts, handles, strict=True)
+    if len(labels) == 1:
+        ((across, up),) = labels
+        figure.supxlabel(across, fontsize="medium", **canvas.LITERAL)
+        figure.supylabel(up, fontsize="medium", **canvas.LITERAL)
+        for ax in figure.axes:
+            ax.set(xlabel="", ylabel="")
+    style = {"loc": "outside upper center", "ncols": 4, "frameon": False, "fontsize": "small"}
+    figure.legend(legend.values(), legend, **style)
+    return canvas.finish(figure, path)

@@ -1,0 +1,95 @@
+"""Several hyperplanes: the rows in the colour of their label."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from planefit.extras import require
+from planefit.numerics import Floats, Indices
+from planefit.results.many_fit import NO_LABEL
+from planefit.results.plots import canvas, panels, space
+from planefit.results.plots.scene import Scene, unseen
+from planefit.results.summary.description import caption
+
+if TYPE_CHECKING:
+    from planefit.io.write import Path
+    from planefit.results.many_fit import ManyFit
+
+# Okabe and Ito's colours, which stay apart under colour blindness. Each round changes the marker.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
+_MARKERS = "os^D"
+_SIZE = (7.5, 5.6)
+_MOST_LISTED = 14
+
+
+def plot(result: ManyFit, path: Path | None) -> Any:
+    """Draw two or three columns as they are, and more as observed against fitted."""
+    canvas.check(path)
+    problem, labels = result._problem, result._labels
+    scenes = [Scene.of(fit) for fit in result.fits]
+    first = scenes[0]
+    whole = Scene(
+        problem.points, first.plane, result._distances, labels != NO_LABEL, first.names,
+        first.response,
+    )  # fmt: skip
+    if problem.d <= 3:
+        whole, scenes = whole.upright(), [scene.upright() for scene in scenes]
+    else:
+        whole, scenes = _against_fitted(whole, scenes), []
+    low, high, inside = whole.view()
+    rows, notes = np.flatnonzero(inside), unseen(inside)
+    if len(rows) > panels.MARKERS:
+        notes.append(f"a sample of {panels.MARKERS:,} of {len(inside):,} rows")
+        rows = np.random.default_rng(0).choice(rows, panels.MARKERS, replace=False)
+    figure = canvas.figure(_SIZE, path)
+    ax = figure.add_subplot(projection="3d" if whole.d == 3 else None)
+    _rows(ax, whole.points[rows], labels[rows], problem.count)
+    for label, scene in enumerate(scenes):
+        _hyperplane(ax, scene, low, high, _COLOURS[label % len(_COLOURS)])
+    for axis, name, *ends in zip("xyz", whole.names, low, high, strict=False):
+        getattr(ax, f"set_{axis}label")(name, **canvas.LITERAL)
+        ax.set(**{f"{axis}lim": ends})
+    canvas.remark(ax, notes)
+    canvas.heading(figure, caption(result), 70)
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    return canvas.finish(figure, path)
+
+
+def _against_fitted(whole: Scene, scenes: list[Scene]) -> Scene:
+    """Pair each response with that on the row's nearest hyperplane, if all of them have one."""
+    response, points = whole.response, whole.points
+    observed, name = points[:, response], whole.names[response]
+    values = np.array([scene.plane.at(points) for scene in scenes])
+    nearest, leads = np.abs(values).argmin(axis=0), [s.plane.normal[response] for s in scenes]
+    if all(leads):
+        fitted = observed + whole.distances / np.array(leads)[nearest]
+        pairs, names = np.column_stack([fitted, observed]), [f"fitted {name}", f"observed {name}"]
+    else:
+        pairs, names = np.column_stack([observed, whole.distances]), [name, "residual"]
+    return Scene(pairs, whole.plane, whole.distances, whole.kept, names, 1)
+
+
+def _rows(ax: Any, points: Floats, labels: Indices, count: int) -> None:
+    flat = {"depthshade": False} if ax.name == "3d" else {}
+    for label in (*range(count), NO_LABEL):
+        if not (own := labels == label).any():
+            continue
+        if label == NO_LABEL:
+            style = panels.marker("trimmed", len(points)) | {"color": canvas.MUTED, "alpha": 0.6}
+        else:
+            turn, colour = divmod(label, len(_COLOURS))
+            style = panels.marker("kept", len(points))
+            style |= {"color": _COLOURS[colour], "marker": _MARKERS[turn % len(_MARKERS)]}
+        name = "trimmed" if label == NO_LABEL else f"label {label}"
+        ax.scatter(*points[own].T, label=name if label < _MOST_LISTED else None, **style, **flat)
+
+
+def _hyperplane(ax: Any, scene: Scene, low: Floats, high: Floats, colour: str) -> None:
+    if scene.d == 2:
+        ax.plot(*panels._line(scene, low, high, 0.0).T, color=colour, linewidth=1.1, zorder=4)
+    elif len(corners := space.section(scene.plane, low, high)) >= 3:
+        shade = {"facecolor": (colour, 0.1), "edgecolor": (colour, 0.6), "linewidth": 0.8}
+        art = require("mpl_toolkits.mplot3d.art3d", "plot")
+        ax.add_collection3d(art.Poly3DCollection([corners], **shade))

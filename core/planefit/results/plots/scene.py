@@ -1,0 +1,92 @@
+"""What a plot shows of a fit, and the part of space that it looks at."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from planefit.numerics import EPS, Floats, Mask, typical_sizes
+from planefit.problem.plane import Plane
+from planefit.results.plots.canvas import short
+from planefit.results.statistics import strips
+from planefit.results.summary.labels import column_labels
+
+if TYPE_CHECKING:
+    from planefit.results.fit import Fit
+
+# A row this many times the bulk's extent from the bulk would squeeze all others into a corner.
+_FAR = 10.0
+_MARGIN = 0.05
+_SAMPLE = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A fit's rows, its plane of dual norm 1, and their signed distances."""
+
+    points: Floats
+    plane: Plane
+    distances: Floats
+    kept: Mask
+    names: list[str]
+    response: int
+
+    @classmethod
+    def of(cls, fit: Fit) -> Scene:
+        """Take the rows that the fit used."""
+        names = [short(name) for name in column_labels(fit.names, fit._problem.d)]
+        return cls(fit._problem.points, fit._plane, fit._distances, fit._kept, names, fit.response)
+
+    @property
+    def d(self) -> int:
+        """The number of columns."""
+        return len(self.names)
+
+    def upright(self) -> Scene:
+        """Return the scene with the response last, on the axis that points up."""
+        order = [*(j for j in range(self.d) if j != self.response), self.response]
+        plane = Plane(self.plane.normal[order], self.plane.anchor[order], self.plane.level)
+        names = [self.names[j] for j in order]
+        return Scene(self.points[:, order], plane, self.distances, self.kept, names, self.d - 1)
+
+    def against_fitted(self) -> Scene:
+        """Return (fitted, observed) pairs, whose hyperplane is the diagonal."""
+        w, column = self.plane.normal, self.response
+        if w[column] == 0:
+            # The hyperplane says nothing of the response, so show the column that it says most of.
+            column = int(np.argmax(np.abs(w) * np.maximum(np.ptp(self.points, axis=0), EPS)))
+        observed = self.points[:, column]
+        pairs = np.column_stack([observed + self.distances / w[column], observed])
+        diagonal = Plane(np.array([-w[column], w[column]]), np.full(2, self.plane.anchor[column]))
+        names = [f"fitted {self.names[column]}", f"observed {self.names[column]}"]
+        return Scene(pairs, diagonal, self.distances, self.kept, names, 1)
+
+    def strip(self, *, of_kept: bool) -> tuple[float, str]:
+        """Return how far the strip reaches, and its label."""
+        if of_kept and self.kept.any() and not self.kept.all():
+            return float(np.abs(self.distances[self.kept]).max()), "strip of the kept rows"
+        return strips.eps90(self.distances), "strip of 90% of the rows"
+
+    def view(self) -> tuple[Floats, Floats, Mask]:
+        """Return the corners of a box around all but absurdly far rows, and the rows in it."""
+        rng = np.random.default_rng(0)
+        n = len(self.points)
+        sample = self.points[rng.integers(n, size=_SAMPLE)] if n > _SAMPLE else self.points
+        low = np.quantile(sample, 0.05, axis=0, method="higher")
+        high = np.quantile(sample, 0.95, axis=0, method="lower")
+        reach = _FAR * np.where(high > low, high - low, typical_sizes(self.points, low))
+        inside = np.all((self.points >= low - reach) & (self.points <= high + reach), axis=1)
+        shown = self.points if inside.all() or not inside.any() else self.points[inside]
+        low, high = np.array([(column.min(), column.max()) for column in shown.T]).T
+        margin = np.where(high > low, _MARGIN * (high - low), 1.0)
+        # matplotlib takes limits that differ only in their last digits for equal.
+        margin = np.maximum(margin, 1e-13 * np.maximum(np.abs(low), np.abs(high)))
+        return low - margin, high + margin, inside | ~inside.any()
+
+
+def unseen(inside: Mask) -> list[str]:
+    """Return a note on the rows that are out of view, if any is."""
+    count = int(np.count_nonzero(~inside))
+    return [f"{count:,} far row{'s' * (count > 1)} not shown"] if count else []

@@ -1,0 +1,1 @@
+"""What is computed from a fit: goodness of fit, outliers, refits and intervals."""

@@ -1,0 +1,43 @@
+"""The paper's two measures of the strip about a hyperplane.
+
+A strip reaches the same distance on each side. The paper takes Euclidean distances, whatever the
+residual of the fit. Here distances may have a sign, and NaN marks a row that does not count.
+"""
+
+import math
+from fractions import Fraction
+from numbers import Real
+
+import numpy as np
+
+from planefit.errors import InputError
+from planefit.numerics import Floats
+
+
+def reach(distances: Floats, share: float = 0.9) -> float:
+    """Return the least distance within which `share` of the rows lie: ε90 by default."""
+    if isinstance(share, bool) or not isinstance(share, Real) or not 0 < share <= 1:
+        raise InputError(f"share must be above 0 and at most 1, not {share!r}")
+    sizes = _sizes(distances)
+    # In exact arithmetic, as for a share in a spec: 0.55 of 100 is 55.
+    rank = math.ceil(Fraction(str(share)) * len(sizes)) - 1
+    return float(np.partition(sizes, rank)[rank])
+
+
+def eps90(distances: Floats) -> float:
+    """Return the least distance within which 90% of the rows lie."""
+    return reach(distances, 0.9)
+
+
+def share_within(distances: Floats, distance: float) -> float:
+    """Return the share of the rows that lie no further than `distance`."""
+    if isinstance(distance, bool) or not isinstance(distance, Real) or not distance >= 0:
+        raise InputError(f"distance must be a number, 0 or more, not {distance!r}")
+    return float(np.mean(_sizes(distances) <= distance))
+
+
+def _sizes(distances: Floats) -> Floats:
+    sizes = np.abs(distances[~np.isnan(distances)])
+    if not sizes.size:
+        raise InputError("there are no complete rows to measure; give at least one")
+    return sizes

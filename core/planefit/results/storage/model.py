@@ -1,0 +1,117 @@
+"""`Model`: all that it takes to apply a fit.
+
+Under any residual, the distance is |β0 + w·x| once N(w) = 1, and every point projects along one
+direction. So a model holds that direction, and needs no plugin.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from planefit.errors import InputError
+from planefit.inputs.matching import matched
+from planefit.numerics import Floats
+from planefit.problem.plane import Plane
+from planefit.results.summary.labels import abridged
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+# Rows at a time, so that they stay in the cache from one column to the next.
+_BLOCK = 8192
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A saved hyperplane, as `planefit.load` returns it."""
+
+    #: The columns' names, or None if the points had none.
+    names: tuple[str, ...] | None
+    #: The response's index among the columns.
+    response: int
+    #: How it was fitted, for people to read. Nothing is computed from it.
+    about: dict[str, Any]
+    _plane: Plane = field(kw_only=True)
+    _direction: Floats = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"Model(beta={abridged(self.beta)})"
+
+    @property
+    def beta(self) -> Floats:
+        """(β0, β1, …, βd) in column order, with β0 + β·x = 0 and dual norm 1."""
+        return self._plane.beta
+
+    @property
+    def _lead(self) -> float:
+        """What β is divided by to give the response a coefficient of −1."""
+        lead = -float(self._plane.normal[self.response])
+        if lead == 0:
+            raise InputError(
+                "the fitted hyperplane is parallel to the response's axis, so it gives no value "
+                "of the response; read beta or normal and offset, or choose another response"
+            )
+        return lead
+
+    @property
+    def intercept(self) -> float:
+        """The constant in: response = intercept + coef·(the other columns)."""
+        return float(self.beta[0] / self._lead + 0.0)
+
+    @property
+    def coef(self) -> Floats:
+        """The slopes on the other columns, in their order."""
+        return np.delete(self._plane.normal, self.response) / self._lead + 0.0
+
+    def predict(self, X: ArrayLike) -> Floats:  # noqa: N803
+        """Return the response on the hyperplane for each row of the other columns."""
+        lead = self._lead
+        others = [j for j in range(len(self._direction)) if j != self.response]
+        array = matched(X, self.names and [self.names[j] for j in others], "X")
+        if array.ndim < 2 and len(others) in (1, array.size):
+            array = array.reshape(-1, len(others))
+        if array.ndim != 2 or array.shape[1] != len(others):
+            raise InputError(
+                f"X has the wrong shape {array.shape}: it needs {len(others)} column(s), "
+                "those of the fit without the response"
+            )
+        with np.errstate(all="ignore"):
+            return np.asarray(self._plane.anchor[self.response] + self._at(array, others) / lead)
+
+    def distances_to(self, points: ArrayLike) -> Floats:
+        """Return the distance of each point from the hyperplane, in the fit's distance."""
+        return np.abs(self._residuals(self._points(points)))
+
+    def project(self, points: ArrayLike) -> Floats:
+        """Return the nearest point of the hyperplane, in the fit's distance, to each point."""
+        array = self._points(points)
+        with np.errstate(all="ignore"):
+            return array + (self._residuals(array)[:, None] * self._direction).reshape(array.shape)
+
+    def _points(self, points: ArrayLike) -> Floats:
+        array, d = matched(points, self.names, "points"), len(self._direction)
+        if array.ndim not in (1, 2) or array.shape[-1] != d:
+            raise InputError(f"points has the wrong shape {array.shape}: it needs {d} columns")
+        return array
+
+    def _residuals(self, array: Floats) -> Floats:
+        d = len(self._direction)
+        with np.errstate(all="ignore"):
+            return 0.0 - self._at(array.reshape(-1, d), range(d))
+
+    def _at(self, array: Floats, columns: Iterable[int]) -> Floats:
+        """Return the terms of β0 + w·x that the array holds, summed in column order.
+
+        BLAS would order the sum to suit the machine and the number of rows.
+        """
+        plane, places = self._plane, list(enumerate(columns))
+        values = np.zeros(len(array))
+        for start in range(0, len(array), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            for place, j in places:
+                values[rows] += (array[rows, place] - plane.anchor[j]) * plane.normal[j]
+        return values + plane.level

@@ -1,0 +1,69 @@
+"""The options of a problem, in words. A fit is optimal only under them, so they go with it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from planefit.numerics import Floats
+from planefit.problem.derived import Rescaled
+from planefit.results.summary.equation import linear
+from planefit.results.summary.labels import abridged, column_labels
+
+if TYPE_CHECKING:
+    from planefit.problem.problem import Problem
+
+_LISTED = 12
+
+
+def conditions(problem: Problem) -> list[str]:
+    """Return the constraints, the weights, the units and the limit on predictors."""
+    found = list(islice(_relations(problem), _LISTED + 1))
+    found[_LISTED:] = ["more constraints"] * (len(found) > _LISTED)
+    if (cone := problem.constraints) is not None:
+        if (angle := cone.within) is not None:
+            degrees = math.degrees(math.atan2(angle.sine, angle.cosine))
+            found.append(f"normal within {degrees:g} degrees of {abridged(angle.axis)}")
+        if (angle := cone.outside) is not None:
+            degrees = math.degrees(math.atan2(angle.cosine, angle.sine))
+            found.append(f"within {degrees:g} degrees of parallel to {abridged(angle.axis)}")
+    if problem.sample_weight is not None:
+        found.append("weighted rows")
+    if isinstance(problem.residual, Rescaled):
+        found.append(f"scale {abridged(problem.residual.scale)}")
+    if (most := problem.max_features) is not None:
+        found.append(f"at most {most} predictor{'s' * (most != 1)}")
+    return found
+
+
+def in_brief(problem: Problem) -> list[str]:
+    """Return a word for each kind of option, for a title."""
+    kinds = {
+        "constrained": problem.constraints or problem.max_features,
+        "weighted": problem.sample_weight,
+        "penalised": problem.penalty,
+    }
+    return [word for word, given in kinds.items() if given is not None]
+
+
+def _relations(problem: Problem) -> Iterator[str]:
+    if (cone := problem.constraints) is None:
+        return
+    names = ["intercept", *column_labels(problem.names, problem.d)]
+    response = 1 + problem.response
+    del names[response]
+
+    def written(row: Floats, relation: str) -> str:
+        terms, side = np.delete(row, response), row[response]
+        if terms[np.flatnonzero(terms)[0]] < 0:
+            terms, side, relation = -terms, -side, relation.replace(">", "<")
+        return f"{linear(terms, names)} {relation} {side + 0.0:.12g}"
+
+    for row in cone.equalities:
+        yield written(row, "=") if np.delete(row, response).any() else "no response term"
+    # The row that only fixes the sign of β says nothing.
+    yield from (written(row, ">=") for row in cone.inequalities if np.delete(row, response).any())

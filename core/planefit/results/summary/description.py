@@ -1,0 +1,183 @@
+"""A fit, described for a person: one labelled entry for each fact, as text or as HTML."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from planefit.numerics import Mask
+from planefit.results.statistics.outliers import cutoff
+from planefit.results.summary.conditions import conditions, in_brief
+from planefit.results.summary.equation import equation
+from planefit.results.summary.labels import plugin_label, visible
+
+if TYPE_CHECKING:
+    from planefit.problem.problem import Problem
+    from planefit.results.fit import Fit
+    from planefit.results.many_fit import ManyFit
+    from planefit.solve.plans import Plan
+
+LABEL_WIDTH = 12
+_WIDTH = 100
+_ROWS_LISTED = 20
+_WHY_NOT_PROVED = {
+    "not_asked": "no proof was asked for. Leave out {0.no_proof} to look for one.",
+    "work_limit": (
+        "the proof needs more than the default budget of work. "
+        "Pass {0.time_limit} to search for longer."
+    ),
+    "time_limit": "the time ran out. Pass a larger {0.time_limit} to search for longer.",
+    "interrupted": "the search was interrupted. Run it again and let it finish.",
+    "precision": (
+        "rounding errors keep the bound from rising further. "
+        "Pass a larger {0.tol}, or try another plan from {0.explain}."
+    ),
+    "no_exact_plan": "the plan that ran cannot prove this problem. {0.explain} lists the others.",
+}
+
+
+@dataclass(frozen=True)
+class Wording:
+    """What the reader types to follow a remedy. The defaults are for Python."""
+
+    no_proof: str = "prove=False"
+    time_limit: str = "time_limit"
+    tol: str = "tol"
+    explain: str = "planefit.explain"
+    #: What follows a list of rows that is cut short.
+    all_rows: str = ""
+
+
+def model_label(problem: Problem) -> str:
+    """Name the residual and the aggregator."""
+    return f"{plugin_label(problem.residual)} residuals, {plugin_label(problem.aggregator)}"
+
+
+def caption(fit: Fit | ManyFit) -> str:
+    """Say in one line what was minimised, and whether that is proved."""
+    status = "proved optimal" if fit.status == "optimal" else "not proved"
+    return f"{', '.join([model_label(fit._problem), *in_brief(fit._problem)])}: {status}"
+
+
+def about(fit: Fit) -> dict[str, Any]:
+    """Return what a saved model says of its origin."""
+    from planefit import __version__
+
+    penalty = fit._problem.penalty
+    priced = [] if penalty is None else [f"penalty {penalty.kind}:alpha={penalty.alpha:.12g}"]
+    return {
+        "equation": equation(fit),
+        "residual": plugin_label(fit._problem.residual),
+        "aggregator": plugin_label(fit._problem.aggregator),
+        "options": conditions(fit._problem) + priced,
+        "rows": fit._problem.n,
+        "status": fit.status,
+        "objective": fit.objective,
+        "lower_bound": fit.lower_bound,
+        "planefit": __version__,
+    }
+
+
+def entries(fit: Fit, model: str, wording: Wording) -> Iterator[tuple[str, str]]:
+    """Yield what was minimised, what is proved, and which rows count."""
+    yield from objective_entries(fit, model, fit._problem.penalty_cost(fit._plane))
+    if (norm := fit.approximation) is not None:
+        yield (
+            "Exact norm",
+            f"this fit scores {norm.upper:.7g}, and no fit is below {norm.lower:.7g} "
+            f"(SD {norm.sd:.4g}, radii {norm.inner_radius:.6g} and {norm.outer_radius:.6g})",
+        )
+    yield from proof_entries(fit, wording)
+    missing = np.isnan(fit.distances)
+    yield from row_entries(missing, ~fit.inliers & ~missing, wording)
+    yield from plan_entries(fit.plan)
+
+
+def objective_entries(fit: Fit | ManyFit, model: str, price: float) -> Iterator[tuple[str, str]]:
+    """Yield the objective, the penalty's part of it, and the options under which it holds."""
+    yield "Objective", f"{fit.objective:.7g} ({model})"
+    if (penalty := fit._problem.penalty) is not None:
+        yield "Penalty", f"{price:.7g} of the objective ({penalty.kind}:alpha={penalty.alpha:g})"
+    if given := conditions(fit._problem):
+        yield "Options", "; ".join(given)
+
+
+def proof_entries(fit: Fit | ManyFit, wording: Wording) -> Iterator[tuple[str, str]]:
+    """Yield the GCoD, the status and, without a proof, the bound."""
+    yield "GCoD", f"{fit.gcod:.6f}"
+    if fit.status == "optimal":
+        yield "Status", "proved optimal"
+    else:
+        yield "Status", f"not proved: {_WHY_NOT_PROVED[fit.stop_reason].format(wording)}"
+        bound = f"no fit is below {fit.lower_bound:.7g} (gap {100 * fit.gap:.3g}%)"
+        if fit.lower_bound == 0 and fit.stop_reason in ("work_limit", "time_limit"):
+            bound += f", so a proof may be out of reach; {wording.no_proof} skips the attempt"
+        yield "Bound", bound
+
+
+def row_entries(missing: Mask, trimmed: Mask, wording: Wording) -> Iterator[tuple[str, str]]:
+    """Yield how many rows count, and which do not."""
+    yield "Rows", str(np.count_nonzero(~missing))
+    if missing.any():
+        yield "Left out", _listed(missing, wording)
+    if trimmed.any():
+        yield "Trimmed", _listed(trimmed, wording)
+
+
+def plan_entries(plan: Plan) -> Iterator[tuple[str, str]]:
+    """Yield the plan that ran, and those that failed before it."""
+    yield "Plan", str(plan)
+    for earlier in plan.failed:
+        yield "Tried first", f"{earlier}, which failed: {earlier.reason}"
+
+
+def _listed(mask: Mask, wording: Wording) -> str:
+    rows = np.flatnonzero(mask) + 1
+    text = ", ".join(map(str, rows[:_ROWS_LISTED]))
+    if len(rows) > _ROWS_LISTED:
+        text += f" and {len(rows) - _ROWS_LISTED} more{wording.all_rows}"
+    return f"row {text}" if len(rows) == 1 else f"{len(rows)} rows: {text}"
+
+
+def _summary(fit: Fit) -> Iterator[tuple[str, str]]:
+    wording, far = Wording(), fit.outliers()
+    for label, text in entries(fit, model_label(fit._problem), wording):
+        if label == "Plan":
+            listed = _listed(far, wording) if far.any() else "none"
+            yield "Outliers", f"{listed} (beyond {cutoff(fit._problem, fit._distances):.4g})"
+            yield "Strip", f"90% of the rows lie within {fit.eps90:.4g}, at right angles"
+        yield label, text
+
+
+def summary(fit: Fit) -> str:
+    """Return the equation and the entries as lines of text."""
+    lines = [visible(equation(fit)), ""]
+    for label, text in _summary(fit):
+        lines += textwrap.wrap(
+            visible(text),
+            _WIDTH,
+            initial_indent=label.ljust(LABEL_WIDTH),
+            subsequent_indent=" " * LABEL_WIDTH,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    return "\n".join(lines)
+
+
+def as_html(fit: Fit) -> str:
+    """Return the same as a table. MathJax skips <code>, so that $ in a name is a dollar sign."""
+
+    def code(text: str) -> str:
+        return f"<code>{html.escape(visible(text))}</code>"
+
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{label}</th><td {left}>{code(text)}</td></tr>"
+        for label, text in [("Equation", equation(fit)), *_summary(fit)]
+    )
+    return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'

@@ -1,0 +1,86 @@
+"""A fitted hyperplane as an equation, with the digits that it takes to use it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from planefit.numerics import EPS, Floats
+from planefit.results.summary.labels import column_labels
+
+if TYPE_CHECKING:
+    from planefit.results.fit import Fit
+
+_FEWEST_DIGITS, _ALL_DIGITS = 6, 17
+# Rounding may move the hyperplane by this share of a typical residual...
+_SHARE_OF_RESIDUAL = 1e-4
+# ...or, where the fit is exact, by this share of the data's extent.
+_SHARE_OF_EXTENT = 1e-9
+_SAMPLE = 1000
+
+
+def equation(fit: Fit) -> str:
+    """Return "y = a + b * x", or "a * x + b * z = c" if the response has no part in it."""
+    problem, response = fit._problem, fit.response
+    names = [_symbol(name) for name in column_labels(fit.names, problem.d)]
+    explicit = fit.normal[response] != 0
+    if explicit:
+        beta = np.concatenate([[fit.intercept], np.insert(fit.coef, response, -1.0)])
+    else:
+        beta = fit.beta / fit.beta[np.flatnonzero(fit.beta)[-1]]
+    constant, *slopes = written(fit, beta)
+    terms = list(zip(slopes, names, strict=True))
+    if explicit:
+        del terms[response]
+        return f"{names[response]} = {_sum([(constant, ''), *terms])}"
+    opposite = constant[1:] if constant.startswith("-") else f"-{constant}"
+    return f"{_sum(terms)} = {_sum([(opposite, '')])}"
+
+
+def written(fit: Fit, beta: Floats) -> list[str]:
+    """Write a multiple of the fit's β with the fewest digits that leave it in place at the data.
+
+    Far from the origin the terms cancel, and six digits would be another hyperplane.
+    """
+    kept = fit._kept
+    rows = np.flatnonzero(kept | ~kept.any())  # a threshold may keep no row
+    points = fit._problem.points[rows[:: max(1, len(rows) // _SAMPLE)]]
+    design = np.column_stack([np.ones(len(points)), points])
+    terms = design * beta
+    slack = max(
+        _SHARE_OF_RESIDUAL * np.median(np.abs(terms.sum(axis=1))),
+        _SHARE_OF_EXTENT * np.ptp(terms, axis=0).max(),
+    )
+    if abs(beta[0]) <= min(slack, 16 * EPS * np.abs(terms).max()):
+        beta = np.concatenate([[0.0], beta[1:]])  # only rounding keeps it from the origin
+    for digits in range(_FEWEST_DIGITS, _ALL_DIGITS):
+        texts = [f"{value:.{digits}g}" for value in beta]
+        if np.abs(design @ (np.array(texts, dtype=float) - beta)).max() <= slack:
+            return texts
+    return [repr(float(value)).removesuffix(".0") for value in beta]
+
+
+def linear(coefficients: Floats, names: Sequence[str]) -> str:
+    """Return a sum of multiples of names, as a constraint is written."""
+    used = np.flatnonzero(coefficients).tolist()
+    return _sum([(f"{coefficients[j]:.12g}", _symbol(names[j])) for j in used])
+
+
+def _sum(terms: Sequence[tuple[str, str]]) -> str:
+    """Join (coefficient, name) pairs. The constant has no name."""
+    text = ""
+    for coefficient, name in terms:
+        if float(coefficient) == 0:
+            continue
+        size, negative = coefficient.removeprefix("-"), coefficient.startswith("-")
+        sign = (" - " if negative else " + ") if text else "-" * negative
+        text += sign + (size if not name else name if size == "1" else f"{size} * {name}")
+    return text or "0"
+
+
+def _symbol(name: str) -> str:
+    """Quote a name that could be misread as part of the arithmetic."""
+    return name if re.fullmatch(r"[^\W\d][\w.]*", name) else f'"{name}"'

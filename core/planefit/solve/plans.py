@@ -1,0 +1,209 @@
+"""Every pairing of a formulation with a backend, ranked for one problem."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from planefit import errors
+from planefit.errors import InputError, PlanefitError
+from planefit.plugin.context import BACKEND_SECONDS
+from planefit.plugin.contracts import Backend, Formulation
+from planefit.plugin.registry import Registry, summary
+from planefit.plugin.settings import Settings
+from planefit.problem.problem import Problem
+
+AUTO = "auto"
+NATIVE = "native"
+# A solver that expects to need this many times its limit is tried last.
+_HOPELESS = 3.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A formulation on a backend, by name, with the reason for or against it."""
+
+    formulation: str
+    backend: str
+    #: Whether it can be asked to solve this problem.
+    applies: bool
+    #: Whether it can prove an optimum.
+    exact: bool
+    #: The expected seconds, good for ranking only. Infinite where it does not apply.
+    cost: float
+    reason: str
+    #: The better-ranked plans that were tried first, each with why it failed.
+    failed: tuple[Plan, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.formulation} on {self.backend}"
+
+
+class Explanation(tuple[Plan, ...]):
+    """Plans from best to worst, followed by those that do not apply. It prints as a table."""
+
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        width = max((len(str(plan)) for plan in self), default=0)
+        return "\n".join(
+            f"{rank if plan.applies else '-':>2}  {plan!s:<{width}}  {plan.reason}"
+            for rank, plan in enumerate(self, start=1)
+        )
+
+
+@dataclass(frozen=True)
+class Option:
+    """A plan with the objects that carry it out."""
+
+    plan: Plan
+    formulation: Formulation
+    backend: Backend | None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the user forced. None leaves it to the dispatcher."""
+
+    formulation: Formulation | None = None
+    backend: Backend | None = None
+    native_only: bool = False
+
+    @classmethod
+    def of(cls, formulation: object, backend: object, registry: Registry) -> Choice:
+        """Resolve the two specs."""
+        solver = None
+        if backend not in (AUTO, NATIVE):
+            try:
+                solver = registry.resolve(backend, Backend)
+            except InputError as error:
+                if str(error).startswith("unknown backend"):
+                    raise InputError(f"{error}, {NATIVE}, {AUTO}") from None
+                raise
+        forced = None if formulation == AUTO else registry.resolve(formulation, Formulation)
+        return cls(forced, solver, backend == NATIVE)
+
+
+def ranked(
+    problem: Problem, choice: Choice, settings: Settings, registry: Registry
+) -> Iterator[Option]:
+    """Yield the options that the choice allows, best first, then those that do not apply.
+
+    A proof that was asked for outranks speed, unless a solver has no hope of it: a native search
+    gives up by itself, but a solver would use all its time. The order is lazy because asking a
+    backend about its licence may load it.
+    """
+    held_back: list[Option] = []
+    for option in _best_first(problem, choice, settings, registry):
+        if not option.plan.applies:
+            yield from held_back
+            held_back = []
+        elif option.backend and not choice.backend and (why := option.backend.on_request_only()):
+            plan = replace(option.plan, reason=f"only on request: {why}", cost=math.inf)
+            held_back.append(replace(option, plan=plan))
+            continue
+        yield option
+    yield from held_back
+
+
+class _Entry(NamedTuple):
+    """A plan in the heap. The first five fields rank it."""
+
+    declined: bool
+    hopeless: bool
+    unproved: bool
+    cost: float
+    #: Those of its formulation and its backend, or "" for none. They settle ties.
+    names: tuple[str, str]
+    #: None stands for all those that need a solver.
+    formulation: Formulation | None
+    backend: Backend | None
+    #: Why it does not apply, or "" if it does. None until it is assessed.
+    reason: str | None = None
+
+
+def _best_first(
+    problem: Problem, choice: Choice, settings: Settings, registry: Registry
+) -> Iterator[Option]:
+    """Yield the options in order, and assess each only once it could be the next.
+
+    Assessing them all takes longer than a small fit. So each waits in a heap with the best rank
+    that it could have: it applies, and costs no more than loading its backend.
+    """
+    prove, too_long = bool(settings.prove), _HOPELESS * (settings.time_limit or BACKEND_SECONDS)
+    heap = [
+        _Entry(False, False, prove and not each.exact, 0.0, (each.name, ""), each, None)
+        for each in _formulations(choice, registry, native=True)
+    ]
+    if choice.native_only:
+        heap.append(_Entry(True, False, False, math.inf, ("", ""), None, None))
+    else:
+        for solver in [choice.backend] if choice.backend else _made(registry.classes(Backend)):
+            floor = _start_up(solver)
+            heap.append(_Entry(False, False, False, floor, ("", solver.name), None, solver))
+    heapq.heapify(heap)
+    while heap:
+        _, _, unproved, cost, names, formulation, backend, reason = heapq.heappop(heap)
+        if formulation is None:
+            for each in _formulations(choice, registry, native=False):
+                rank = False, False, prove and not each.exact, cost, (each.name, names[1])
+                heapq.heappush(heap, _Entry(*rank, each, backend))
+        elif reason is None:
+            reason, estimate = _assess(problem, formulation, backend, choice)
+            cost = max(cost, estimate)
+            rank = bool(reason), backend is not None and cost > too_long, unproved, cost, names
+            heapq.heappush(heap, _Entry(*rank, formulation, backend, reason))
+        else:
+            about = reason or summary(type(formulation))
+            plan = Plan(names[0], names[1] or NATIVE, not reason, formulation.exact, cost, about)
+            yield Option(plan, formulation, backend)
+
+
+def _formulations(choice: Choice, registry: Registry, *, native: bool) -> list[Formulation]:
+    """Return those that the choice allows, of one kind: native, or in need of a solver."""
+    if choice.formulation:
+        return [choice.formulation] if bool(choice.formulation.native) == native else []
+    return _made([each for each in registry.classes(Formulation) if bool(each.native) == native])
+
+
+def _made(classes: list[Any]) -> list[Any]:
+    """Return an object of each plugin that needs no keywords."""
+    plugins = []
+    for plugin in classes:
+        try:
+            plugins.append(plugin())
+        except TypeError:
+            continue
+    return plugins
+
+
+def _start_up(backend: Backend) -> float:
+    try:
+        return float(backend.start_up())
+    except Exception as error:  # one faulty plugin must not stop the others
+        errors.warn_of_crash(f"the backend {backend.name}", error)
+        return 0.0
+
+
+def _assess(
+    problem: Problem, formulation: Formulation, backend: Backend | None, choice: Choice
+) -> tuple[str, float]:
+    """Return why a plan does not apply, or else "" and its cost."""
+    if formulation.native and choice.backend:
+        return "it is native, and uses no solver backend", math.inf
+    if not formulation.native and choice.native_only:
+        return "it needs a solver backend", math.inf
+    try:
+        reason = backend.unavailable() if backend else None
+        if not reason and (ignored := problem.options - formulation.options):
+            reason = f"it does not support: {', '.join(sorted(ignored))}"
+        if reason := reason or formulation.declines(problem, backend):
+            return reason, math.inf
+        return "", min(float(formulation.cost(problem, backend)), 1e300)
+    except Exception as error:  # one faulty plugin must not stop the others
+        if not isinstance(error, PlanefitError):
+            errors.warn_of_crash(f"assessing the formulation {formulation.name}", error)
+        return f"it failed to assess the problem: {type(error).__name__}: {error}", math.inf
