@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import planefit
-from planefit.cli.rows import write_rows
+from planefit.cli.output.rows import write_rows
 from planefit.io.read import Table
 from planefit.io.write import atomic
 from tests.benchmarks.measure import data, measure, table

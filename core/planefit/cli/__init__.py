@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from planefit.cli import terminal
+from planefit.cli import console
 from planefit.errors import InputError, PlanefitError
 
 FAILURE = 1
@@ -26,21 +26,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # On its way out Python would search every loaded library for garbage, several times over.
         # With Numba among them, that is a sixth of a short command's time.
         atexit.register(gc.freeze)
-    terminal.prepare()
+    console.prepare()
     with warnings.catch_warnings():
-        warnings.showwarning = terminal.show_warning
+        warnings.showwarning = console.show_warning
         try:
             return _run(list(sys.argv[1:] if arguments is None else arguments))
         except KeyboardInterrupt:
-            terminal.note("interrupted before there was a result")
+            console.note("interrupted before there was a result")
         except BrokenPipeError:
             pass  # the reader has seen enough, as `head` does
         except Exception as error:
             message, code = _diagnose(error)
-            terminal.note(f"error: {message}")
+            console.note(f"error: {message}")
             return code
         finally:
-            terminal.release()
+            console.release()
     return FAILURE
 
 

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from planefit.cli import terminal
+from planefit.cli import console
 from planefit.plugin.context import Clock, Progress
 
 # Seconds. A fit that ends sooner than the first shows nothing.
@@ -66,4 +66,4 @@ def progress_line(clock: Clock) -> Iterator[Callable[[Progress], None] | None]:
             line.done.set()
             painter.join()
             for warning in held:
-                terminal.show_warning(warning.message)
+                console.show_warning(warning.message)

@@ -7,8 +7,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from planefit.cli import terminal
-from planefit.cli.groups import flag
+from planefit.cli import console
+from planefit.cli.flags.declare import flag
 from planefit.errors import InputError
 from planefit.io.read import STDIN, Table, read_table
 
@@ -86,5 +86,5 @@ class Source:
             optional=None if columns is None else optional,
         )
         for notice in table.notices:
-            terminal.note(f"warning: {notice}")
+            console.note(f"warning: {notice}")
         return table

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import planefit
-from planefit.cli import app
-from planefit.cli.report import report
+from planefit import api
+from planefit.cli.output.report import report
 from planefit.io.read import read_table
 from planefit.plugin.context import StopReason
 from planefit.plugin.settings import Settings
@@ -132,13 +132,13 @@ def test_columns_are_a_csv_row(run, write):
 
 def test_flags_reach_the_dispatcher(run, monkeypatch):
     seen = []
-    dispatch = app.api.dispatch
+    dispatch = api.dispatch
 
     def spy(problem, choice, settings, *rest):
         seen.append((choice.formulation.name, choice.native_only, settings))
         return dispatch(problem, choice, replace(settings, backend_options=None), *rest)
 
-    monkeypatch.setattr(app.api, "dispatch", spy)
+    monkeypatch.setattr(api, "dispatch", spy)
     flags = (
         "--formulation qr --backend native --time-limit 9 --no-prove --tol 0.01 --seed 3 "
         "--n-jobs 2 --no-warm-start --verbose --backend-option a=1 --backend-option b=0.5 "
@@ -185,7 +185,7 @@ def test_a_forced_plan_that_does_not_apply_exits_with_1(run):
 
 
 def test_an_unforeseen_error_is_one_line(run, monkeypatch):
-    monkeypatch.setattr(app.api, "dispatch", lambda *_: 1 / 0)
+    monkeypatch.setattr(api, "dispatch", lambda *_: 1 / 0)
     assert run("fit", STARS) == (
         1,
         "",

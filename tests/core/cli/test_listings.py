@@ -10,9 +10,9 @@ import typer
 
 import planefit
 from planefit.cli.app import app
-from planefit.cli.options import SPECS
-from planefit.cli.ranking import ranking
-from planefit.cli.serial import FIT_KEYS
+from planefit.cli.commands.explain import ranking
+from planefit.cli.flags.shared import SPECS
+from planefit.cli.output.json_fields import FIT_KEYS
 from planefit.plugin.registry import installed
 from tests import instances
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import planefit
-from planefit.cli.report import report
+from planefit.cli.output.report import report
 from planefit.io.read import read_table
 from tests import instances
 

@@ -5,15 +5,15 @@ from typing import Annotated
 
 import typer
 
-from planefit.cli import options, rows, terminal
-from planefit.cli.groups import flag, grouped
-from planefit.cli.knowledge import Knowledge
+from planefit.cli import console
+from planefit.cli.flags import shared
+from planefit.cli.flags.declare import flag, grouped
+from planefit.cli.flags.options import OptionFlags
+from planefit.cli.output import rows
 from planefit.cli.source import Source
 from planefit.errors import InputError
 from planefit.io import write
 from planefit.plugin.settings import Settings
-
-commands = typer.Typer()
 
 Residuals = Annotated[
     list[str] | None,
@@ -50,7 +50,6 @@ Progress = Annotated[
 ]
 
 
-@commands.command(epilog=options.SPECS)
 @grouped
 def compare(
     source: Source,
@@ -61,17 +60,17 @@ def compare(
     rank_by: RankBy = "mean",
     share: Share = 0.9,
     *,
-    knowledge: Knowledge,
-    json: options.Json = False,
+    options: OptionFlags,
+    json: shared.Json = False,
     csv: Csv = False,
     output: Output = None,
     plot: Plot = None,
-    prove: options.Prove = Settings.prove,
-    time_limit: options.TimeLimit = Settings.time_limit,
-    tol: options.Tol = Settings.tol,
-    seed: options.Seed = Settings.seed,
-    n_jobs: options.Jobs = Settings.n_jobs,
-    scheduler: options.Scheduler = None,
+    prove: shared.Prove = Settings.prove,
+    time_limit: shared.TimeLimit = Settings.time_limit,
+    tol: shared.Tol = Settings.tol,
+    seed: shared.Seed = Settings.seed,
+    n_jobs: shared.Jobs = Settings.n_jobs,
+    scheduler: shared.Scheduler = None,
     progress: Progress = True,
 ) -> None:
     """Fit many models to a table, and rank them.
@@ -85,25 +84,25 @@ def compare(
     from planefit.study.contest import Contest
     from planefit.study.rows import INTERRUPTED
 
-    settings = options.settings_of(
+    settings = shared.settings_of(
         time_limit=time_limit, prove=prove, tol=tol, seed=seed, n_jobs=n_jobs
     )
     if json and csv:
         raise InputError("--json and --csv would both be printed; give one, and --output FILE")
     _check_files(source, output, plot)
-    table, known = knowledge.read(source)
+    table, known = options.read(source)
     data = {"points": table.points, "response": table.response, "names": table.names}
-    with terminal.output_diverted():
+    with console.output_diverted():
         data["missing"] = source.missing
         contest = Contest(data, known, distance, cv, rank_by, share, settings)
-        with options.workers(scheduler):
+        with shared.workers(scheduler):
             result = compared(contest, residual or None, aggregator or None, n_jobs, progress)
     if csv:
         tabulation.write_csv(result, text := io.StringIO())
         lines = [text.getvalue().removesuffix("\n")]
     else:
         lines = [tabulation.json(result)] if json else tabulation.text(result)
-    with terminal.shown(lines):
+    with console.shown(lines):
         if output is not None:
             (result.to_json if _is_json(output) else result.to_csv)(output)
         if plot is not None:

@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Annotated, Any
 
-from planefit.cli.groups import flag
+from planefit.cli.flags.declare import flag
 from planefit.errors import InputError
 from planefit.plugin.settings import Settings
 

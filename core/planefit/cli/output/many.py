@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from planefit.cli import rows, serial, terminal
-from planefit.cli.outputs import Outputs
-from planefit.cli.report import FLAGS, geometry, hints
+from planefit.cli import console
+from planefit.cli.output import json_fields, rows
+from planefit.cli.output.files import Outputs
+from planefit.cli.output.report import FLAGS, geometry, hints
 from planefit.errors import InputError
 from planefit.io.read import Table
 from planefit.io.write import atomic
@@ -43,7 +44,9 @@ def show(
 ) -> None:
     """Print the report or the JSON, and write the rows with their labels, and the plot."""
     model = f"{residual} residuals, {aggregator}"
-    with terminal.shown([serial.dumps(_fields(result))] if json else _report(result, table, model)):
+    with console.shown(
+        [json_fields.dumps(_fields(result))] if json else _report(result, table, model)
+    ):
         _write(result, table, outputs)
 
 
@@ -59,7 +62,7 @@ def _write(result: ManyFit, table: Table, outputs: Outputs) -> None:
 
 def _fields(result: ManyFit) -> dict[str, Any]:
     fits = [
-        {key: value for key, value in serial.fit_fields(fit).items() if key not in _SHARED}
+        {key: value for key, value in json_fields.fit_fields(fit).items() if key not in _SHARED}
         for fit in result.fits
     ]
     return {key: getattr(result, key) for key in MANY_KEYS} | {"fits": fits}
@@ -69,16 +72,16 @@ def _report(result: ManyFit, table: Table, model: str) -> list[str]:
     """Return each equation after its label, and then the facts about them all."""
     lines = []
     for label, (fit, size) in enumerate(zip(result.fits, result._sizes.tolist(), strict=True)):
-        lines.append(f"Label {label}".ljust(LABEL_WIDTH) + terminal.visible(equation(fit)))
+        lines.append(f"Label {label}".ljust(LABEL_WIDTH) + console.visible(equation(fit)))
         own = f"{size} row{'s' * (size != 1)}"
         if size:
             own += f", within {np.abs(fit._distances).max():.4g}"
         lines.append(" " * LABEL_WIDTH + own)
         for name, text in geometry(fit) if table.cloud else ():
-            lines += terminal.wrapped(f"{name.lower()} {text}", " " * LABEL_WIDTH)
+            lines += console.wrapped(f"{name.lower()} {text}", " " * LABEL_WIDTH)
     lines.append("")
     for name, text in _entries(result, table, model):
-        lines += terminal.wrapped(text, name.ljust(LABEL_WIDTH))
+        lines += console.wrapped(text, name.ljust(LABEL_WIDTH))
     return lines
 
 

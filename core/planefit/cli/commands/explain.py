@@ -1,10 +1,42 @@
-"""The plans for a problem, described for a person."""
+"""`planefit explain`: the plans for a fit, ranked."""
 
 import math
 from collections.abc import Iterable, Sequence
 
-from planefit.cli.terminal import wrapped
-from planefit.solve.plans import Plan
+from planefit import many as library
+from planefit.cli import console
+from planefit.cli.console import wrapped
+from planefit.cli.flags import shared
+from planefit.cli.flags.declare import grouped
+from planefit.cli.flags.options import OptionFlags, problem_of
+from planefit.cli.output import json_fields
+from planefit.cli.source import Source
+from planefit.plugin.registry import installed
+from planefit.plugin.settings import Settings
+from planefit.solve.plans import AUTO, Choice, Plan, ranked
+
+
+@grouped
+def explain(
+    source: Source,
+    residual: shared.Residual = "vertical",
+    aggregator: shared.Aggregator = "sos",
+    *,
+    options: OptionFlags,
+    count: shared.Count = 1,
+    json: shared.Json = False,
+    prove: shared.Prove = Settings.prove,
+    formulation: shared.Formulation = AUTO,
+    backend: shared.Backend = AUTO,
+) -> None:
+    """Rank the plans for a fit, with reasons, and solve nothing."""
+    table, known = options.read(source)
+    with console.output_diverted():
+        choice = Choice.of(formulation, backend, installed())
+        problem = problem_of(table, residual, aggregator, known)
+        found = ranked(library.shared(problem, count), choice, Settings(prove=prove), installed())
+        plans = [option.plan for option in found]
+    console.show([json_fields.dumps(plans)] if json else ranking(plans))
 
 
 def ranking(plans: Sequence[Plan]) -> list[str]:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
-from planefit.cli import rows
-from planefit.cli.groups import flag
+from planefit.cli.flags.declare import flag
+from planefit.cli.output import rows
 from planefit.cli.source import Source
 from planefit.errors import InputError
 from planefit.io.read import Table

@@ -1,17 +1,31 @@
-"""The installed plugins, as data and as a listing."""
+"""`planefit plugins`: what is installed, as data and as a listing."""
 
+import warnings
 from typing import Any
 
-from planefit.cli.terminal import wrapped
+from planefit.cli import console
+from planefit.cli.console import wrapped
+from planefit.cli.flags import shared
+from planefit.cli.output import json_fields
+from planefit.errors import PlanefitWarning
 from planefit.plugin import specs
 from planefit.plugin.contracts import Backend
-from planefit.plugin.registry import HOOKS, Registry, summary
+from planefit.plugin.registry import HOOKS, Registry, installed, summary
 from planefit.problem.contracts import Plugin
 
 _KINDS = {f"{contract.__name__.lower()}s": contract for contract in HOOKS}
 
 
-def catalogue(registry: Registry) -> dict[str, list[dict[str, Any]]]:
+def plugins(json: shared.Json = False) -> None:
+    """List the residuals, aggregators, formulations and backends."""
+    with console.output_diverted(), warnings.catch_warnings():
+        # The listing itself reports the plugins that failed to load.
+        warnings.simplefilter("ignore", PlanefitWarning)
+        entries = installed_plugins(installed())
+    console.show([json_fields.dumps(entries)] if json else listing(entries))
+
+
+def installed_plugins(registry: Registry) -> dict[str, list[dict[str, Any]]]:
     """Return an entry for each plugin under its kind, and those that did not load as "failed"."""
     entries = {
         kind: [_entry(plugin, registry) for plugin in registry.classes(contract)]
@@ -41,7 +55,7 @@ def _entry(plugin: type[Plugin], registry: Registry) -> dict[str, Any]:
 
 
 def listing(entries: dict[str, list[dict[str, Any]]]) -> list[str]:
-    """Return the catalogue for a person, with each kind under its distribution."""
+    """Return the entries for a person, with each kind under its distribution."""
     width = max((len(entry["name"]) for kind in _KINDS for entry in entries[kind]), default=0)
     lines = []
     for kind in _KINDS:

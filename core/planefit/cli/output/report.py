@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from planefit.cli.terminal import visible, wrapped
+from planefit.cli.console import visible, wrapped
 from planefit.io.read import Table
 from planefit.problem.problem import Problem
 from planefit.results.fit import Fit

@@ -4,14 +4,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from planefit.cli.groups import flag
+import numpy as np
+
+from planefit import api
+from planefit.cli.flags.declare import flag
 from planefit.cli.source import Source
 from planefit.errors import InputError
 from planefit.io.read import Table
+from planefit.problem.problem import Problem
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class OptionFlags:
     """The options of `planefit.fit` that change the problem."""
 
     constraint: Annotated[
@@ -108,3 +112,10 @@ def _axis(text: str, table: Table) -> str | list[float]:
         if "," in text and text not in table.names:
             return [float(entry) for entry in text.split(",")]
     return text
+
+
+def problem_of(table: Table, residual: str, aggregator: str, known: dict[str, Any]) -> Problem:
+    return api.build_problem(
+        table.points, residual, aggregator, table.response, table.missing, table.names,
+        narrow=table.stored is np.float32, **known,
+    )  # fmt: skip

@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from planefit.cli import rows, terminal
-from planefit.cli.groups import flag, grouped
+from planefit.cli import console
+from planefit.cli.flags.declare import flag, grouped
+from planefit.cli.output import rows
 from planefit.cli.source import Source
 from planefit.errors import InputError, warn
 from planefit.io.read import Table
@@ -15,12 +16,9 @@ from planefit.io.write import atomic, check_targets
 from planefit.numerics import Floats
 from planefit.results.storage import Model, load
 
-commands = typer.Typer()
-
 _REMEDY = "choose the model's columns, in its order, with --columns"
 
 
-@commands.command()
 @grouped
 def predict(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A file from 'fit --save'.")],
@@ -44,7 +42,7 @@ def predict(
     _check_gaps(table, [k for k, j in enumerate(places) if j != saved.response], source.missing)
     added = _applied(saved, table, places)
     if output is None:
-        with terminal.data_output() as stream:
+        with console.data_output() as stream:
             rows.write_rows(stream, table, added)
     else:
         with atomic(output) as file:

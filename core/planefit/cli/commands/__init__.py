@@ -1,0 +1,1 @@
+"""One module for each subcommand. `planefit.cli.app` lists them."""
