@@ -6,8 +6,7 @@ from functools import cache
 from unittest import mock
 
 import planefit
-from planefit.api import build_problem
-from planefit.many import shared
+from planefit.api import build_problem, with_count
 from planefit.plugin.registry import installed
 from planefit.testing.opaque import OpaqueAggregator, OpaqueResidual
 from planefit_plugins.backends import gurobi_licence, packages
@@ -71,7 +70,7 @@ def built_in(contract):
 def problem(residual, lambdas, p, needs):
     spec = LOSSES.get(lambdas) or (f"ordered:lambdas={lambdas},p={p}" if lambdas else "sum")
     posed = build_problem(load("small2d.csv"), residual or "l3", spec, **NEEDS.get(needs, {}))
-    posed = shared(posed, 2 if needs == "count" else 1)
+    posed = with_count(posed, 2 if needs == "count" else 1)
     if residual is None:
         posed = replace(posed, residual=OpaqueResidual(posed.residual))
     return posed if lambdas else replace(posed, aggregator=OpaqueAggregator(posed.aggregator))

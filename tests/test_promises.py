@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import planefit
+from planefit.results.view import outcome_of
 from tests import instances
 from tests.benchmarks import release
 
@@ -63,7 +64,9 @@ def assert_whole(fit):
     for name in dir(fit):
         if not name.startswith("_") and name not in undefined:
             getattr(fit, name)
-    assert fit._problem.objective(fit._plane) == pytest.approx(fit.objective, rel=1e-12)
+    assert outcome_of(fit).problem.objective(outcome_of(fit).plane) == pytest.approx(
+        fit.objective, rel=1e-12
+    )
     assert "objective" in fit.summary().lower()
     assert np.isfinite(fit.refit().objective)
     assert pickle.loads(pickle.dumps(fit)).beta.tolist() == fit.beta.tolist()

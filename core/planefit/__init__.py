@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from planefit import migration, numerics
-from planefit.api import explain, fit
+from planefit.api import explain, fit, fit_many
 from planefit.errors import (
     InfeasibleError,
     InputError,
@@ -32,25 +32,30 @@ from planefit.problem.plane import Plane
 from planefit.problem.problem import Problem
 from planefit.problem.weights import Weights
 from planefit.results.fit import Fit
+from planefit.results.many_fit import ManyFit
+from planefit.results.pickles import unpickle as _unpickle  # noqa: F401
 from planefit.results.statistics.approximation import Approximation
-from planefit.solve.plans import Plan
+from planefit.solve.plans import Explanation, Plan
 
 if TYPE_CHECKING:
+    from planefit.extras import MissingExtraError
     from planefit.io.read import read_points
-    from planefit.many import ManyFit, fit_many
+    from planefit.results.statistics.bootstrap import Intervals
     from planefit.results.storage import Model, load
     from planefit.study.comparison import Comparison, compare
     from planefit.study.estimator import HyperplaneRegressor as HyperplaneRegressor
+    from planefit.study.rows import ComparisonRow
 
 # Loaded when first used, so that a plain fit pays for none of them. `HyperplaneRegressor` needs
 # scikit-learn, so it stays out of `__all__`, where it would break `import *` without it.
 _LAZY = {
     "Comparison": "planefit.study.comparison",
+    "ComparisonRow": "planefit.study.rows",
     "HyperplaneRegressor": "planefit.study.estimator",
-    "ManyFit": "planefit.many",
+    "Intervals": "planefit.results.statistics.bootstrap",
+    "MissingExtraError": "planefit.extras",
     "Model": "planefit.results.storage",
     "compare": "planefit.study.comparison",
-    "fit_many": "planefit.many",
     "load": "planefit.results.storage",
     "read_points": "planefit.io.read",
 }
@@ -72,17 +77,21 @@ __all__ = [
     "Backend",
     "Candidate",
     "Comparison",
+    "ComparisonRow",
     "Constraints",
     "Context",
     "ConvexLoss",
+    "Explanation",
     "Fit",
     "Formulation",
     "Frame",
     "Indicators",
     "InfeasibleError",
     "InputError",
+    "Intervals",
     "Limits",
     "ManyFit",
+    "MissingExtraError",
     "Model",
     "NoPlanError",
     "OrderedAggregator",

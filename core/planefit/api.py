@@ -1,12 +1,15 @@
-"""`fit` and `explain`: points → Problem → Plan → Candidate → Fit."""
+"""`fit`, `fit_many` and `explain`: points → Problem → Plan → Candidate → Outcome → Fit."""
 
 from __future__ import annotations
 
 import inspect
 import sys
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+from planefit.errors import InputError
 from planefit.inputs.build import build_problem as build_problem
 from planefit.plugin.context import Clock, Progress
 from planefit.plugin.contracts import Backend, Formulation
@@ -14,14 +17,16 @@ from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
 from planefit.problem.contracts import Aggregator, Residual
 from planefit.problem.problem import Problem
+from planefit.results.fit import Fit, fit_of
+from planefit.results.many_fit import ManyFit, many_fit_of
 from planefit.results.notices import warn_about
-from planefit.solve.dispatch import dispatch
+from planefit.solve.dispatch import dispatch, prove_parts
 from planefit.solve.plans import Choice, Explanation, ranked
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from planefit.results.fit import Fit
+    from planefit.solve.outcome import Outcome
 
 # Seconds between the progress lines of `verbose=True`.
 _LOG_INTERVAL = 1.0
@@ -99,7 +104,54 @@ def fit(
         normal_within=normal_within, parallel_to=parallel_to, sample_weight=sample_weight,
         scale=scale, max_features=max_features, penalty=penalty,
     )  # fmt: skip
-    return solved(problem, settings, choice, clock, logger() if verbose else None)
+    return fit_of(solve(problem, settings, choice, clock, logger() if verbose else None))
+
+
+def fit_many(
+    points: ArrayLike,
+    count: int,
+    residual: str | Residual = "vertical",
+    aggregator: str | Aggregator = "sos",
+    *,
+    response: int | str = -1,
+    formulation: str | Formulation = "auto",
+    backend: str | Backend = "auto",
+    time_limit: float | None = None,
+    prove: bool = True,
+    tol: float = 1e-6,
+    seed: int = 0,
+    n_jobs: int = 1,
+    warm_start: bool = True,
+    backend_options: Mapping[str, Any] | None = None,
+    missing: str = "raise",
+    verbose: bool = False,
+    bounds: Mapping[int | str, tuple[float | None, float | None]] | None = None,
+    constraints: Any = None,
+    fit_intercept: bool = True,
+    normal_within: tuple[ArrayLike, float] | None = None,
+    parallel_to: tuple[ArrayLike, float] | None = None,
+    sample_weight: ArrayLike | None = None,
+    scale: ArrayLike | Mapping[int | str, float] | None = None,
+    max_features: int | None = None,
+    penalty: str | None = None,
+) -> ManyFit:
+    """Fit `count` hyperplanes, with each point counting its distance to the nearest.
+
+    The aggregator sees those distances together, so trimming leaves clutter out. The other
+    arguments and the errors are those of `fit`. Every hyperplane meets the constraints and
+    `max_features`, and each pays the penalty.
+    """
+    clock = Clock()
+    settings = Settings(time_limit, prove, tol, seed, n_jobs, warm_start, backend_options, verbose)
+    choice = Choice.of(formulation, backend, installed())
+    problem = build_problem(
+        points, residual, aggregator, response, missing,
+        bounds=bounds, constraints=constraints, fit_intercept=fit_intercept,
+        normal_within=normal_within, parallel_to=parallel_to, sample_weight=sample_weight,
+        scale=scale, max_features=max_features, penalty=penalty,
+    )  # fmt: skip
+    watch = logger() if verbose else None
+    return many_fit_of(solve(with_count(problem, count), settings, choice, clock, watch))
 
 
 def explain(
@@ -116,29 +168,45 @@ def explain(
     **options: Any,
 ) -> Explanation:
     """Return every plan for these arguments of `fit`, in the order that `fit` would try them."""
-    from planefit.many import shared
-
     choice = Choice.of(formulation, backend, installed())
     known = inspect.signature(fit).parameters
     for name in options:
         if name not in known or name not in inspect.signature(build_problem).parameters:
             raise TypeError(f"explain() got an unexpected keyword argument {name!r}")
     problem = build_problem(points, residual, aggregator, response, missing, **options)
-    found = ranked(shared(problem, count), choice, Settings(prove=prove), installed())
+    found = ranked(with_count(problem, count), choice, Settings(prove=prove), installed())
     return Explanation(option.plan for option in found)
 
 
-def solved(
+def with_count(problem: Problem, count: object) -> Problem:
+    """Return the problem of `count` hyperplanes, given that of one."""
+    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
+        raise InputError(f"count must be a whole number of hyperplanes, 1 or more, not {count!r}")
+    if (count := int(count)) > problem.n:
+        raise InputError(
+            f"too few points: there are {count} hyperplanes for {problem.n} rows; lower count"
+        )
+    if count == 1:
+        return problem
+    # Any so many rows can be fitted exactly, so a default such as that of `lts` must keep more.
+    unknowns = count * (problem.d if problem.max_features is None else problem.max_features + 1)
+    criterion = problem.aggregator.bind(problem.n, min(unknowns, problem.n))
+    return replace(problem, aggregator=criterion, count=count)
+
+
+def solve(
     problem: Problem,
     settings: Settings,
     choice: Choice | None = None,
     clock: Clock | None = None,
     watch: Callable[[Progress], None] | None = None,
-) -> Fit:
-    """Return the fit of a posed problem, and warn of anything odd about it."""
-    result = dispatch(problem, choice or Choice(), settings, installed(), clock or Clock(), watch)
-    warn_about(result)
-    return result
+) -> Outcome:
+    """Solve a problem of any number of hyperplanes, and warn of anything odd about the answer."""
+    clock, registry = clock or Clock(), installed()
+    outcome = dispatch(problem, choice or Choice(), settings, registry, clock, watch)
+    outcome = prove_parts(outcome, registry, clock)
+    warn_about(outcome)
+    return outcome
 
 
 def logger() -> Callable[[Progress], None]:

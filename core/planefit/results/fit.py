@@ -1,4 +1,4 @@
-"""`Fit`: a checked answer, and the ways to read it.
+"""`Fit`: a verified answer, and the ways to read it.
 
 Whatever describes, draws or stores a fit is imported when first used, to keep start-up short.
 """
@@ -13,41 +13,42 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from planefit.numerics import Floats, Mask
-from planefit.problem.plane import Plane
 from planefit.results.statistics.approximation import Approximation, approximation
-from planefit.results.statistics.gcod import gcod
 from planefit.results.summary.labels import abridged
+from planefit.results.view import View, repeated_fields
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from planefit.io.write import Path
     from planefit.plugin.context import StopReason
-    from planefit.plugin.settings import Settings
-    from planefit.problem.problem import Problem
     from planefit.results.statistics.bootstrap import Intervals
     from planefit.results.storage import Model
+    from planefit.solve.outcome import Outcome
     from planefit.solve.plans import Plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """A fitted hyperplane, with its objective and what is proved about it."""
+class Fit(View):
+    """A fitted hyperplane, with its objective and what is proved about it.
 
-    #: The criterion, recomputed from the hyperplane and the user's data.
+    Attributes:
+        objective: the criterion, recomputed from the hyperplane and the user's data.
+        lower_bound: no hyperplane has a smaller objective. It is a floating-point bound, and 0
+            at worst.
+        gap: (objective − lower_bound) / objective, and 0 for an exact fit.
+        status: "optimal" if the gap is at most `tol`, and otherwise "feasible".
+        stop_reason: "proved", or why there is no proof.
+        plan: the formulation and the backend that found it.
+    """
+
     objective: float
-    #: No hyperplane does better. It is a floating-point bound, and 0 at worst.
     lower_bound: float
-    #: (objective − lower_bound) / objective, and 0 for an exact fit.
     gap: float
     status: Literal["optimal", "feasible"]
     stop_reason: StopReason
     plan: Plan
-    _problem: Problem = field(kw_only=True)
-    _plane: Plane = field(kw_only=True)
-    _distances: Floats = field(kw_only=True)
-    _settings: Settings = field(kw_only=True)
-    _runners_up: tuple[Plane, ...] = field(default=(), kw_only=True)
+    _outcome: Outcome = field(kw_only=True)
 
     def __repr__(self) -> str:
         beta = abridged(self.beta)
@@ -67,34 +68,33 @@ class Fit:
     @property
     def names(self) -> tuple[str, ...] | None:
         """The columns' names, or None if the points had none."""
-        return self._problem.names
+        return self._outcome.problem.names
 
     @property
     def response(self) -> int:
         """The response's index among the columns."""
-        return self._problem.response
+        return self._outcome.problem.response
 
     @cached_property
     def _model(self) -> Model:
-        from planefit.results.storage import Model
+        from planefit.results.storage.model import model_of
 
-        direction = np.asarray(self._problem.residual.direction(self._plane.normal), dtype=float)
-        return Model(self.names, self.response, {}, _plane=self._plane, _direction=direction)
+        return model_of(self._outcome)
 
     @property
     def beta(self) -> Floats:
         """(β0, β1, …, βd) in column order, with β0 + β·x = 0 and dual norm 1."""
-        return self._plane.beta
+        return self._outcome.plane.beta
 
     @property
     def normal(self) -> Floats:
         """The Euclidean unit normal: offset + normal·x = 0."""
-        return self._plane.normal / math.hypot(*self._plane.normal)
+        return self._outcome.plane.normal / math.hypot(*self._outcome.plane.normal)
 
     @property
     def offset(self) -> float:
         """The constant that goes with `normal`."""
-        return float(self.beta[0] / math.hypot(*self._plane.normal))
+        return float(self.beta[0] / math.hypot(*self._outcome.plane.normal))
 
     @property
     def intercept(self) -> float:
@@ -109,52 +109,24 @@ class Fit:
     @property
     def marginal_variation(self) -> Floats:
         """How the projected response moves with each other column: −w_j k_response / N(w)."""
-        others = np.delete(self._plane.normal, self.response)
-        return 0.0 - others * self._model._direction[self.response]
-
-    def _by_row(self, values: Floats | Mask, fill: float) -> Any:
-        """Spread values over the user's rows, with `fill` for those that were left out."""
-        used = self._problem.used
-        if used is None:
-            return values.copy()
-        spread = np.full(len(used), fill, dtype=values.dtype)
-        spread[used] = values
-        return spread
-
-    @property
-    def residuals(self) -> Floats:
-        """The distances with a sign, positive where the response lies above. NaN if left out."""
-        return self._by_row(self._distances, np.nan)
-
-    @property
-    def distances(self) -> Floats:
-        """ε, one for each row."""
-        return np.abs(self.residuals)
-
-    @property
-    def _kept(self) -> Mask:
-        kept = np.zeros(self._problem.n, dtype=bool)
-        kept[self._problem.kept_rows(self._distances)] = True
-        return kept
+        direction = self._outcome.problem.residual.direction(self._outcome.plane.normal)
+        others = np.delete(self._outcome.plane.normal, self.response)
+        return 0.0 - others * direction[self.response]
 
     @property
     def inliers(self) -> Mask:
         """False for the rows that the criterion trims: those ranked after its last weight."""
-        return self._by_row(self._kept, False)
-
-    @cached_property
-    def gcod(self) -> float:
-        """1 − objective / (that of the best constant response); R² for least squares."""
-        return gcod(self._problem, self._distances, proved=self.status == "optimal")
+        return self._outcome.by_row(self._outcome.kept, False)
 
     @cached_property
     def approximation(self) -> Approximation | None:
         """Bounds on the ℓτ optimum under `ltau-inner` or `ltau-outer`; otherwise None."""
-        return approximation(self._problem, self._plane, self._distances, self.lower_bound)
+        outcome = self._outcome
+        return approximation(outcome.problem, outcome.plane, outcome.distances, self.lower_bound)
 
     @property
     def _perpendicular(self) -> Floats:
-        return self._distances / math.hypot(*self._plane.normal)
+        return self._outcome.distances / math.hypot(*self._outcome.plane.normal)
 
     @property
     def eps90(self) -> float:
@@ -173,13 +145,14 @@ class Fit:
         """Return True for each row beyond 2.5 robust standard deviations of the distances."""
         from planefit.results.statistics.outliers import outliers
 
-        return self._by_row(outliers(self._problem, self._plane, self._distances), False)
+        outcome = self._outcome
+        return outcome.by_row(outliers(outcome.problem, outcome.plane, outcome.distances), False)
 
     def refit(self) -> Fit:
         """Return least squares on all but the outliers, with the same residual and options."""
         from planefit.results.statistics.refitting import refit
 
-        return refit(self)
+        return fit_of(refit(self._outcome))
 
     def bootstrap(
         self, count: int = 1000, *, level: float = 0.95, seed: int = 0, n_jobs: int | None = None
@@ -187,7 +160,7 @@ class Fit:
         """Return percentile intervals for `intercept` and `coef`, from `count` resamples."""
         from planefit.results.statistics.bootstrap import bootstrap
 
-        return bootstrap(self, count, level=level, seed=seed, n_jobs=n_jobs)
+        return bootstrap(self._outcome, count, level=level, seed=seed, n_jobs=n_jobs)
 
     def distances_to(self, points: ArrayLike) -> Floats:
         """Return the distance of each point from the hyperplane, in the fit's distance."""
@@ -218,3 +191,8 @@ class Fit:
         from planefit.results.summary import description
 
         storage.save(replace(self._model, about=description.about(self)), path)
+
+
+def fit_of(outcome: Outcome) -> Fit:
+    """Return the user's view on an outcome of one hyperplane."""
+    return Fit(**repeated_fields(outcome), _outcome=outcome)

@@ -16,8 +16,7 @@ from planefit.problem import collinearity
 if TYPE_CHECKING:
     from planefit.problem.plane import Plane
     from planefit.problem.problem import Problem
-    from planefit.results.fit import Fit
-    from planefit.results.many_fit import ManyFit
+    from planefit.solve.outcome import Outcome
 
 # An exact fit of float32 data is worth a warning only if the spacing is this share of their extent.
 _COARSE = 1e-5
@@ -68,60 +67,65 @@ def warn_of_columns(problem: Problem) -> None:
         warn(f"{_collinear(problem, involved)}; {outcome}")
 
 
-def warn_about(fit: Fit) -> None:
+def warn_about(fit: Outcome) -> None:
     """Warn if a fit is not what its data, its options or its residual lead a user to expect."""
-    if fit._plane.normal[fit.response] == 0:
+    if fit.parts:
+        _warn_about_many(fit)
+        return
+    if fit.plane.normal[fit.problem.response] == 0:
         _warn_of_no_response(fit)
-    _warn_of_rounding(fit, fit, fit._distances)
+    _warn_of_rounding(fit, fit, fit.distances)
     if fit.status != "optimal" and fit.stop_reason != "not_asked":
         _warn_of_runner_up(fit)
 
 
-def warn_about_many(result: ManyFit) -> None:
+def _warn_about_many(result: Outcome) -> None:
     """Warn of the same, save for what is true only of one hyperplane's own rows."""
-    kept = result._distances[result._labels >= 0]
-    for fit in result.fits:
-        if fit._plane.normal[fit.response] == 0:
-            _warn_of_limit(fit._problem)
+    if idle := np.count_nonzero(result.sizes == 0):
+        warn(f"no row counts towards {idle} of the {len(result.planes)} hyperplanes; lower count")
+    kept = result.distances[result.labels >= 0]
+    for fit in result.parts:
+        if fit.plane.normal[fit.problem.response] == 0:
+            _warn_of_limit(fit.problem)
         _warn_of_rounding(fit, result, kept)
 
 
-def _warn_of_rounding(fit: Fit, whole: Fit | ManyFit, distances: Floats) -> None:
+def _warn_of_rounding(fit: Outcome, whole: Outcome, distances: Floats) -> None:
     """Warn of one hyperplane. Its intercept is judged by the rows and `distances` of the whole."""
-    if fit._problem.narrow:
+    if fit.problem.narrow:
         _warn_of_float32(fit)
     if _is_near_the_origin(fit, whole):
         return
     if not _warn_of_float64(fit) and not _is_exact(whole):
-        _warn_of_intercept(fit._plane, whole._problem.points, distances)
+        _warn_of_intercept(fit.plane, whole.problem.points, distances)
 
 
-def _is_near_the_origin(fit: Fit, whole: Fit | ManyFit) -> bool:
+def _is_near_the_origin(fit: Outcome, whole: Outcome) -> bool:
     """Rule out both warnings about float64 at once, as ordinary data allow.
 
     Every column is below 2^53, and no value or anchor is far beside the column's extent.
     """
     if fit is not whole:
         return False
-    columns = *fit._problem._ranges, np.asarray(fit._plane.anchor).tolist()
+    columns = *fit.problem._ranges, np.asarray(fit.plane.anchor).tolist()
     return all(
         max(-low, high, abs(anchor)) < min(_WHOLE, _FAR * (high - low))
         for low, high, anchor in zip(*columns, strict=True)
     )
 
 
-def _is_exact(fit: Fit | ManyFit) -> bool:
+def _is_exact(fit: Outcome) -> bool:
     return fit.gap == 0 and fit.lower_bound == 0
 
 
-def _warn_of_runner_up(fit: Fit) -> None:
+def _warn_of_runner_up(fit: Outcome) -> None:
     """Warn of the best fit that is nearly as good as an unproved one, but very different."""
-    problem = fit._problem
-    objectives = [problem.objective(plane) for plane in fit._runners_up]
+    problem = fit.problem
+    objectives = [problem.objective(plane) for plane in fit.runners_up]
     for k in np.argsort(objectives):
         if not objectives[k] <= fit.objective * (1 + _NEARLY):
             return
-        if differences := _differences(fit, problem.normalised(fit._runners_up[k])):
+        if differences := _differences(fit, problem.normalised(fit.runners_up[k])):
             more = len(differences) - _MOST_NAMED
             warn(
                 f"the fit is not proved, and another, whose objective is {objectives[k]:.6g} "
@@ -134,14 +138,14 @@ def _warn_of_runner_up(fit: Fit) -> None:
             return
 
 
-def _differences(fit: Fit, other: Plane) -> list[str]:
+def _differences(fit: Outcome, other: Plane) -> list[str]:
     """Describe where a normalised plane is very different from the fit, the greatest first."""
-    problem, plane = fit._problem, fit._plane
-    rows = numerics.sample_of(problem.kept_rows(fit._distances))
+    problem, plane = fit.problem, fit.plane
+    rows = numerics.sample_of(problem.kept_rows(fit.distances))
     if not len(rows):
         return []
     points = problem.points[rows]
-    least = _MOVED * math.hypot(*fit._distances[rows]) / math.sqrt(len(rows))
+    least = _MOVED * math.hypot(*fit.distances[rows]) / math.sqrt(len(rows))
     # Nine in ten normal values lie within 1.645 standard deviations.
     spreads = np.quantile(np.abs(points - numerics.middle_of(points)), 0.9, axis=0) / 1.645
     # Two steep hyperplanes that are nearly alike may have been given opposite normals.
@@ -168,13 +172,13 @@ def _warn_of_limit(problem: Problem) -> None:
         )
 
 
-def _warn_of_no_response(fit: Fit) -> None:
-    problem, columns = fit._problem, np.flatnonzero(fit._plane.normal).tolist()
+def _warn_of_no_response(fit: Outcome) -> None:
+    problem, columns = fit.problem, np.flatnonzero(fit.plane.normal).tolist()
     _warn_of_limit(problem)
     if not _is_exact(fit) or problem.axis is not None:
         return
     them, remedy = ("it" if len(columns) == 1 else "one of them"), "or use the vertical residual"
-    if problem.holds(fit._plane, np.arange(problem.n)):
+    if problem.holds(fit.plane, np.arange(problem.n)):
         warn(
             f"{_collinear(problem, columns)}; the fit is the hyperplane that holds all the points, "
             f"and says nothing of the response. Leave {them} out, {remedy}"
@@ -189,23 +193,25 @@ def _warn_of_no_response(fit: Fit) -> None:
         )
 
 
-def _coarsest(fit: Fit, columns: list[int], kind: type, share: float) -> tuple[str, float] | None:
+def _coarsest(
+    fit: Outcome, columns: list[int], kind: type, share: float
+) -> tuple[str, float] | None:
     """Name the coarsest column, and give the spacing as a distance if it passes this share of ε."""
-    problem = fit._problem
-    rows = numerics.sample_of(problem.kept_rows(fit._distances))
+    problem = fit.problem
+    rows = numerics.sample_of(problem.kept_rows(fit.distances))
     if not len(rows):
         return None
-    points, w = problem.points[rows], np.abs(fit._plane.normal)
+    points, w = problem.points[rows], np.abs(fit.plane.normal)
     steps = np.median(np.spacing(np.abs(points[:, columns]).astype(kind)), axis=0) * w[columns]
-    spacing, typical = math.hypot(*steps), math.hypot(*fit._distances[rows]) / math.sqrt(len(rows))
+    spacing, typical = math.hypot(*steps), math.hypot(*fit.distances[rows]) / math.sqrt(len(rows))
     least = share * typical
     if _is_exact(fit):
         least = _COARSE * math.hypot(*np.ptp(points, axis=0)) * w.max()
     return (_named(problem, [columns[int(steps.argmax())]]), spacing) if spacing > least else None
 
 
-def _warn_of_float32(fit: Fit) -> None:
-    if found := _coarsest(fit, sorted(fit._problem.narrow), np.float32, 1.0):
+def _warn_of_float32(fit: Outcome) -> None:
+    if found := _coarsest(fit, sorted(fit.problem.narrow), np.float32, 1.0):
         warn(
             f"{found[0]} is float32, whose spacing there ({found[1]:.2g} as a distance) exceeds "
             "the residuals, so they are mostly rounding. The fit is computed in float64; store "
@@ -213,10 +219,10 @@ def _warn_of_float32(fit: Fit) -> None:
         )
 
 
-def _warn_of_float64(fit: Fit) -> bool:
+def _warn_of_float64(fit: Outcome) -> bool:
     """Warn of whole numbers that have lost digits, or of a slope on rounding. Say if it did."""
-    problem = fit._problem
-    sample, used = numerics.sample_of(problem.points), fit._plane.normal != 0
+    problem = fit.problem
+    sample, used = numerics.sample_of(problem.points), fit.plane.normal != 0
     sizes = np.abs(numerics.middle_of(sample))
     huge = np.flatnonzero(used & (sizes >= _WHOLE)).tolist()
     if huge and (found := _coarsest(fit, huge, np.float64, _SHARE)):

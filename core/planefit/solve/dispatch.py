@@ -3,8 +3,8 @@
 import math
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
 
 from planefit import errors
 from planefit.errors import InfeasibleError, InputError, NoPlanError, PlanefitError, SolverError
@@ -12,20 +12,13 @@ from planefit.plugin.context import Candidate, Clock, Context, Progress
 from planefit.plugin.registry import Registry
 from planefit.plugin.settings import Settings
 from planefit.problem.problem import Problem
-from planefit.results.fit import Fit
-from planefit.results.many_fit import ManyFit
+from planefit.solve.outcome import Outcome
 from planefit.solve.plans import Choice, Option, Plan, ranked
 from planefit.solve.threads import one_blas_thread
-from planefit.solve.verify import judge
-from planefit.solve.verify_many import judge_many
-
-# A native bound already allows for rounding, so it may overshoot only by the noise of the
-# recomputed objective.
-_NATIVE_TOLERANCE = 1e-9
-
-Result = TypeVar("Result", bound=Fit | ManyFit)
+from planefit.solve.verify import NATIVE_TOLERANCE, verify, with_bound
 
 
+@one_blas_thread()
 def dispatch(
     problem: Problem,
     choice: Choice,
@@ -34,34 +27,17 @@ def dispatch(
     clock: Clock,
     watch: Callable[[Progress], None] | None = None,
     cutoff: float = math.inf,
-) -> Fit:
-    """Return the fit of the first plan that works."""
-    return first_verdict(judge, problem, choice, settings, registry, clock, watch, cutoff)
+) -> Outcome:
+    """Return the verified answer of the first plan that works, for any number of hyperplanes.
 
-
-@one_blas_thread()
-def first_verdict(
-    verdict: Callable[[Problem, Candidate, Plan, Settings, float], Result],
-    problem: Problem,
-    choice: Choice,
-    settings: Settings,
-    registry: Registry,
-    clock: Clock,
-    watch: Callable[[Progress], None] | None = None,
-    cutoff: float = math.inf,
-) -> Result:
-    """Return what `judge` or `judge_many` makes of the first plan that works."""
+    `watch` is told of progress. `cutoff` is `Context.cutoff`.
+    """
 
     def solve_part(part: Problem, prove: bool, cutoff: float, parent: Context) -> Candidate:
         quiet = replace(parent.settings, prove=prove, verbose=False)
         shown = watch if part is problem else None
-        arguments = part, Choice(native_only=True), quiet, registry, clock, shown, cutoff
-        if part.count == 1:
-            fit = dispatch(*arguments)
-            return Candidate(fit._plane, fit.lower_bound, fit.stop_reason)
-        many = first_verdict(judge_many, *arguments)
-        first, *others = (fit._plane for fit in many.fits)
-        return Candidate(first, many.lower_bound, many.stop_reason, tuple(others))
+        found = dispatch(part, Choice(native_only=True), quiet, registry, clock, shown, cutoff)
+        return Candidate(found.planes[0], found.lower_bound, found.stop_reason, found.planes[1:])
 
     failed: list[Plan] = []
     declined: list[Plan] = []
@@ -74,11 +50,13 @@ def first_verdict(
         if settings.verbose:
             print(f"planefit: solving with {plan}", file=sys.stderr)
         context = Context(problem, settings, option.backend, clock, solve_part, watch, cutoff)
-        tolerance = option.backend.tolerance if option.backend else _NATIVE_TOLERANCE
+        tolerance = option.backend.tolerance if option.backend else NATIVE_TOLERANCE
         try:
             candidate = _attempt(option, context)
             recorded = replace(plan, failed=tuple(failed)) if failed else plan
-            return verdict(problem, candidate, recorded, settings, tolerance)
+            outcome = verify(problem, candidate, recorded, settings, tolerance)
+            forced = choice.formulation is not None or choice.backend is not None
+            return replace(outcome, forced=True) if forced else outcome
         except (InputError, InfeasibleError):
             raise
         except Exception as error:
@@ -95,6 +73,31 @@ def first_verdict(
         declined = [plan for plan in declined if plan.backend == choice.backend.name] or declined
     message = _no_plan(failed or declined, problem, settings, registry)
     raise (NoPlanError if cause is None else SolverError)(message) from cause
+
+
+def prove_parts(outcome: Outcome, registry: Registry, clock: Clock) -> Outcome:
+    """Give each of many hyperplanes a bound on its own rows, if they are proved together.
+
+    That is cheap beside the joint proof. Ctrl-C leaves the outcome as it was.
+    """
+    if outcome.parts and outcome.status == "optimal":
+        with suppress(KeyboardInterrupt):
+            parts = tuple(_prove_part(part, registry, clock) for part in outcome.parts)
+            return replace(outcome, parts=parts)
+    return outcome
+
+
+def _prove_part(part: Outcome, registry: Registry, clock: Clock) -> Outcome:
+    problem, quiet = part.problem, replace(part.settings, verbose=False)
+    if part.status == "optimal" or problem.n < problem.d or not part.objective:
+        return part
+    try:
+        best = dispatch(problem, Choice(native_only=True), quiet, registry, clock)
+        if best.stop_reason == "interrupted":
+            raise KeyboardInterrupt
+        return with_bound(part, best.lower_bound)
+    except PlanefitError:
+        return part
 
 
 def _attempt(option: Option, context: Context) -> Candidate:

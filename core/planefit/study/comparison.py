@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 from planefit.errors import PlanefitError
 from planefit.io import write
 from planefit.plugin.settings import Settings
+from planefit.results.pickles import Versioned
 from planefit.results.summary.labels import column_labels
 from planefit.study import tabulation
 from planefit.study.contest import SHARE, Contest
-from planefit.study.rows import Row
+from planefit.study.rows import ComparisonRow
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -25,10 +26,10 @@ AGGREGATORS = ("sum", "max", "median", "kcentrum", "anti-kcentrum", "sos", "sum:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Versioned):
     """One row for each model, best first. Those that failed come last."""
 
-    rows: tuple[Row, ...]
+    rows: tuple[ComparisonRow, ...]
     #: The number of folds, or None.
     cv: int | None
     #: The distance in which every ε90 is measured.
@@ -44,10 +45,10 @@ class Comparison:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[ComparisonRow]:
         return iter(self.rows)
 
-    def __getitem__(self, index: int) -> Row:
+    def __getitem__(self, index: int) -> ComparisonRow:
         return self.rows[index]
 
     def __repr__(self) -> str:

@@ -21,16 +21,18 @@ from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
 from planefit.problem.contracts import Aggregator, Plugin, Residual
 from planefit.problem.problem import Problem
-from planefit.results.fit import Fit
+from planefit.results.fit import fit_of
 from planefit.results.notices import warn_about
 from planefit.results.statistics import strips
 from planefit.results.summary.labels import plugin_label
+from planefit.results.view import outcome_of
 from planefit.solve import parallel
 from planefit.solve.dispatch import dispatch
+from planefit.solve.outcome import Outcome
 from planefit.solve.plans import Choice
 from planefit.study import folds
 from planefit.study.progress import counter
-from planefit.study.rows import INTERRUPTED, Entry, Row, Score
+from planefit.study.rows import INTERRUPTED, ComparisonRow, Entry, Score
 
 SHARE = 0.9
 _MEASURES = ("mean", "median", "max", "min")
@@ -94,7 +96,7 @@ class Contest:
 
     def run(
         self, residuals: Any, aggregators: Any, n_jobs: int | None, progress: bool
-    ) -> tuple[Row, ...]:
+    ) -> tuple[ComparisonRow, ...]:
         """Return the rows, best first."""
         models = product(_listed(residuals, Residual), _listed(aggregators, Aggregator))
         errors: list[Exception] = []
@@ -105,7 +107,7 @@ class Contest:
         self.unfinished = self._fit_all(entries, n_jobs, progress)
         with _each_warning_once():
             for fit in filter(None, (entry.fit for entry in entries)):
-                warn_about(fit)
+                warn_about(outcome_of(fit))
         rows = [entry.row(self.cv, self.unfinished) for entry in entries]
         failed = [row for row in rows if row.status == "failed"]
         ranked = [row for row in rows if row.status != "failed"]
@@ -137,7 +139,7 @@ class Contest:
         )
         with counter(len(parts), progress) as step:
 
-            def receive(number: int, outcome: tuple[Fit, float] | str) -> None:
+            def receive(number: int, outcome: tuple[Outcome, float] | str) -> None:
                 self._record(*parts[number], outcome)
                 step()
 
@@ -155,30 +157,30 @@ class Contest:
     def _training(self, part: int | None) -> Indices | None:
         return None if part is None else np.flatnonzero(self._folds != part)
 
-    def _record(self, entry: Entry, part: int | None, outcome: tuple[Fit, float] | str) -> None:
+    def _record(self, entry: Entry, part: int | None, outcome: tuple[Outcome, float] | str) -> None:
         if isinstance(outcome, str):
             entry.faults[part] = outcome if part is None else f"fold {part + 1}: {outcome}"
             return
         fit, gcod = outcome
         points = self.ruler.points if part is None else self.ruler.points[self._folds == part]
         # A hyperplane that is parallel to the direction of measurement is out of reach.
-        length = float(self.ruler.residual.dual_norm(fit._plane.normal))
-        reach = strips.reach(fit._plane.at(points), SHARE if part is None else self.share)
+        length = float(self.ruler.residual.dual_norm(fit.plane.normal))
+        reach = strips.reach(fit.plane.at(points), SHARE if part is None else self.share)
         if part is None and entry.problem is not None:
-            entry.gcod, entry.fit = gcod, replace(fit, _problem=entry.problem)
+            entry.gcod, entry.fit = gcod, fit_of(replace(fit, problem=entry.problem))
         entry.scores[part] = Score(reach / length if length else math.inf, fit.stop_reason)
 
 
 def _fitted(
     problem: Problem, settings: Settings, rows: Indices | None, aggregator: Aggregator | None
-) -> tuple[Fit, float] | str:
+) -> tuple[Outcome, float] | str:
     """Return a fit and, if it has all the rows, its GCoD; or else why there is none."""
     try:
         part = problem if rows is None else problem.on_rows(rows, aggregator)
         fit = dispatch(part, Choice(), settings, installed(), Clock())
         if fit.stop_reason == INTERRUPTED:
             raise KeyboardInterrupt
-        return fit, fit.gcod if rows is None else math.nan
+        return fit, fit_of(fit).gcod if rows is None else math.nan
     except Exception as error:
         return _said(error)
 

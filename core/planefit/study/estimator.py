@@ -14,7 +14,9 @@ from planefit.inputs.options import weights_of
 from planefit.numerics import Floats
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
+from planefit.results.fit import fit_of
 from planefit.results.notices import warn_of_columns
+from planefit.results.pickles import Versioned
 from planefit.solve.plans import Choice
 
 extras.require("sklearn", "sklearn")
@@ -38,7 +40,7 @@ _OPTIONS = (
 )  # fmt: skip
 
 
-class HyperplaneRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+class HyperplaneRegressor(Versioned, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Linear regression under any distance and any criterion, with a proof.
 
     The parameters are those of `planefit.fit`, on the columns of X and then y. `random_state`
@@ -109,7 +111,7 @@ class HyperplaneRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 response += "_"
             names = (*self.feature_names_in_, response)
         points = np.column_stack(columns)
-        fit = api.solved(self._posed(points, names, sample_weight), settings, choice)
+        fit = fit_of(api.solve(self._posed(points, names, sample_weight), settings, choice))
         if fit.stop_reason == "interrupted":
             raise KeyboardInterrupt  # or a grid search would go on to its next fit
         if fit.status != "optimal" and self.prove:

@@ -10,12 +10,13 @@ from planefit.numerics import Floats
 from planefit.problem.contracts import Aggregator
 from planefit.problem.problem import Problem
 from planefit.results.fit import Fit
+from planefit.results.pickles import Versioned
 
 INTERRUPTED = "interrupted"
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class ComparisonRow(Versioned):
     """One model. Whatever it did not get is None."""
 
     residual: str
@@ -39,6 +40,10 @@ class Row:
     beta: Floats | None = None
 
 
+#: The name by which the first release's pickles find it.
+Row = ComparisonRow
+
+
 class Score(NamedTuple):
     """What is kept of one fit."""
 
@@ -60,7 +65,7 @@ class Entry:
     fit: Fit | None = None
     gcod: float | None = None
 
-    def row(self, cv: int | None, unfinished: str) -> Row:
+    def row(self, cv: int | None, unfinished: str) -> ComparisonRow:
         """Return the row. `unfinished` says why a part may have neither a score nor a fault."""
         folds = range(cv or 0)
         lacking = [part for part in (None, *folds) if part not in self.scores]
@@ -72,7 +77,7 @@ class Entry:
                 values |= {"intercept": fit.intercept, "coef": fit.coef}
         if lacking:
             fault = next((self.faults[part] for part in lacking if part in self.faults), unfinished)
-            return Row(self.residual, self.aggregator, "failed", fault, **values)
+            return ComparisonRow(self.residual, self.aggregator, "failed", fault, **values)
         if held := [self.scores[fold].reach for fold in folds]:
             measures = {
                 "min": min(held),
@@ -83,7 +88,7 @@ class Entry:
             values |= {f"cv_{name}": value for name, value in measures.items()}
         reason = self._unproved(folds)
         status: Literal["feasible", "optimal"] = "feasible" if reason else "optimal"
-        return Row(self.residual, self.aggregator, status, reason, **values)
+        return ComparisonRow(self.residual, self.aggregator, status, reason, **values)
 
     def _unproved(self, folds: range) -> str | None:
         stops = {part: self.scores[part].stop_reason for part in (None, *folds)}

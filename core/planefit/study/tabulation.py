@@ -15,7 +15,7 @@ from planefit.results.summary.labels import visible
 
 if TYPE_CHECKING:
     from planefit.study.comparison import Comparison
-    from planefit.study.rows import Row
+    from planefit.study.rows import ComparisonRow
 
 _FIELDS = (
     "residual", "aggregator", "status", "reason", "objective", "gcod", "eps90",
@@ -27,7 +27,7 @@ _HELD_OUT = ("min", "max", "median", "mean")
 _WORDS, _LONGEST = 4, 28
 
 
-def title(row: Row) -> str:
+def title(row: ComparisonRow) -> str:
     """Name a row's model."""
     return f"{_shortened(row.residual)}, {_shortened(row.aggregator)}"
 

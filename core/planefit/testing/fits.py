@@ -4,22 +4,17 @@ from planefit.plugin.context import Clock, Progress
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
 from planefit.problem.problem import Problem
-from planefit.results.fit import Fit
-from planefit.results.many_fit import ManyFit
-from planefit.solve.dispatch import dispatch, first_verdict
+from planefit.solve.dispatch import dispatch
+from planefit.solve.outcome import Outcome
 from planefit.solve.plans import Choice
-from planefit.solve.verify_many import judge_many
 from planefit.testing.check import ROUNDING, require, require_at_most
 from planefit.testing.search import best_found
 
 
-def audited_fit(
-    problem: Problem, choice: Choice, settings: Settings, attained: float
-) -> Fit | ManyFit:
+def audited_fit(problem: Problem, choice: Choice, settings: Settings, attained: float) -> Outcome:
     """Fit, and fail on a claim that a hyperplane with the objective `attained` refutes."""
     reports: list[Progress] = []
-    arguments = problem, choice, settings, installed(), Clock(), reports.append
-    fit = dispatch(*arguments) if problem.count == 1 else first_verdict(judge_many, *arguments)
+    fit = dispatch(problem, choice, settings, installed(), Clock(), reports.append)
     # Falling back on another plan would hide the fault from the author.
     for plan in fit.plan.failed:
         require(False, f"{plan} failed: {plan.reason}")
@@ -34,7 +29,7 @@ def audited_fit(
     return fit
 
 
-def require_proof(fit: Fit | ManyFit) -> None:
+def require_proof(fit: Outcome) -> None:
     """Fail unless the fit is proved."""
     require(
         fit.status == "optimal",

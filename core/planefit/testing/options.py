@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from planefit.api import build_problem
+from planefit.api import build_problem, with_count
 from planefit.errors import InfeasibleError, InputError
-from planefit.many import shared
 from planefit.problem.problem import Problem
 from planefit.testing.instances import Instance
 
@@ -76,7 +75,7 @@ def problems(
                 keywords["sample_weight"] = keywords["sample_weight"][rows]
             model = instance.points[rows], instance.residual, instance.aggregator
             try:
-                problem = shared(build_problem(*model, **keywords), count)
+                problem = with_count(build_problem(*model, **keywords), count)
             except (InputError, InfeasibleError):  # such as a penalty under a norm
                 continue
             # Hyperplanes that can pass through every kept row show nothing.

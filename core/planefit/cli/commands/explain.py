@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from planefit import many as library
+from planefit import api
 from planefit.cli import console
 from planefit.cli.console import wrapped
 from planefit.cli.flags import shared
@@ -34,7 +34,7 @@ def explain(
     with console.output_diverted():
         choice = Choice.of(formulation, backend, installed())
         problem = problem_of(table, residual, aggregator, known)
-        found = ranked(library.shared(problem, count), choice, Settings(prove=prove), installed())
+        found = ranked(api.with_count(problem, count), choice, Settings(prove=prove), installed())
         plans = [option.plan for option in found]
     console.show([json_fields.dumps(plans)] if json else ranking(plans))
 

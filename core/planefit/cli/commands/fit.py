@@ -3,7 +3,6 @@
 from contextlib import nullcontext
 
 from planefit import api
-from planefit import many as library
 from planefit.cli import console
 from planefit.cli.flags import shared
 from planefit.cli.flags.declare import grouped
@@ -16,6 +15,8 @@ from planefit.cli.source import Source
 from planefit.plugin.context import Clock
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
+from planefit.results.fit import fit_of
+from planefit.results.many_fit import many_fit_of
 from planefit.solve.plans import AUTO, Choice
 
 
@@ -66,15 +67,11 @@ def fit(
         choice = Choice.of(formulation, backend, installed())
         problem = problem_of(table, residual, aggregator, known)
         with nullcontext(api.logger()) if verbose else progress_line(clock) as watch:
-            if count == 1:
-                result = api.solved(problem, settings, choice, clock, watch)
-            else:
-                several = library.solved(
-                    library.shared(problem, count), settings, choice, clock, watch
-                )
+            outcome = api.solve(api.with_count(problem, count), settings, choice, clock, watch)
     if count != 1:
-        many.show(several, table, residual, aggregator, outputs, json)
+        many.show(many_fit_of(outcome), table, residual, aggregator, outputs, json)
         return
+    result = fit_of(outcome)
     if json:
         lines = [json_fields.dumps(json_fields.fit_fields(result))]
     else:

@@ -15,6 +15,7 @@ from planefit.io.read import Table
 from planefit.io.write import atomic, check_targets
 from planefit.numerics import Floats
 from planefit.results.storage import Model, load
+from planefit.results.storage.model import signed_distances
 
 _REMEDY = "choose the model's columns, in its order, with --columns"
 
@@ -119,7 +120,7 @@ def _applied(model: Model, table: Table, places: list[int]) -> dict[str, Floats]
     if model.beta[1 + model.response] != 0:
         predictors = np.delete(points, model.response, axis=1)
         added[f"predicted_{names[model.response]}"] = model.predict(predictors)
-    added["residual"] = model._residuals(points)
+    added["residual"] = signed_distances(model, points)
     added["distance"] = np.abs(added["residual"])
     projected = model.project(points)
     return added | {f"projected_{names[j]}": projected[:, j] for j in sorted(names)}

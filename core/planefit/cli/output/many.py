@@ -12,7 +12,7 @@ from planefit.cli.output.report import FLAGS, geometry, hints
 from planefit.errors import InputError
 from planefit.io.read import Table
 from planefit.io.write import atomic
-from planefit.results.many_fit import NO_LABEL, ManyFit
+from planefit.results.many_fit import ManyFit
 from planefit.results.summary.description import (
     LABEL_WIDTH,
     objective_entries,
@@ -21,6 +21,8 @@ from planefit.results.summary.description import (
     row_entries,
 )
 from planefit.results.summary.equation import equation
+from planefit.results.view import outcome_of
+from planefit.solve.outcome import NO_LABEL
 
 MANY_KEYS = (
     "status", "stop_reason", "objective", "lower_bound", "gap", "gcod", "plan", "fits",
@@ -70,12 +72,12 @@ def _fields(result: ManyFit) -> dict[str, Any]:
 
 def _report(result: ManyFit, table: Table, model: str) -> list[str]:
     """Return each equation after its label, and then the facts about them all."""
-    lines = []
-    for label, (fit, size) in enumerate(zip(result.fits, result._sizes.tolist(), strict=True)):
+    lines, sizes = [], outcome_of(result).sizes.tolist()
+    for label, (fit, size) in enumerate(zip(result.fits, sizes, strict=True)):
         lines.append(f"Label {label}".ljust(LABEL_WIDTH) + console.visible(equation(fit)))
         own = f"{size} row{'s' * (size != 1)}"
         if size:
-            own += f", within {np.abs(fit._distances).max():.4g}"
+            own += f", within {np.abs(outcome_of(fit).distances).max():.4g}"
         lines.append(" " * LABEL_WIDTH + own)
         for name, text in geometry(fit) if table.cloud else ():
             lines += console.wrapped(f"{name.lower()} {text}", " " * LABEL_WIDTH)
@@ -86,8 +88,8 @@ def _report(result: ManyFit, table: Table, model: str) -> list[str]:
 
 
 def _entries(result: ManyFit, table: Table, model: str) -> Iterator[tuple[str, str]]:
-    problem = result._problem
-    price = sum(problem.penalty_cost(fit._plane) for fit in result.fits)
+    problem = outcome_of(result).problem
+    price = sum(map(problem.penalty_cost, outcome_of(result).planes))
     yield from objective_entries(result, model, price)
     yield from proof_entries(result, FLAGS)
     missing = np.isnan(result.residuals)

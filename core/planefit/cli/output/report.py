@@ -10,6 +10,7 @@ from planefit.problem.problem import Problem
 from planefit.results.fit import Fit
 from planefit.results.summary.description import LABEL_WIDTH, Wording, entries
 from planefit.results.summary.equation import equation, written
+from planefit.results.view import outcome_of
 
 FLAGS = Wording(
     no_proof="--no-prove",
@@ -24,7 +25,7 @@ def report(fit: Fit, table: Table, residual: str, aggregator: str) -> list[str]:
     """Return the equation, and below it one labelled entry for each fact."""
     facts = list(entries(fit, f"{residual} residuals, {aggregator}", FLAGS))
     if table.cloud:
-        facts = [*geometry(fit), *facts, *hints(fit._problem, table)]
+        facts = [*geometry(fit), *facts, *hints(outcome_of(fit).problem, table)]
     lines = [visible(equation(fit)), ""]
     for label, text in facts:
         lines += wrapped(text, label.ljust(LABEL_WIDTH))

@@ -8,10 +8,11 @@ import numpy as np
 
 from planefit.extras import require
 from planefit.numerics import Floats, Indices
-from planefit.results.many_fit import NO_LABEL
 from planefit.results.plots import canvas, panels, space
 from planefit.results.plots.scene import Scene, unseen
 from planefit.results.summary.description import caption
+from planefit.results.view import outcome_of
+from planefit.solve.outcome import NO_LABEL
 
 if TYPE_CHECKING:
     from planefit.io.write import Path
@@ -27,11 +28,12 @@ _MOST_LISTED = 14
 def plot(result: ManyFit, path: Path | None) -> Any:
     """Draw two or three columns as they are, and more as observed against fitted."""
     canvas.check(path)
-    problem, labels = result._problem, result._labels
+    outcome = outcome_of(result)
+    problem, labels = outcome.problem, outcome.labels
     scenes = [Scene.of(fit) for fit in result.fits]
     first = scenes[0]
     whole = Scene(
-        problem.points, first.plane, result._distances, labels != NO_LABEL, first.names,
+        problem.points, first.plane, outcome.distances, labels != NO_LABEL, first.names,
         first.response,
     )  # fmt: skip
     if problem.d <= 3:

@@ -10,6 +10,7 @@ from planefit.extras import require
 from planefit.numerics import Floats, Mask
 from planefit.results.plots.canvas import FIT, KEPT, LAMBDA, LITERAL, TRIMMED, remark
 from planefit.results.plots.scene import Scene, unseen
+from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:
     from planefit.results.fit import Fit
@@ -91,9 +92,9 @@ def _line(scene: Scene, low: Floats, high: Floats, distance: float) -> Floats:
 
 def ranks(ax: Any, fit: Fit) -> None:
     """Draw the distances in the order that the criterion sees them, over the weight of each."""
-    problem = fit._problem
-    sizes, n = np.sort(np.abs(problem.weighted(fit._distances))), problem.n
-    kept = int(np.count_nonzero(fit._kept))
+    problem = outcome_of(fit).problem
+    sizes, n = np.sort(np.abs(problem.weighted(outcome_of(fit).distances))), problem.n
+    kept = int(np.count_nonzero(outcome_of(fit).kept))
     shown = np.append(np.linspace(0, n - 1, _RANKS).astype(np.intp), [kept - 1, kept])
     shown = np.unique(shown.clip(0, n - 1))
     for group, part in (("kept", shown[shown < kept]), ("trimmed", shown[shown >= kept])):

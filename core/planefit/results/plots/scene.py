@@ -12,6 +12,7 @@ from planefit.problem.plane import Plane
 from planefit.results.plots.canvas import short
 from planefit.results.statistics import strips
 from planefit.results.summary.labels import column_labels
+from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:
     from planefit.results.fit import Fit
@@ -36,8 +37,10 @@ class Scene:
     @classmethod
     def of(cls, fit: Fit) -> Scene:
         """Take the rows that the fit used."""
-        names = [short(name) for name in column_labels(fit.names, fit._problem.d)]
-        return cls(fit._problem.points, fit._plane, fit._distances, fit._kept, names, fit.response)
+        outcome = outcome_of(fit)
+        points = outcome.problem.points
+        names = [short(name) for name in column_labels(fit.names, outcome.problem.d)]
+        return cls(points, outcome.plane, outcome.distances, outcome.kept, names, fit.response)
 
     @property
     def d(self) -> int:

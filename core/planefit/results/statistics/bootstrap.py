@@ -12,14 +12,16 @@ from planefit.plugin.context import Clock
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
 from planefit.problem.problem import Problem
-from planefit.results.fit import Fit
+from planefit.results.pickles import Versioned
+from planefit.results.storage.model import model_of
 from planefit.solve import parallel
 from planefit.solve.dispatch import dispatch
+from planefit.solve.outcome import Outcome
 from planefit.solve.plans import Choice
 
 
 @dataclass(frozen=True, eq=False)
-class Intervals:
+class Intervals(Versioned):
     """Bootstrap intervals, each as (low, high)."""
 
     intercept: Floats  # (2,)
@@ -38,7 +40,12 @@ class _Draw(NamedTuple):
 
 
 def bootstrap(
-    fit: Fit, count: int = 1000, *, level: float = 0.95, seed: int = 0, n_jobs: int | None = None
+    fit: Outcome,
+    count: int = 1000,
+    *,
+    level: float = 0.95,
+    seed: int = 0,
+    n_jobs: int | None = None,
 ) -> Intervals:
     """Fit `count` resamples as `fit` was fitted, and return the middle `level` of the results.
 
@@ -49,14 +56,14 @@ def bootstrap(
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"level must be above 0 and below 1, such as 0.95, not {level!r}")
     Settings(seed=seed, n_jobs=1 if n_jobs is None else n_jobs)
-    problem, samples = fit._problem, np.full((count, 1 + len(fit.coef)), np.nan)
+    problem, samples = fit.problem, np.full((count, 1 + len(model_of(fit).coef)), np.nan)
     if problem.ordered and problem.weights.quantile:
         warn(
             "the bootstrap is unreliable for a criterion of one rank, such as max or median; "
             "lts and sum give intervals that can be trusted further"
         )
     # The options of one solver may mean nothing to the plan that a resample gets.
-    settings = replace(fit._settings, n_jobs=1, verbose=False, backend_options=None)
+    settings = replace(fit.settings, n_jobs=1, verbose=False, backend_options=None)
     draws: dict[int, _Draw] = {}
     tasks = ((problem, settings, int(seed), number) for number in range(count))
     parallel.run(_resampled, tasks, draws.__setitem__, n_jobs, alike=True)
@@ -83,6 +90,7 @@ def _resampled(problem: Problem, settings: Settings, seed: int, number: int) -> 
         fit = dispatch(part, Choice(), settings, installed(), Clock())
         if fit.stop_reason == "interrupted":
             raise KeyboardInterrupt
-        return _Draw(np.concatenate([[fit.intercept], fit.coef]), fit.status == "optimal")
+        model = model_of(fit)
+        return _Draw(np.concatenate([[model.intercept], model.coef]), fit.status == "optimal")
     except PlanefitError as error:
         return _Draw(fault=str(error))

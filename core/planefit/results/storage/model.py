@@ -16,17 +16,20 @@ from planefit.errors import InputError
 from planefit.inputs.matching import matched
 from planefit.numerics import Floats
 from planefit.problem.plane import Plane
+from planefit.results.pickles import Versioned
 from planefit.results.summary.labels import abridged
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+    from planefit.solve.outcome import Outcome
 
 # Rows at a time, so that they stay in the cache from one column to the next.
 _BLOCK = 8192
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(Versioned):
     """A saved hyperplane, as `planefit.load` returns it."""
 
     #: The columns' names, or None if the points had none.
@@ -115,3 +118,15 @@ class Model:
             for place, j in places:
                 values[rows] += (array[rows, place] - plane.anchor[j]) * plane.normal[j]
         return values + plane.level
+
+
+def model_of(outcome: Outcome) -> Model:
+    """Return the model of an outcome of one hyperplane, with nothing in `about`."""
+    problem, plane = outcome.problem, outcome.plane
+    direction = np.asarray(problem.residual.direction(plane.normal), dtype=float)
+    return Model(problem.names, problem.response, {}, _plane=plane, _direction=direction)
+
+
+def signed_distances(model: Model, points: Floats) -> Floats:
+    """Return (n,) residuals for (n, d) points in the model's column order."""
+    return model._residuals(points)

@@ -15,6 +15,7 @@ from planefit.results.statistics.outliers import cutoff
 from planefit.results.summary.conditions import conditions, in_brief
 from planefit.results.summary.equation import equation
 from planefit.results.summary.labels import plugin_label, visible
+from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:
     from planefit.problem.problem import Problem
@@ -61,21 +62,23 @@ def model_label(problem: Problem) -> str:
 def caption(fit: Fit | ManyFit) -> str:
     """Say in one line what was minimised, and whether that is proved."""
     status = "proved optimal" if fit.status == "optimal" else "not proved"
-    return f"{', '.join([model_label(fit._problem), *in_brief(fit._problem)])}: {status}"
+    problem = outcome_of(fit).problem
+    return f"{', '.join([model_label(problem), *in_brief(problem)])}: {status}"
 
 
 def about(fit: Fit) -> dict[str, Any]:
     """Return what a saved model says of its origin."""
     from planefit import __version__
 
-    penalty = fit._problem.penalty
+    problem = outcome_of(fit).problem
+    penalty = problem.penalty
     priced = [] if penalty is None else [f"penalty {penalty.kind}:alpha={penalty.alpha:.12g}"]
     return {
         "equation": equation(fit),
-        "residual": plugin_label(fit._problem.residual),
-        "aggregator": plugin_label(fit._problem.aggregator),
-        "options": conditions(fit._problem) + priced,
-        "rows": fit._problem.n,
+        "residual": plugin_label(problem.residual),
+        "aggregator": plugin_label(problem.aggregator),
+        "options": conditions(problem) + priced,
+        "rows": problem.n,
         "status": fit.status,
         "objective": fit.objective,
         "lower_bound": fit.lower_bound,
@@ -85,7 +88,8 @@ def about(fit: Fit) -> dict[str, Any]:
 
 def entries(fit: Fit, model: str, wording: Wording) -> Iterator[tuple[str, str]]:
     """Yield what was minimised, what is proved, and which rows count."""
-    yield from objective_entries(fit, model, fit._problem.penalty_cost(fit._plane))
+    outcome = outcome_of(fit)
+    yield from objective_entries(fit, model, outcome.problem.penalty_cost(outcome.plane))
     if (norm := fit.approximation) is not None:
         yield (
             "Exact norm",
@@ -101,9 +105,9 @@ def entries(fit: Fit, model: str, wording: Wording) -> Iterator[tuple[str, str]]
 def objective_entries(fit: Fit | ManyFit, model: str, price: float) -> Iterator[tuple[str, str]]:
     """Yield the objective, the penalty's part of it, and the options under which it holds."""
     yield "Objective", f"{fit.objective:.7g} ({model})"
-    if (penalty := fit._problem.penalty) is not None:
+    if (penalty := outcome_of(fit).problem.penalty) is not None:
         yield "Penalty", f"{price:.7g} of the objective ({penalty.kind}:alpha={penalty.alpha:g})"
-    if given := conditions(fit._problem):
+    if given := conditions(outcome_of(fit).problem):
         yield "Options", "; ".join(given)
 
 
@@ -145,11 +149,11 @@ def _listed(mask: Mask, wording: Wording) -> str:
 
 
 def _summary(fit: Fit) -> Iterator[tuple[str, str]]:
-    wording, far = Wording(), fit.outliers()
-    for label, text in entries(fit, model_label(fit._problem), wording):
+    outcome, wording, far = outcome_of(fit), Wording(), fit.outliers()
+    for label, text in entries(fit, model_label(outcome.problem), wording):
         if label == "Plan":
             listed = _listed(far, wording) if far.any() else "none"
-            yield "Outliers", f"{listed} (beyond {cutoff(fit._problem, fit._distances):.4g})"
+            yield "Outliers", f"{listed} (beyond {cutoff(outcome.problem, outcome.distances):.4g})"
             yield "Strip", f"90% of the rows lie within {fit.eps90:.4g}, at right angles"
         yield label, text
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from planefit.numerics import EPS, Floats
 from planefit.results.summary.labels import column_labels
+from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:
     from planefit.results.fit import Fit
@@ -24,7 +25,7 @@ _SAMPLE = 1000
 
 def equation(fit: Fit) -> str:
     """Return "y = a + b * x", or "a * x + b * z = c" if the response has no part in it."""
-    problem, response = fit._problem, fit.response
+    problem, response = outcome_of(fit).problem, fit.response
     names = [_symbol(name) for name in column_labels(fit.names, problem.d)]
     explicit = fit.normal[response] != 0
     if explicit:
@@ -45,9 +46,9 @@ def written(fit: Fit, beta: Floats) -> list[str]:
 
     Far from the origin the terms cancel, and six digits would be another hyperplane.
     """
-    kept = fit._kept
+    kept = outcome_of(fit).kept
     rows = np.flatnonzero(kept | ~kept.any())  # a threshold may keep no row
-    points = fit._problem.points[rows[:: max(1, len(rows) // _SAMPLE)]]
+    points = outcome_of(fit).problem.points[rows[:: max(1, len(rows) // _SAMPLE)]]
     design = np.column_stack([np.ones(len(points)), points])
     terms = design * beta
     slack = max(

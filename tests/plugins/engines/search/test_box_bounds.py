@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import build_problem
+from planefit.results.view import outcome_of
 from planefit_plugins.engines.heuristics.descent import inliers
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.boxes import cells, records
@@ -219,7 +220,7 @@ def true_objective(space, theta):
 
 def some_point(rng, given):
     """Return the kernels' objective, a face, a θ on it, and a cutoff that θ only just beats."""
-    problem, plane = build_problem(**given), planefit.fit(**given, prove=False)._plane
+    problem, plane = build_problem(**given), outcome_of(planefit.fit(**given, prove=False)).plane
     if problem.exact_fit(plane) is not None or not problem.objective(plane):
         reject()
     kept = inliers(problem, problem.distances(plane))

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import build_problem
+from planefit.results.view import outcome_of
 from planefit_plugins.engines.search import driver
 from planefit_plugins.engines.search.rows import bounds
 from planefit_plugins.engines.search.rows.depth_first import Walk
@@ -116,7 +117,9 @@ def test_no_bound_is_above_the_optimum_of_its_rows(seed, residual, option):
         problem = build_problem(
             points := rng.standard_normal((n, d)), residual, "sos", **options[option]
         )
-    about = planefit.fit(points, residual, "lts", prove=False)._plane if seed % 2 else None
+    about = None
+    if seed % 2:
+        about = outcome_of(planefit.fit(points, residual, "lts", prove=False)).plane
     design = Design.of(problem, rng.permutation(n)[: n // 2 + 2], about)
     order, size = rng.permutation(n), int(rng.integers(d - 1, n))
     sizes = rng.uniform(0.001, 1, n) if seed % 3 == 0 else np.ones(n)
@@ -220,7 +223,8 @@ def test_far_rows_do_not_take_the_bounds_from_the_others(residual, far, columns)
     points[:3, columns] = far * np.array([[1.0], [-2.0], [5.0]])
     problem = build_problem(points, residual, "lts")
     fit = planefit.fit(points, residual, "lts", prove=False)
-    design = Design.of(problem, problem.kept_rows(problem.distances(fit._plane)), fit._plane)
+    plane = outcome_of(fit).plane
+    design = Design.of(problem, problem.kept_rows(problem.distances(plane)), plane)
     weights = 1.0 * (np.arange(30) >= 20)
     own = boldest_claim(lambda root: closes(design, weights, root))
     assert own**2 == pytest.approx(planefit.fit(points[20:], residual, "sos").objective, rel=1e-4)

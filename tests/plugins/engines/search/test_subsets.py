@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import planefit
-from planefit.api import build_problem, solved
+from planefit.api import build_problem, solve
 from planefit.plugin.context import Clock
+from planefit.results.fit import fit_of
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets import gram, squares
 from planefit_plugins.engines.search.subsets.squares import Squares
@@ -295,7 +296,7 @@ def test_categories_and_copies_keep_their_bounds():
     dummies = np.eye(4)[rng.integers(4, size=150)]
     padded = np.column_stack([dummies, points[:, :5] * 1.8 + 32, np.ones(150), points])
     problem, clock = build_problem(padded, "vertical", "sos", max_features=8), Clock()
-    result = solved(problem, planefit.Settings(), clock=clock)
+    result = solve(problem, planefit.Settings(), clock=clock)
     lean = fit(np.column_stack([dummies, points]), max_features=8)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(lean.objective, rel=1e-9)
@@ -351,19 +352,19 @@ def test_a_hopeless_proof_is_given_up_early_and_repeats(monkeypatch):
     monkeypatch.setattr("planefit.plugin.context.WORK_BUDGET", 2.0)
     problem = build_problem(sparse(60, 300, 0)[0], "vertical", "sos", max_features=8)
     clocks = Clock(), Clock()
-    first, second = (solved(problem, planefit.Settings(), clock=clock) for clock in clocks)
+    first, second = (solve(problem, planefit.Settings(), clock=clock) for clock in clocks)
     assert first.stop_reason == "work_limit"
     assert clocks[0].work == clocks[1].work < 0.4
-    assert first.beta.tobytes() == second.beta.tobytes()
+    assert first.plane.beta.tobytes() == second.plane.beta.tobytes()
 
 
 @pytest.mark.parametrize("aggregator", ["sos", "lad"])
 @pytest.mark.parametrize("left", [0.002, 0.005, 0.02, 0.1])
 def test_a_stopped_search_has_a_valid_bound(aggregator, left, unaided):
     problem = build_problem(sparse(40, 8, 0, alike=0.8)[0], "vertical", aggregator, max_features=4)
-    best = solved(problem, planefit.Settings())
+    best = solve(problem, planefit.Settings())
     try:
-        result = solved(problem, planefit.Settings(), clock=Clock(work=10 - left))
+        result = fit_of(solve(problem, planefit.Settings(), clock=Clock(work=10 - left)))
     except planefit.NoPlanError:
         # With no heuristic, so little work finds no fit. That must not read as infeasible.
         assert left < 0.1
@@ -381,7 +382,7 @@ def test_a_time_limit_and_ctrl_c_leave_the_best_fit():
             raise KeyboardInterrupt
 
     problem = build_problem(points, "vertical", "sos", max_features=6)
-    result = solved(problem, planefit.Settings(), watch=interrupt)
+    result = fit_of(solve(problem, planefit.Settings(), watch=interrupt))
     assert (result.stop_reason, used(result)) == ("interrupted", truth)
 
 

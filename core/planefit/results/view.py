@@ -1,0 +1,63 @@
+"""What `Fit` and `ManyFit` share: each shows one `Outcome` to the user."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from planefit.numerics import Floats
+from planefit.results.pickles import Versioned
+from planefit.results.statistics.gcod import gcod
+
+if TYPE_CHECKING:
+    from planefit.solve.outcome import Outcome
+
+#: The fields that a view repeats from its outcome.
+REPEATED = ("objective", "lower_bound", "gap", "status", "stop_reason", "plan")
+
+
+class View(Versioned):
+    """The base of the two dataclasses. It has no field, since theirs come in different orders."""
+
+    _outcome: Outcome
+
+    def __post_init__(self) -> None:
+        # After `dataclasses.replace(fit, status=…)`, reports must show the new value.
+        own = repeated_fields(self)
+        if own != repeated_fields(self._outcome):
+            object.__setattr__(self, "_outcome", replace(self._outcome, **own))
+
+    @property
+    def residuals(self) -> Floats:
+        """Each row's signed distance to the (nearest) hyperplane, trimmed or not.
+
+        It is positive where the response lies above, and NaN for a row that was left out.
+        """
+        return self._outcome.by_row(self._outcome.distances, np.nan)
+
+    @property
+    def distances(self) -> Floats:
+        """ε, one for each row: `residuals` without their signs."""
+        return np.abs(self.residuals)
+
+    @cached_property
+    def gcod(self) -> float:
+        """1 − objective / (that of the best constant response); R² for least squares."""
+        outcome = self._outcome
+        return gcod(outcome.problem, outcome.distances, proved=outcome.status == "optimal")
+
+
+def outcome_of(view: View) -> Outcome:
+    """Return the outcome behind a `Fit` or a `ManyFit`.
+
+    It is a function, and no property, so that `Outcome` stays out of the public surface.
+    """
+    return view._outcome
+
+
+def repeated_fields(source: View | Outcome) -> dict[str, Any]:
+    """Return the fields that a view and its outcome both have, by name."""
+    return {name: getattr(source, name) for name in REPEATED}
