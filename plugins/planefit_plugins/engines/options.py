@@ -48,7 +48,7 @@ class FrameOptions:
         """Return the linear part, which is convex."""
         return replace(self, constraints=None)
 
-    def without_level(self) -> FrameOptions:
+    def without_intercept(self) -> FrameOptions:
         """Return the inequalities on v for which some θ0 meets them all (Fourier and Motzkin)."""
         leads, both = (
             self.inequalities[:, 0],
@@ -70,7 +70,7 @@ class FrameOptions:
         return replace(self, inequalities=inequalities, inequality_errors=errors)
 
     @property
-    def binds_level(self) -> bool:
+    def binds_intercept(self) -> bool:
         """Whether an inequality involves the intercept."""
         return bool(self.inequalities[:, 0].any())
 
@@ -94,7 +94,7 @@ class FrameOptions:
             sizes = np.abs(thetas @ rows.T / (thetas @ lead)[..., None])
             return np.fmin(self.penalty.alpha * (sizes**self.degree).sum(axis=-1), np.inf)
 
-    def priced(self, roots: Floats, thetas: Floats, p: float) -> Floats:
+    def with_penalty(self, roots: Floats, thetas: Floats, p: float) -> Floats:
         """Return the p-th root of each objective, given that of its loss."""
         if self.penalty is None:
             return roots
@@ -117,7 +117,7 @@ class FrameOptions:
             return inequalities
         return np.concatenate([inequalities, self.tangents(thetas) @ self.normals], axis=-2)
 
-    def miss(self, thetas: Floats, least: float = 0.0) -> Floats:
+    def violation(self, thetas: Floats, least: float = 0.0) -> Floats:
         """Return how far each θ lies beyond its worst constraint, or `least` if that is more.
 
         In a white frame, that is about how far its residuals must move.
@@ -129,11 +129,11 @@ class FrameOptions:
 
     def inside(self, theta: Floats) -> bool:
         """Say whether θ is clear of every constraint."""
-        return bool(self.miss(theta, -np.inf) < -1e4 * _NEAR * np.abs(theta).max())
+        return bool(self.violation(theta, -np.inf) < -1e4 * _NEAR * np.abs(theta).max())
 
     def meets(self, theta: Floats) -> bool:
         """Say whether θ meets the constraints, nearly enough."""
-        return bool(self.miss(theta) <= _NEAR * np.abs(theta).max())
+        return bool(self.violation(theta) <= _NEAR * np.abs(theta).max())
 
     def oriented(self, thetas: Floats) -> Floats:
         """Return each θ or its opposite, whichever is nearer to the inequalities."""
@@ -146,8 +146,8 @@ class FrameOptions:
 
 def _cleaned(inequalities: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """Scale the rows. One that the rest imply would point along its own rounding, so drop it."""
-    noise = np.abs(inequalities) <= errors
-    inequalities, errors = np.where(noise, 0.0, inequalities), errors * (1 + noise)
+    is_rounding = np.abs(inequalities) <= errors
+    inequalities, errors = np.where(is_rounding, 0.0, inequalities), errors * (1 + is_rounding)
     lengths = np.abs(inequalities).max(axis=1, keepdims=True, initial=0.0)
     real = lengths[:, 0] > 0
     return inequalities[real] / lengths[real], errors[real] / lengths[real]

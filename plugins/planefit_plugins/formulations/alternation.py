@@ -4,10 +4,10 @@ It applies to any criterion, any residual and every option. Its bound is 0.
 """
 
 import planefit
-from planefit_plugins.engines.heuristics.several.descent import answer
-from planefit_plugins.engines.heuristics.several.search import alternate
+from planefit_plugins.engines.heuristics.many.descent import answer
+from planefit_plugins.engines.heuristics.many.search import alternate
 from planefit_plugins.formulations.assignment_search import AssignmentSearch
-from planefit_plugins.formulations.several import EVERY_OPTION, alternation_cost, not_several
+from planefit_plugins.formulations.many import EVERY_OPTION, alternation_cost, not_many
 
 
 class Alternation(planefit.Formulation):
@@ -18,7 +18,7 @@ class Alternation(planefit.Formulation):
     options = EVERY_OPTION
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        return not_several(problem)
+        return not_many(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
         return alternation_cost(problem)

@@ -12,14 +12,14 @@ import math
 from dataclasses import replace
 
 import planefit
-from planefit_plugins.engines.heuristics.several.descent import (
+from planefit_plugins.engines.heuristics.many.descent import (
     Assignment,
     answer,
     best_planes,
     descend,
     is_exact,
 )
-from planefit_plugins.formulations.several import alternation_cost, not_several
+from planefit_plugins.formulations.many import alternation_cost, not_many
 from planefit_plugins.formulations.structure import not_ordered
 from planefit_plugins.modelling import bases, layers, powers
 from planefit_plugins.modelling.assignment import SharedModel, Space
@@ -54,7 +54,7 @@ def _choose(
     problem: planefit.Problem, backend: planefit.Backend | None
 ) -> tuple[powers.Power, planefit.Shape] | str:
     """Return the first way to raise to p that the backend accepts, or why there is none."""
-    if reason := not_several(problem) or not_ordered(problem):
+    if reason := not_many(problem) or not_ordered(problem):
         return reason
     if backend is None:
         return "it needs a solver backend"

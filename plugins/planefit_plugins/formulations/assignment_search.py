@@ -9,11 +9,11 @@ time grows exponentially with the rows, so it declines all but small problems.
 import math
 
 import planefit
-from planefit_plugins.engines.heuristics.several.descent import answer
-from planefit_plugins.engines.heuristics.several.search import alternate
+from planefit_plugins.engines.heuristics.many.descent import answer
+from planefit_plugins.engines.heuristics.many.search import alternate
 from planefit_plugins.engines.meter import work
 from planefit_plugins.engines.search.driver import Search
-from planefit_plugins.formulations.several import EVERY_OPTION, alternation_cost, not_several
+from planefit_plugins.formulations.many import EVERY_OPTION, alternation_cost, not_many
 from planefit_plugins.formulations.structure import not_ordered
 
 _MAX_ROWS = 100
@@ -55,7 +55,7 @@ class AssignmentSearch(planefit.Formulation):
     options = EVERY_OPTION
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        if reason := not_several(problem) or _not_separable(problem):
+        if reason := not_many(problem) or _not_separable(problem):
             return reason
         if problem.n > _MAX_ROWS or _first_nodes(problem) > _MAX_FIRST_NODES:
             return "there are too many ways to share out the rows"

@@ -53,7 +53,7 @@ class DirectSearch(planefit.Formulation):
             if problem.is_valid(plane):
                 distances = problem.distances(plane)
                 value = float(problem.loss(distances)) + problem.penalty_cost(plane)
-                if options is not None and (miss := options.miss(options.oriented(theta))) > 0:
+                if options is not None and (miss := options.violation(options.oriented(theta))) > 0:
                     # Beyond a constraint, it pays as if every row had moved that much further.
                     away = (
                         _MISS_COST * miss / frame.dual_norm(theta[1:]) * np.copysign(1.0, distances)

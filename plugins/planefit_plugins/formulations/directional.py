@@ -9,9 +9,9 @@ vertical residual has one direction.
 import numpy as np
 
 import planefit
-from planefit_plugins.engines.convex.duality import euclidean_floor
+from planefit_plugins.engines.convex.duality import euclidean_constant
 from planefit_plugins.engines.convex.regression import Bounded, certified, regression_work
-from planefit_plugins.engines.convex.spherical import direction_floors
+from planefit_plugins.engines.convex.spherical import direction_bounds
 from planefit_plugins.engines.meter import Meter, affords_frames
 from planefit_plugins.formulations.concentration import hurried
 from planefit_plugins.formulations.structure import not_convex
@@ -44,7 +44,7 @@ class Directional(planefit.Formulation):
         # Least squares bounds every direction at once, and says which to try first.
         bounds = np.zeros(1)
         if len(directions) > 1:
-            bounds = euclidean_floor(weights) * direction_floors(problem, directions)
+            bounds = euclidean_constant(weights) * direction_bounds(problem, directions)
         best = None
         reason: planefit.StopReason = "proved"
         for g in np.argsort(bounds, kind="stable"):

@@ -15,7 +15,7 @@ import numpy as np
 
 import planefit
 from planefit.numerics import EPS, Floats, Indices
-from planefit_plugins.engines.heuristics.several.descent import Assignment
+from planefit_plugins.engines.heuristics.many.descent import Assignment
 from planefit_plugins.modelling import bases
 from planefit_plugins.modelling.builder import Builder
 from planefit_plugins.modelling.gauge import Gauge

@@ -64,7 +64,7 @@ def dual_gauge(dual: Floats, weights: planefit.Weights) -> float:
     return top * level[0] * float(lambdas @ (level / level[0]) ** conjugate) ** (1 / conjugate)
 
 
-def euclidean_floor(weights: planefit.Weights) -> float:
+def euclidean_constant(weights: planefit.Weights) -> float:
     """Return a c with F(r) ≥ c‖r‖₂ for every r."""
     # The larger residuals have the larger weights, so F^p ≥ mean(λ) Σ|r|^p.
     shrink = min(1.0, weights.n ** (1 / weights.p - 0.5))

@@ -51,7 +51,7 @@ class Subproblem:
             self.coef, self.coef_errors = rows / abs(lead @ theta), errors / abs(lead @ theta)
         signs = np.ones(n)
         signs[::2] = -1.0
-        pushed = self.y + float(options.miss(theta)) * signs
+        pushed = self.y + float(options.violation(theta)) * signs
         value = loss.value(pushed) + float(options.penalty_cost(theta))
         #: The objective's scale. At an exact fit any small one serves.
         self.unit = value if value > TINY**0.75 else TINY**0.25

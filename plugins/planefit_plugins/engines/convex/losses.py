@@ -9,7 +9,7 @@ import numpy as np
 
 import planefit
 from planefit.numerics import EPS, Floats
-from planefit_plugins.engines.convex.duality import euclidean_floor, subgradient
+from planefit_plugins.engines.convex.duality import euclidean_constant, subgradient
 
 # A convex ρ that is concave in ε^p has a slope that changes by at most a share (p − 1)·h over a
 # relative step h. So the line from a central difference, with h = 6e-6, rises above ρ by a share
@@ -111,7 +111,7 @@ class Ranked:
         return self.degree * sum_error(n)
 
     def radius(self, value: float, n: int) -> float:
-        return float(value ** (1 / self.degree) / euclidean_floor(self.weights))
+        return float(value ** (1 / self.degree) / euclidean_constant(self.weights))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 import planefit
 from planefit.numerics import TINY, Floats
-from planefit_plugins.engines.convex.duality import euclidean_floor
+from planefit_plugins.engines.convex.duality import euclidean_constant
 from planefit_plugins.engines.convex.intercept import balanced, best_intercepts
 from planefit_plugins.engines.convex.losses import Ranked
 from planefit_plugins.engines.convex.regression import root_gap
@@ -93,7 +93,7 @@ def expand(problem: planefit.Problem, context: planefit.Context) -> planefit.Can
         return planefit.Candidate(exact)
     seeds = state.evaluate(axes[::-1], _ROUGH)
     state.add(seeds)
-    coercivity = euclidean_floor(weights) * ball.trust
+    coercivity = euclidean_constant(weights) * ball.trust
     rounding = float(weights.root(frame.rounding(np.ones(state.size + 1)))) / max(coercivity, TINY)
     safety = max(0.0, 1 - rounding - _HULL_ERROR)
     # With no hull: F ≥ coercivity·‖v‖₂, and F ≥ |g·v| on one cut for each axis.

@@ -166,7 +166,7 @@ def _options(frame: planefit.Frame) -> FrameOptions:
     side = None if criterion.even else -np.eye(1, problem.d + 1, problem.response + 1)
     options = FrameOptions.of(frame, side)
     # `centred` then finds an intercept.
-    return options.without_level() if criterion.shift_free else options
+    return options.without_intercept() if criterion.shift_free else options
 
 
 def centred(problem: planefit.Problem, plane: planefit.Plane) -> planefit.Plane:

@@ -81,7 +81,7 @@ def _measured(frame: planefit.Frame, level: float) -> Sphere:
     return Sphere(frame, skew + math.sqrt(errors @ errors) + width * math.sqrt(n) * EPS)
 
 
-def direction_floors(problem: planefit.Problem, directions: Floats) -> Floats:
+def direction_bounds(problem: planefit.Problem, directions: Floats) -> Floats:
     """Return, for each b, a lower bound on ‖r‖₂ over the planes with b·w = 1."""
     ball = sphere(problem)
     return ball.trust / np.linalg.norm(directions @ ball.frame.matrix, axis=1)

@@ -36,7 +36,7 @@ def roots(frame: planefit.Frame, thetas: Floats) -> Floats:
         loss = _separable(problem)
         value = loss.value(ratios(np.abs(residuals), norms[..., None]))
         p, found = loss.p, np.where(norms > 0, value ** (1 / loss.p), np.inf)
-    return found if options is None else options.priced(found, thetas, p)
+    return found if options is None else options.with_penalty(found, thetas, p)
 
 
 def ratios(numerators: Floats, norms: Floats) -> Floats:

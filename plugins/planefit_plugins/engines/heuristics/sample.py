@@ -72,7 +72,7 @@ class Sample:
             and problem.count == 1
             and problem.fixed_point is None
             and problem.factors is None
-            and not (options and options.binds_level)
+            and not (options and options.binds_intercept)
         )
 
     def subsample(self, size: int, rng: np.random.Generator) -> Sample:
@@ -108,7 +108,7 @@ class Sample:
         self.meter.tick(8, distances.size * 8)
         refit, p = self.refit, self.reweighting.p
         if refit.constrained and refit.options is not None:
-            misses = _MISS_COST * refit.options.miss(fits).max(axis=1, keepdims=True)
+            misses = _MISS_COST * refit.options.violation(fits).max(axis=1, keepdims=True)
             distances = distances + np.copysign(misses, distances)
         losses, shares = self.reweighting(distances)
         roots = losses

@@ -13,7 +13,7 @@ import numpy as np
 import planefit
 from planefit.numerics import Indices, upper_median
 from planefit_plugins.engines.heuristics.improvement import improve
-from planefit_plugins.engines.heuristics.several.descent import best_planes, is_exact
+from planefit_plugins.engines.heuristics.many.descent import best_planes, is_exact
 from planefit_plugins.engines.meter import Meter
 
 # A tree is judged only after this share of the budget, since its first estimates are poor.

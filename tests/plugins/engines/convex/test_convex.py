@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import planefit
-from planefit_plugins.engines.convex.duality import dual_gauge, euclidean_floor, subgradient
+from planefit_plugins.engines.convex.duality import dual_gauge, euclidean_constant, subgradient
 from planefit_plugins.engines.convex.intercept import best_intercepts
 from planefit_plugins.engines.convex.simplex import minimise_hinges
 from planefit_plugins.engines.meter import Meter
@@ -33,7 +33,7 @@ def test_dual_gauge_is_the_dual_norm(n, p, seed):
     assert dual_gauge(duals[0], weights) == pytest.approx(1)
     u = rng.standard_normal(n)
     assert np.all(r @ u <= roots * dual_gauge(u, weights) * (1 + 1e-12))
-    assert np.all(roots >= euclidean_floor(weights) * np.linalg.norm(r, axis=1) * (1 - 1e-12))
+    assert np.all(roots >= euclidean_constant(weights) * np.linalg.norm(r, axis=1) * (1 - 1e-12))
 
 
 @given(st.integers(3, 9), powers, seeds)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 import planefit
 from planefit.numerics import Floats, Indices, Mask
-from planefit_plugins.engines.heuristics.several.descent import (
+from planefit_plugins.engines.heuristics.many.descent import (
     Assignment,
     alone,
     best_planes,

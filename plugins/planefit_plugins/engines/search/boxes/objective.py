@@ -72,7 +72,9 @@ class Objective:
         # can be bounded.
         loss = problem.criterion
         ranged = not isinstance(loss, planefit.SeparableLoss) or loss.threshold < math.inf
-        penalised = options is not None and options.penalty and (ranged or not options.binds_level)
+        penalised = (
+            options is not None and options.penalty and (ranged or not options.binds_intercept)
+        )
         space = Space.of(
             frame, kept, _typical(frame), intercept=bound == "sweep" or bool(penalised)
         )
@@ -119,7 +121,7 @@ class Objective:
         no face, then those that pass beyond the threshold of every row are left out.
         """
         frame, options = self.space.frame, options_of(self.space.frame)
-        if frame.problem.ordered or not (self.space.levels and options and options.binds_level):
+        if frame.problem.ordered or not (self.space.levels and options and options.binds_intercept):
             return math.inf
         return float(self.height * self.rows[records.WEIGHT].sum() * (1 - len(frame.design) * EPS))
 

@@ -214,14 +214,14 @@ class Space:
             spans = np.array([reaches[self.labels == k].max() for k in range(self.levels)])
             spans = spans + 10 * _INDICATOR_ERROR * max(spans.max(), 1.0)
         elif not problem.ordered:
-            if options is not None and options.binds_level:
+            if options is not None and options.binds_intercept:
                 spans += radius * self.lengths.sum()
             spans += 1e-3 + (self.noise / factors).max() * max(spans[0], 1.0)
         else:
             # A better hyperplane is near each of its kept rows.
             kept = problem.weights.kept
             near = np.partition(reaches + radius * self.lengths.sum() / factors, -kept)[-kept]
-            bound = options is not None and options.binds_level
+            bound = options is not None and options.binds_intercept
             spans[0] = max(near if bound else min(near, spans[0]), 1e-3)
             spans += np.partition(self.noise / factors, kept - 1)[kept - 1] * max(spans[0], 1.0)
         return 2.0 ** np.ceil(np.log2(spans * 1.001))

@@ -10,7 +10,7 @@ and constraints and penalties can only raise it.
 import numpy as np
 
 from planefit.numerics import TINY, Floats, Indices, Mask
-from planefit_plugins.engines.convex.duality import euclidean_floor
+from planefit_plugins.engines.convex.duality import euclidean_constant
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets.cholesky import Cholesky
 from planefit_plugins.engines.search.subsets.gram import Gram
@@ -35,7 +35,7 @@ class Squares:
         scales, nu = problem.residual.scaled_exponent(problem.d) or (problem.lengths, 1.0)
         count = min(supports.most + 1, int(np.count_nonzero(scales)))
         scales = np.append(scales * count ** max(0.0, 1 / nu - 0.5), 0.0)
-        scales /= euclidean_floor(problem.weights)
+        scales /= euclidean_constant(problem.weights)
         #: The root of M's diagonal, in the units of `gram` and of the criterion's p-th root.
         self.scales = scales / gram.lengths * (1 + _MARGIN)
         ridge, lasso = np.zeros((2, problem.d + 1))

@@ -13,15 +13,15 @@ import planefit
 from planefit.numerics import Floats
 from planefit_plugins.engines.heuristics.cross_entropy import cross_entropy
 from planefit_plugins.engines.heuristics.least_squares import Refit
-from planefit_plugins.engines.heuristics.multistart import FEW_ROWS, GROWTH, stages
-from planefit_plugins.engines.heuristics.sample import Sample, ranked
-from planefit_plugins.engines.heuristics.several.descent import descend, is_exact
-from planefit_plugins.engines.heuristics.several.starts import (
+from planefit_plugins.engines.heuristics.many.descent import descend, is_exact
+from planefit_plugins.engines.heuristics.many.starts import (
     greedy_starts,
     kept_sizes,
     random_starts,
 )
-from planefit_plugins.engines.heuristics.several.wide import on_few_columns
+from planefit_plugins.engines.heuristics.many.wide import on_few_columns
+from planefit_plugins.engines.heuristics.multistart import FEW_ROWS, GROWTH, stages
+from planefit_plugins.engines.heuristics.sample import Sample, ranked
 from planefit_plugins.engines.heuristics.starts import central_rows
 from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
 

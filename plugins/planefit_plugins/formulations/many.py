@@ -10,7 +10,7 @@ EVERY_OPTION = frozenset({
 })  # fmt: skip
 
 
-def not_several(problem: planefit.Problem) -> str | None:
+def not_many(problem: planefit.Problem) -> str | None:
     """Say so if one hyperplane is wanted."""
     return None if problem.count > 1 else "it is for several hyperplanes"
 
