@@ -1,0 +1,107 @@
+"""Find the named columns of a container, without converting any.
+
+A library's types are looked for in `sys.modules`: if it was never imported, the input is not its.
+"""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planefit.errors import InputError
+
+_BUILT_IN = (list, tuple, range, float, int, str, type(None))
+
+
+class NamedColumns(NamedTuple):
+    """The names of a container's columns, and a way to fetch each by its position."""
+
+    names: tuple[str, ...]
+    column: Callable[[int], Any]
+
+
+def computed(values: Any) -> Any:
+    """Return a Dask array or frame in memory. NumPy's own conversion would drop its masks."""
+    return values.compute() if hasattr(type(values), "__dask_graph__") else values
+
+
+def is_arrow(values: object, *classes: str) -> bool:
+    """Say whether the input is an instance of one of these classes of pyarrow."""
+    arrow = sys.modules.get("pyarrow")
+    return arrow is not None and isinstance(values, tuple(getattr(arrow, c) for c in classes))
+
+
+def named_columns(values: Any, what: str) -> NamedColumns | None:
+    """Return the columns of a container that names them, or None for any other input."""
+    if isinstance(values, _BUILT_IN):
+        return None
+    if isinstance(values, np.ndarray | np.generic):
+        return _of_array(values, what)
+    if isinstance(values, Mapping):  # xarray's Dataset is one
+        return of_mapping(values)
+    if is_arrow(values, "Table", "RecordBatch"):
+        return NamedColumns(tuple(values.schema.names), values.column)
+    if hasattr(type(values), "colnames"):  # Astropy's Table, or a row of one
+        return of_mapping(values)
+    from planefit.conversion.frames import frame_of
+
+    frame = frame_of(values, what)
+    return None if frame is None else NamedColumns(frame.names, frame.column)
+
+
+def of_mapping(values: Any) -> NamedColumns:
+    """Return the columns of anything that has `keys()` and can be indexed by them."""
+    keys = list(values.keys())
+    return NamedColumns(tuple(map(str, keys)), lambda position: values[keys[position]])
+
+
+def _of_array(array: Any, what: str) -> NamedColumns | None:
+    if array.dtype.names:
+        if array.ndim > 1:
+            raise InputError(
+                f"{what} has the wrong shape {array.shape}: give one record for each point, "
+                f"as in {what}.ravel()"
+            )
+        names, columns = zip(*_fields(array, array.ndim, ""), strict=True)
+        return NamedColumns(names, columns.__getitem__)
+    # The array that `read_points` returns has this attribute.
+    labels = getattr(array, "columns", None)
+    if labels is None or array.shape[1:] != (len(labels),):
+        return None
+    return NamedColumns(tuple(map(str, labels)), lambda position: array[:, position])
+
+
+def _fields(array: Any, ndim: int, name: str) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Flatten a structured array of `ndim` dimensions into columns.
+
+    A field that is a vector gives "xy[0]" and "xy[1]", and one that is a record gives "pos.x".
+    """
+    array = np.asanyarray(array)
+    if array.ndim > ndim:
+        for index in np.ndindex(array.shape[ndim:]):
+            yield from _fields(array[(..., *index)], ndim, f"{name}{list(index)}")
+    elif array.dtype.names:
+        for field in array.dtype.names:
+            yield from _fields(array[field], ndim, f"{name}.{field}" if name else field)
+    else:
+        yield name, array
+
+
+def check_aligned(values: Any, what: str) -> None:
+    """Refuse a mapping whose columns label their rows differently, since rows go by position."""
+    if not isinstance(values, Mapping):
+        return
+    if len({column.dims for column in values.values() if hasattr(column, "dims")}) > 1:
+        raise InputError(
+            f"the variables of {what} lie along different dimensions; give one row for each "
+            f"point, as in {what}.to_dataframe()"
+        )
+    if pandas := sys.modules.get("pandas"):
+        indexes = [column.index for column in values.values() if isinstance(column, pandas.Series)]
+        if not all(index.equals(indexes[0]) for index in indexes[1:]):
+            raise InputError(
+                f"the series of {what} have different indexes; align them with "
+                f"pandas.DataFrame({what}), or give their to_numpy() to pair them by position"
+            )
