@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from planefit.errors import InputError
 from planefit.inputs.build import build_problem as build_problem
+from planefit.inputs.options import OPTION_NAMES, options_in
 from planefit.plugin.context import Clock, Progress
 from planefit.plugin.contracts import Backend, Formulation
 from planefit.plugin.registry import installed
@@ -98,12 +98,8 @@ def fit(
     clock = Clock()
     settings = Settings(time_limit, prove, tol, seed, n_jobs, warm_start, backend_options, verbose)
     choice = Choice.of(formulation, backend, installed())
-    problem = build_problem(
-        points, residual, aggregator, response, missing,
-        bounds=bounds, constraints=constraints, fit_intercept=fit_intercept,
-        normal_within=normal_within, parallel_to=parallel_to, sample_weight=sample_weight,
-        scale=scale, max_features=max_features, penalty=penalty,
-    )  # fmt: skip
+    options = options_in(locals())
+    problem = build_problem(points, residual, aggregator, response, missing, **options)
     return fit_of(solve(problem, settings, choice, clock, logger() if verbose else None))
 
 
@@ -144,12 +140,8 @@ def fit_many(
     clock = Clock()
     settings = Settings(time_limit, prove, tol, seed, n_jobs, warm_start, backend_options, verbose)
     choice = Choice.of(formulation, backend, installed())
-    problem = build_problem(
-        points, residual, aggregator, response, missing,
-        bounds=bounds, constraints=constraints, fit_intercept=fit_intercept,
-        normal_within=normal_within, parallel_to=parallel_to, sample_weight=sample_weight,
-        scale=scale, max_features=max_features, penalty=penalty,
-    )  # fmt: skip
+    options = options_in(locals())
+    problem = build_problem(points, residual, aggregator, response, missing, **options)
     watch = logger() if verbose else None
     return many_fit_of(solve(with_count(problem, count), settings, choice, clock, watch))
 
@@ -169,9 +161,8 @@ def explain(
 ) -> Explanation:
     """Return every plan for these arguments of `fit`, in the order that `fit` would try them."""
     choice = Choice.of(formulation, backend, installed())
-    known = inspect.signature(fit).parameters
     for name in options:
-        if name not in known or name not in inspect.signature(build_problem).parameters:
+        if name not in OPTION_NAMES:
             raise TypeError(f"explain() got an unexpected keyword argument {name!r}")
     problem = build_problem(points, residual, aggregator, response, missing, **options)
     found = ranked(with_count(problem, count), choice, Settings(prove=prove), installed())

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from planefit.conversion.kinds import Kind, NotNumericError, refusal
+from planefit.conversion.kinds import READABLE, Kind, NotNumericError, kind_of, refusal
 from planefit.conversion.places import cell_label
 from planefit.numerics import Floats
 
@@ -55,12 +55,10 @@ def _number(cell: Any) -> float:
         return math.nan
     if isinstance(cell, np.ndarray) and cell.ndim == 0:
         return _number(np.asarray(cell)[()])
-    if (arrow := sys.modules.get("pyarrow")) and isinstance(cell, arrow.Scalar):
-        if isinstance(cell, arrow.DictionaryScalar):
-            raise ValueError
-        return _number(cell.as_py())
     if _refused_kind(cell):
         raise ValueError
+    if (arrow := sys.modules.get("pyarrow")) and isinstance(cell, arrow.Scalar):
+        return _number(cell.as_py())
     return float(cell)
 
 
@@ -74,6 +72,8 @@ def _is_missing(cell: Any) -> bool:
 
 
 def _refused_kind(cell: Any) -> Kind | None:
+    if (arrow := sys.modules.get("pyarrow")) and isinstance(cell, arrow.Scalar):
+        return None if (kind := kind_of(cell.type)) in READABLE else kind
     return next((kind for types, kind in _REFUSED if isinstance(cell, types)), None)
 
 

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planefit.conversion.cells import floats_of_cells
-from planefit.conversion.kinds import Kind, kind_of, refusal
+from planefit.conversion.kinds import READABLE, Kind, kind_of, refusal
 from planefit.numerics import Floats
 
 _TIMES = (Kind.DATES, Kind.DURATIONS)
-_READABLE = (Kind.NUMBERS, Kind.BOOLEANS, Kind.TEXT, Kind.OBJECTS)
 
 
 def to_floats(values: Any, what: str, *, times_as_days: bool = False) -> Floats:
@@ -30,7 +29,7 @@ def to_floats(values: Any, what: str, *, times_as_days: bool = False) -> Floats:
     """
     dtype = values.dtype if isinstance(values, np.ndarray) else values.type
     kind = kind_of(dtype)
-    if kind not in _READABLE and not (times_as_days and kind in _TIMES):
+    if kind not in READABLE and not (times_as_days and kind in _TIMES):
         raise refusal(what, kind, dtype)
     if not isinstance(values, np.ndarray):
         values = _from_arrow(values)

@@ -24,6 +24,10 @@ class Kind(Enum):
     OTHER = "values of another type"
 
 
+#: The kinds that hold quantities, or whose cells may.
+READABLE = (Kind.NUMBERS, Kind.BOOLEANS, Kind.TEXT, Kind.OBJECTS)
+
+
 class NotNumericError(InputError, TypeError):
     """A column or a cell holds something other than real numbers.
 

@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -81,7 +81,9 @@ def select_columns(values: Any, wanted: Sequence[str] | None, what: str) -> Floa
 
 
 def _uniform(floats: Floats, float32: bool) -> Table:
-    return Table(floats, None, frozenset(range(floats.shape[-1]) if float32 and floats.ndim else ()))
+    return Table(
+        floats, None, frozenset(range(floats.shape[-1]) if float32 and floats.ndim else ())
+    )
 
 
 def _stacked(columns: NamedColumns, positions: Sequence[int], what: str) -> Table:
@@ -122,7 +124,9 @@ def _from_text(text: str, what: str) -> Floats:
     try:
         return to_floats(np.array(text), what)
     except NotNumericError:
-        raise NotNumericError(f"{what} must be an array of numbers, not the text {text!r}") from None
+        raise NotNumericError(
+            f"{what} must be an array of numbers, not the text {text!r}"
+        ) from None
 
 
 def _from_library(values: Any, what: str) -> Any:
@@ -144,7 +148,9 @@ def _from_sequence(items: Sequence[Any], what: str) -> Floats:
     """
     types = set(map(type, items))
     try:
-        if types <= PLAIN_NUMBERS or (types <= _PLAIN_ROWS and _are_plain(chain.from_iterable(items))):
+        if types <= PLAIN_NUMBERS or (
+            types <= _PLAIN_ROWS and _are_plain(chain.from_iterable(items))
+        ):
             return np.array(items, dtype=np.float64)
         if types == {np.ndarray} and {row.dtype.kind for row in items} <= set("biuf"):
             return np.array(items, dtype=np.float64)
@@ -157,7 +163,9 @@ def _from_sequence(items: Sequence[Any], what: str) -> Floats:
     if types <= _PLAIN_ROWS and not any(map(_is_container, chain.from_iterable(items))):
         if len(set(map(len, items))) > 1:
             raise _ragged(what)
-        return to_floats(np.fromiter(chain.from_iterable(items), dtype=object).reshape(len(items), -1), what)
+        return to_floats(
+            np.fromiter(chain.from_iterable(items), dtype=object).reshape(len(items), -1), what
+        )
     if any(isinstance(row, Mapping) for row in items):
         raise NotNumericError(
             f"{what} is a list of dicts; give a dict of columns, or pandas.DataFrame({what})"
@@ -175,7 +183,7 @@ def _are_plain(cells: Any) -> bool:
 def _is_container(item: Any) -> bool:
     if isinstance(item, np.ndarray | np.generic):
         return item.ndim > 0 or item.dtype.names is not None
-    return hasattr(type(item), "__len__") and not isinstance(item, str | bytes)
+    return isinstance(item, Sized) and not isinstance(item, str | bytes)
 
 
 def _ragged(what: str) -> InputError:

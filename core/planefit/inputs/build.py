@@ -1,20 +1,30 @@
 """From the arguments of `fit` to a checked `Problem`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from planefit.conversion import Table
 from planefit.errors import InputError
-from planefit.inputs import checks, options
+from planefit.inputs import mistakes
+from planefit.inputs.collinear_columns import warn_of_columns
+from planefit.inputs.columns import Columns, column_index
+from planefit.inputs.constraints import constraints_of
 from planefit.inputs.declarations import check_declarations
-from planefit.numerics import Floats
+from planefit.inputs.options import Options
+from planefit.inputs.points import check_row_count, check_shape, table_of, usable_rows
+from planefit.inputs.sparsity import max_features_of, penalty_of
+from planefit.inputs.weighting import scale_of, split_off_weights, weights_of
+from planefit.numerics import Floats, Mask
 from planefit.plugin.registry import installed
+from planefit.problem.constraints import Constraints
 from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual
 from planefit.problem.derived import Rescaled
 from planefit.problem.problem import Problem
-from planefit.results.notices import warn_of_columns
+
+#: A residual's dual norm is tried on every axis up to so many columns, and else on so many axes.
+_MOST_AXES = 64
 
 
 def build_problem(
@@ -25,79 +35,102 @@ def build_problem(
     missing: str = "raise",
     names: Sequence[str] | None = None,
     *,
-    narrow: bool = False,
-    bounds: object = None,
-    constraints: object = None,
-    fit_intercept: object = True,
-    normal_within: object = None,
-    parallel_to: object = None,
-    sample_weight: object = None,
-    scale: object = None,
-    max_features: object = None,
-    penalty: object = None,
+    float32: bool = False,
+    **options: Any,
 ) -> Problem:
     """Check the user's input, and bind the residual and the aggregator to it.
 
-    `narrow` says that float64 points were read from float32.
+    Args:
+        names: the columns' names, in place of any that the points have.
+        float32: says that the points, although float64 now, were stored in float32.
+        options: the fields of `Options`.
+
+    The other arguments, and the errors, are those of `planefit.fit`.
     """
+    given = Options(**options)
+    mistakes.check_points_argument(points)
+    if not isinstance(residual, str | Residual):
+        mistakes.check_second_argument(residual)
     distance: Residual = installed().resolve(residual, Residual)
     criterion: Aggregator = installed().resolve(aggregator, Aggregator)
-    names = checks.column_names(points) if names is None else tuple(names)
-    array = checks.table_of(points, names)
-    weights = options.weights_of(sample_weight, len(array), missing)
-    if (used := checks.usable_rows(array, weights, names, missing)) is not None:
-        array, weights = array[used], None if weights is None else weights[used]
-    if weights is not None and np.all(weights == 1):
-        weights = None
-    array.flags.writeable = False
+    table, weights, used = _rows_to_fit(points, names, given.sample_weight, response, missing)
+    array = table.values
     n, d = array.shape
-    columns = options.Columns(d, checks.column_index(response, names, d, "response"), names)
-    cone = options.constraints_of(
-        columns, bounds, constraints, fit_intercept, normal_within, parallel_to
-    )
-    most, price = (
-        options.features_of(max_features, d),
-        options.penalty_of(penalty, columns.response),
-    )
-    unknowns = d if most is None else most + 1
-    # A penalty settles what the rows leave open, and so does each equality.
-    fixed = 0 if cone is None else d - len(cone.subspace.free) + (cone.subspace.pin is not None)
-    checks.check_row_count(n, d, 1 if price else max(1, min(unknowns, d - fixed)))
+
+    columns = Columns(d, column_index(response, table.names, d, "response"), table.names)
+    constraints = constraints_of(given, columns)
+    max_features = max_features_of(given.max_features, d)
+    penalty = penalty_of(given.penalty, columns.response)
+    unknowns = d if max_features is None else max_features + 1
+    # A penalty determines whatever the rows leave open.
+    check_row_count(n, d, 1 if penalty else max(1, min(unknowns, _free_unknowns(constraints, d))))
+
     check_declarations(criterion, array)
     criterion = criterion.bind(n, min(unknowns, n))
     if isinstance(criterion, OrderedAggregator):
         distance = distance.for_power(float(criterion.p))
-    distance = _bound(distance, array, columns.response, options.scale_of(scale, columns))
-    lengths = _checked_lengths(distance, d, columns.response)
+    distance = _bound_residual(distance, array, columns.response, scale_of(given.scale, columns))
+    _check_dual_norm(distance, d, columns.response)
+
     problem = Problem(
-        array, distance, criterion, columns.response, names, used, weights, cone, price, most,
-        narrow=frozenset(range(d)) if narrow else checks.narrow_columns(points, d),
+        array, distance, criterion, columns.response, table.names, used, weights, constraints,
+        penalty, max_features, narrow=frozenset(range(d)) if float32 else table.float32_columns,
     )  # fmt: skip
-    if len(lengths) == d:
-        vars(problem)["lengths"] = lengths  # the cached property need not compute them again
-    if price and price.kind != "l0":
-        axis = problem.axis
-        if axis is None or np.flatnonzero(axis).tolist() != [columns.response]:
-            raise InputError(
-                f"the {price.kind} penalty is for the vertical residual only; "
-                "with another, use l0 or max_features"
-            )
-    # Both raise if the options cannot be met, and that should come before any work.
-    problem.criterion, cone and problem.feasible_plane  # noqa: B018
+    _check_options_agree(problem)
     warn_of_columns(problem)
     return problem
 
 
-def _bound(distance: Residual, points: Floats, response: int, scale: Floats | None) -> Residual:
+def _rows_to_fit(
+    points: object,
+    names: Sequence[str] | None,
+    sample_weight: object,
+    response: object,
+    missing: str,
+) -> tuple[Table, Floats | None, Mask | None]:
+    """Return the usable rows, read-only; their weights, unless all are 1; and which they are."""
+    table = table_of(points)
+    if names is not None:
+        table = table._replace(names=tuple(names))
+    if isinstance(sample_weight, str):
+        if isinstance(response, str) and response == sample_weight:
+            raise InputError(
+                f"{response!r} is both the response and sample_weight; to weigh by the response, "
+                "pass its values"
+            )
+        table, sample_weight = split_off_weights(table, sample_weight)
+        check_shape(table.values.shape)
+    weights = weights_of(sample_weight, len(table.values), missing)
+    if (used := usable_rows(table.values, weights, table.names, missing)) is not None:
+        table = table._replace(values=table.values[used])
+        weights = None if weights is None else weights[used]
+    if weights is not None and np.all(weights == 1):
+        weights = None
+    table.values.flags.writeable = False
+    return table, weights, used
+
+
+def _free_unknowns(constraints: Constraints | None, d: int) -> int:
+    """Return how many of a hyperplane's d degrees of freedom the equalities leave."""
+    if constraints is None or not len(constraints.equalities):
+        return d
+    return len(constraints.subspace.free) - (constraints.subspace.pin is not None)
+
+
+def _bound_residual(
+    distance: Residual, points: Floats, response: int, scale: Floats | None
+) -> Residual:
     if scale is None:
         return distance.bind(points, response)
     return Rescaled(distance.bind(points / scale, response), scale)
 
 
-def _checked_lengths(distance: Residual, d: int, response: int) -> Floats:
-    """Return the dual norm of the axes, or refuse a residual that gives no such lengths."""
-    # A few axes do for wide data, with the response's among them.
-    axes = np.eye(d) if d <= 256 else np.vstack([np.eye(255, d), np.eye(1, d, response)])
+def _check_dual_norm(distance: Residual, d: int, response: int) -> None:
+    """Refuse a residual whose dual norm does not give a length for each of a batch of axes."""
+    if d <= _MOST_AXES:
+        axes = np.eye(d)
+    else:
+        axes = np.vstack([np.eye(_MOST_AXES - 1, d), np.eye(1, d, response)])
     lengths = np.asarray(distance.dual_norm(axes))
     listed = lengths.tolist() if lengths.shape == (len(axes),) else []
     if not (any(listed) and all(0 <= length < np.inf for length in listed)):
@@ -105,4 +138,17 @@ def _checked_lengths(distance: Residual, d: int, response: int) -> Floats:
             f"dual_norm of {type(distance).__name__} must map an array of shape (..., {d}) to "
             f"finite lengths of shape (...), but gave {lengths!r} for the axes"
         )
-    return lengths
+
+
+def _check_options_agree(problem: Problem) -> None:
+    """Refuse, before any work, options that the criterion or one another rule out."""
+    if problem.penalty and problem.penalty.kind != "l0":
+        axis = problem.axis
+        if axis is None or np.flatnonzero(axis).tolist() != [problem.response]:
+            raise InputError(
+                f"the {problem.penalty.kind} penalty is for the vertical residual only; "
+                "with another, use l0 or max_features"
+            )
+    problem.criterion  # noqa: B018 (it raises if the aggregator takes no weights)
+    if problem.constraints is not None:
+        problem.feasible_plane  # noqa: B018 (it raises if no hyperplane meets them)

@@ -11,7 +11,6 @@ import numpy as np
 from planefit import numerics
 from planefit.errors import warn
 from planefit.numerics import EPS, Floats
-from planefit.problem import collinearity
 
 if TYPE_CHECKING:
     from planefit.problem.plane import Plane
@@ -47,24 +46,6 @@ def _collinear(problem: Problem, columns: Iterable[int]) -> str:
         f"{_named(problem, columns)}: constant, or determined by the other predictors to within "
         "rounding"
     )
-
-
-def warn_of_columns(problem: Problem) -> None:
-    """Warn of collinear predictors under a residual with one axis, unless sparsity settles them."""
-    if problem.axis is None or problem.penalty or problem.max_features is not None:
-        return
-    if problem.constraints is None and not problem.redundant:
-        return
-    points = problem.points
-    if problem.fixed_point is not None:
-        points = np.vstack([points, problem.fixed_point])
-    found = collinearity.relations(points, np.flatnonzero(problem.axis == 0).tolist())
-    if found and np.ptp(problem.points[:, problem.response]):
-        involved = {j for plane in found.values() for j in np.flatnonzero(plane.normal).tolist()}
-        outcome = "the constraints keep them in the fit, which may then get no proof"
-        if problem.redundant:
-            outcome = f"the fit and its bound do without {_named(problem, problem.redundant)}"
-        warn(f"{_collinear(problem, involved)}; {outcome}")
 
 
 def warn_about(fit: Outcome) -> None:

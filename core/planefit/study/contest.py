@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,6 +14,7 @@ import numpy as np
 
 from planefit.errors import InputError, PlanefitError, SolverError, unknown, warn
 from planefit.inputs.build import build_problem
+from planefit.inputs.options import OPTION_NAMES
 from planefit.numerics import Indices
 from planefit.plugin.context import Clock
 from planefit.plugin.registry import installed
@@ -36,11 +36,6 @@ from planefit.study.rows import INTERRUPTED, ComparisonRow, Entry, Score
 
 SHARE = 0.9
 _MEASURES = ("mean", "median", "max", "min")
-_OPTIONS = [
-    name
-    for name, each in inspect.signature(build_problem).parameters.items()
-    if each.kind is each.KEYWORD_ONLY
-]
 
 
 class Contest:
@@ -61,10 +56,8 @@ class Contest:
         share: float,
         settings: Settings,
     ) -> None:
-        for name in sorted(options.keys() - set(_OPTIONS)):
-            raise unknown(
-                "option of compare", name, [each for each in _OPTIONS if each != "narrow"]
-            )
+        for name in sorted(options.keys() - set(OPTION_NAMES)):
+            raise unknown("option of compare", name, OPTION_NAMES)
         if rank_by not in _MEASURES:
             raise unknown("measure to rank by", str(rank_by), _MEASURES)
         strips.reach(np.zeros(1), share)  # it checks the share

@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from planefit import api, extras
-from planefit.errors import warn
-from planefit.inputs.options import weights_of
+from planefit.conversion import as_floats, as_table, select_columns
+from planefit.errors import InputError, warn
+from planefit.inputs.build import build_problem
+from planefit.inputs.collinear_columns import warn_of_columns
+from planefit.inputs.options import options_in
+from planefit.inputs.weighting import weights_of
 from planefit.numerics import Floats
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
 from planefit.results.fit import fit_of
-from planefit.results.notices import warn_of_columns
 from planefit.results.pickles import Versioned
 from planefit.solve.plans import Choice
 
 extras.require("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
-from sklearn.utils import check_random_state  # noqa: E402
+from sklearn.utils import check_array, check_random_state, check_X_y  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 if TYPE_CHECKING:
@@ -33,11 +40,6 @@ if TYPE_CHECKING:
     from planefit.plugin.contracts import Backend, Formulation
     from planefit.problem.contracts import Aggregator, Residual
     from planefit.problem.problem import Problem
-
-_OPTIONS = (
-    "bounds", "constraints", "fit_intercept", "normal_within", "parallel_to", "scale",
-    "max_features", "penalty",
-)  # fmt: skip
 
 
 class HyperplaneRegressor(Versioned, RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -99,19 +101,12 @@ class HyperplaneRegressor(Versioned, RegressorMixin, BaseEstimator):  # type: ig
         if seed is None or isinstance(seed, np.random.RandomState):
             seed = int(check_random_state(seed).randint(2**31 - 1))
         settings = Settings(
-            self.time_limit, self.prove, self.tol, seed, 1 if self.n_jobs is None else self.n_jobs,
+            self.time_limit, self.prove, self.tol, seed, _cores(self.n_jobs),
             backend_options=self.backend_options,
         )  # fmt: skip
         choice = Choice.of(self.formulation, self.backend, installed())
-        columns = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
-        names = None
-        if hasattr(self, "feature_names_in_"):
-            response = str(getattr(y, "name", None) or "y")
-            while response in self.feature_names_in_:
-                response += "_"
-            names = (*self.feature_names_in_, response)
-        points = np.column_stack(columns)
-        fit = fit_of(api.solve(self._posed(points, names, sample_weight), settings, choice))
+        points, names = self._training_points(X, y)
+        fit = fit_of(api.solve(self._build_problem(points, names, sample_weight), settings, choice))
         if fit.stop_reason == "interrupted":
             raise KeyboardInterrupt  # or a grid search would go on to its next fit
         if fit.status != "optimal" and self.prove:
@@ -123,21 +118,41 @@ class HyperplaneRegressor(Versioned, RegressorMixin, BaseEstimator):  # type: ig
         self.fit_, self.inlier_mask_ = fit, fit.inliers
         return self
 
-    def _posed(self, points: Floats, names: Any, sample_weight: Any) -> Problem:
-        options = {name: getattr(self, name) for name in _OPTIONS}
-        build = partial(
-            api.build_problem, points, self.residual, self.aggregator, names=names, **options
-        )
+    def _training_points(self, X: Any, y: Any) -> tuple[Floats, tuple[str, ...] | None]:  # noqa: N803
+        """Return X with y as its last column, and the columns' names.
+
+        planefit converts the data, because scikit-learn would read the numbers beneath masks,
+        dates and categories. scikit-learn then checks the shapes, in its usual words.
+        """
+        table = as_table(X, "X")
+        target = None if y is None else as_floats(y, "y")
+        with _as_input_error():
+            columns = check_X_y(table.values, target, ensure_min_samples=2, estimator=self)
+        validate_data(self, X if _is_matrix(X) else table.values, skip_check_array=True)
+        names = getattr(self, "feature_names_in_", None if _is_matrix(X) else table.names)
+        if names is not None:
+            response = str(getattr(y, "name", None) or "y")
+            while response in names:
+                response += "_"
+            names = (*names, response)
+        return np.column_stack(columns), names
+
+    def _build_problem(self, points: Floats, names: Any, sample_weight: Any) -> Problem:
         weights = weights_of(sample_weight, len(points), "raise")
+        options = options_in(vars(self) | {"sample_weight": weights})
+        build = partial(
+            build_problem, points, self.residual, self.aggregator, names=names, **options
+        )
         rows = len(points) if weights is None else int(np.count_nonzero(weights))
-        free = all(options[name] is None for name in options.keys() - {"fit_intercept", "scale"})
-        if rows >= points.shape[1] or not free:
-            return build(sample_weight=weights)
+        restricting = options.keys() - {"fit_intercept", "sample_weight", "scale"}
+        if rows >= points.shape[1] or any(options[name] is not None for name in restricting):
+            return build()
         # A regressor must take more columns than rows, which `fit` refuses unless some are to be
-        # left out. Those that the earlier ones determine then get a coefficient of 0.
-        problem = build(sample_weight=weights, max_features=0)
-        if problem.axis is None:  # every column counts in a norm, so that is an error
-            return build(sample_weight=weights)
+        # left out. So the checks are passed with max_features=0, which is then lifted. The
+        # columns that the earlier ones determine get a coefficient of 0.
+        problem = build(max_features=0)
+        if problem.axis is None:  # every column counts in a norm, so this raises
+            return build()
         criterion = problem.aggregator.bind(rows, rows)
         problem = replace(problem, max_features=None, aggregator=criterion)
         warn_of_columns(problem)
@@ -146,4 +161,43 @@ class HyperplaneRegressor(Versioned, RegressorMixin, BaseEstimator):  # type: ig
     def predict(self, X: ArrayLike) -> Floats:  # noqa: N803
         """Return y on the hyperplane for each row of X."""
         check_is_fitted(self, "fit_")
-        return self.fit_.predict(validate_data(self, X, dtype=np.float64, reset=False))
+        check_columns = partial(validate_data, self, reset=False, skip_check_array=True)
+        names = self.fit_.names
+        with _as_input_error():
+            if _is_matrix(X):
+                check_columns(X)
+            floats = select_columns(X, names and names[:-1], "X")
+            floats = check_array(floats, estimator=self, input_name="X")
+            if not _is_matrix(X):
+                check_columns(floats)
+        return self.fit_.predict(floats)
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:  # noqa: N803
+        """Return R² of the predictions for X."""
+        target = as_floats(y, "y")
+        weights = weights_of(sample_weight, len(np.atleast_1d(target)), "raise")
+        with _as_input_error():
+            return float(super().score(X, target, sample_weight=weights))
+
+
+def _is_matrix(X: object) -> bool:  # noqa: N803
+    """Say whether scikit-learn can count the columns of X. It cannot for a dict, or for records."""
+    return len(getattr(X, "shape", ())) == 2
+
+
+def _cores(n_jobs: int | None) -> int:
+    """Read `n_jobs` as scikit-learn does: None is one core, −1 all, and −2 all but one."""
+    if isinstance(n_jobs, Integral) and n_jobs < -1:
+        return max(1, (os.cpu_count() or 1) + 1 + int(n_jobs))
+    return 1 if n_jobs is None else n_jobs
+
+
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    """Give scikit-learn's complaints about the data the type that `planefit.fit` gives them."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(str(error)) from None

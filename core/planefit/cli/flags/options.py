@@ -117,5 +117,5 @@ def _axis(text: str, table: Table) -> str | list[float]:
 def problem_of(table: Table, residual: str, aggregator: str, known: dict[str, Any]) -> Problem:
     return api.build_problem(
         table.points, residual, aggregator, table.response, table.missing, table.names,
-        narrow=table.stored is np.float32, **known,
+        float32=table.stored is np.float32, **known,
     )  # fmt: skip

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from planefit.inputs.collinear_columns import warn_of_columns
 from planefit.plugin.clock import Clock
 from planefit.plugin.registry import installed
 from planefit.problem.contracts import Aggregator
-from planefit.results.notices import warn_about, warn_of_columns
+from planefit.results.notices import warn_about
 from planefit.results.statistics.outliers import outliers
 from planefit.solve.dispatch import dispatch
 from planefit.solve.outcome import Outcome

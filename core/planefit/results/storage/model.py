@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from planefit.conversion import select_columns
 from planefit.errors import InputError
-from planefit.inputs.matching import matched
 from planefit.numerics import Floats
 from planefit.problem.plane import Plane
 from planefit.results.pickles import Versioned
@@ -74,7 +74,7 @@ class Model(Versioned):
         """Return the response on the hyperplane for each row of the other columns."""
         lead = self._lead
         others = [j for j in range(len(self._direction)) if j != self.response]
-        array = matched(X, self.names and [self.names[j] for j in others], "X")
+        array = select_columns(X, self.names and [self.names[j] for j in others], "X")
         if array.ndim < 2 and len(others) in (1, array.size):
             array = array.reshape(-1, len(others))
         if array.ndim != 2 or array.shape[1] != len(others):
@@ -96,7 +96,7 @@ class Model(Versioned):
             return array + (self._residuals(array)[:, None] * self._direction).reshape(array.shape)
 
     def _points(self, points: ArrayLike) -> Floats:
-        array, d = matched(points, self.names, "points"), len(self._direction)
+        array, d = select_columns(points, self.names, "points"), len(self._direction)
         if array.ndim not in (1, 2) or array.shape[-1] != d:
             raise InputError(f"points has the wrong shape {array.shape}: it needs {d} columns")
         return array

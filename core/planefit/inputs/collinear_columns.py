@@ -1,0 +1,43 @@
+"""The warning that some predictors are determined by the others."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from planefit.errors import warn
+from planefit.problem import collinearity
+from planefit.problem.problem import Problem
+
+#: A message lists so many columns, and counts the rest.
+_MOST_LISTED = 20
+
+
+def warn_of_columns(problem: Problem) -> None:
+    """Warn of collinear predictors under a residual with one axis, such as the vertical one.
+
+    A penalty or `max_features` chooses among such predictors, so there is no warning then.
+    """
+    if problem.axis is None or problem.penalty or problem.max_features is not None:
+        return
+    if problem.constraints is None and not problem.redundant:
+        return
+    points = problem.points
+    if problem.fixed_point is not None:
+        # With a fixed intercept, a relation matters only if it also holds at the fixed point.
+        points = np.vstack([points, problem.fixed_point])
+    found = collinearity.relations(points, np.flatnonzero(problem.axis == 0).tolist())
+    if found and np.ptp(problem.points[:, problem.response]):
+        involved = {j for plane in found.values() for j in np.flatnonzero(plane.normal).tolist()}
+        outcome = "the constraints keep them in the fit, which may then get no proof"
+        if problem.redundant:
+            outcome = f"the fit and its bound do without {_listed(problem, problem.redundant)}"
+        warn(
+            f"{_listed(problem, involved)}: constant, or determined by the other predictors to "
+            f"within rounding; {outcome}"
+        )
+
+
+def _listed(problem: Problem, columns: Iterable[int]) -> str:
+    labels = [repr(problem.names[j]) if problem.names else str(j + 1) for j in sorted(columns)]
+    more = f" and {len(labels) - _MOST_LISTED:,} more" * (len(labels) > _MOST_LISTED)
+    return f"column{'s' * (len(labels) > 1)} {', '.join(labels[:_MOST_LISTED])}{more}"

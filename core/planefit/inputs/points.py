@@ -1,0 +1,86 @@
+"""Checks of the points: their shape, their range, and the rows that can be used."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from planefit.conversion import Table, as_table, cell_label
+from planefit.errors import InputError, unknown, warn
+from planefit.numerics import LARGEST, Floats, Mask
+
+#: As many as a spreadsheet has.
+MOST_COLUMNS = 2**14
+
+
+def table_of(points: object) -> Table:
+    """Return the points as n × d floats, with any missing value still in them."""
+    table = as_table(points, "points")
+    check_shape(table.values.shape)
+    return table
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    """Refuse any shape but n × d, with d from 2 to `MOST_COLUMNS`."""
+    if len(shape) > 2 and shape[-1] >= 2:  # a depth image, or a contour from OpenCV
+        raise InputError(
+            f"points has the wrong shape {shape}: it must be n × d, one row for each point. If "
+            f"the last axis holds the coordinates, pass np.reshape(points, (-1, {shape[-1]}))"
+        )
+    if len(shape) != 2 or shape[1] < 2:
+        raise InputError(
+            f"points has the wrong shape {shape}: it must be n × d, one row for each "
+            "point and at least two columns, the response among them"
+        )
+    if shape[1] > MOST_COLUMNS:
+        raise InputError(
+            f"points has {shape[1]:,} columns, over the limit of {MOST_COLUMNS:,}; give one "
+            "row for each point, and transpose the array if its rows are the variables"
+        )
+
+
+def usable_rows(
+    array: Floats, weights: Floats | None, names: Sequence[str] | None, missing: str
+) -> Mask | None:
+    """Return the rows that have all their values and some weight, or None if all do.
+
+    A row of weight 0 may hold anything. In any other, a value beyond `LARGEST` is an error, and
+    so is NaN unless `missing` is "drop".
+    """
+    if missing not in ("raise", "drop"):
+        raise unknown("value of missing", str(missing), ["raise", "drop"])
+    in_range = not array.size or -LARGEST <= array.min() <= array.max() <= LARGEST
+    if in_range and weights is None:
+        return None
+    wanted = np.ones(len(array), dtype=bool) if weights is None else np.asarray(weights != 0)
+    absent = np.zeros(len(array), dtype=bool) if weights is None else np.isnan(weights)
+    if not in_range:
+        gaps = np.isnan(array)
+        bad = ((np.abs(array) > LARGEST) | (gaps & (missing == "raise"))) & wanted[:, None]
+        if bad.any():
+            row, column = divmod(int(bad.argmax()), bad.shape[1])
+            raise InputError(f"{cell_label(row, column, names)}: {_fault(array[row, column])}")
+        absent |= gaps.any(axis=1) & wanted
+    if absent.any():
+        warn(f"left out {np.count_nonzero(absent)} of {len(array)} rows with missing values")
+    used = wanted & ~absent
+    return None if used.all() else used
+
+
+def _fault(value: float) -> str:
+    if np.isnan(value):
+        return (
+            'the value is missing (NaN, null or masked); fix it, or pass missing="drop" to leave '
+            "such rows out"
+        )
+    if np.isinf(value):
+        return f"the value is infinite ({value}); fix it or remove the row"
+    return f"{value:g} is beyond ±{LARGEST:g}; rescale the column or remove the row"
+
+
+def check_row_count(n: int, d: int, needed: int) -> None:
+    """Refuse fewer rows than there are unknowns."""
+    if n < needed:
+        raise InputError(
+            f"too few points: {n} cannot fix a hyperplane in {d} columns; give at least {needed} "
+            "rows, set max_features, or transpose the array if its rows are the variables"
+        )
