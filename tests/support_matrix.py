@@ -9,7 +9,8 @@ import planefit
 from planefit.api import build_problem, with_count
 from planefit.plugin.registry import installed
 from planefit.testing.opaque import OpaqueAggregator, OpaqueResidual
-from planefit_plugins.backends import gurobi_licence, packages
+from planefit_plugins.backends.common import packages
+from planefit_plugins.backends.gurobi import licence as gurobi_licence
 from tests.instances import ROOT, load
 
 PAGE = ROOT / "docs" / "support.md"

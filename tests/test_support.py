@@ -1,7 +1,7 @@
 """docs/support.md says what the plugins declare."""
 
 from planefit import Backend, Formulation
-from planefit_plugins.backends import packages
+from planefit_plugins.backends.common import packages
 from tests.support_matrix import PAGE, built_in, page
 
 

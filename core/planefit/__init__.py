@@ -40,6 +40,9 @@ from planefit.solve.plans import Explanation, Plan
 if TYPE_CHECKING:
     from planefit.extras import MissingExtraError
     from planefit.io.read import read_points
+    from planefit.plugin.solving.checked import checked_solve
+    from planefit.plugin.solving.duality import dual_bound
+    from planefit.plugin.solving.run import SolverRun
     from planefit.results.statistics.bootstrap import Intervals
     from planefit.results.storage import Model, load
     from planefit.study.comparison import Comparison, compare
@@ -55,7 +58,10 @@ _LAZY = {
     "Intervals": "planefit.results.statistics.bootstrap",
     "MissingExtraError": "planefit.extras",
     "Model": "planefit.results.storage",
+    "SolverRun": "planefit.plugin.solving.run",
+    "checked_solve": "planefit.plugin.solving.checked",
     "compare": "planefit.study.comparison",
+    "dual_bound": "planefit.plugin.solving.duality",
     "load": "planefit.results.storage",
     "read_points": "planefit.io.read",
 }
@@ -109,10 +115,13 @@ __all__ = [
     "Shape",
     "Solution",
     "SolverError",
+    "SolverRun",
     "StopReason",
     "UnitNorm",
     "Weights",
+    "checked_solve",
     "compare",
+    "dual_bound",
     "explain",
     "fit",
     "fit_many",

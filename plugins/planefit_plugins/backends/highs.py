@@ -1,19 +1,21 @@
 """HiGHS, through highspy: linear, mixed-integer linear and convex quadratic programs."""
 
+from __future__ import annotations
+
 import os
+import time
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import planefit
-from planefit_plugins.backends.duality import dual_bound
-from planefit_plugins.backends.files import ProgramFiles
-from planefit_plugins.backends.options import unknown_option
-from planefit_plugins.backends.packages import missing
-from planefit_plugins.backends.pipeline import solve_with
-from planefit_plugins.backends.streams import STDOUT, diverted
-from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY, OVERSHOOT
-from planefit_plugins.backends.watch import Watch
+from planefit.numerics import Indices
+from planefit_plugins.backends.common.files import ProgramFiles
+from planefit_plugins.backends.common.options import unknown_option
+from planefit_plugins.backends.common.packages import missing
+from planefit_plugins.backends.common.tolerances import BOUND_TOLERANCE
 
 # What HiGHS adds to the Hessian's diagonal. Its default of 1e-7 moves the optimum and makes it
 # cycle; with 0 it fails wherever the objective is flat in some direction.
@@ -28,6 +30,7 @@ _STATUSES: dict[str, Any] = {
     "kUnboundedOrInfeasible": "unbounded",
     "kTimeLimit": "time_limit",
     "kInterrupt": "interrupted",
+    "kHighsInterrupt": "limit",
     "kIterationLimit": "limit",
     "kSolutionLimit": "limit",
     "kObjectiveBound": "limit",
@@ -42,7 +45,7 @@ class Highs(planefit.Backend):
     name = "highs"
     examples = ("highs", "highs:write=model.lp")
     capabilities = frozenset({"integer", "quadratic"})
-    tolerance = OVERSHOOT
+    tolerance = BOUND_TOLERANCE
 
     def __init__(self, write: str | os.PathLike[str] | None = None) -> None:
         self._files = ProgramFiles(write)
@@ -64,26 +67,26 @@ class Highs(planefit.Backend):
 
     def solve(self, program: planefit.Program, limits: planefit.Limits) -> planefit.Solution:
         self._files.add(program)
-        return solve_with(_solve, self, program, limits)
+        return planefit.checked_solve(_solve, self, program, limits)
 
 
-def parameters(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
+def _parameters(limits: planefit.Limits, run: planefit.SolverRun) -> dict[str, Any]:
     """Return the options of HiGHS that carry out the limits, before the user's own."""
     return {
         "output_flag": limits.log,
-        "time_limit": float(seconds),
+        "time_limit": run.seconds_left(),
         "mip_rel_gap": float(limits.gap),
         "mip_abs_gap": 0.0,
         "threads": limits.threads,
         "random_seed": limits.seed % 2**31,
-        "primal_feasibility_tolerance": FEASIBILITY,
-        "dual_feasibility_tolerance": OPTIMALITY,
-        "mip_feasibility_tolerance": FEASIBILITY,
+        "primal_feasibility_tolerance": run.tolerance,
+        "dual_feasibility_tolerance": run.tolerance,
+        "mip_feasibility_tolerance": run.tolerance,
         "qp_regularization_value": _REGULARISATION,
     }
 
 
-def configure(highs: Any, options: dict[str, Any]) -> None:
+def _configure(highs: Any, options: dict[str, Any]) -> None:
     """Set options, and raise `InputError` for one that HiGHS does not take."""
     for name, value in options.items():
         try:
@@ -104,7 +107,7 @@ def reset_threads() -> None:
     highspy.Highs.resetGlobalScheduler(True)
 
 
-def answer(highs: Any, status: str, program: planefit.Program) -> planefit.Solution:
+def _answer(highs: Any, status: str, program: planefit.Program) -> planefit.Solution:
     """Read what HiGHS found for the program that it holds, given the name of its status."""
     if status not in _STATUSES:
         raise planefit.SolverError(f"HiGHS failed with the status {status}")
@@ -115,52 +118,64 @@ def answer(highs: Any, status: str, program: planefit.Program) -> planefit.Solut
         # The count stays negative unless the tree search ran, and the bound is then a stale 0.
         bound = info.mip_dual_bound if info.mip_node_count >= 0 else bound
     elif x is not None and solution.dual_valid:
-        bound = dual_bound(program, np.array(solution.row_dual), x)
+        bound = planefit.dual_bound(program, np.array(solution.row_dual), x)
     return planefit.Solution(_STATUSES[status], x, bound)
 
 
-def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> planefit.Solution:
+def _solve(
+    program: planefit.Program, limits: planefit.Limits, run: planefit.SolverRun
+) -> planefit.Solution:
     import highspy
 
     highs = highspy.Highs()
+    # The log is on standard output, and the integer and quadratic codes can print past it.
+    with run.silenced("stdout") if limits.log or program.shape.features else nullcontext():
+        _configure(highs, {"output_flag": limits.log})
+        _load(highs, program)
+        return optimise(highs, program, limits, run, np.arange(len(program.cost)))
+
+
+def optimise(
+    highs: Any,
+    held: planefit.Program,
+    limits: planefit.Limits,
+    run: planefit.SolverRun,
+    columns: Indices,
+) -> planefit.Solution:
+    """Run HiGHS on the program that it holds, and return the entries `columns` of its point."""
+    _configure(highs, _parameters(limits, run) | _method(held.shape) | dict(limits.options))
+    deadline = time.monotonic() + highs.getOptions().time_limit
 
     def check(event: Any) -> None:
-        if watch.interrupted:
+        if run.interrupted:
             event.interrupt()
 
     def check_interior(event: Any) -> None:
         # HiGHS 1.11 gives this method no time limit at all if none is left when it starts.
-        if watch.interrupted or not allowed.seconds_left():
+        if run.interrupted or time.monotonic() >= deadline:
             event.interrupt()
 
     def check_search(event: Any) -> None:
-        watch.bound = event.data_out.mip_dual_bound
+        run.bound = event.data_out.mip_dual_bound
         check(event)
 
-    def keep(event: Any) -> None:
-        watch.incumbent = np.array(event.data_out.mip_solution)
+    def keep_incumbent(event: Any) -> None:
+        run.incumbent = np.array(event.data_out.mip_solution)[columns]
 
-    def run() -> None:
+    def solve() -> None:
         reset_threads()
         highs.run()
 
-    # The log is on standard output, and the integer and quadratic codes can print past it.
-    streams = [STDOUT] if limits.log or program.shape.features else []
-    with diverted(*streams, log=limits.log):
-        configure(highs, {"output_flag": limits.log})
-        _load(highs, program)
-        ours = parameters(limits, watch.seconds_left()) | _method(program.shape)
-        configure(highs, ours | dict(limits.options))
-        allowed = Watch(highs.getOptions().time_limit)
-        highs.cbSimplexInterrupt += check
-        highs.cbIpmInterrupt += check_interior
-        highs.cbMipInterrupt += check_search
-        highs.cbMipImprovingSolution += keep
-        watch.run(run)
+    highs.cbSimplexInterrupt += check
+    highs.cbIpmInterrupt += check_interior
+    highs.cbMipInterrupt += check_search
+    highs.cbMipImprovingSolution += keep_incumbent
+    run.call(solve)
     status = highs.getModelStatus().name
-    if status == "kInterrupt" and not watch.interrupted:
+    if status == "kInterrupt" and not run.interrupted:
         status = "kTimeLimit"
-    return answer(highs, status, program)
+    found = _answer(highs, status, held)
+    return found if found.x is None else replace(found, x=found.x[columns])
 
 
 def _method(shape: planefit.Shape) -> dict[str, Any]:

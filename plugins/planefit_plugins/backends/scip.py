@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -13,21 +12,19 @@ import numpy as np
 
 import planefit
 from planefit.numerics import Floats
-from planefit_plugins.backends.files import ProgramFiles
-from planefit_plugins.backends.options import unknown_option
-from planefit_plugins.backends.packages import missing
-from planefit_plugins.backends.pipeline import solve_with
-from planefit_plugins.backends.streams import STDERR, STDOUT, diverted
-from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY, OVERSHOOT
-from planefit_plugins.backends.watch import Watch
+from planefit_plugins.backends.common.files import ProgramFiles
+from planefit_plugins.backends.common.options import unknown_option
+from planefit_plugins.backends.common.packages import missing
+from planefit_plugins.backends.common.tolerances import BOUND_TOLERANCE
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_RETRIES = 3
 _INFINITY = 1e20
+# Every other status that ends in "limit" is a limit that the user's options set.
 _STATUSES: dict[str, Any] = {
     "optimal": "optimal",
+    # The gap that `Limits` asks for. The audit catches one that an option has widened.
     "gaplimit": "optimal",
     "infeasible": "infeasible",
     "unbounded": "unbounded",
@@ -43,7 +40,7 @@ class Scip(planefit.Backend):
     name = "scip"
     examples = ("scip", "scip:write=model.lp")
     capabilities = frozenset({"integer", "quadratic", "cone", "power", "norm", "indicator"})
-    tolerance = OVERSHOOT
+    tolerance = BOUND_TOLERANCE
 
     def __init__(self, write: str | os.PathLike[str] | None = None) -> None:
         self._files = ProgramFiles(write)
@@ -62,19 +59,19 @@ class Scip(planefit.Backend):
 
     def solve(self, program: planefit.Program, limits: planefit.Limits) -> planefit.Solution:
         self._files.add(program)
-        return solve_with(_solve_again_on_failure, self, program, limits)
+        return planefit.checked_solve(_solve, self, program, limits)
 
 
-def parameters(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
+def parameters(limits: planefit.Limits, run: planefit.SolverRun) -> dict[str, Any]:
     """Return the parameters of SCIP that carry out the limits, before the user's own."""
     return {
-        "limits/time": min(seconds, _INFINITY),
+        "limits/time": min(run.seconds_left(), _INFINITY),
         "limits/gap": limits.gap,
         "limits/absgap": 0.0,
         "lp/threads": min(limits.threads, 64),
         "randomization/randomseedshift": limits.seed % 2**30,
-        "numerics/feastol": FEASIBILITY,
-        "numerics/dualfeastol": OPTIMALITY,
+        "numerics/feastol": run.tolerance,
+        "numerics/dualfeastol": run.tolerance,
         # Its heuristics call Ipopt, whose matrix ordering corrupts the heap on a large program
         # and aborts the process. Bounds come from linear relaxations, and do not need it.
         "nlp/disable": True,
@@ -99,8 +96,8 @@ def configure(model: Any, options: dict[str, Any]) -> None:
             raise planefit.InputError(f"the SCIP option {name!r} cannot be {value!r}") from None
 
 
-def verdict(model: Any) -> tuple[Any, float]:
-    """Return the status and the bound of a model that SCIP has worked on."""
+def status_and_bound(model: Any) -> tuple[Any, float]:
+    """Return the status and the dual bound of a model that SCIP has worked on."""
     status = model.getStatus()
     if status not in _STATUSES and not status.endswith("limit"):
         raise planefit.SolverError(f"SCIP failed with the status {status!r}")
@@ -112,50 +109,39 @@ def _bound(model: Any) -> float:
     return bound if abs(bound) < _INFINITY else -np.inf
 
 
-def _solve_again_on_failure(
-    program: planefit.Program, limits: planefit.Limits, watch: Watch
+def _solve(
+    program: planefit.Program, limits: planefit.Limits, run: planefit.SolverRun
 ) -> planefit.Solution:
-    """At our tight tolerances its LP solver fails now and then, and seldom on another path."""
-    for shift in range(_RETRIES):
-        try:
-            return _solve(program, replace(limits, seed=limits.seed + shift), watch)
-        except planefit.SolverError as error:
-            if "LP solver" not in str(error):  # PySCIPOpt has no type for it
-                raise
-    return _solve(program, replace(limits, seed=limits.seed + _RETRIES), watch)
-
-
-def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> planefit.Solution:
     import pyscipopt
 
     # SCIP's LP solver writes to standard error whatever SCIP is told.
-    with diverted(STDOUT, STDERR, log=limits.log):
+    with run.silenced("stdout", "stderr"):
         model = pyscipopt.Model()
         model.hideOutput(not limits.log)
         columns = _load(model, program)
         detached = _detach_errors()
-        ours = parameters(limits, watch.seconds_left()) | {"misc/catchctrlc": not detached}
+        ours = parameters(limits, run) | {"misc/catchctrlc": not detached}
         configure(model, ours | dict(limits.options))
 
-        def best() -> Floats | None:
+        def best_point() -> Floats | None:
             if not model.getNSols():
                 return None
             solution = model.getBestSol()
             return np.array([model.getSolVal(solution, column) for column in columns])
 
-        def keep(*_: object) -> None:
-            watch.incumbent = best()
+        def keep_incumbent(*_: object) -> None:
+            run.incumbent = best_point()
 
-        def run() -> planefit.Solution:
+        def solve() -> planefit.Solution:
             try:
                 (model.optimizeNogil if detached else model.optimize)()
             except Exception as error:  # PySCIPOpt raises nothing narrower
                 raise planefit.SolverError(f"SCIP failed: {error}") from error
-            status, bound = verdict(model)
-            return planefit.Solution(status, best(), bound)
+            status, bound = status_and_bound(model)
+            return planefit.Solution(status, best_point(), bound)
 
-        model.attachEventHandlerCallback(keep, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
-        return watch.run(run, model.interruptSolve)
+        model.attachEventHandlerCallback(keep_incumbent, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
+        return run.call(solve, model.interruptSolve)
 
 
 def _detach_errors() -> bool:
@@ -199,8 +185,12 @@ def _load(model: Any, program: planefit.Program) -> list[Any]:
         model.addCons(ExprCons(row, low, high))
     if program.squares is not None:
         # The objective must be linear. One epigraph a term gives tighter cuts than one for all.
+        # Each needs its own upper bound. Without one, presolve gives it 1e9, and the rounding error
+        # of a reduced cost, 1e-16, then moves the dual objective by 1e-7. SCIP holds that against
+        # `numerics/feastol`, rejects a correct LP solution, and ends in "error in LP solver".
+        largest = _finite(np.maximum(lower**2, upper**2))
         for j in np.flatnonzero(program.squares):
-            square = model.addVar(obj=float(program.squares[j]))
+            square = model.addVar(ub=largest[j], obj=float(program.squares[j]))
             model.addCons(x[j] * x[j] <= square)
             values.append((square, start[j] ** 2))
     if program.cones is not None:
@@ -212,11 +202,11 @@ def _load(model: Any, program: planefit.Program) -> list[Any]:
     if norm is not None:
         sizes = [x[j] if lower[j] >= 0 or norm.exponent == 2 else abs(x[j]) for j in norm.columns]
         model.addCons(quicksum(size ** float(norm.exponent) for size in sizes) == 1)
-    if (switched := program.indicators) is not None:
-        excess = np.maximum(switched.matrix @ start - switched.upper, 0.0)
-        for i, row in enumerate(_rows(switched.matrix, x)):
-            rule = ExprCons(row, None, _finite(switched.upper[[i]])[0])
-            added = model.addConsIndicator(rule, x[switched.switches[i]])
+    if (indicators := program.indicators) is not None:
+        excess = np.maximum(indicators.matrix @ start - indicators.upper, 0.0)
+        for i, row in enumerate(_rows(indicators.matrix, x)):
+            rule = ExprCons(row, None, _finite(indicators.upper[[i]])[0])
+            added = model.addConsIndicator(rule, x[indicators.switches[i]])
             values.append((model.getSlackVarIndicator(added), excess[i]))
 
     if program.start is not None:

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from planefit import InputError, Limits, Shape, SolverError
-from planefit_plugins.backends import gurobi_licence, packages
+from planefit_plugins.backends.common import packages
+from planefit_plugins.backends.gurobi import licence as gurobi_licence
 from tests.plugins.backends.programs import KNOWN, program
 from tests.plugins.backends.solvers import CLASSES, backend, unloaded
 

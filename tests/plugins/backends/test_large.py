@@ -60,17 +60,17 @@ def test_highs_stops_early_on_a_large_linear_program(limits, status):
 
 
 def test_ctrl_c_stops_the_interior_point_method_of_highs(monkeypatch):
-    def interrupted_run(watch, solve):
-        watch.interrupted = True
+    def interrupted_run(run, solve):
+        run.interrupted = True
         solve()
 
     def answer(solver, status, program):
         seen.append((status, solver.getInfo().simplex_iteration_count))
         return read(solver, status, program)
 
-    seen, read = [], highs.answer
-    monkeypatch.setattr(highs.Watch, "run", interrupted_run)
-    monkeypatch.setattr(highs, "answer", answer)
+    seen, read = [], highs._answer
+    monkeypatch.setattr(planefit.SolverRun, "call", interrupted_run)
+    monkeypatch.setattr(highs, "_answer", answer)
     made = programs.trimmed_line(programs.noisy_line(0, 1000), 1000)
     assert backend("highs").solve(made, Limits()).status == "interrupted"
     assert seen == [("kInterrupt", 0)]

@@ -10,8 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from planefit import InputError, Limits
-from planefit_plugins.backends.watch import Watch
+from planefit import InputError, Limits, SolverRun
 from tests.plugins.backends import programs
 from tests.plugins.backends.programs import INF, KNOWN
 from tests.plugins.backends.solvers import ALL, DIRECT, MIXED_INTEGER, backend
@@ -205,14 +204,14 @@ def ctrl_c(monkeypatch):
         pytest.skip("Windows cannot send SIGINT to one process")
     # A thread could not send it while a solver holds the GIL.
     command = ["sh", "-c", f"sleep 0.3; kill -INT {os.getpid()}"]
-    senders, run = [], Watch.run
+    senders, run = [], SolverRun.call
 
     def run_with_timer(*arguments):
-        monkeypatch.setattr(Watch, "run", run)
+        monkeypatch.setattr(SolverRun, "call", run)
         senders.append(subprocess.Popen(command))
         return run(*arguments)
 
-    monkeypatch.setattr(Watch, "run", run_with_timer)
+    monkeypatch.setattr(SolverRun, "call", run_with_timer)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     for sender in senders:
@@ -234,10 +233,10 @@ def test_ctrl_c_returns_the_incumbent(spec, ctrl_c, capfd):
 def test_a_solver_that_ignores_ctrl_c_is_left_behind(ctrl_c):
     release, stops = threading.Event(), []
     with pytest.raises(KeyboardInterrupt):
-        Watch(60).run(release.wait, lambda: stops.append(True))
+        SolverRun(60).call(release.wait, lambda: stops.append(True))
     release.set()
     assert stops
 
 
 def test_workers_are_reused():
-    assert len({Watch(60).run(threading.current_thread) for _ in range(100)}) <= 3
+    assert len({SolverRun(60).call(threading.current_thread) for _ in range(100)}) <= 3

@@ -1,6 +1,7 @@
 """Which licence Gurobi will run on, told from its files without starting it."""
 
 import os
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -12,11 +13,16 @@ LINEAR_SIZE, NONLINEAR_SIZE = 2000, 200
 NONLINEAR = frozenset({"quadratic", "cone", "power", "norm"})
 REMEDY = "point GRB_LICENSE_FILE at a full licence, or choose another backend"
 
+_INSTALLED_UNDER = Path({"win32": "C:/", "darwin": "/Library"}.get(sys.platform, "/opt"))
+
 
 def is_bundled() -> bool:
-    """Say whether the only licence in sight is the size-limited one in the wheel."""
-    named = os.environ.get("GRB_LICENSE_FILE")
-    return _is_from_wheel(Path(named)) if named else _finds_only_bundled()
+    """Say whether Gurobi will run on the size-limited licence in the wheel."""
+    if named := os.environ.get("GRB_LICENSE_FILE"):
+        return _is_from_wheel(Path(named))
+    files = (folder / "gurobi.lic" for folder in _default_folders())
+    first = next(filter(os.path.isfile, files), None)
+    return first is None or _is_from_wheel(first)
 
 
 def too_large(shape: planefit.Shape) -> str | None:
@@ -35,13 +41,25 @@ def too_large(shape: planefit.Shape) -> str | None:
     return f"Gurobi's bundled licence allows {limit} in {kind}, and this has {found}; {REMEDY}"
 
 
+def _default_folders() -> list[Path]:
+    """Return where Gurobi looks for gurobi.lic, in its order, before it turns to the wheel's.
+
+    It looks neither in the working folder, nor in the folders of its other versions.
+    """
+    names = [*(f"gurobi{digits}" for digits in _version_digits()), "gurobi"]
+    return [*(_INSTALLED_UNDER / name for name in names), Path(os.path.expanduser("~"))]
+
+
 @cache
-def _finds_only_bundled() -> bool:
-    folders = [Path(), Path(os.path.expanduser("~"))]
-    for root in ("C:/",) if os.name == "nt" else ("/opt", "/Library"):
-        folders += Path(root).glob("gurobi*")
-    files = [path for folder in folders if os.path.isfile(path := folder / "gurobi.lic")]
-    return all(map(_is_from_wheel, files))
+def _version_digits() -> tuple[str, ...]:
+    """Return the two ways in which a folder names the installed version: 1402 and 140."""
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        parts = version("gurobipy").split(".")
+    except PackageNotFoundError:
+        return ()
+    return "".join(parts[:3]), "".join(parts[:2])
 
 
 def _is_from_wheel(path: Path) -> bool:

@@ -1,7 +1,11 @@
 """Gurobi, through gurobipy: every feature of a program, within the size of its licence."""
 
+from __future__ import annotations
+
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,18 +13,13 @@ import numpy as np
 
 import planefit
 from planefit.numerics import Floats, Indices
-from planefit_plugins.backends import gurobi_licence
-from planefit_plugins.backends.duality import dual_bound
-from planefit_plugins.backends.files import ProgramFiles
-from planefit_plugins.backends.options import unknown_option
-from planefit_plugins.backends.packages import missing
-from planefit_plugins.backends.pipeline import solve_with
-from planefit_plugins.backends.streams import STDOUT, diverted
-from planefit_plugins.backends.tolerances import FEASIBILITY, OPTIMALITY, OVERSHOOT
-from planefit_plugins.backends.watch import Watch
+from planefit_plugins.backends.common.files import ProgramFiles
+from planefit_plugins.backends.common.options import unknown_option
+from planefit_plugins.backends.common.packages import missing
+from planefit_plugins.backends.common.tolerances import BOUND_TOLERANCE
+from planefit_plugins.backends.gurobi import licence
 
 _INFINITY = 1e100
-_SIZE_LIMIT_EXCEEDED = 10010
 _STATUSES: dict[str, Any] = {
     "OPTIMAL": "optimal",
     "INFEASIBLE": "infeasible",
@@ -36,7 +35,13 @@ _STATUSES: dict[str, Any] = {
     "MEM_LIMIT": "limit",
     "CUTOFF": "limit",
     "SUBOPTIMAL": "limit",
+    # The non-linear barrier method, which `OptimalityTarget=1` selects, searches only locally. A
+    # better point, or a feasible one, may lie elsewhere.
+    "LOCALLY_OPTIMAL": "limit",
+    "LOCALLY_INFEASIBLE": "limit",
 }
+# After these, `ObjBound` is no proof, even for an integer program.
+_NO_BOUND = ("SUBOPTIMAL", "CUTOFF", "LOCALLY_OPTIMAL", "LOCALLY_INFEASIBLE")
 
 
 class Gurobi(planefit.Backend):
@@ -45,7 +50,7 @@ class Gurobi(planefit.Backend):
     name = "gurobi"
     examples = ("gurobi", "gurobi:write=model.lp")
     capabilities = frozenset({"integer", "quadratic", "cone", "power", "norm", "indicator"})
-    tolerance = OVERSHOOT
+    tolerance = BOUND_TOLERANCE
 
     def __init__(self, write: str | os.PathLike[str] | None = None) -> None:
         self._files = ProgramFiles(write)
@@ -54,12 +59,12 @@ class Gurobi(planefit.Backend):
         return missing("gurobipy", "gurobi")
 
     def on_request_only(self) -> str | None:
-        if gurobi_licence.is_bundled():
+        if licence.is_bundled():
             return "Gurobi's bundled licence is size-limited and not for production use"
         return None
 
     def declines(self, shape: planefit.Shape) -> str | None:
-        return super().declines(shape) or gurobi_licence.too_large(shape)
+        return super().declines(shape) or licence.too_large(shape)
 
     def slowness(self, shape: planefit.Shape) -> float:
         return 0.4 if shape.features & {"integer", "norm"} else 1.0
@@ -69,25 +74,27 @@ class Gurobi(planefit.Backend):
 
     def solve(self, program: planefit.Program, limits: planefit.Limits) -> planefit.Solution:
         self._files.add(program)
-        return solve_with(_solve, self, program, limits)
+        return planefit.checked_solve(_solve, self, program, limits)
 
 
-def parameters(limits: planefit.Limits, seconds: float) -> dict[str, Any]:
+def _parameters(limits: planefit.Limits, run: planefit.SolverRun) -> dict[str, Any]:
     """Return the parameters of Gurobi that carry out the limits, before the user's own."""
     return {
-        "TimeLimit": min(seconds, _INFINITY),
+        "TimeLimit": min(run.seconds_left(), _INFINITY),
         "MIPGap": limits.gap,
         "MIPGapAbs": 0.0,
         "Threads": limits.threads,
         "Seed": limits.seed % 2_000_000_000,
-        "FeasibilityTol": FEASIBILITY,
-        "IntFeasTol": FEASIBILITY,
-        "OptimalityTol": OPTIMALITY,
-        "BarConvTol": OPTIMALITY / 10,
-        "BarQCPConvTol": OPTIMALITY,
+        "FeasibilityTol": run.tolerance,
+        "IntFeasTol": run.tolerance,
+        "OptimalityTol": run.tolerance,
+        "BarConvTol": run.tolerance / 10,
+        "BarQCPConvTol": run.tolerance,
         # With this heuristic, version 14.0 uses freed memory on a program with powers, and can
         # abort the process. It only looks for feasible points, so no proof depends on it.
         "NLPHeur": 0,
+        # CVXPY asks for the duals of cones, which costs accuracy, and they are not used.
+        "QCPDual": 0,
     }
 
 
@@ -100,7 +107,7 @@ def environment() -> Any:
     return env.start()
 
 
-def configure(model: Any, options: dict[str, Any]) -> None:
+def _configure(model: Any, options: dict[str, Any]) -> None:
     """Set parameters, and raise `InputError` for one that Gurobi would ignore or clip."""
     import gurobipy
 
@@ -121,53 +128,75 @@ def configure(model: Any, options: dict[str, Any]) -> None:
             ) from None
 
 
-def verdict(model: Any) -> tuple[Any, float]:
+def _status_and_bound(model: Any) -> tuple[Any, float]:
     """Return the status and Gurobi's own bound for a model that it has worked on."""
     from gurobipy import GRB
 
-    names = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}
-    if (name := names[model.Status]) not in _STATUSES:
+    if (name := _name_of(model.Status, GRB.Status)) not in _STATUSES:
         raise planefit.SolverError(f"Gurobi failed with the status {name}")
-    trusted = name == "OPTIMAL" or (model.IsMIP and name not in ("SUBOPTIMAL", "CUTOFF"))
+    trusted = name == "OPTIMAL" or (model.IsMIP and name not in _NO_BOUND)
     bound = getattr(model, "ObjBound", -np.inf) if trusted else -np.inf
     return _STATUSES[name], bound if abs(bound) < _INFINITY else -np.inf
 
 
-def failure(error: Any) -> planefit.SolverError:
-    """Return the error to raise for one of Gurobi's."""
-    if error.errno == _SIZE_LIMIT_EXCEEDED:
-        return planefit.SolverError(
-            f"the program is too large for Gurobi's licence; {gurobi_licence.REMEDY}"
-        )
-    return planefit.SolverError(f"Gurobi failed: {error}")
+def _name_of(code: int, constants: Any) -> str:
+    """Return the name that a class of gurobipy's constants has for a code."""
+    names = {getattr(constants, name): name for name in dir(constants) if name.isupper()}
+    return names.get(code, "UNKNOWN")
 
 
-def _solve(program: planefit.Program, limits: planefit.Limits, watch: Watch) -> planefit.Solution:
-    import gurobipy
+@contextmanager
+def errors_translated() -> Iterator[None]:
+    """Turn Gurobi's errors into `SolverError`.
 
-    def show(model: Any, where: int) -> None:
-        if where == gurobipy.GRB.Callback.MESSAGE:
-            sys.stderr.write(model.cbGet(gurobipy.GRB.Callback.MSG_STRING))
+    They are told apart by their code, since one raised off the main thread has no text.
+    """
+    from gurobipy import GRB, GurobiError
 
     try:
+        yield
+    except GurobiError as error:
+        if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+            message = f"the program is too large for Gurobi's licence; {licence.REMEDY}"
+        else:
+            message = f"Gurobi failed with error {error.errno} ({_name_of(error.errno, GRB.Error)})"
+            message += f": {error}" if str(error) else "; its manual lists the error codes"
+        raise planefit.SolverError(message) from error
+
+
+def _solve(
+    program: planefit.Program, limits: planefit.Limits, run: planefit.SolverRun
+) -> planefit.Solution:
+    import gurobipy
+
+    with errors_translated():
         model = gurobipy.Model(env=environment())
         x, rows = _load(model, program)
-        ours = {"LogToConsole": 0, "OutputFlag": int(limits.log or "LogFile" in limits.options)}
-        configure(model, ours | parameters(limits, watch.seconds_left()) | dict(limits.options))
-        # Version 13 announces Ctrl-C on standard output, whatever `OutputFlag` says.
-        streams = [STDOUT] if gurobipy.GRB.VERSION_MAJOR < 14 else []
-        with diverted(*streams, log=limits.log):
-            watch.run(lambda: model.optimize(show if limits.log else None), model.terminate)
-        status, bound = verdict(model)
+        status, bound = optimise(model, limits, run)
         point = x.X if model.SolCount else None
         if point is not None and program.shape.features <= {"quadratic"}:
-            bound = dual_bound(program, _multipliers(model, program, rows), point)
+            bound = planefit.dual_bound(program, _multipliers(model, program, rows), point)
         return planefit.Solution(status, point, bound)
-    except gurobipy.GurobiError as error:
-        raise failure(error) from error
+
+
+def optimise(model: Any, limits: planefit.Limits, run: planefit.SolverRun) -> tuple[Any, float]:
+    """Run Gurobi on a loaded model, and return the status and Gurobi's own bound."""
+    from gurobipy import GRB
+
+    def show(model: Any, where: int) -> None:
+        if where == GRB.Callback.MESSAGE:
+            sys.stderr.write(model.cbGet(GRB.Callback.MSG_STRING))
+
+    output = {"LogToConsole": 0, "OutputFlag": int(limits.log or "LogFile" in limits.options)}
+    _configure(model, output | _parameters(limits, run) | dict(limits.options))
+    # Version 13 announces Ctrl-C on standard output, whatever `OutputFlag` says.
+    with run.silenced("stdout") if GRB.VERSION_MAJOR < 14 else nullcontext():
+        run.call(lambda: model.optimize(show if limits.log else None), model.terminate)
+    return _status_and_bound(model)
 
 
 def _multipliers(model: Any, program: planefit.Program, rows: Indices) -> Floats:
+    """Return one multiplier for each row of the program. A range was loaded as two constraints."""
     import gurobipy
 
     try:
@@ -208,9 +237,9 @@ def _load(model: Any, program: planefit.Program) -> tuple[Any, Indices]:
         _add_powers(model, x[powers.above], x[powers.base], float(powers.p))
     if norm is not None:
         _add_norm(model, x[norm.columns], float(norm.exponent))
-    if (switched := program.indicators) is not None and len(switched.upper):
+    if (indicators := program.indicators) is not None and len(indicators.upper):
         model.addGenConstrIndicator(
-            x[switched.switches], True, switched.matrix @ x <= switched.upper
+            x[indicators.switches], True, indicators.matrix @ x <= indicators.upper
         )
     if program.start is not None:
         x.Start = program.start
@@ -236,8 +265,3 @@ def _add_norm(model: Any, w: Any, exponent: float) -> None:
         model.addGenConstrAbs(size, component)
     model.addConstr(raised == sizes**exponent)
     model.addConstr(raised.sum() == 1)
-
-
-@planefit.hookimpl
-def planefit_backends() -> list[type[planefit.Backend]]:
-    return [Gurobi]

@@ -7,11 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from planefit import Limits, Solution, SolverError
-from planefit_plugins.backends.duality import dual_bound
+from planefit import Limits, Solution, SolverError, checked_solve, dual_bound
+from planefit.plugin.solving.scaling import scale
 from planefit_plugins.backends.highs import Highs
-from planefit_plugins.backends.pipeline import solve_with
-from planefit_plugins.backends.scaling import scaled
 from tests.plugins.backends.programs import INF, KNOWN, continuous_programs, program
 
 LP = KNOWN["lp"][0]
@@ -19,7 +17,7 @@ BEST = np.array([3.0, 1])
 
 
 def told(claim, made=LP):
-    return solve_with(lambda *_: claim, Highs(), made, Limits())
+    return checked_solve(lambda *_: claim, Highs(), made, Limits())
 
 
 @pytest.mark.parametrize("bound", [-INF, -5.1, -4.9, np.nan, INF])
@@ -57,11 +55,11 @@ def test_a_point_that_leans_on_the_integrality_tolerance_is_not_optimal():
 
 
 def test_ctrl_c_in_a_stuck_solver_returns_what_it_reported():
-    def stuck(_, __, watch):
-        watch.incumbent, watch.bound = BEST, -7.0
+    def stuck(_, __, run):
+        run.incumbent, run.bound = BEST, -7.0
         raise KeyboardInterrupt
 
-    found = solve_with(stuck, Highs(), LP, Limits())
+    found = checked_solve(stuck, Highs(), LP, Limits())
     assert (found.status, found.x.tolist(), found.bound) == ("interrupted", [3, 1], -7)
 
 
@@ -83,7 +81,7 @@ def test_numbers_that_a_solver_would_misread_are_refused(made, message):
 
 def test_rounding_noise_is_dropped_and_the_program_is_left_alone():
     made = program([1, 1], [[1e-17, 1], [1, 1]], low=1, lower=-INF)
-    assert scaled(made)[0].matrix.toarray().tolist() == [[0, 1], [1, 1]]
+    assert scale(made)[0].matrix.toarray().tolist() == [[0, 1], [1, 1]]
     assert made.matrix[0, 0] == 1e-17
 
 

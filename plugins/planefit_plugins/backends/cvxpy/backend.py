@@ -1,26 +1,19 @@
 """CVXPY, with a choice of the solver under it."""
 
+from __future__ import annotations
+
 import os
-import sys
-import threading
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import planefit
-from planefit_plugins.backends import gurobi_licence
-from planefit_plugins.backends.cvxpy_solvers import AUTOMATIC, SOLVERS
-from planefit_plugins.backends.files import ProgramFiles
-from planefit_plugins.backends.packages import missing
-from planefit_plugins.backends.pipeline import solve_with
-from planefit_plugins.backends.streams import STDERR, STDOUT, diverted
-from planefit_plugins.backends.tolerances import OVERSHOOT
-from planefit_plugins.backends.watch import Watch
-
-# Without Ipopt, SCIP's cuts on CVXPY's form of a cone can end in an error of its LP solver. Ipopt
-# has aborted only on programs some ten times this size.
-_IPOPT_VARIABLES = 300
+from planefit.numerics import Floats, Indices
+from planefit_plugins.backends.common.files import ProgramFiles
+from planefit_plugins.backends.common.packages import missing
+from planefit_plugins.backends.common.tolerances import BOUND_TOLERANCE
+from planefit_plugins.backends.cvxpy.adapters import AUTOMATIC, SOLVERS, CompiledProblem
 
 
 class Cvxpy(planefit.Backend):
@@ -29,7 +22,7 @@ class Cvxpy(planefit.Backend):
     name = "cvxpy"
     examples = ("cvxpy", "cvxpy:solver=CLARABEL", "cvxpy:write=model.lp")
     capabilities = frozenset({"integer", "quadratic", "cone", "power"})
-    tolerance = OVERSHOOT
+    tolerance = BOUND_TOLERANCE
 
     def __init__(
         self, solver: str | None = None, write: str | os.PathLike[str] | None = None
@@ -56,8 +49,8 @@ class Cvxpy(planefit.Backend):
         if not capable:
             solvers = self._solver or "any of its solvers"
             return f"cvxpy does not support {' with '.join(sorted(shape.features))} on {solvers}"
-        if self._solver == "GUROBI":
-            return gurobi_licence.too_large(shape)
+        if self._solver:
+            return SOLVERS[self._solver].too_large(shape)
         if all(SOLVERS[name].missing() for name in capable):
             return f"cvxpy needs {capable[0]} for this program: {SOLVERS[capable[0]].missing()}"
         return None
@@ -73,7 +66,7 @@ class Cvxpy(planefit.Backend):
         self._files.add(program)
         # Without a choice the program is declined, before the name is used.
         name = self._choice(program.shape) or ""
-        return solve_with(partial(_solve, name), self, program, limits)
+        return planefit.checked_solve(partial(_solve, name), self, program, limits)
 
     def _capable(self, shape: planefit.Shape) -> list[str]:
         names = [self._solver] if self._solver else AUTOMATIC
@@ -84,10 +77,9 @@ class Cvxpy(planefit.Backend):
 
 
 def _solve(
-    name: str, program: planefit.Program, limits: planefit.Limits, watch: Watch
+    name: str, program: planefit.Program, limits: planefit.Limits, run: planefit.SolverRun
 ) -> planefit.Solution:
-    adapter = SOLVERS[name]
-    with diverted(STDOUT, STDERR, log=limits.log):
+    with run.silenced("stdout", "stderr"):
         import cvxpy
 
         problem, parts = _problem(program)
@@ -96,43 +88,15 @@ def _solve(
             data, chain, _ = problem.get_problem_data(name)
         except cvxpy.SolverError as error:
             raise planefit.SolverError(f"CVXPY failed: {error}") from error
-        kept: dict[str, Any] = {}
-
-        worker: list[int] = []
-
-        def stop() -> None:
-            # CVXPY gives no handle on a running solver, but its frames hold one.
-            frame = sys._current_frames().get(worker[0]) if worker else None
-            while frame is not None and frame.f_code is not run.__code__:
-                if frame.f_code.co_name == "solve_via_data":
-                    for candidate in list(frame.f_locals.values()):
-                        adapter.stop(candidate)
-                frame = frame.f_back
-
-        def run() -> planefit.Solution:
-            worker.append(threading.get_ident())
-            options = adapter.options(limits, watch.seconds_left())
-            small = len(program.cost) <= _IPOPT_VARIABLES
-            if small and adapter is SOLVERS["SCIP"] and "nlp/disable" not in limits.options:
-                options["scip_params"]["nlp/disable"] = False
-            try:
-                warm = program.start is not None
-                raw = chain.solver.solve_via_data(data, warm, limits.log, options, kept)
-            except Exception as error:  # each solver raises its own kinds
-                raise planefit.SolverError(f"CVXPY failed on {name}: {error}") from error
-            return adapter.read(raw, data, kept)
-
-        found = watch.run(run, stop)
-    if found.x is None:
-        return found
-    x = np.empty(len(program.cost))
-    for variable, columns in parts:
-        first = data[cvxpy.settings.PARAM_PROB].var_id_to_col[variable.id]
-        x[columns] = found.x[first : first + len(columns)]
-    return planefit.Solution(found.status, x, found.bound)
+        columns = np.empty(len(program.cost), dtype=np.intp)
+        for variable, own in parts:
+            first = data[cvxpy.settings.PARAM_PROB].var_id_to_col[variable.id]
+            columns[own] = first + np.arange(len(own))
+        compiled = CompiledProblem(chain.solver, data, columns, program.start is not None)
+        return SOLVERS[name].solve(compiled, limits, run)
 
 
-def _problem(program: planefit.Program) -> tuple[Any, list[tuple[Any, Any]]]:
+def _problem(program: planefit.Program) -> tuple[Any, list[tuple[Any, Indices]]]:
     """Return CVXPY's problem, and each of its variables with the columns that it stands for."""
     import cvxpy
 
@@ -168,7 +132,8 @@ def _problem(program: planefit.Program) -> tuple[Any, list[tuple[Any, Any]]]:
     return cvxpy.Problem(cvxpy.Minimize(objective), rows or [0 * x[0] <= 1]), parts
 
 
-def _between(values: Any, low: Any, high: Any) -> list[Any]:
+def _between(values: Any, low: Floats, high: Floats) -> list[Any]:
+    """Return CVXPY's constraints for low ≤ values ≤ high, leaving out the infinite sides."""
     equal = low == high
     rows = []
     if len(at := np.flatnonzero(equal)):
@@ -178,8 +143,3 @@ def _between(values: Any, low: Any, high: Any) -> list[Any]:
     if len(at := np.flatnonzero(~equal & np.isfinite(high))):
         rows.append(values[at] <= high[at])
     return rows
-
-
-@planefit.hookimpl
-def planefit_backends() -> list[type[planefit.Backend]]:
-    return [Cvxpy]

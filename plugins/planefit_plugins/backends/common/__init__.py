@@ -1,0 +1,1 @@
+"""What the built-in backends share beyond the public interface of core."""
