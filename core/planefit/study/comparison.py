@@ -12,7 +12,7 @@ from planefit.plugin.settings import Settings
 from planefit.results.pickles import Versioned
 from planefit.results.summary.labels import column_labels
 from planefit.study import tabulation
-from planefit.study.contest import SHARE, Contest
+from planefit.study.cross_validation import SHARE, CrossValidation
 from planefit.study.rows import ComparisonRow
 
 if TYPE_CHECKING:
@@ -132,24 +132,28 @@ def compare(
     """
     settings = Settings(time_limit, prove, tol, seed, 1 if n_jobs is None else n_jobs)
     data = {"points": points, "response": response, "missing": missing}
-    contest = Contest(data, options, distance, cv, rank_by, share, settings)
-    return compared(contest, residuals, aggregators, n_jobs, progress)
+    validation = CrossValidation(data, options, distance, cv, rank_by, share, settings)
+    return run_comparison(validation, residuals, aggregators, n_jobs, progress)
 
 
-def compared(
-    contest: Contest, residuals: Any, aggregators: Any, n_jobs: int | None, progress: bool
+def run_comparison(
+    validation: CrossValidation,
+    residuals: Any,
+    aggregators: Any,
+    n_jobs: int | None,
+    progress: bool,
 ) -> Comparison:
-    """Run a contest, with the paper's models where none is named."""
-    rows = contest.run(
+    """Run a validation, with the paper's models where none is named."""
+    rows = validation.run(
         RESIDUALS if residuals is None else residuals,
         AGGREGATORS if aggregators is None else aggregators,
         n_jobs,
         progress,
     )
-    ruler = contest.ruler
-    names = tuple(column_labels(ruler.names, ruler.d))
+    scoring_problem = validation.scoring_problem
+    names = tuple(column_labels(scoring_problem.names, scoring_problem.d))
     if len(set(names)) < len(names):
         names = tuple(f"{name}_{j + 1}" for j, name in enumerate(names))
-    predictors = tuple(name for j, name in enumerate(names) if j != ruler.response)
-    measure = contest.cv, contest.distance, contest.ranked_by, contest.share
+    predictors = tuple(name for j, name in enumerate(names) if j != scoring_problem.response)
+    measure = validation.cv, validation.distance, validation.ranked_by, validation.share
     return Comparison(rows, *measure, predictors, names)

@@ -47,12 +47,12 @@ Row = ComparisonRow
 class Score(NamedTuple):
     """What is kept of one fit."""
 
-    reach: float
+    half_width: float
     stop_reason: str
 
 
 @dataclass(eq=False)
-class Entry:
+class ModelRun:
     """A model under way. A part is a fold's number, or None for all the rows."""
 
     residual: str
@@ -72,13 +72,13 @@ class Entry:
         values: dict[str, Any] = {}
         if (fit := self.fit) is not None and None in self.scores:
             values = {"fit": fit, "objective": fit.objective, "gcod": self.gcod, "beta": fit.beta}
-            values["eps90"] = self.scores[None].reach
+            values["eps90"] = self.scores[None].half_width
             if fit.beta[1 + fit.response]:
                 values |= {"intercept": fit.intercept, "coef": fit.coef}
         if lacking:
             fault = next((self.faults[part] for part in lacking if part in self.faults), unfinished)
             return ComparisonRow(self.residual, self.aggregator, "failed", fault, **values)
-        if held := [self.scores[fold].reach for fold in folds]:
+        if held := [self.scores[fold].half_width for fold in folds]:
             measures = {
                 "min": min(held),
                 "max": max(held),

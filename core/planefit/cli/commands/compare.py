@@ -80,8 +80,8 @@ def compare(
     input, and 1 if every model failed or the workers were lost.
     """
     from planefit.study import tabulation
-    from planefit.study.comparison import compared
-    from planefit.study.contest import Contest
+    from planefit.study.comparison import run_comparison
+    from planefit.study.cross_validation import CrossValidation
     from planefit.study.rows import INTERRUPTED
 
     settings = shared.settings_of(
@@ -94,9 +94,11 @@ def compare(
     data = {"points": table.points, "response": table.response, "names": table.names}
     with console.output_diverted():
         data["missing"] = source.missing
-        contest = Contest(data, known, distance, cv, rank_by, share, settings)
+        validation = CrossValidation(data, known, distance, cv, rank_by, share, settings)
         with shared.workers(scheduler):
-            result = compared(contest, residual or None, aggregator or None, n_jobs, progress)
+            result = run_comparison(
+                validation, residual or None, aggregator or None, n_jobs, progress
+            )
     if csv:
         tabulation.write_csv(result, text := io.StringIO())
         lines = [text.getvalue().removesuffix("\n")]
@@ -108,7 +110,7 @@ def compare(
         if plot is not None:
             result.plot(plot)
     result.best  # noqa: B018 (it raises if every model failed)
-    if contest.unfinished not in ("", INTERRUPTED):
+    if validation.unfinished not in ("", INTERRUPTED):
         raise typer.Exit(1)
 
 

@@ -32,13 +32,13 @@ from planefit.solve.outcome import Outcome
 from planefit.solve.plans import Choice
 from planefit.study import folds
 from planefit.study.progress import counter
-from planefit.study.rows import INTERRUPTED, ComparisonRow, Entry, Score
+from planefit.study.rows import INTERRUPTED, ComparisonRow, ModelRun, Score
 
 SHARE = 0.9
 _MEASURES = ("mean", "median", "max", "min")
 
 
-class Contest:
+class CrossValidation:
     """The data, the folds and the measure that all models share.
 
     `data` and `options` are the keywords of `build_problem` that say what the points are,
@@ -72,12 +72,12 @@ class Contest:
         shared: dict[str, Any] = {name: options.get(name) for name in ("sample_weight", "scale")}
         with warnings.catch_warnings(action="ignore"):  # the models will repeat them
             # It is never fitted. With no predictors it takes any number of rows.
-            self.ruler = build_problem(
+            self.scoring_problem = build_problem(
                 residual=distance, aggregator="sos", max_features=0, **data, **shared
             )
         self.distance = "scaled " * (shared["scale"] is not None) + _label(distance, Residual)
         self.ranked_by = "eps90" if cv is None else f"cv_{rank_by}"
-        n, d = self.ruler.n, self.ruler.d
+        n, d = self.scoring_problem.n, self.scoring_problem.d
         self._folds = np.zeros(n, dtype=int) if cv is None else folds.assigned(n, cv, settings.seed)
         self.cv = None if cv is None else int(cv)
         wide = options.get("penalty") is not None or options.get("max_features") is not None
@@ -91,44 +91,44 @@ class Contest:
         self, residuals: Any, aggregators: Any, n_jobs: int | None, progress: bool
     ) -> tuple[ComparisonRow, ...]:
         """Return the rows, best first."""
-        models = product(_listed(residuals, Residual), _listed(aggregators, Aggregator))
+        pairs = product(_listed(residuals, Residual), _listed(aggregators, Aggregator))
         errors: list[Exception] = []
         with _each_warning_once():
-            entries = [self._entered(*model, errors) for model in models]
-        if len(errors) == len(entries):
+            models = [self._prepare(*pair, errors) for pair in pairs]
+        if len(errors) == len(models):
             raise errors[0]
-        self.unfinished = self._fit_all(entries, n_jobs, progress)
+        self.unfinished = self._fit_all(models, n_jobs, progress)
         with _each_warning_once():
-            for fit in filter(None, (entry.fit for entry in entries)):
+            for fit in filter(None, (model.fit for model in models)):
                 warn_about(outcome_of(fit))
-        rows = [entry.row(self.cv, self.unfinished) for entry in entries]
+        rows = [model.row(self.cv, self.unfinished) for model in models]
         failed = [row for row in rows if row.status == "failed"]
         ranked = [row for row in rows if row.status != "failed"]
         # Models with the same hyperplane stay in the order given, whatever their rounding.
         ranked.sort(key=lambda row: float(f"{getattr(row, self.ranked_by):.9g}"))
         return (*ranked, *failed)
 
-    def _entered(self, residual: Any, aggregator: Any, errors: list[Exception]) -> Entry:
-        entry = Entry(_label(residual, Residual), _label(aggregator, Aggregator))
+    def _prepare(self, residual: Any, aggregator: Any, errors: list[Exception]) -> ModelRun:
+        model = ModelRun(_label(residual, Residual), _label(aggregator, Aggregator))
         try:
             problem = build_problem(residual=residual, aggregator=aggregator, **self._keywords)
             # One copy of the points serves all.
-            entry.problem = replace(problem, points=self.ruler.points)
-            entry.parts[None] = None
+            model.problem = replace(problem, points=self.scoring_problem.points)
+            model.parts[None] = None
             for fold in range(self.cv or 0):
                 size = int(np.count_nonzero(self._folds != fold))
-                entry.parts[fold] = folds.for_rows(aggregator, problem.n, size)
+                model.parts[fold] = folds.for_rows(aggregator, problem.n, size)
         except Exception as error:
-            entry.faults[0 if entry.parts else None] = _said(error)
-            errors += [] if entry.parts else [error]
-        return entry
+            model.faults[0 if model.parts else None] = _message(error)
+            errors += [] if model.parts else [error]
+        return model
 
-    def _fit_all(self, entries: list[Entry], n_jobs: int | None, progress: bool) -> str:
-        """Fill the entries in, and return why the work ended early, if it did."""
-        parts = [(entry, part) for entry in entries for part in entry.parts]
+    def _fit_all(self, models: list[ModelRun], n_jobs: int | None, progress: bool) -> str:
+        """Fill the models in, and return why the work ended early, if it did."""
+        parts = [(model, part) for model in models for part in model.parts]
         tasks = (
-            (entry.problem, self._settings, self._training(part), entry.parts[part])
-            for entry, part in parts
+            (model.problem, self._settings, self._training(part), model.parts[part])
+            for model, part in parts
         )
         with counter(len(parts), progress) as step:
 
@@ -137,9 +137,9 @@ class Contest:
                 step()
 
             try:
-                parallel.run(_fitted, tasks, receive, n_jobs)
+                parallel.run(_fit_part, tasks, receive, n_jobs)
             except (KeyboardInterrupt, SolverError) as error:
-                if not any(entry.fit for entry in entries):
+                if not any(model.fit for model in models):
                     raise
                 reason = str(error) if isinstance(error, SolverError) else INTERRUPTED
             else:
@@ -150,21 +150,27 @@ class Contest:
     def _training(self, part: int | None) -> Indices | None:
         return None if part is None else np.flatnonzero(self._folds != part)
 
-    def _record(self, entry: Entry, part: int | None, outcome: tuple[Outcome, float] | str) -> None:
+    def _record(
+        self, model: ModelRun, part: int | None, outcome: tuple[Outcome, float] | str
+    ) -> None:
         if isinstance(outcome, str):
-            entry.faults[part] = outcome if part is None else f"fold {part + 1}: {outcome}"
+            model.faults[part] = outcome if part is None else f"fold {part + 1}: {outcome}"
             return
         fit, gcod = outcome
-        points = self.ruler.points if part is None else self.ruler.points[self._folds == part]
+        points = (
+            self.scoring_problem.points
+            if part is None
+            else self.scoring_problem.points[self._folds == part]
+        )
         # A hyperplane that is parallel to the direction of measurement is out of reach.
-        length = float(self.ruler.residual.dual_norm(fit.plane.normal))
+        length = float(self.scoring_problem.residual.dual_norm(fit.plane.normal))
         reach = strips.reach(fit.plane.at(points), SHARE if part is None else self.share)
-        if part is None and entry.problem is not None:
-            entry.gcod, entry.fit = gcod, fit_of(replace(fit, problem=entry.problem))
-        entry.scores[part] = Score(reach / length if length else math.inf, fit.stop_reason)
+        if part is None and model.problem is not None:
+            model.gcod, model.fit = gcod, fit_of(replace(fit, problem=model.problem))
+        model.scores[part] = Score(reach / length if length else math.inf, fit.stop_reason)
 
 
-def _fitted(
+def _fit_part(
     problem: Problem, settings: Settings, rows: Indices | None, aggregator: Aggregator | None
 ) -> tuple[Outcome, float] | str:
     """Return a fit and, if it has all the rows, its GCoD; or else why there is none."""
@@ -175,10 +181,10 @@ def _fitted(
             raise KeyboardInterrupt
         return fit, fit_of(fit).gcod if rows is None else math.nan
     except Exception as error:
-        return _said(error)
+        return _message(error)
 
 
-def _said(error: Exception) -> str:
+def _message(error: Exception) -> str:
     return str(error) if isinstance(error, PlanefitError) else f"{type(error).__name__}: {error}"
 
 
