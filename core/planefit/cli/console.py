@@ -6,11 +6,12 @@ import os
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import IO
 
-from planefit.results.summary.labels import visible as visible
+from planefit.display.tables import NARROWEST_PROSE, table_lines
+from planefit.display.text import visible as visible
 
 _SPELLINGS = {
     "λ": "lambda", "τ": "tau", "ν": "nu", "ε": "eps", "β": "beta", "Σ": "sum", "ℓ": "l",
@@ -18,7 +19,8 @@ _SPELLINGS = {
     "∞": "inf", "²": "^2", "⌊": "floor(", "⌋": ")",
 }  # fmt: skip
 _SPELL = "planefit.spell"
-_NARROWEST, _WIDEST = 40, 100
+# Longer lines of prose are hard to read, however wide the window.
+_WIDEST = 100
 
 
 def prepare() -> None:
@@ -48,13 +50,24 @@ def release() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
+def _width() -> int | None:
+    """Return the width to wrap at. A pipe or a file has none, so there each entry is one line."""
+    return min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else None
+
+
+def table(rows: Sequence[Sequence[str]], *, right: Container[int] = ()) -> list[str]:
+    """Return the lines of a table whose last column is prose, wrapped to fit the terminal."""
+    return table_lines(rows, right=right, width=_width())
+
+
 def wrapped(text: str, lead: str = "") -> list[str]:
-    """Return visible lines that fit the terminal, the first after `lead` and the rest below it."""
-    # Output that is saved or piped must not depend on the window that it was made in.
-    columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else _WIDEST
+    """Return a paragraph that starts after `lead`, with a hanging indent.
+
+    It does without Rich, whose import would add about a tenth to the time of a small fit.
+    """
     lines = textwrap.wrap(
         visible(text),
-        max(min(columns, _WIDEST), len(lead) + _NARROWEST),
+        max(_width() or sys.maxsize, len(lead) + NARROWEST_PROSE),
         initial_indent=visible(lead),
         subsequent_indent=" " * len(lead),
         break_long_words=False,

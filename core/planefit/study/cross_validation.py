@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from planefit.display.progress import counter
 from planefit.errors import InputError, PlanefitError, SolverError, unknown, warn
 from planefit.inputs.build import build_problem
 from planefit.inputs.options import OPTION_NAMES
@@ -31,7 +32,6 @@ from planefit.solve.dispatch import dispatch
 from planefit.solve.outcome import Outcome
 from planefit.solve.plans import Choice
 from planefit.study import folds
-from planefit.study.progress import counter
 from planefit.study.rows import INTERRUPTED, ComparisonRow, ModelRun, Score
 
 SHARE = 0.9

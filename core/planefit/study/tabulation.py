@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-import unicodedata
 from html import escape
 from json import dumps
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
+from planefit.display.tables import table_lines
+from planefit.display.text import visible
 from planefit.io import write
-from planefit.results.summary.labels import visible
 
 if TYPE_CHECKING:
     from planefit.study.comparison import Comparison
@@ -112,21 +112,10 @@ def _runs(ranks: list[int]) -> str:
     return ", ".join(f"#{run[0]}" + (f"-{run[-1]}" if len(run) > 1 else "") for run in runs)
 
 
-def _width(cell: str) -> int:
-    wide = sum(unicodedata.east_asian_width(each) in "WF" for each in cell)
-    return len(cell) + wide - sum(unicodedata.combining(each) > 0 for each in cell)
-
-
 def text(comparison: Comparison) -> list[str]:
     """Return the lines of an aligned table, with the reasons below it."""
     table = _cells(comparison)
-    widths = [max(map(_width, column)) for column in zip(*table, strict=True)]
-
-    def padded(place: int, cell: str) -> str:
-        blank = " " * (widths[place] - _width(cell))
-        return cell + blank if place < _WORDS else blank + cell
-
-    lines = ["  ".join(padded(*each) for each in enumerate(line)) for line in table]
+    lines = table_lines(table, right=range(_WORDS, len(table[0])))
     return [*lines, "", *_notes(comparison)]
 
 

@@ -109,11 +109,13 @@ def test_ctrl_c_at_a_terminal_prints_what_is_finished(jobs):
     ours, theirs = os.openpty()
     command = [sys.executable, "-m", "planefit", "compare", path("synthetic4d_x.csv"), "--cv", "5"]
     options = {"stdout": subprocess.PIPE, "stderr": theirs, "start_new_session": True}
+    options["env"] = os.environ | {"TERM": "xterm"}
     with subprocess.Popen([*command, "--json", f"--n-jobs={jobs}"], **options) as process:
         os.close(theirs)
         with open(ours, "rb", buffering=0) as terminal:
             seen = b""
-            while b"\rplanefit: 14 of 252 fits" not in seen:
+            # The line is drawn five times a second, so it need not show every count.
+            while not re.search(rb"planefit: (1[4-9]|[2-9]\d|1\d\d) of 252 fits", seen):
                 seen += terminal.read(4096) or pytest.fail(seen.decode())
             os.killpg(process.pid, signal.SIGINT)
             rows = json.loads(process.communicate(timeout=60)[0])["rows"]
@@ -123,5 +125,6 @@ def test_ctrl_c_at_a_terminal_prints_what_is_finished(jobs):
         "optimal",
         "interrupted",
     )
-    assert seen.count(b"\n") == 1
-    assert seen.endswith(b" \rplanefit: warning: the comparison is incomplete: interrupted\r\n")
+    # Once the line is erased, only the warning is left.
+    warning = b"planefit: warning: the comparison is incomplete: interrupted\r\n"
+    assert seen.rpartition(b"\x1b[2K")[2] == warning

@@ -54,16 +54,17 @@ def test_without_a_terminal_there_is_no_progress_and_solvers_stay_off_standard_o
 @posix
 def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_fit(start, terminal):
     screen, device = terminal
-    process = start(*rehearse("search"), stderr=device)
+    process = start(*rehearse("search"), stderr=device, env={"TERM": "xterm"})
     shown = read_until(screen, "Ctrl-C")
-    assert re.search(r"\r[\d.]+ s: best 15\.0\d+, bound 7\.5\d+, gap 50\.00%", shown)
+    assert re.search(r"[\d.]+ s: best 15\.0\d+, bound 7\.5\d+, gap 50\.00%", shown)
     process.send_signal(signal.SIGINT)
     out, _ = process.communicate()
     assert process.returncode == 0
     assert out.startswith("log_light = 5.01213\n")
     assert "not proved: the search was interrupted" in out
     assert "(gap 50%)" in out
-    assert read_until(screen, " " * 40 + "\r").endswith(" \r")
+    # The cursor goes back up to the line, which is erased.
+    assert read_until(screen, "\x1b[1A\x1b[2K").endswith("\x1b[2K")
 
 
 @posix

@@ -10,7 +10,7 @@ from planefit.cli.flags.options import OptionFlags, problem_of
 from planefit.cli.output import json_fields, many
 from planefit.cli.output.files import Outputs
 from planefit.cli.output.report import report
-from planefit.cli.progress import progress_line
+from planefit.cli.output.search import watch_search
 from planefit.cli.source import Source
 from planefit.plugin.context import Clock
 from planefit.plugin.registry import installed
@@ -66,7 +66,7 @@ def fit(
         clock = Clock()
         choice = Choice.of(formulation, backend, installed())
         problem = problem_of(table, residual, aggregator, known)
-        with nullcontext(api.logger()) if verbose else progress_line(clock) as watch:
+        with nullcontext(api.logger()) if verbose else watch_search(clock) as watch:
             outcome = api.solve(api.with_count(problem, count), settings, choice, clock, watch)
     if count != 1:
         many.show(many_fit_of(outcome), table, residual, aggregator, outputs, json)

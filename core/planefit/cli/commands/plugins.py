@@ -56,16 +56,17 @@ def _entry(plugin: type[Plugin], registry: Registry) -> dict[str, Any]:
 
 def listing(entries: dict[str, list[dict[str, Any]]]) -> list[str]:
     """Return the entries for a person, with each kind under its distribution."""
-    width = max((len(entry["name"]) for kind in _KINDS for entry in entries[kind]), default=0)
     lines = []
     for kind in _KINDS:
         for source in dict.fromkeys(entry["distribution"] for entry in entries[kind]):
-            lines += ["", *wrapped(f"{kind.capitalize()}{f' from {source}' if source else ''}:")]
+            rows = []
             for entry in entries[kind]:
                 if entry["distribution"] == source:
-                    lines += wrapped(entry["summary"], f"  {entry['name']:<{width}}  ")
+                    rows.append([f"  {entry['name']}", entry["summary"]])
                     if details := _details(entry):
-                        lines += wrapped(details, " " * (width + 4))
+                        rows.append(["", details])
+            title = f"{kind.capitalize()}{f' from {source}' if source else ''}:"
+            lines += ["", *wrapped(title), *console.table(rows)]
     if entries["failed"]:
         lines += ["", "Failed to load:"]
         for entry in entries["failed"]:

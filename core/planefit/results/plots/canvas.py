@@ -4,10 +4,10 @@ import os
 import textwrap
 from typing import Any
 
+from planefit.display.text import visible
 from planefit.errors import InputError
 from planefit.extras import require
 from planefit.io.write import Path, atomic, check_targets, name_of
-from planefit.results.summary.labels import visible
 
 # Blue and vermilion stay apart under every common colour blindness.
 KEPT, TRIMMED, FIT, LAMBDA, MUTED = "#0072b2", "#d55e00", "#222222", "#009e73", "#777777"

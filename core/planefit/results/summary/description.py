@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from planefit.display.text import visible
 from planefit.numerics import Mask
 from planefit.results.statistics.outliers import cutoff
 from planefit.results.summary.conditions import conditions, in_brief
 from planefit.results.summary.equation import equation
-from planefit.results.summary.labels import plugin_label, visible
+from planefit.results.summary.labels import plugin_label
 from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:

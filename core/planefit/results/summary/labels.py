@@ -1,7 +1,6 @@
 """What columns and plugins are called in output, and users' text made safe to show."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from numbers import Real
 
@@ -11,16 +10,6 @@ from planefit.problem.contracts import Plugin
 from planefit.problem.derived import Rescaled
 
 _SHOWN = 8
-
-
-def visible(text: str) -> str:
-    """Escape the characters that a terminal would obey or hide."""
-    return "".join(
-        character
-        if character.isprintable() or unicodedata.category(character) == "Zs"
-        else ascii(character)[1:-1]
-        for character in text
-    )
 
 
 def column_labels(names: Sequence[str] | None, d: int) -> list[str]:
