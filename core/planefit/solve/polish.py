@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from planefit.errors import SolverError
-from planefit.numerics import EPS, Floats, Indices, sample_of
+from planefit.numerics import EPS, Floats, Indices, middle_of, sample_of, typical_sizes
 from planefit.problem.nearest import nearest, total
 from planefit.problem.plane import Plane
 from planefit.solve.outcome import NO_LABEL
@@ -96,11 +96,23 @@ def snap_zeros(
     for share, rise in attempts:
         negligible = [0 < effect < share * largest for effect in effects]
         if any(negligible):
+            # One wild value, such as a response of 1e60, dwarfs every real effect and every change
+            # of the objective. So an effect must also be negligible beside those of a typical row.
+            least = share * _typical_effect(problem.points, plane)
+            negligible = [0 < effect < min(least, share * largest) for effect in effects]
+        if any(negligible):
             snapped = Plane(np.where(negligible, 0.0, plane.normal), plane.anchor, plane.level)
             if problem.objective(snapped) <= total(problem, [plane], distances) * (1 + rise):
                 snapped = problem.normalised(snapped)
                 return snapped, 0.0 - snapped.at(problem.points)
     return plane, distances
+
+
+def _typical_effect(points: Floats, plane: Plane) -> float:
+    """Return the largest |w_j| × (a typical row's distance from the median of column j)."""
+    sample = sample_of(points)
+    spreads = typical_sizes(sample, middle_of(sample)) * (np.ptp(sample, axis=0) > 0)
+    return float(np.max(np.abs(plane.normal) * spreads))
 
 
 @dataclass(frozen=True, eq=False)
