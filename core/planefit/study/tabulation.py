@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from html import escape
-from json import dumps
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +10,7 @@ import numpy as np
 from planefit.display.tables import table_lines
 from planefit.display.text import visible
 from planefit.io import write
+from planefit.results.json_text import dumps
 
 if TYPE_CHECKING:
     from planefit.study.comparison import Comparison
@@ -60,16 +59,10 @@ def write_csv(comparison: Comparison, file: IO[str]) -> None:
 
 def json(comparison: Comparison) -> str:
     """Return one line of strict JSON, with null for infinity."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            return [plain(each) for each in value.tolist()]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
     keys = (*_FIELDS, "coef", "beta")
-    rows = [{key: plain(getattr(row, key)) for key in keys} for row in comparison]
+    rows = [{key: getattr(row, key) for key in keys} for row in comparison]
     about = {key: getattr(comparison, key) for key in _ABOUT}
-    return dumps(about | {"rows": rows}, allow_nan=False)
+    return dumps(about | {"rows": rows})
 
 
 def _cells(comparison: Comparison) -> list[list[str]]:

@@ -1,21 +1,20 @@
 """A model as versioned JSON. docs/saving.md defines the format."""
 
 import json
-import math
+import sys
 import zlib
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from planefit.errors import InputError
 from planefit.io.write import Path, atomic, name_of
-from planefit.numerics import Floats
 from planefit.problem.plane import Plane
-from planefit.results.storage.model import Model
+from planefit.results.storage.model import Model, geometry_of
 
 FORMAT = "planefit-model"
 VERSION = 1
-#: Bytes. A model takes about 100 for each column.
+#: The largest file that is read, in bytes. A model takes about 100 for each column.
 LARGEST = 2**24
 
 
@@ -25,7 +24,7 @@ class _DamagedError(Exception):
 
 def save(model: Model, path: Path) -> None:
     """Write a model, whole or not at all."""
-    plane = model._plane
+    plane, direction = geometry_of(model)
     fields = {
         "format": FORMAT,
         "version": VERSION,
@@ -34,7 +33,7 @@ def save(model: Model, path: Path) -> None:
         "coefficients": plane.normal.tolist(),
         "anchor": plane.anchor.tolist(),
         "level": float(plane.level),
-        "direction": model._direction.tolist(),
+        "direction": direction.tolist(),
         "checksum": _checksum(model),
         "about": model.about,
     }
@@ -45,6 +44,9 @@ def save(model: Model, path: Path) -> None:
 
 def load(path: Path) -> Model:
     """Read a model that `Fit.save` or `planefit fit --save` wrote. No code is run.
+
+    Args:
+        path: the JSON file.
 
     Raises:
         InputError: the file is absent, is not a model, is damaged, or needs a newer planefit.
@@ -84,6 +86,7 @@ def parse(content: bytes, name: str) -> Model:
 
 
 def _decoded(content: bytes) -> Any:
+    """Return the JSON value, or None for a file of another kind. Editors may have saved UTF-16."""
     try:
         return json.loads(content)
     except (ValueError, RecursionError) as error:
@@ -93,25 +96,29 @@ def _decoded(content: bytes) -> Any:
 
 
 def _model(fields: dict[str, Any]) -> Model:
+    """Check each field's type, then how they agree, and return the model."""
+    import msgspec
+
+    def checked(key: str, kind: Any, rule: str) -> Any:
+        try:
+            return msgspec.convert(fields[key], kind)
+        except (KeyError, msgspec.ValidationError):
+            raise _DamagedError(f"{key!r} must be {rule}") from None
+
+    finite = Annotated[float, msgspec.Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
     normal, anchor, direction = (
-        _numbers(fields.get(key), f"{key!r} must be a list of finite numbers")
+        np.array(checked(key, list[finite], "a list of finite numbers"))
         for key in ("coefficients", "anchor", "direction")
     )
-    (level,) = _numbers([fields.get("level")], "'level' must be a finite number")
-    d, names, response = len(normal), fields.get("names", False), fields.get("response")
+    level, d = checked("level", finite, "a finite number"), len(normal)
     if not 2 <= d == len(anchor) == len(direction):
         raise _DamagedError("its lists must have one number for each of at least two columns")
-    if names is not None and not (
-        isinstance(names, list) and len(names) == d and all(isinstance(n, str) for n in names)
-    ):
-        raise _DamagedError(f"'names' must be null, or {d} strings")
-    if type(response) is not int or not 0 <= response < d:
-        raise _DamagedError(f"'response' must be a whole number from 0 to {d - 1}")
-    if not isinstance(about := fields.get("about", {}), dict):
-        raise _DamagedError("'about' must be an object")
-    plane = Plane(normal, anchor, float(level))
-    columns = None if names is None else tuple(names)
-    model = Model(columns, response, about, _plane=plane, _direction=direction)
+    one_for_each = Annotated[tuple[str, ...], msgspec.Meta(min_length=d, max_length=d)]
+    names = checked("names", one_for_each | None, f"null, or {d} strings")
+    index = Annotated[int, msgspec.Meta(ge=0, lt=d)]
+    response = checked("response", index, f"a whole number from 0 to {d - 1}")
+    about = checked("about", dict, "an object") if "about" in fields else {}
+    model = Model(names, response, about, _plane=Plane(normal, anchor, level), _direction=direction)
     if fields.get("checksum") != _checksum(model):
         raise _DamagedError("its numbers do not match its checksum")
     with np.errstate(all="ignore"):
@@ -120,22 +127,9 @@ def _model(fields: dict[str, Any]) -> Model:
     return model
 
 
-def _numbers(values: object, rule: str) -> Floats:
-    try:
-        if isinstance(values, list) and all(
-            type(value) in (int, float) and math.isfinite(value) for value in values
-        ):
-            return np.array([float(value) for value in values])
-    except OverflowError:
-        pass  # a whole number beyond the range of a float
-    raise _DamagedError(rule)
-
-
 def _checksum(model: Model) -> str:
     """Cover the values, not the text, so that the file may be reformatted or a column renamed."""
-    plane = model._plane
-    values = np.array(
-        [model.response, *plane.normal, *plane.anchor, plane.level, *model._direction]
-    )
+    plane, direction = geometry_of(model)
+    values = np.array([model.response, *plane.normal, *plane.anchor, plane.level, *direction])
     # Adding 0 turns −0, which some JSON tools lose, into 0.
     return f"{zlib.crc32((values + 0.0).astype('<f8').tobytes()):08x}"

@@ -30,13 +30,16 @@ _BLOCK = 8192
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Versioned):
-    """A saved hyperplane, as `planefit.load` returns it."""
+    """A saved hyperplane, as `planefit.load` returns it.
 
-    #: The columns' names, or None if the points had none.
+    Attributes:
+        names: the columns' names, or None if the points had none.
+        response: the response's index among the columns.
+        about: how it was fitted, for people to read. Nothing is computed from it.
+    """
+
     names: tuple[str, ...] | None
-    #: The response's index among the columns.
     response: int
-    #: How it was fitted, for people to read. Nothing is computed from it.
     about: dict[str, Any]
     _plane: Plane = field(kw_only=True)
     _direction: Floats = field(kw_only=True)
@@ -125,6 +128,11 @@ def model_of(outcome: Outcome) -> Model:
     problem, plane = outcome.problem, outcome.plane
     direction = np.asarray(problem.residual.direction(plane.normal), dtype=float)
     return Model(problem.names, problem.response, {}, _plane=plane, _direction=direction)
+
+
+def geometry_of(model: Model) -> tuple[Plane, Floats]:
+    """Return the hyperplane, and the (d,) direction along which points project onto it."""
+    return model._plane, model._direction
 
 
 def signed_distances(model: Model, points: Floats) -> Floats:
