@@ -35,7 +35,8 @@ from planefit.results.fit import Fit
 from planefit.results.many_fit import ManyFit
 from planefit.results.pickles import unpickle as _unpickle  # noqa: F401
 from planefit.results.statistics.approximation import Approximation
-from planefit.solve.plans import Explanation, Plan
+from planefit.solve.explanation import Explanation
+from planefit.solve.plans import Plan
 
 if TYPE_CHECKING:
     from planefit.extras import MissingExtraError

@@ -21,7 +21,8 @@ from planefit.results.fit import Fit, fit_of
 from planefit.results.many_fit import ManyFit, many_fit_of
 from planefit.results.notices import warn_about
 from planefit.solve.dispatch import dispatch, prove_parts
-from planefit.solve.plans import Choice, Explanation, ranked
+from planefit.solve.explanation import Explanation, explain_problem
+from planefit.solve.plans import Choice
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -159,14 +160,24 @@ def explain(
     count: int = 1,
     **options: Any,
 ) -> Explanation:
-    """Return every plan for these arguments of `fit`, in the order that `fit` would try them."""
+    """Say whether `fit` can be expected to prove its answer, and if not, why and what to do.
+
+    Nothing is solved. The arguments are those of `fit` that decide the plan, among them the
+    options from `bounds` to `penalty`, and the `count` of `fit_many`.
+
+    Returns:
+        A tuple of every plan, in the order that `fit` would try them. Print it for the answer.
+
+    Raises:
+        InfeasibleError: no hyperplane meets the constraints.
+        InputError: the data, a spec or an option cannot be used.
+    """
     choice = Choice.of(formulation, backend, installed())
     for name in options:
         if name not in OPTION_NAMES:
             raise TypeError(f"explain() got an unexpected keyword argument {name!r}")
     problem = build_problem(points, residual, aggregator, response, missing, **options)
-    found = ranked(with_count(problem, count), choice, Settings(prove=prove), installed())
-    return Explanation(option.plan for option in found)
+    return explain_problem(with_count(problem, count), choice, Settings(prove=prove), installed())
 
 
 def with_count(problem: Problem, count: object) -> Problem:

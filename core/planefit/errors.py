@@ -1,6 +1,6 @@
 """The errors and the warning that planefit raises."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -12,6 +12,23 @@ class PlanefitError(Exception):
 
 class InputError(PlanefitError, ValueError):
     """The data, a spec or an option cannot be used as given."""
+
+
+class UnknownNameError(InputError):
+    """A name is not among those to choose from. `unknown` makes one."""
+
+    #: What the name is of, such as "column" or "backend".
+    what: str
+    given: str
+    known: list[str]
+
+
+class SettingError(InputError):
+    """A keyword of `Settings` has a value that it cannot take. `bad_setting` makes one."""
+
+    keyword: str
+    #: The message without the keyword, so that the command can put its flag there.
+    fault: str
 
 
 class InfeasibleError(PlanefitError):
@@ -31,11 +48,17 @@ class PlanefitWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Give a `PlanefitWarning` at the line of the user's code that called into planefit."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] == "planefit":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, PlanefitWarning, stacklevel=level)
+    """Give a `PlanefitWarning` at the line of the user's code that called into planefit.
+
+    That is the caller of the outermost frame of ours. Between ours there may be frames of
+    contextlib, of joblib, or of a plugin.
+    """
+    frame, depth, outermost = inspect.currentframe(), 1, 1
+    while frame is not None:
+        if str(frame.f_globals.get("__name__")).partition(".")[0] == "planefit":
+            outermost = depth
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, PlanefitWarning, stacklevel=outermost + 1)
 
 
 def warn_of_crash(who: str, error: Exception) -> None:
@@ -46,7 +69,7 @@ def warn_of_crash(who: str, error: Exception) -> None:
     warn(f"{who} crashed with {type(error).__name__}: {error}; please report it to its authors")
 
 
-def unknown(what: str, given: str, known: Iterable[str]) -> InputError:
+def unknown(what: str, given: str, known: Iterable[str]) -> UnknownNameError:
     """Return the error for a name that is not in `known`, with the nearest match."""
     names = list(known)
     folded = {name.casefold(): name for name in names}
@@ -54,4 +77,14 @@ def unknown(what: str, given: str, known: Iterable[str]) -> InputError:
     hint = f" did you mean {folded[nearest[0]]!r}?" if nearest else ""
     choices = ", ".join(name if name.isprintable() else repr(name) for name in names)
     remedy = f"Choose from: {choices}" if names else "There is none to choose from"
-    return InputError(f"unknown {what} {given!r}{';' if hint else '.'}{hint} {remedy}")
+    error = UnknownNameError(f"unknown {what} {given!r}{';' if hint else '.'}{hint} {remedy}")
+    error.what, error.given, error.known = what, given, names
+    return error
+
+
+def bad_setting(keyword: str, wanted: str, given: object) -> SettingError:
+    """Return the error for a setting that must be as `wanted` says, such as "True or False"."""
+    fault = f"must be {wanted}, not {given!r}"
+    error = SettingError(f"{keyword} {fault}")
+    error.keyword, error.fault = keyword, fault
+    return error

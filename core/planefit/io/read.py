@@ -114,7 +114,8 @@ def read_table(
         return parse(read_bytes(path), request, path)
     except InputError as error:
         name = "standard input" if path == STDIN else path
-        raise InputError(f"{name}: {error}") from error.__cause__
+        error.args = (f"{name}: {error}",)  # in place, since callers tell errors apart by type
+        raise
 
 
 def parse(data: Data, request: Request, path: str = STDIN) -> Table:

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
+from planefit.plugin.threads import limit_new_libraries
+
 
 class _Stopwatch:
     """A monotonic clock that stands still while any thread is setting up."""
@@ -45,7 +47,8 @@ _announced: set[str] = set()
 def setting_up(notice: str | None = None) -> Iterator[None]:
     """Mark work that a process does only once, such as loading a library or compiling code.
 
-    Its time counts against no `time_limit`. It may be nested, and entered from any thread.
+    Its time counts against no `time_limit`. A BLAS that it loads is then held to one thread for
+    the rest of the fit, as the others are. It may be nested, and entered from any thread.
 
     Args:
         notice: a line that explains a long wait. It is shown once, and only on a terminal.
@@ -55,6 +58,7 @@ def setting_up(notice: str | None = None) -> Iterator[None]:
         _announce(notice)
     with _stopwatch.paused():
         yield
+        limit_new_libraries()
 
 
 def _announce(notice: str) -> None:
@@ -72,6 +76,7 @@ class Clock:
     """The time and work of one call to `fit`, which all its plans and subproblems share."""
 
     started: float = field(default_factory=_stopwatch.now)
+    #: Nominal seconds, as `Context.spend` counts them.
     work: float = 0.0
 
     @property

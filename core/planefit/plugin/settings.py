@@ -1,4 +1,4 @@
-"""The options of one call to `fit` that say how to solve, not what."""
+"""The arguments of one call to `fit` that say how to solve, not what."""
 
 import math
 import os
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from planefit.errors import InputError
+from planefit.errors import bad_setting
 
 # The plain type comes first, since testing for an abstract one is slow.
 _REAL, _WHOLE = (float, Real), (int, Integral)
@@ -21,7 +21,18 @@ def _is(value: object, kind: tuple[type, ...]) -> bool:
 
 @dataclass(frozen=True)
 class Settings:
-    """Checked options. `planefit.fit` documents each."""
+    """The checked arguments of `planefit.fit` that say how to solve.
+
+    Attributes:
+        time_limit: seconds, or None for a fixed budget of work.
+        prove: False asks for the best fit that is quick to find.
+        tol: the relative gap at which a fit is called optimal.
+        seed: for every random choice.
+        n_jobs: the cores to use, or -1 for all. `workers` is their number.
+        warm_start: whether a solver starts from the native heuristic's fit.
+        backend_options: the solver's own parameters.
+        verbose: whether the plan, the progress and the solver's log are shown.
+    """
 
     time_limit: float | None = None
     prove: bool = True
@@ -57,7 +68,7 @@ class Settings:
             rules[flag] = (isinstance(getattr(self, flag), int | np.bool_), "True or False")
         for name, (met, wanted) in rules.items():
             if not met:
-                raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+                raise bad_setting(name, wanted, getattr(self, name))
 
     @property
     def workers(self) -> int:

@@ -11,10 +11,10 @@ from planefit.errors import InfeasibleError, InputError, NoPlanError, PlanefitEr
 from planefit.plugin.context import Candidate, Clock, Context, Progress
 from planefit.plugin.registry import Registry
 from planefit.plugin.settings import Settings
+from planefit.plugin.threads import one_blas_thread
 from planefit.problem.problem import Problem
 from planefit.solve.outcome import Outcome
-from planefit.solve.plans import Choice, Option, Plan, ranked
-from planefit.solve.threads import one_blas_thread
+from planefit.solve.plans import Choice, Plan, Runnable, ranked
 from planefit.solve.verify import NATIVE_TOLERANCE, verify, with_bound
 
 
@@ -42,17 +42,17 @@ def dispatch(
     failed: list[Plan] = []
     declined: list[Plan] = []
     cause: Exception | None = None
-    for option in ranked(problem, choice, settings, registry):
-        plan = option.plan
+    for runnable in ranked(problem, choice, settings, registry):
+        plan = runnable.plan
         if math.isinf(plan.cost):
             declined.append(plan)
             continue
         if settings.verbose:
             print(f"planefit: solving with {plan}", file=sys.stderr)
-        context = Context(problem, settings, option.backend, clock, solve_part, watch, cutoff)
-        tolerance = option.backend.tolerance if option.backend else NATIVE_TOLERANCE
+        context = Context(problem, settings, runnable.backend, clock, solve_part, watch, cutoff)
+        tolerance = runnable.backend.tolerance if runnable.backend else NATIVE_TOLERANCE
         try:
-            candidate = _attempt(option, context)
+            candidate = _attempt(runnable, context)
             recorded = replace(plan, failed=tuple(failed)) if failed else plan
             outcome = verify(problem, candidate, recorded, settings, tolerance)
             forced = choice.formulation is not None or choice.backend is not None
@@ -100,9 +100,9 @@ def _prove_part(part: Outcome, registry: Registry, clock: Clock) -> Outcome:
         return part
 
 
-def _attempt(option: Option, context: Context) -> Candidate:
+def _attempt(runnable: Runnable, context: Context) -> Candidate:
     try:
-        return option.formulation.solve(context.problem, context)
+        return runnable.formulation.solve(context.problem, context)
     except KeyboardInterrupt:
         if context.incumbent is None:
             raise
@@ -116,9 +116,9 @@ def _no_plan(refused: list[Plan], problem: Problem, settings: Settings, registry
     reasons = "; ".join(f"{', '.join(plans)}: {reason}" for reason, plans in by_reason.items())
     tried = {str(plan) for plan in refused}
     others = [
-        str(option.plan)
-        for option in ranked(problem, Choice(), settings, registry)
-        if option.plan.applies and str(option.plan) not in tried
+        str(runnable.plan)
+        for runnable in ranked(problem, Choice(), settings, registry)
+        if runnable.plan.applies and str(runnable.plan) not in tried
     ]
     remedy = f"These plans would work: {', '.join(others)}" if others else "No other plan applies"
     return f"cannot solve this problem with {reasons or 'the installed plugins'}. {remedy}"

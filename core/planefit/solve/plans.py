@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from planefit import errors
-from planefit.errors import InputError, PlanefitError
+from planefit.errors import PlanefitError, UnknownNameError
 from planefit.plugin.context import BACKEND_SECONDS
 from planefit.plugin.contracts import Backend, Formulation
 from planefit.plugin.registry import Registry, summary
@@ -18,45 +18,41 @@ from planefit.problem.problem import Problem
 
 AUTO = "auto"
 NATIVE = "native"
-# A solver that expects to need this many times its limit is tried last.
+# A solver that expects to need this many times its time limit is tried after the heuristics. The
+# factor allows for the error of the estimate.
 _HOPELESS = 3.0
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A formulation on a backend, by name, with the reason for or against it."""
+    """A formulation on a backend, by name, with the reason for or against it.
+
+    Attributes:
+        formulation: the formulation's name.
+        backend: the backend's name, or "native" if it uses no solver.
+        applies: whether it can be asked to solve this problem.
+        exact: whether it can prove an optimum.
+        cost: a rough estimate of its seconds, by which plans are ranked. It is infinite if "auto"
+            would never use the plan.
+        reason: what it does, or why it does not apply.
+        failed: on `Fit.plan`, the better-ranked plans that were tried first, each with why it
+            failed.
+    """
 
     formulation: str
     backend: str
-    #: Whether it can be asked to solve this problem.
     applies: bool
-    #: Whether it can prove an optimum.
     exact: bool
-    #: The expected seconds, good for ranking only. Infinite where it does not apply.
     cost: float
     reason: str
-    #: The better-ranked plans that were tried first, each with why it failed.
     failed: tuple[Plan, ...] = ()
 
     def __str__(self) -> str:
         return f"{self.formulation} on {self.backend}"
 
 
-class Explanation(tuple[Plan, ...]):
-    """Plans from best to worst, followed by those that do not apply. It prints as a table."""
-
-    __slots__ = ()
-
-    def __str__(self) -> str:
-        width = max((len(str(plan)) for plan in self), default=0)
-        return "\n".join(
-            f"{rank if plan.applies else '-':>2}  {plan!s:<{width}}  {plan.reason}"
-            for rank, plan in enumerate(self, start=1)
-        )
-
-
 @dataclass(frozen=True)
-class Option:
+class Runnable:
     """A plan with the objects that carry it out."""
 
     plan: Plan
@@ -79,33 +75,34 @@ class Choice:
         if backend not in (AUTO, NATIVE):
             try:
                 solver = registry.resolve(backend, Backend)
-            except InputError as error:
-                if str(error).startswith("unknown backend"):
-                    raise InputError(f"{error}, {NATIVE}, {AUTO}") from None
-                raise
+            except UnknownNameError as error:
+                if error.what != "backend":  # a key of its spec
+                    raise
+                raise errors.unknown("backend", error.given, [*error.known, NATIVE, AUTO]) from None
         forced = None if formulation == AUTO else registry.resolve(formulation, Formulation)
         return cls(forced, solver, backend == NATIVE)
 
 
 def ranked(
     problem: Problem, choice: Choice, settings: Settings, registry: Registry
-) -> Iterator[Option]:
-    """Yield the options that the choice allows, best first, then those that do not apply.
+) -> Iterator[Runnable]:
+    """Yield the plans that the choice allows, best first, then those that do not apply.
 
     A proof that was asked for outranks speed, unless a solver has no hope of it: a native search
     gives up by itself, but a solver would use all its time. The order is lazy because asking a
     backend about its licence may load it.
     """
-    held_back: list[Option] = []
-    for option in _best_first(problem, choice, settings, registry):
-        if not option.plan.applies:
+    held_back: list[Runnable] = []
+    for runnable in _best_first(problem, choice, settings, registry):
+        solver = runnable.backend
+        if not runnable.plan.applies:
             yield from held_back
             held_back = []
-        elif option.backend and not choice.backend and (why := option.backend.on_request_only()):
-            plan = replace(option.plan, reason=f"only on request: {why}", cost=math.inf)
-            held_back.append(replace(option, plan=plan))
+        elif solver and not choice.backend and (why := solver.on_request_only()):
+            plan = replace(runnable.plan, reason=f"only on request: {why}", cost=math.inf)
+            held_back.append(replace(runnable, plan=plan))
             continue
-        yield option
+        yield runnable
     yield from held_back
 
 
@@ -116,9 +113,9 @@ class _Entry(NamedTuple):
     hopeless: bool
     unproved: bool
     cost: float
-    #: Those of its formulation and its backend, or "" for none. They settle ties.
+    #: The names of its formulation and its backend, or "" for none. They settle ties.
     names: tuple[str, str]
-    #: None stands for all those that need a solver.
+    #: None stands for every formulation that needs a solver, until the backend's turn comes.
     formulation: Formulation | None
     backend: Backend | None
     #: Why it does not apply, or "" if it does. None until it is assessed.
@@ -127,8 +124,8 @@ class _Entry(NamedTuple):
 
 def _best_first(
     problem: Problem, choice: Choice, settings: Settings, registry: Registry
-) -> Iterator[Option]:
-    """Yield the options in order, and assess each only once it could be the next.
+) -> Iterator[Runnable]:
+    """Yield the plans in order, and assess each only once it could be the next.
 
     Assessing them all takes longer than a small fit. So each waits in a heap with the best rank
     that it could have: it applies, and costs no more than loading its backend.
@@ -141,9 +138,9 @@ def _best_first(
     if choice.native_only:
         heap.append(_Entry(True, False, False, math.inf, ("", ""), None, None))
     else:
-        for solver in [choice.backend] if choice.backend else _made(registry.classes(Backend)):
-            floor = _start_up(solver)
-            heap.append(_Entry(False, False, False, floor, ("", solver.name), None, solver))
+        for solver in [choice.backend] if choice.backend else _instances(registry.classes(Backend)):
+            start_up = _start_up(solver)
+            heap.append(_Entry(False, False, False, start_up, ("", solver.name), None, solver))
     heapq.heapify(heap)
     while heap:
         _, _, unproved, cost, names, formulation, backend, reason = heapq.heappop(heap)
@@ -159,17 +156,19 @@ def _best_first(
         else:
             about = reason or summary(type(formulation))
             plan = Plan(names[0], names[1] or NATIVE, not reason, formulation.exact, cost, about)
-            yield Option(plan, formulation, backend)
+            yield Runnable(plan, formulation, backend)
 
 
 def _formulations(choice: Choice, registry: Registry, *, native: bool) -> list[Formulation]:
     """Return those that the choice allows, of one kind: native, or in need of a solver."""
     if choice.formulation:
         return [choice.formulation] if bool(choice.formulation.native) == native else []
-    return _made([each for each in registry.classes(Formulation) if bool(each.native) == native])
+    return _instances(
+        [each for each in registry.classes(Formulation) if bool(each.native) == native]
+    )
 
 
-def _made(classes: list[Any]) -> list[Any]:
+def _instances(classes: list[Any]) -> list[Any]:
     """Return an object of each plugin that needs no keywords."""
     plugins = []
     for plugin in classes:

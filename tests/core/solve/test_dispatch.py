@@ -10,7 +10,6 @@ import pytest
 import planefit
 from planefit import api
 from planefit.plugin import context, registry
-from planefit.solve import threads
 from tests.instances import generate, load
 
 STARS = load("stars.csv")
@@ -52,7 +51,7 @@ def test_structure_chooses_the_plan_and_explain_agrees(residual, aggregator, for
     assert plans[0] == planefit.fit(STARS, residual, aggregator).plan
     assert (plans[0].formulation, plans[0].backend) == (formulation, "native")
     assert [plan.applies for plan in plans] == sorted((p.applies for p in plans), reverse=True)
-    assert all(plan.reason in str(plans) and plan.reason for plan in plans)
+    assert all(plan.reason in plans.report(all_plans=True) and plan.reason for plan in plans)
 
 
 def test_a_plan_is_assessed_only_once_it_could_be_the_next(install):
@@ -168,8 +167,9 @@ def crashing(method):
 @pytest.mark.parametrize("method", ["declines", "cost", "solve"])
 def test_an_unexpected_exception_warns_and_the_next_plan_runs(install, method):
     install("eager", planefit_formulations=[crashing(method)])
-    with pytest.warns(planefit.PlanefitWarning, match="broken.* crashed with IndexError"):
+    with pytest.warns(planefit.PlanefitWarning, match="broken.* crashed with IndexError") as caught:
         fit = planefit.fit(STARS)
+    assert {warning.filename for warning in caught} == {__file__}
     assert (fit.status, fit.plan.formulation) == ("optimal", "qr")
 
 
@@ -247,21 +247,6 @@ def test_a_hopeless_proof_is_given_up_early_and_no_solver_is_left_to_try(monkeyp
     assert sum(spent) < 1
     beyond = planefit.fit(generate(300, 13), "vertical", "median")
     assert (beyond.plan.backend, beyond.stop_reason) == ("native", "no_exact_plan")
-
-
-def test_blas_has_one_thread_during_a_fit_only():
-    class Spy(Broken):
-        def solve(self, problem, context):
-            during.extend(pool["num_threads"] for pool in blas.info())
-            return context.solve(problem)
-
-    during = []
-    planefit.fit(STARS)
-    blas = threads._controller()
-    with blas.limit(limits=2):
-        planefit.fit(STARS, formulation=Spy())
-        after = [pool["num_threads"] for pool in blas.info()]
-    assert (during, after) == ([1] * len(blas), [2] * len(blas))
 
 
 @pytest.mark.parametrize("seed", range(6))

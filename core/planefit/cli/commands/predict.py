@@ -10,7 +10,7 @@ from planefit.cli import console
 from planefit.cli.flags.declare import flag, grouped
 from planefit.cli.output import rows
 from planefit.cli.source import Source
-from planefit.errors import InputError, warn
+from planefit.errors import InputError, UnknownNameError, warn
 from planefit.io.read import Table
 from planefit.io.write import atomic, check_targets
 from planefit.numerics import Floats
@@ -58,8 +58,8 @@ def _by_name(model: Model, names: tuple[str, ...], source: Source) -> Table:
             table = source.read(columns=wanted, optional=[names[model.response]])
         else:
             table = source.read(columns=[*wanted, source.response])
-    except InputError as error:
-        if "unknown column" not in str(error):
+    except UnknownNameError as error:
+        if error.what != "column":
             raise
         raise InputError(f"{error}. If the names differ, {_REMEDY}") from None
     # The reader takes a number that names no column for a position.

@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Annotated, Any
 
 from planefit.cli.flags.declare import flag
-from planefit.errors import InputError
+from planefit.errors import InputError, SettingError
 from planefit.plugin.settings import Settings
 
 Residual = Annotated[str, flag("--residual", value="SPEC", says="The distance; see below.")]
@@ -79,11 +79,8 @@ def settings_of(**values: Any) -> Settings:
     """Return checked settings. An error names the flag, not the library's keyword."""
     try:
         return Settings(**values)
-    except InputError as error:
-        keyword, _, rest = str(error).partition(" ")
-        if keyword not in values:
-            raise
-        raise InputError(f"--{keyword.replace('_', '-')} {rest}") from None
+    except SettingError as error:
+        raise InputError(f"--{error.keyword.replace('_', '-')} {error.fault}") from None
 
 
 def solver_parameters(items: list[str] | None) -> dict[str, object] | None:
