@@ -13,13 +13,14 @@ Whatever holds the data, one rule applies:
 So the number that lies beneath a mask, a date or a category is never taken for a value.
 
 `kinds` judges a type, `columns` converts an array of one type, `cells` converts Python objects
-one by one, `containers` finds the columns of a table, and `tables` puts these together.
+one by one, `containers` and `frames` find the columns of a table, and `tables` is the way in.
 """
 
 from planefit.conversion.columns import to_floats
 from planefit.conversion.kinds import Kind, NotNumericError, is_float32, kind_of
+from planefit.conversion.named import Table
 from planefit.conversion.places import cell_label, column_label
-from planefit.conversion.tables import Table, as_floats, as_table, select_columns
+from planefit.conversion.tables import as_floats, as_table, select_columns
 
 __all__ = [
     "Kind",

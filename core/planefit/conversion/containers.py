@@ -4,22 +4,16 @@ A library's types are looked for in `sys.modules`: if it was never imported, the
 """
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from planefit.conversion.named import NamedColumns
 from planefit.errors import InputError
 
 _BUILT_IN = (list, tuple, range, float, int, str, type(None))
-
-
-class NamedColumns(NamedTuple):
-    """The names of a container's columns, and a way to fetch each by its position."""
-
-    names: tuple[str, ...]
-    column: Callable[[int], Any]
 
 
 def computed(values: Any) -> Any:
@@ -45,10 +39,9 @@ def named_columns(values: Any, what: str) -> NamedColumns | None:
         return NamedColumns(tuple(values.schema.names), values.column)
     if hasattr(type(values), "colnames"):  # Astropy's Table, or a row of one
         return of_mapping(values)
-    from planefit.conversion.frames import frame_of
+    from planefit.conversion.frames import frame_columns
 
-    frame = frame_of(values, what)
-    return None if frame is None else NamedColumns(frame.names, frame.column)
+    return frame_columns(values, what)
 
 
 def of_mapping(values: Any) -> NamedColumns:

@@ -3,6 +3,8 @@
 This module is imported only for an input that is no array, list or dict.
 """
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import narwhals as nw
@@ -10,7 +12,8 @@ import numpy as np
 from narwhals import dependencies
 from numpy.typing import NDArray
 
-from planefit.conversion.kinds import Kind, refusal
+from planefit.conversion.kinds import Kind, is_float32, refusal
+from planefit.conversion.named import NamedColumns, Table
 from planefit.errors import InputError
 
 _REFUSED = (
@@ -21,35 +24,52 @@ _REFUSED = (
 )
 
 
-class Frame:
-    """An eager data frame, whose columns are fetched by position."""
-
-    def __init__(self, frame: nw.DataFrame[Any], labels: list[Any]) -> None:
-        self._frame, self._keys = frame, frame.columns
-        self.names = tuple(map(str, labels))
-
-    def column(self, position: int) -> Any:
-        """Return one column, as a narwhals series."""
-        return self._frame.get_column(self._keys[position])
-
-
-def frame_of(values: Any, what: str) -> Frame | None:
-    """Return a data frame of any library that narwhals knows, or None for anything else."""
-    labels = None
-    if dependencies.is_pandas_like_dataframe(native := nw.to_native(values, pass_through=True)):
-        # pandas allows repeated labels, and labels that are not text. narwhals does not.
-        labels = list(native.columns)
-        values = native.set_axis([str(j) for j in range(len(labels))], axis=1)
-    frame = nw.from_native(values, pass_through=True)
+def frame_columns(values: Any, what: str) -> NamedColumns | None:
+    """Return the columns of a data frame that narwhals knows, or None for anything else."""
+    native = nw.to_native(values, pass_through=True)
+    if dependencies.is_pandas_like_dataframe(native):
+        # These columns go by position, since pandas allows repeated labels and narwhals does not.
+        names = tuple(map(str, native.columns))
+        return NamedColumns(
+            names, lambda j: native.iloc[:, j], partial(_numpy_block, native, names)
+        )
+    frame = nw.from_native(native, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         raise InputError(f"{what} is a lazy frame; call its collect() first")
-    return Frame(frame, labels or frame.columns) if isinstance(frame, nw.DataFrame) else None
+    if not isinstance(frame, nw.DataFrame):
+        return None
+    names = tuple(frame.columns)
+    return NamedColumns(names, lambda j: frame.get_column(names[j]), partial(_float_block, frame))
+
+
+def _float_block(frame: nw.DataFrame[Any], positions: Sequence[int]) -> Table | None:
+    """Convert a whole frame in one call, if every column is wanted and is float64."""
+    schema = frame.schema
+    if positions != range(len(schema)) or set(schema.dtypes()) != {nw.Float64()}:
+        return None
+    return Table(np.array(frame.to_numpy(), order="C"), tuple(schema), frozenset())
+
+
+def _numpy_block(frame: Any, names: tuple[str, ...], positions: Sequence[int]) -> Table | None:
+    """Convert columns of a pandas frame in one call, if they all have NumPy's numeric types.
+
+    Fetching them one by one takes pandas about 0.1 ms each, which dominates a fit on wide data.
+    """
+    dtypes = frame.dtypes.to_numpy()[list(positions)]
+    if not all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
+        return None
+    chosen = frame if positions == range(len(names)) else frame.iloc[:, list(positions)]
+    return Table(
+        np.array(chosen.to_numpy(dtype=np.float64), order="C"),
+        tuple(names[position] for position in positions),
+        frozenset(place for place, dtype in enumerate(dtypes) if is_float32(dtype)),
+    )
 
 
 def series_values(values: Any, what: str) -> NDArray[Any] | None:
     """Return a series as a NumPy array with its nulls marked, or None if it is no series.
 
-    Its type is judged here, because NumPy would get the values of categories, and not the fact.
+    Its type is judged here, because NumPy would be given a category's values, and not its type.
     """
     pandas = dependencies.get_pandas()
     # narwhals does not know a bare `Categorical`, an index of one, or xarray's wrapper of one.
@@ -62,6 +82,6 @@ def series_values(values: Any, what: str) -> NDArray[Any] | None:
     for types, kind in _REFUSED:
         if isinstance(dtype, types):
             raise refusal(what, kind, dtype.base_type())
-    if dtype in (nw.Int128, nw.UInt128):  # NumPy has no such type
+    if isinstance(dtype, nw.Int128 | nw.UInt128):  # NumPy has no such type
         series = series.cast(nw.Float64)
     return np.asarray(series.to_numpy())

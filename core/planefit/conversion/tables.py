@@ -4,30 +4,20 @@ import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence, Sized
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from planefit.conversion import containers
 from planefit.conversion.cells import PLAIN_NUMBERS
 from planefit.conversion.columns import to_floats
-from planefit.conversion.containers import NamedColumns
 from planefit.conversion.kinds import NotNumericError, is_float32
+from planefit.conversion.named import NamedColumns, Table
 from planefit.conversion.places import column_label
 from planefit.errors import InputError, unknown
 from planefit.numerics import Floats
 
 _PLAIN_ROWS = frozenset({list, tuple})
-
-
-class Table(NamedTuple):
-    """Converted data, with what the container said of its columns."""
-
-    #: A new C-ordered array, which the caller may change. NaN marks what is missing.
-    values: Floats
-    names: tuple[str, ...] | None
-    #: The places along the last axis that were stored in float32.
-    float32_columns: frozenset[int]
 
 
 def as_floats(values: Any, what: str) -> Floats:
@@ -43,6 +33,8 @@ def as_table(values: Any, what: str) -> Table:
     """
     if type(values) is np.ndarray and values.dtype.char in "df":
         return _uniform(np.array(values, dtype=np.float64, order="C"), is_float32(values.dtype))
+    if isinstance(values, Table):
+        return values._replace(values=values.values.copy())
     values = containers.computed(values)
     if (columns := containers.named_columns(values, what)) is None:
         floats, float32 = _unnamed(values, what)
@@ -88,6 +80,8 @@ def _uniform(floats: Floats, float32: bool) -> Table:
 
 def _stacked(columns: NamedColumns, positions: Sequence[int], what: str) -> Table:
     """Convert columns one by one, since as a whole a frame casts them all to one type."""
+    if (whole := columns.at_once(positions)) is not None:
+        return whole
     table, float32_columns = np.empty((0, 0)), set()
     for place, position in enumerate(positions):
         label = column_label(position, columns.names)
@@ -133,6 +127,8 @@ def _from_library(values: Any, what: str) -> Any:
     """Return something that NumPy can convert without losing a null or a type."""
     if (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(values):
         raise NotNumericError(f"{what} is sparse, and dense data are needed; give its toarray()")
+    if isinstance(getattr(values, "dtype", None), np.dtype):
+        return values
     from planefit.conversion.frames import series_values
 
     array = series_values(values, what)

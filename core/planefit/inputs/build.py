@@ -13,7 +13,13 @@ from planefit.inputs.columns import Columns, column_index
 from planefit.inputs.constraints import constraints_of
 from planefit.inputs.declarations import check_declarations
 from planefit.inputs.options import Options
-from planefit.inputs.points import check_row_count, check_shape, table_of, usable_rows
+from planefit.inputs.points import (
+    check_row_count,
+    check_shape,
+    check_spreads,
+    table_of,
+    usable_rows,
+)
 from planefit.inputs.sparsity import max_features_of, penalty_of
 from planefit.inputs.weighting import scale_of, split_off_weights, weights_of
 from planefit.numerics import Floats, Mask
@@ -64,6 +70,7 @@ def build_problem(
     unknowns = d if max_features is None else max_features + 1
     # A penalty determines whatever the rows leave open.
     check_row_count(n, d, 1 if penalty else max(1, min(unknowns, _free_unknowns(constraints, d))))
+    check_spreads(array, table.names)
 
     check_declarations(criterion, array)
     criterion = criterion.bind(n, min(unknowns, n))

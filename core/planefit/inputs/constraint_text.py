@@ -75,6 +75,7 @@ def _sum(
     """Return the multiple of each entry of x in a sum of terms, and then its constant."""
     total = [0.0] * (width + 1)
     kinds = "".join({"number": "1", "name": "x", "sign": "+", "times": "*"}[k] for k, _ in tokens)
+    # With one character for each token, the grammar is a regular expression over `kinds`.
     term = r"(?:1\*?x|x\*1|x|1)"
     if not re.fullmatch(rf"\+?{term}(?:\+\+?{term})*", kinds):
         raise _unreadable(text, "each side must be a sum of numbers and of multiples of names")

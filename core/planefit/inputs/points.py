@@ -4,12 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from planefit.conversion import Table, as_table, cell_label
+from planefit.conversion import Table, as_table, cell_label, column_label
 from planefit.errors import InputError, unknown, warn
-from planefit.numerics import LARGEST, Floats, Mask
+from planefit.numerics import LARGEST, TINY, Floats, Mask, middle_of, sample_of, typical_sizes
 
 #: As many as a spreadsheet has.
 MOST_COLUMNS = 2**14
+#: A column's typical spread must be at least this, which is about 4e-307. Engines divide by the
+#: spread and by a few times less, and 1 / `TINY` is already a quarter of the largest float.
+_LEAST_SPREAD = 16 * TINY
+#: Numbers whose binary exponents are all above this (1e-120) differ by at least 1e-137.
+_SAFE_EXPONENT = -400
 
 
 def table_of(points: object) -> Table:
@@ -75,6 +80,24 @@ def _fault(value: float) -> str:
     if np.isinf(value):
         return f"the value is infinite ({value}); fix it or remove the row"
     return f"{value:g} is beyond ±{LARGEST:g}; rescale the column or remove the row"
+
+
+def check_spreads(array: Floats, names: Sequence[str] | None) -> None:
+    """Refuse a column that cannot be standardised without overflow.
+
+    Every engine divides each column by its typical distance from its median. Both 1 and the
+    column's largest value must stay finite when so divided.
+    """
+    if np.frexp(sample_of(array))[1].min() > _SAFE_EXPONENT:
+        return
+    spreads = typical_sizes(array, middle_of(array))
+    largest = np.maximum(array.max(axis=0), -array.min(axis=0))
+    for j in np.flatnonzero(spreads < _LEAST_SPREAD * np.maximum(1.0, largest)):
+        beside = f" beside its largest value, {largest[j]:.3g}" if largest[j] > 1 else ""
+        raise InputError(
+            f"{column_label(int(j), names)} typically varies by {spreads[j]:.3g}, which is too "
+            f"small for floating point{beside}; rescale the column, or round such values to 0"
+        )
 
 
 def check_row_count(n: int, d: int, needed: int) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from planefit.errors import PlanefitError
+from planefit.inputs import mistakes
 from planefit.io import write
 from planefit.plugin.settings import Settings
 from planefit.results.pickles import Versioned
@@ -14,6 +15,7 @@ from planefit.results.summary.labels import column_labels
 from planefit.study import tabulation
 from planefit.study.cross_validation import SHARE, CrossValidation
 from planefit.study.rows import ComparisonRow
+from planefit.study.runs import rank_models
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from planefit.problem.contracts import Aggregator, Residual
     from planefit.results.fit import Fit
 
+#: The paper's 42 models. Apart from the defaults in public signatures, these are the only names of
+#: plugins that core knows.
 RESIDUALS = ("vertical", "l1", "linf", "l1.5", "l2", "l3")
 AGGREGATORS = ("sum", "max", "median", "kcentrum", "anti-kcentrum", "sos", "sum:p=1.5")
 
@@ -40,6 +44,7 @@ class Comparison(Versioned):
     share: float
     #: The names of the predictors, in the order of `coef`.
     predictors: tuple[str, ...]
+    #: The names of all the columns, in the order of `beta`.
     _names: tuple[str, ...]
 
     def __len__(self) -> int:
@@ -67,7 +72,7 @@ class Comparison(Versioned):
 
     def records(self) -> list[dict[str, Any]]:
         """Return one flat dict for each row, ready for a data frame."""
-        return tabulation.records(self)
+        return tabulation.records(self, self._names)
 
     def to_csv(self, path: write.Path) -> None:
         """Write `records()` as a CSV file."""
@@ -113,27 +118,35 @@ def compare(
     A model that fails is a row that says why. Ctrl-C returns what is finished.
 
     Args:
+        points: the data, as for `fit`.
         residuals: specs; by default vertical, l1, linf, l1.5, l2 and l3.
         aggregators: specs; by default sum, max, median, kcentrum, anti-kcentrum, sos and sum:p=1.5.
         cv: the number of folds. With it, ε90 is also measured on the rows held out.
         distance: the residual in which ε90 is measured, the same for every model.
         rank_by: the "mean", "median", "max" or "min" of the held-out ε90.
         share: replaces the 90% in the held-out ε90. Keep it below the share of sound rows.
+        response: as for `fit`.
         time_limit: seconds for each fit.
+        prove: as for `fit`.
+        tol: as for `fit`.
         seed: fixes the folds, and every random choice of the fits.
         n_jobs: the cores to use, or -1 for all. None leaves it to `joblib.parallel_config`.
+        missing: as for `fit`.
         progress: count the finished fits on standard error.
-        options: those of `fit` that shape the model, such as `bounds` and `sample_weight`.
+        **options: those of `fit` that shape the model, such as `bounds` and `sample_weight`.
 
-    The other arguments are those of `fit`.
+    Returns:
+        One row for each model, best first.
 
     Raises:
         InputError: the data, a spec or an option cannot be used, or no model applies.
     """
+    mistakes.check_points_argument(points)
+    mistakes.check_second_argument(residuals)
     settings = Settings(time_limit, prove, tol, seed, 1 if n_jobs is None else n_jobs)
     data = {"points": points, "response": response, "missing": missing}
     validation = CrossValidation(data, options, distance, cv, rank_by, share, settings)
-    return run_comparison(validation, residuals, aggregators, n_jobs, progress)
+    return run_comparison(validation, residuals, aggregators, n_jobs, progress)[0]
 
 
 def run_comparison(
@@ -142,18 +155,19 @@ def run_comparison(
     aggregators: Any,
     n_jobs: int | None,
     progress: bool,
-) -> Comparison:
-    """Run a validation, with the paper's models where none is named."""
-    rows = validation.run(
+) -> tuple[Comparison, BaseException | None]:
+    """Return the comparison, and the Ctrl-C or `SolverError` that cut it short, if one did."""
+    rows, stopped_by = rank_models(
+        validation,
         RESIDUALS if residuals is None else residuals,
         AGGREGATORS if aggregators is None else aggregators,
         n_jobs,
         progress,
     )
-    scoring_problem = validation.scoring_problem
-    names = tuple(column_labels(scoring_problem.names, scoring_problem.d))
-    if len(set(names)) < len(names):
+    problem = validation.scoring_problem
+    names = tuple(column_labels(problem.names, problem.d))
+    if len(set(names)) < len(names):  # they become the keys of records
         names = tuple(f"{name}_{j + 1}" for j, name in enumerate(names))
-    predictors = tuple(name for j, name in enumerate(names) if j != scoring_problem.response)
+    predictors = tuple(name for j, name in enumerate(names) if j != problem.response)
     measure = validation.cv, validation.distance, validation.ranked_by, validation.share
-    return Comparison(rows, *measure, predictors, names)
+    return Comparison(rows, *measure, predictors, names), stopped_by

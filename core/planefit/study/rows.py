@@ -12,8 +12,6 @@ from planefit.problem.problem import Problem
 from planefit.results.fit import Fit
 from planefit.results.pickles import Versioned
 
-INTERRUPTED = "interrupted"
-
 
 @dataclass(frozen=True, eq=False)
 class ComparisonRow(Versioned):
@@ -47,28 +45,29 @@ Row = ComparisonRow
 class Score(NamedTuple):
     """What is kept of one fit."""
 
+    #: ε90, or its like at another share: half the width of the strip about the hyperplane.
     half_width: float
     stop_reason: str
 
 
 @dataclass(eq=False)
 class ModelRun:
-    """A model under way. A part is a fold's number, or None for all the rows."""
+    """A model under way. Each dict's key is the fold held out, or None for all the rows."""
 
     residual: str
     aggregator: str
     problem: Problem | None = None
-    #: The criterion of each part that can be fitted. None is the problem's own.
-    parts: dict[int | None, Aggregator | None] = field(default_factory=dict)
+    #: The fits to run, each with its criterion. A criterion of None is the problem's own.
+    criteria: dict[int | None, Aggregator | None] = field(default_factory=dict)
     scores: dict[int | None, Score] = field(default_factory=dict)
     faults: dict[int | None, str] = field(default_factory=dict)
     fit: Fit | None = None
     gcod: float | None = None
 
     def row(self, cv: int | None, unfinished: str) -> ComparisonRow:
-        """Return the row. `unfinished` says why a part may have neither a score nor a fault."""
+        """Return the row. `unfinished` says why a fit may have neither a score nor a fault."""
         folds = range(cv or 0)
-        lacking = [part for part in (None, *folds) if part not in self.scores]
+        lacking = [fold for fold in (None, *folds) if fold not in self.scores]
         values: dict[str, Any] = {}
         if (fit := self.fit) is not None and None in self.scores:
             values = {"fit": fit, "objective": fit.objective, "gcod": self.gcod, "beta": fit.beta}
@@ -76,7 +75,7 @@ class ModelRun:
             if fit.beta[1 + fit.response]:
                 values |= {"intercept": fit.intercept, "coef": fit.coef}
         if lacking:
-            fault = next((self.faults[part] for part in lacking if part in self.faults), unfinished)
+            fault = next((self.faults[fold] for fold in lacking if fold in self.faults), unfinished)
             return ComparisonRow(self.residual, self.aggregator, "failed", fault, **values)
         if held := [self.scores[fold].half_width for fold in folds]:
             measures = {
@@ -91,8 +90,8 @@ class ModelRun:
         return ComparisonRow(self.residual, self.aggregator, status, reason, **values)
 
     def _unproved(self, folds: range) -> str | None:
-        stops = {part: self.scores[part].stop_reason for part in (None, *folds)}
-        stops = {part: stop for part, stop in stops.items() if stop != "proved"}
+        stops = {fold: self.scores[fold].stop_reason for fold in (None, *folds)}
+        stops = {fold: stop for fold, stop in stops.items() if stop != "proved"}
         what = ["the fit to all rows"] if None in stops else []
         if count := len(stops) - len(what):
             what.append(f"{count} of {len(folds)} folds")

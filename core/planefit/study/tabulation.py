@@ -39,10 +39,10 @@ def _entries(values: Any, size: int) -> list[float | None]:
     return [None] * size if values is None else values.tolist()
 
 
-def records(comparison: Comparison) -> list[dict[str, Any]]:
+def records(comparison: Comparison, names: tuple[str, ...]) -> list[dict[str, Any]]:
     """Return flat rows. A prefix keeps a column's name apart from the fixed keys."""
     keys = [f"coef_{name}" for name in comparison.predictors]
-    betas = ["beta0", *(f"beta_{name}" for name in comparison._names)]
+    betas = ["beta0", *(f"beta_{name}" for name in names)]
     return [
         {name: getattr(row, name) for name in _FIELDS}
         | dict(zip(keys, _entries(row.coef, len(keys)), strict=True))
@@ -53,7 +53,7 @@ def records(comparison: Comparison) -> list[dict[str, Any]]:
 
 def write_csv(comparison: Comparison, file: IO[str]) -> None:
     """Write the records under their keys."""
-    rows = records(comparison)
+    rows = comparison.records()
     write.write_csv(file, [rows[0], *(row.values() for row in rows)])
 
 

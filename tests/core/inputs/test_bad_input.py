@@ -1,5 +1,7 @@
 """Bad input gets an InputError that names the cause."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -111,3 +113,48 @@ def test_a_dual_norm_that_ignores_batches_is_refused():
 def test_input_error_is_a_value_error():
     assert issubclass(planefit.InputError, ValueError)
     assert issubclass(planefit.InputError, planefit.PlanefitError)
+
+
+@pytest.mark.parametrize("call", [planefit.fit, planefit.explain, planefit.compare])
+@pytest.mark.parametrize(
+    ("arguments", "hint"),
+    [
+        ((POINTS[:, :1], POINTS[:, 1]), r"np.column_stack\(\[X, y\]\)"),
+        (([0, 1, 2], [1.0, 3.0, 4.0]), r"np.column_stack\(\[X, y\]\)"),
+        (("y ~ x", {"x": POINTS[:, 0], "y": POINTS[:, 1]}), 'not the formula.*response="y"'),
+        (("~/stars.csv",), r"read_points\('~/stars.csv'\)"),
+        ((Path("stars.csv"),), r"read_points\('stars.csv'\)"),
+    ],
+)
+def test_the_habits_of_other_libraries_get_the_right_call(call, arguments, hint):
+    with pytest.raises(planefit.InputError, match=hint):
+        call(*arguments)
+
+
+@pytest.mark.parametrize("aggregator", ["sum", "sos", "lts"])
+@pytest.mark.parametrize(
+    "points",
+    [
+        POINTS * 1e-310,
+        POINTS * [1e-308, 1],
+        POINTS * [1, 5e-324],
+        np.vstack([POINTS * 1e-310, [1, 1]]),
+        np.vstack([POINTS * 1e-200, [1e140, 1]]),
+    ],
+)
+def test_a_spread_that_underflows_is_refused_before_lapack_sees_it(points, aggregator, capfd):
+    with pytest.raises(planefit.InputError, match=r"column \d .*too small.*rescale"):
+        planefit.fit(points, aggregator=aggregator)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_tiny_numbers_that_can_be_fitted_are():
+    slope = planefit.fit(POINTS).coef
+    assert planefit.fit(POINTS * [1e-300, 1]).coef == pytest.approx(slope * 1e300)
+    assert planefit.fit(np.where(POINTS, POINTS, 1e-320)).coef == pytest.approx(slope)
+
+
+def test_the_message_about_alpha_agrees_with_its_limit():
+    with pytest.raises(planefit.InputError, match=r"at least 0 and below 1e\+300"):
+        planefit.fit(POINTS, penalty="l1:alpha=1e300")
+    assert planefit.fit(POINTS, penalty="l0:alpha=9.9e299").coef.tolist() == [0]

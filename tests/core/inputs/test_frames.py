@@ -66,3 +66,20 @@ def test_an_index_that_is_also_a_label():
         assert planefit.fit(frame, response=1).response == 1
     with pytest.raises(planefit.InputError, match="pass '2020'"):
         planefit.fit(frame, response=2020)
+
+
+@pytest.mark.parametrize("order", [["w", "price", "sales"], ["price", "sales", "w"]])
+def test_a_column_of_weights_is_named_and_is_not_fitted(library, order):
+    weights = [1, 2, 0, 2, 5]
+    frame = library.DataFrame(COLUMNS | {"w": weights})[order]
+    plain = planefit.fit(frame[["price", "sales"]], sample_weight=weights)
+    fit = planefit.fit(frame, sample_weight="w")
+    assert (fit.names, fit.beta.tolist()) == (plain.names, plain.beta.tolist())
+    best = planefit.compare(frame, "vertical", "sos", sample_weight="w").best
+    assert best.beta.tolist() == plain.beta.tolist()
+    with pytest.raises(planefit.InputError, match="both the response and sample_weight"):
+        planefit.fit(frame, response="w", sample_weight="w")
+    with pytest.raises(planefit.InputError, match="unknown column in sample_weight: 'W'"):
+        planefit.fit(frame, sample_weight="W")
+    with pytest.raises(planefit.InputError, match="columns have none"):
+        planefit.fit(frame.to_numpy(), sample_weight="w")

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.plugin.registry import installed
-from planefit.study import cross_validation, folds
+from planefit.study import folds, runs
 from tests.instances import MODELS, generate, load, optimum
 
 STARS = load("stars.csv")
@@ -160,12 +160,12 @@ def test_failures_are_rows_and_come_last():
 
 
 def test_an_unproved_fold_shows_in_the_status(monkeypatch):
-    def dispatch(problem, choice, settings, *rest, real=cross_validation.dispatch):
+    def dispatch(problem, choice, settings, *rest, real=runs.dispatch):
         return real(problem, choice, replace(settings, prove=problem.n != 31), *rest)
 
     (row,) = planefit.compare(STARS, "l2", "lts", cv=3, prove=False)
     assert row.reason == "not proved (not_asked): the fit to all rows and 3 of 3 folds"
-    monkeypatch.setattr(cross_validation, "dispatch", dispatch)
+    monkeypatch.setattr(runs, "dispatch", dispatch)
     (row,) = planefit.compare(STARS, "l2", "lts", cv=3)
     assert (row.status, row.fit.status) == ("feasible", "optimal")
     assert row.reason == "not proved (not_asked): 2 of 3 folds"
@@ -254,13 +254,13 @@ def test_progress_goes_to_standard_error(capsys):
 def test_ctrl_c_keeps_what_is_finished(monkeypatch, swallowed):
     calls = []
 
-    def dispatch(*arguments, real=cross_validation.dispatch):
+    def dispatch(*arguments, real=runs.dispatch):
         calls.append(fit := real(*arguments))
         if len(calls) >= 5 and not swallowed:
             raise KeyboardInterrupt
         return fit if len(calls) < 5 else replace(fit, stop_reason="interrupted")
 
-    monkeypatch.setattr(cross_validation, "dispatch", dispatch)
+    monkeypatch.setattr(runs, "dispatch", dispatch)
     with pytest.warns(planefit.PlanefitWarning, match="incomplete: interrupted"):
         comparison = planefit.compare(STARS, aggregators="sos", cv=2)
     assert len(calls) == 5

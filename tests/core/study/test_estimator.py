@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import planefit
+from planefit.results.view import outcome_of
 from tests.instances import generate, load
 
 pytest.importorskip("sklearn")
@@ -115,3 +116,28 @@ def test_without_scikit_learn_the_error_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "planefit.study.estimator")
     with pytest.raises(ImportError, match=r"pip install .*\[sklearn\]"):
         importlib.import_module("planefit.study.estimator")
+
+
+def test_a_masked_response_is_missing():
+    hidden = np.ma.masked_equal([1, 3, 5, 7, -9999, 11.0], -9999)
+    with pytest.raises(planefit.InputError, match="y contains NaN"):
+        HyperplaneRegressor().fit(np.arange(6.0)[:, None], hidden)
+
+
+def test_one_weight_stands_for_all():
+    model, plain = HyperplaneRegressor().fit(X, Y, sample_weight=2), HyperplaneRegressor().fit(X, Y)
+    assert model.coef_ == pytest.approx(plain.coef_)
+    assert model.fit_.objective == pytest.approx(2 * plain.fit_.objective)
+    assert model.score(X, Y, sample_weight=2) == pytest.approx(plain.score(X, Y))
+
+
+@pytest.mark.parametrize(("n_jobs", "cores"), [(None, 1), (3, 3), (-2, 7), (-20, 1)])
+def test_n_jobs_is_read_as_scikit_learn_does(n_jobs, cores, monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 8)
+    assert outcome_of(HyperplaneRegressor(n_jobs=n_jobs).fit(X, Y).fit_).settings.n_jobs == cores
+
+
+def test_a_dict_of_columns_goes_by_name():
+    model = HyperplaneRegressor().fit({"a": X[:, 0], "b": X[:, 1]}, Y)
+    assert (model.fit_.names, model.n_features_in_) == (("a", "b", "y"), 2)
+    assert np.array_equal(model.predict({"b": X[:, 1], "a": X[:, 0]}), model.predict(X))

@@ -11,7 +11,7 @@ from planefit.cli.flags.declare import flag, grouped
 from planefit.cli.flags.options import OptionFlags
 from planefit.cli.output import rows
 from planefit.cli.source import Source
-from planefit.errors import InputError
+from planefit.errors import InputError, SolverError
 from planefit.io import write
 from planefit.plugin.settings import Settings
 
@@ -82,7 +82,6 @@ def compare(
     from planefit.study import tabulation
     from planefit.study.comparison import run_comparison
     from planefit.study.cross_validation import CrossValidation
-    from planefit.study.rows import INTERRUPTED
 
     settings = shared.settings_of(
         time_limit=time_limit, prove=prove, tol=tol, seed=seed, n_jobs=n_jobs
@@ -96,7 +95,7 @@ def compare(
         data["missing"] = source.missing
         validation = CrossValidation(data, known, distance, cv, rank_by, share, settings)
         with shared.workers(scheduler):
-            result = run_comparison(
+            result, stopped_by = run_comparison(
                 validation, residual or None, aggregator or None, n_jobs, progress
             )
     if csv:
@@ -110,7 +109,7 @@ def compare(
         if plot is not None:
             result.plot(plot)
     result.best  # noqa: B018 (it raises if every model failed)
-    if validation.unfinished not in ("", INTERRUPTED):
+    if isinstance(stopped_by, SolverError):
         raise typer.Exit(1)
 
 
