@@ -49,7 +49,9 @@ def test_python_examples(examples, monkeypatch):
 def test_command_examples(example):
     command, _, shown = example.partition("\n")
     output = run(shlex.split(command.removeprefix("$ planefit")))
-    assert output == shown if shown else output
+    # In the page, ... stands for any text.
+    assert doctest.OutputChecker().check_output(shown or "...", output, doctest.ELLIPSIS), output
+    assert output
 
 
 def test_the_readme_s_first_fit():

@@ -13,18 +13,13 @@ FAILURE = 1
 BAD_INPUT = 2
 # What Typer returns after Ctrl-C.
 _INTERRUPTED = 130
-# A second one of these would seem to add to the first, and would replace it.
-_ONCE = (
-    "--columns", "--skip", "--normal-within", "--parallel-to", "--sample-weight", "--scale",
-    "--max-features", "--penalty",
-)  # fmt: skip
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     if arguments is None:
-        # On its way out Python would search every loaded library for garbage, several times over.
-        # With Numba among them, that is a sixth of a short command's time.
+        # At exit, Python's garbage collector scans the objects of every loaded library several
+        # times: with Numba loaded, a sixth of a short command's time. It skips frozen ones.
         atexit.register(gc.freeze)
     console.prepare()
     with warnings.catch_warnings():
@@ -48,10 +43,6 @@ def _run(arguments: list[str]) -> int:
     # Imported here, so that Ctrl-C during the import is handled too.
     from planefit.cli.app import app
 
-    given = [argument.partition("=")[0] for argument in arguments]
-    for name in _ONCE:
-        if given.count(name) > 1:
-            raise InputError(f"{name} is given twice; give it once, with all that it should say")
     code = app(arguments or ["--help"], prog_name="planefit", standalone_mode=False)
     if code == _INTERRUPTED:
         raise KeyboardInterrupt
@@ -59,6 +50,7 @@ def _run(arguments: list[str]) -> int:
 
 
 def _diagnose(error: Exception) -> tuple[str, int]:
+    """Return the message and the exit code for an error."""
     if isinstance(error, PlanefitError):
         return str(error), BAD_INPUT if isinstance(error, InputError) else FAILURE
     # The class of a usage error is Click's in some versions of Typer, and private in others.

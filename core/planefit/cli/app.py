@@ -1,4 +1,4 @@
-"""The subcommands."""
+"""The Typer application: the list of the subcommands, and the flags of `planefit` itself."""
 
 from typing import Annotated
 
@@ -7,9 +7,10 @@ import typer
 from planefit import __version__
 from planefit.cli import console
 from planefit.cli.commands import compare, compile, explain, fit, plugins, predict
-from planefit.cli.flags import shared
+from planefit.cli.flags.declare import Command
+from planefit.cli.flags.specs_help import SPECS
 
-# Without Rich's markup, specs in the help stay as typed, and no run pays for importing it.
+# The help is plain text, since Rich's markup would take the brackets and colons of a spec for tags.
 app = typer.Typer(
     add_completion=False,
     rich_markup_mode=None,
@@ -24,7 +25,7 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(epilog=shared.SPECS)
+@app.callback(epilog=SPECS)
 def planefit(
     version: Annotated[
         bool,
@@ -36,9 +37,9 @@ def planefit(
     """Fit a hyperplane under any distance and any ordered criterion, and prove the optimum."""
 
 
-app.command(epilog=shared.SPECS)(fit.fit)
-app.command(epilog=shared.SPECS)(explain.explain)
-app.command()(plugins.plugins)
-app.command("compile")(compile.compile_plugins)
-app.command(epilog=shared.SPECS)(compare.compare)
-app.command()(predict.predict)
+app.command(cls=Command, epilog=SPECS)(fit.fit)
+app.command(cls=Command, epilog=SPECS)(explain.explain)
+app.command(cls=Command, epilog=SPECS)(compare.compare)
+app.command(cls=Command)(predict.predict)
+app.command(cls=Command)(plugins.plugins)
+app.command("compile", cls=Command)(compile.compile_plugins)

@@ -7,24 +7,27 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Container, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import IO
 
 from planefit.display.tables import NARROWEST_PROSE, table_lines
-from planefit.display.text import visible as visible
+from planefit.display.text import visible
+from planefit.plugin.streams import divert_output
 
+# For a stream whose encoding lacks these symbols. Any other character is shown as its escape.
 _SPELLINGS = {
     "λ": "lambda", "τ": "tau", "ν": "nu", "ε": "eps", "β": "beta", "Σ": "sum", "ℓ": "l",
     "−": "-", "–": "-", "×": "x", "·": "*", "±": "+-", "≤": "<=", "≥": ">=", "…": "...",
     "∞": "inf", "²": "^2", "⌊": "floor(", "⌋": ")",
 }  # fmt: skip
+# The name under which the codecs know `_spell`.
 _SPELL = "planefit.spell"
 # Longer lines of prose are hard to read, however wide the window.
 _WIDEST = 100
 
 
 def prepare() -> None:
-    """Make both streams take any character."""
+    """Make both streams take any character, and give a closed one a stand-in."""
     codecs.register_error(_SPELL, _spell)
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
@@ -42,7 +45,7 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
 
 
 def release() -> None:
-    """Discard output that cannot be written, or Python would complain of it on its way out."""
+    """Discard output that cannot be written, or Python would report a failed flush at exit."""
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
@@ -83,7 +86,10 @@ def show(lines: list[str]) -> None:
 
 @contextmanager
 def shown(lines: list[str]) -> Iterator[None]:
-    """Show the result, and run the body even if that fails: `| head` must cost no file."""
+    """Print the result, and then run the body, which writes the files.
+
+    The body runs even if printing fails, so that a pipe which `head` has closed loses no file.
+    """
     try:
         show(lines)
     except OSError:
@@ -93,7 +99,7 @@ def shown(lines: list[str]) -> Iterator[None]:
 
 
 class _Screen(io.StringIO):
-    """Passes data on to a terminal, with nothing in them that it would obey."""
+    """Writes to a terminal, with every control character but the line feed escaped."""
 
     def write(self, text: str) -> int:
         return sys.stdout.write("\n".join(map(visible, text.split("\n"))))
@@ -122,29 +128,6 @@ def show_warning(message: Warning | str, *_origin: object, **_named: object) -> 
     note(f"warning: {' '.join(str(message).split())}")
 
 
-@contextmanager
-def output_diverted() -> Iterator[None]:
+def output_diverted() -> AbstractContextManager[None]:
     """Send what solvers and plugins print to standard error, so that the result stands alone."""
-    try:
-        os.fstat(2)
-        saved = os.dup(1)
-    except OSError:
-        saved = None  # one of the two is closed
-    try:
-        if saved is not None:
-            os.dup2(2, 1)
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        if saved is not None:
-            _flush_c_streams()
-            os.dup2(saved, 1)
-            os.close(saved)
-
-
-def _flush_c_streams() -> None:
-    """A solver's log may still be in the C library's buffer, to come out after the result."""
-    if os.name == "posix":
-        import ctypes
-
-        ctypes.CDLL(None).fflush(None)
+    return divert_output("stdout", to="stderr")

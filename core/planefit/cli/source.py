@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument
 
 from planefit.cli import console
-from planefit.cli.flags.declare import flag
+from planefit.cli.flags.declare import ONCE, flag
 from planefit.errors import InputError
 from planefit.io.read import STDIN, Table, read_table
 
@@ -31,6 +31,7 @@ class Source:
     columns: Annotated[
         str | None,
         flag("--columns", value="A,B,...", says="The columns to use, by name or number from 1."),
+        ONCE,
     ] = None
     header: Annotated[
         bool | None,
@@ -42,6 +43,7 @@ class Source:
     skip: Annotated[
         str | None,
         flag("--skip", value="LINES", says="The file's lines to leave out, as in 1-3,50."),
+        ONCE,
     ] = None
     separator: Annotated[
         str | None,

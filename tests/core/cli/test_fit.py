@@ -63,7 +63,7 @@ def test_an_unproved_fit_says_why_with_its_bound_and_failed_plans(reason):
     failed = replace(fit.plan, formulation="first", backend="solver", reason="no licence")
     plan = replace(fit.plan, failed=(failed,))
     fit = replace(fit, status="feasible", stop_reason=reason, lower_bound=3.0, gap=0.25, plan=plan)
-    found = entries("\n".join(report(fit, table, "vertical", "sos")))
+    found = entries("\n".join(report(fit, table, "the model")))
     assert found["Status"].startswith("not proved: ")
     assert found["Bound"] == "no fit is below 3 (gap 25%)"
     assert found["Tried first"] == "first on solver, which failed: no licence"
@@ -73,7 +73,7 @@ def test_a_search_that_found_no_bound_does_not_promise_a_proof():
     table = read_table(STARS)
     fit = planefit.fit(table.points)
     fit = replace(fit, status="feasible", stop_reason="work_limit", lower_bound=0.0, gap=1.0)
-    assert "out of reach" in entries("\n".join(report(fit, table, "vertical", "sos")))["Bound"]
+    assert "out of reach" in entries("\n".join(report(fit, table, "the model")))["Bound"]
 
 
 def test_an_approximate_norm_is_related_to_the_exact_one(run):

@@ -4,14 +4,15 @@ import inspect
 import json
 import math
 import re
+import sys
 
 import pytest
 import typer
 
 import planefit
 from planefit.cli.app import app
-from planefit.cli.commands.explain import ranking
-from planefit.cli.flags.shared import SPECS
+from planefit.cli.commands.explain import plan_lines
+from planefit.cli.flags.specs_help import SPECS
 from planefit.cli.output.json_fields import FIT_KEYS
 from planefit.plugin.registry import installed
 from tests import instances
@@ -35,7 +36,30 @@ def test_explain_gives_the_plans_of_the_library(run, prove):
         (plan.formulation, plan.backend, plan.cost if plan.cost < math.inf else None)
         for plan in plans
     ]
-    assert run(*model).out.splitlines()[1].startswith(f"  1  {plans[0]} ")
+    answer, _, _, first, *_ = run(*model).out.splitlines()
+    assert answer == plans.answer.replace("prove=False", "--no-prove")
+    assert first.startswith(f"  1  {plans[0]} ")
+
+
+def test_explain_lists_the_plans_that_do_not_apply_on_request_or_if_none_does(run):
+    model = ("explain", STARS, "--aggregator", "lms")
+    brief = run(*model).out
+    assert ("Pass --all" in brief, "Do not apply:" in brief) == (True, False)
+    for more in (["--all"], ["--formulation", "qr"]):
+        out = run(*model, *more).out
+        assert "Pass --all" not in out
+        assert re.search(r"Do not apply:\n(.*\n)*.*\bqr\b.* on native", out)
+    assert run(*model, "--json") == run(*model, "--json", "--all")
+
+
+@pytest.mark.parametrize("command", [("plugins",), ("explain", STARS, "--all")])
+def test_prose_is_wrapped_for_a_terminal_but_not_for_a_pipe(run, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "90")
+    piped = run(*command).out
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    shown = run(*command).out
+    assert max(map(len, shown.splitlines())) <= 90 < max(map(len, piped.splitlines()))
+    assert shown.split() == piped.split()
 
 
 def test_the_ranking_gives_each_reason_once():
@@ -46,7 +70,8 @@ def test_the_ranking_gives_each_reason_once():
         planefit.Plan("mip", "c", True, True, math.inf, "licence"),
         *(planefit.Plan(name, on, False, True, math.inf, "p > 1") for name in "xy" for on in "ab"),
     ]
-    assert ranking(plans) == [
+    assert plan_lines(plans, all_plans=True) == [
+        "",
         "Plans, in the order that fit tries them:",
         "  1  mip on a         exact     Branch.",
         "  2  mip on b         exact     As 1.",
@@ -103,7 +128,6 @@ def test_the_specs_in_the_help_are_valid():
 @pytest.mark.parametrize("function", [planefit.fit, planefit.explain])
 def test_each_option_of_the_library_has_a_flag_with_its_default(function):
     defaults = {each.name: each.default for each in GROUP.commands[function.__name__].params}
-    defaults["constraints"] = defaults["constraint"]
     for name, parameter in inspect.signature(function).parameters.items():
         # The command counts columns from 1, and takes a solver's options one at a time.
         if name not in ("points", "response", "backend_options", "options"):

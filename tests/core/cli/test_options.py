@@ -86,3 +86,20 @@ def test_a_float32_file_gets_the_warning(run, tmp_path):
 def test_a_second_flag_does_not_replace_the_first(run, write, flags):
     code, out, err = run("fit", write("x,y\n0,1\n1,3\n2,4\n3,8\n"), *flags.split())
     assert (code, out, f"{flags.split()[0]} is given twice" in err) == (2, "", True)
+
+
+@pytest.mark.parametrize("command", ["fit", "explain", "compare"])
+@pytest.mark.parametrize("flag", ["--columns", "--sample-weight", "--max-features"])
+def test_every_command_refuses_a_second_flag(run, write, command, flag):
+    code, _, err = run(command, write("x,y\n0,1\n1,3\n2,4\n"), flag, 1, f"{flag}=2")
+    assert (code, f"{flag} is given twice" in err) == (2, True)
+
+
+def test_a_value_that_looks_like_a_flag_is_no_second_flag(run, write):
+    path = write("x,--skip\n0,1\n9,9\n1,3\n2,5\n")
+    assert run("fit", path, "--response", "--skip", "--skip", 3).out.startswith('"--skip" = 1 + 2')
+
+
+def test_any_other_flag_keeps_its_last_value(run, write):
+    out = run("fit", write("x,y\n0,1\n1,3\n2,4\n"), "--residual", "l1", "--residual", "l2").out
+    assert "(l2 residuals, sos)" in out

@@ -121,7 +121,7 @@ def test_a_cloud_gets_its_normal_and_a_hint(residual):
     cloud = replace(read_table(instances.SHIPPED / "small3d.csv"), cloud=True)
     points = cloud.points + np.array([5e5, 5e6, 0])
     fit = planefit.fit(points, residual)
-    found = {line[:12].strip(): line[12:] for line in report(fit, cloud, residual, "sos")}
+    found = {line[:12].strip(): line[12:] for line in report(fit, cloud, "the model")}
     normal = numbers(found["Normal"][1:].partition(")")[0].split(","))
     offset = float(found["Offset"].partition(",")[0])
     assert np.linalg.norm(normal) == pytest.approx(1)

@@ -1,6 +1,7 @@
 """`planefit compile`."""
 
 from planefit.cli import console
+from planefit.display.text import visible
 from planefit.plugin.registry import installed
 
 
@@ -8,4 +9,4 @@ def compile_plugins() -> None:
     """Compile now what a first fit would, and keep it for later runs."""
     with console.output_diverted():
         lines = [line for compiler in installed().compilers for line in compiler()]
-    console.show([console.visible(line) for line in lines] or ["There is nothing to compile"])
+    console.show([visible(line) for line in lines] or ["There is nothing to compile"])

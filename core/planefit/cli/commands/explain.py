@@ -1,61 +1,86 @@
-"""`planefit explain`: the plans for a fit, ranked."""
+"""`planefit explain`: whether a fit will be proved, what to do if not, and its plans."""
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Annotated
 
-from planefit import api
 from planefit.cli import console
 from planefit.cli.console import wrapped
-from planefit.cli.flags import shared
-from planefit.cli.flags.declare import grouped
-from planefit.cli.flags.options import OptionFlags, problem_of
-from planefit.cli.output import json_fields
+from planefit.cli.flags.declare import flag, grouped
+from planefit.cli.flags.model import ModelFlags
+from planefit.cli.flags.options import OptionFlags
+from planefit.cli.flags.search import Prove
+from planefit.cli.output.formats import Json
 from planefit.cli.source import Source
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
-from planefit.solve.plans import AUTO, Choice, Plan, ranked
+from planefit.results.json_text import dumps
+from planefit.solve.explanation import Spelling, explain_problem
+from planefit.solve.plans import Plan
+
+_FLAGS = Spelling(
+    no_proof="--no-prove",
+    time_limit="--time-limit",
+    backend="--backend {}",
+    choice="--formulation and --backend",
+)
 
 
 @grouped
 def explain(
     source: Source,
-    residual: shared.Residual = "vertical",
-    aggregator: shared.Aggregator = "sos",
-    *,
+    model: ModelFlags,
     options: OptionFlags,
-    count: shared.Count = 1,
-    json: shared.Json = False,
-    prove: shared.Prove = Settings.prove,
-    formulation: shared.Formulation = AUTO,
-    backend: shared.Backend = AUTO,
+    prove: Prove = Settings.prove,
+    all_plans: Annotated[
+        bool, flag("--all", says="Also list the plans that do not apply, and why.")
+    ] = False,
+    json: Json = False,
 ) -> None:
-    """Rank the plans for a fit, with reasons, and solve nothing."""
-    table, known = options.read(source)
+    """Say whether a fit will be proved, and by which plan.
+
+    If no proof is expected, it says why and what would help. It solves nothing.
+    """
+    table, keywords = options.read(source)
     with console.output_diverted():
-        choice = Choice.of(formulation, backend, installed())
-        problem = problem_of(table, residual, aggregator, known)
-        found = ranked(api.with_count(problem, count), choice, Settings(prove=prove), installed())
-        plans = [option.plan for option in found]
-    console.show([json_fields.dumps(plans)] if json else ranking(plans))
+        choice = model.choice()
+        problem = model.problem(table, keywords)
+        plans = explain_problem(problem, choice, Settings(prove=prove), installed(), _FLAGS)
+    if json:
+        console.show([dumps(list(plans))])
+    else:
+        console.show([*wrapped(plans.answer), *plan_lines(plans, all_plans)])
 
 
-def ranking(plans: Sequence[Plan]) -> list[str]:
-    """Return the plans that `fit` would try, in order, and then the others by reason."""
-    usable = [plan for plan in plans if math.isfinite(plan.cost)]
-    held = [plan for plan in plans if plan.applies and not math.isfinite(plan.cost)]
+def plan_lines(plans: Sequence[Plan], all_plans: bool) -> list[str]:
+    """Return the plans that `fit` would try, in order, and then the others by reason.
+
+    Those that do not apply are only counted, unless `all_plans` is set or `fit` has none to try.
+    """
+    tried = [plan for plan in plans if math.isfinite(plan.cost)]
+    on_request = [plan for plan in plans if plan.applies and not math.isfinite(plan.cost)]
     refused = [plan for plan in plans if not plan.applies]
-    lines = ["Plans, in the order that fit tries them:" if usable else "No plan would be tried."]
-    width = max((len(str(plan)) for plan in usable), default=0)
-    first_ranks: dict[tuple[str, str], int] = {}
-    for rank, plan in enumerate(usable, start=1):
-        first = first_ranks.setdefault((plan.formulation, plan.reason), rank)
-        kind = "exact" if plan.exact else "no proof"
-        lead = f"{rank:>3}  {plan!s:<{width}}  {kind:<8}  "
-        lines += wrapped(plan.reason if first == rank else f"As {first}.", lead)
-    for title, group in (("Used only if asked for:", held), ("Do not apply:", refused)):
-        if group:
-            lines += ["", title, *_by_reason(group)]
+    lines = []
+    if tried:
+        lines += ["", "Plans, in the order that fit tries them:", *_ranked(tried)]
+    if on_request:
+        lines += ["", "Used only if asked for:", *_by_reason(on_request)]
+    if refused and (all_plans or not tried):
+        lines += ["", "Do not apply:", *_by_reason(refused)]
+    elif refused:
+        lines += ["", f"Plans that do not apply: {len(refused)}. Pass --all to see why."]
     return lines
+
+
+def _ranked(plans: Iterable[Plan]) -> list[str]:
+    """Return a table. A formulation is described at its first rank, not again on each backend."""
+    first_ranks: dict[tuple[str, str], int] = {}
+    rows = []
+    for rank, plan in enumerate(plans, start=1):
+        first = first_ranks.setdefault((plan.formulation, plan.reason), rank)
+        about = plan.reason if first == rank else f"As {first}."
+        rows.append([f"{rank:>3}", str(plan), "exact" if plan.exact else "no proof", about])
+    return console.table(rows)
 
 
 def _by_reason(plans: Iterable[Plan]) -> list[str]:

@@ -5,24 +5,24 @@ from typing import Any
 
 from planefit.cli import console
 from planefit.cli.console import wrapped
-from planefit.cli.flags import shared
-from planefit.cli.output import json_fields
+from planefit.cli.output.formats import Json
 from planefit.errors import PlanefitWarning
 from planefit.plugin import specs
 from planefit.plugin.contracts import Backend
 from planefit.plugin.registry import HOOKS, Registry, installed, summary
 from planefit.problem.contracts import Plugin
+from planefit.results.json_text import dumps
 
 _KINDS = {f"{contract.__name__.lower()}s": contract for contract in HOOKS}
 
 
-def plugins(json: shared.Json = False) -> None:
+def plugins(json: Json = False) -> None:
     """List the residuals, aggregators, formulations and backends."""
     with console.output_diverted(), warnings.catch_warnings():
         # The listing itself reports the plugins that failed to load.
         warnings.simplefilter("ignore", PlanefitWarning)
         entries = installed_plugins(installed())
-    console.show([json_fields.dumps(entries)] if json else listing(entries))
+    console.show([dumps(entries)] if json else listing(entries))
 
 
 def installed_plugins(registry: Registry) -> dict[str, list[dict[str, Any]]]:

@@ -9,10 +9,12 @@ import typer
 from planefit.cli import console
 from planefit.cli.flags.declare import flag, grouped
 from planefit.cli.output import rows
+from planefit.cli.output.files import input_of
+from planefit.cli.output.formats import ROW_WRITERS, writer_for
 from planefit.cli.source import Source
 from planefit.errors import InputError, UnknownNameError, warn
 from planefit.io.read import Table
-from planefit.io.write import atomic, check_targets
+from planefit.io.write import check_targets
 from planefit.numerics import Floats
 from planefit.results.storage import Model, load
 from planefit.results.storage.model import signed_distances
@@ -35,19 +37,20 @@ def predict(
     has other names, give them with --columns, in the model's order, and --response.
     """
     output = None if output == "-" else output
-    check_targets([output], [model, rows.input_of(source)])
-    rows.check_name(output)
+    check_targets([output], [model, input_of(source)])
+    if output is not None:
+        writer_for(output, ROW_WRITERS)  # refuses another format, before any work
     saved = load(model)
+    # A row may lack its response, so the reader lets missing values through.
     lenient = replace(source, missing="drop") if source.missing == "raise" else source
     table, places = _read(saved, lenient)
-    _check_gaps(table, [k for k, j in enumerate(places) if j != saved.response], source.missing)
+    _check_missing(table, [k for k, j in enumerate(places) if j != saved.response], source.missing)
     added = _applied(saved, table, places)
     if output is None:
         with console.data_output() as stream:
             rows.write_rows(stream, table, added)
     else:
-        with atomic(output) as file:
-            rows.write_rows(file, table, added)
+        writer_for(output, ROW_WRITERS)(output, table, added)
 
 
 def _by_name(model: Model, names: tuple[str, ...], source: Source) -> Table:
@@ -97,8 +100,8 @@ def _read(model: Model, source: Source) -> tuple[Table, list[int]]:
     )
 
 
-def _check_gaps(table: Table, predictors: list[int], missing: str) -> None:
-    """A row needs no response. One that lacks a predictor is an error, or has no results."""
+def _check_missing(table: Table, predictors: list[int], missing: str) -> None:
+    """Refuse a row that lacks a predictor, or under `--missing drop` warn of it."""
     gaps = np.argwhere(np.isnan(table.points[:, predictors]))
     if len(gaps) and missing == "raise" and not table.cloud:
         raise InputError(

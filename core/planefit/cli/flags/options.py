@@ -1,34 +1,30 @@
-"""The flags that state prior knowledge: constraints, weights, units and sparsity."""
+"""The flags of the options that change the problem: constraints, weights, units and sparsity.
+
+A new option needs one field in `OptionFlags`, with the name that it has in `planefit.fit`. `fit`,
+`explain` and `compare` then take the flag. If its text needs parsing, add a line to `read`.
+"""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Annotated, Any
 
-import numpy as np
-
-from planefit import api
-from planefit.cli.flags.declare import flag
+from planefit.cli.flags.declare import ONCE, flag
 from planefit.cli.source import Source
 from planefit.errors import InputError
 from planefit.io.read import Table
-from planefit.problem.problem import Problem
 
 
 @dataclass(frozen=True)
 class OptionFlags:
     """The options of `planefit.fit` that change the problem."""
 
-    constraint: Annotated[
+    constraints: Annotated[
         list[str] | None,
         flag("--constraint", value="TEXT", says="Such as 'income + price = -1'. Repeatable."),
     ] = None
     bounds: Annotated[
         list[str] | None,
-        flag(
-            "--bounds",
-            value="NAME=LOW:HIGH",
-            says="Such as 'price=:0'. Repeatable.",
-        ),
+        flag("--bounds", value="NAME=LOW:HIGH", says="Such as 'price=:0'. Repeatable."),
     ] = None
     fit_intercept: Annotated[
         bool,
@@ -37,34 +33,36 @@ class OptionFlags:
     normal_within: Annotated[
         tuple[str, float] | None,
         flag("--normal-within", value="AXIS DEGREES", says="Keep the normal near an axis."),
+        ONCE,
     ] = None
     parallel_to: Annotated[
         tuple[str, float] | None,
         flag("--parallel-to", value="AXIS DEGREES", says="Keep the plane along an axis."),
+        ONCE,
     ] = None
     sample_weight: Annotated[
-        str | None, flag("--sample-weight", value="NAME", says="The column of the rows' weights.")
+        str | None,
+        flag("--sample-weight", value="NAME", says="The column of the rows' weights."),
+        ONCE,
     ] = None
     scale: Annotated[
         str | None,
         flag("--scale", value="UNITS", says="The columns' units, as in 1,0.5 or height=0.5."),
+        ONCE,
     ] = None
     max_features: Annotated[
-        int | None, flag("--max-features", value="N", says="Use at most so many predictors.")
+        int | None, flag("--max-features", value="N", says="Use at most so many predictors."), ONCE
     ] = None
     penalty: Annotated[
-        str | None, flag("--penalty", value="SPEC", says="l0, l1 or l2, as in l1:alpha=0.5.")
+        str | None, flag("--penalty", value="SPEC", says="l0, l1 or l2, as in l1:alpha=0.5."), ONCE
     ] = None
 
     def read(self, source: Source) -> tuple[Table, dict[str, Any]]:
         """Return the table, and these flags as keywords of `fit`."""
-        options: dict[str, Any] = {
-            "constraints": self.constraint or None,
+        options = asdict(self) | {
+            "constraints": self.constraints or None,
             "bounds": _bounds(self.bounds or []) or None,
-            "fit_intercept": self.fit_intercept,
             "scale": None if self.scale is None else _scale(self.scale),
-            "max_features": self.max_features,
-            "penalty": self.penalty,
         }
         weights = self.sample_weight
         table = source.read(extra=[] if weights is None else [weights])
@@ -76,6 +74,7 @@ class OptionFlags:
 
 
 def _bounds(items: list[str]) -> dict[str, tuple[float | None, ...]]:
+    """Read NAME=LOW:HIGH items. The last = separates, since a name may hold one."""
     bounds = {}
     for item in items:
         name, _, text = item.rpartition("=")
@@ -93,6 +92,7 @@ def _bounds(items: list[str]) -> dict[str, tuple[float | None, ...]]:
 
 
 def _scale(text: str) -> list[float] | dict[str, float]:
+    """Read a unit for each column, or NAME=UNIT for some."""
     items = [item.rpartition("=") for item in text.split(",")]
     named = {name.strip(): unit for name, _, unit in items if name}
     with suppress(ValueError):
@@ -112,10 +112,3 @@ def _axis(text: str, table: Table) -> str | list[float]:
         if "," in text and text not in table.names:
             return [float(entry) for entry in text.split(",")]
     return text
-
-
-def problem_of(table: Table, residual: str, aggregator: str, known: dict[str, Any]) -> Problem:
-    return api.build_problem(
-        table.points, residual, aggregator, table.response, table.missing, table.names,
-        float32=table.stored is np.float32, **known,
-    )  # fmt: skip

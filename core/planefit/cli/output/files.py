@@ -6,17 +6,18 @@ from typing import Annotated
 import numpy as np
 
 from planefit.cli.flags.declare import flag
-from planefit.cli.output import rows
+from planefit.cli.output.formats import ROW_WRITERS, writer_for
 from planefit.cli.source import Source
 from planefit.errors import InputError
-from planefit.io.read import Table
-from planefit.io.write import atomic, check_targets
+from planefit.io.read import STDIN, Table
+from planefit.io.write import check_targets
 from planefit.numerics import Floats
 from planefit.results.fit import Fit
+from planefit.results.many_fit import ManyFit
 
 
 @dataclass(frozen=True)
-class Outputs:
+class FileFlags:
     """Where to write."""
 
     plot: Annotated[
@@ -30,32 +31,45 @@ class Outputs:
         flag("--output", value="FILE", says="Write each row with its residual and flags, as CSV."),
     ] = None
 
-    def check(self, source: Source) -> None:
-        """Refuse, before any work, what cannot be written."""
+    def check(self, source: Source, count: int) -> None:
+        """Refuse, before any work, what cannot be written for a fit of `count` hyperplanes."""
         targets = [self.save, self.output, self.plot]
         if "-" in targets:
             raise InputError(
                 "standard output has the report, so '-' cannot be written; name a file"
             )
-        check_targets(targets, [rows.input_of(source)])
-        rows.check_name(self.output)
+        check_targets(targets, [input_of(source)])
+        if self.output is not None:
+            writer_for(self.output, ROW_WRITERS)
         if self.plot is not None:
             from planefit.results.plots import canvas
 
             canvas.check(self.plot)
+        if self.save is not None and count != 1:
+            raise InputError(
+                "--save holds one hyperplane, so it cannot go with --count; use --json for all "
+                "their coefficients, or --output for each row's label"
+            )
 
-    def write(self, fit: Fit, table: Table) -> None:
-        """Write the files, the dearest to lose first."""
-        if self.save is not None:
-            fit.save(self.save)
+    def write(self, result: Fit | ManyFit, table: Table) -> None:
+        """Write the files, the model first: it matters most if the disk fills up."""
+        if self.save is not None and isinstance(result, Fit):
+            result.save(self.save)
         if self.output is not None:
-            with atomic(self.output) as file:
-                rows.write_rows(file, table, _by_row(fit, table))
+            added = (
+                _fit_columns(result, table) if isinstance(result, Fit) else _many_columns(result)
+            )
+            writer_for(self.output, ROW_WRITERS)(self.output, table, added)
         if self.plot is not None:
-            fit.plot(self.plot)
+            result.plot(self.plot)
 
 
-def _by_row(fit: Fit, table: Table) -> dict[str, Floats]:
+def input_of(source: Source) -> str | int:
+    """Return what no output may replace: the input's name, or standard input's descriptor."""
+    return 0 if source.file in (None, STDIN) else str(source.file)
+
+
+def _fit_columns(fit: Fit, table: Table) -> dict[str, Floats]:
     """Return the added columns. A row that was left out has no residual, and neither flag."""
     residuals, columns = fit.residuals, {}
     if fit.normal[fit.response] != 0:
@@ -65,3 +79,9 @@ def _by_row(fit: Fit, table: Table) -> dict[str, Floats]:
     for name, flags in (("trimmed", ~fit.inliers), ("outlier", fit.outliers())):
         columns[name] = np.where(np.isnan(residuals), np.nan, flags)
     return columns
+
+
+def _many_columns(result: ManyFit) -> dict[str, Floats]:
+    """Return each row's hyperplane and residual. A row that was left out has neither."""
+    residuals = result.residuals
+    return {"label": np.where(np.isnan(residuals), np.nan, result.labels), "residual": residuals}

@@ -1,38 +1,28 @@
 """The user's rows, written back as CSV with what was computed for each."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-from planefit.cli.source import Source
-from planefit.errors import InputError
-from planefit.io.read import STDIN, Table
-from planefit.io.write import Path, write_csv
+from planefit.io.read import Table
+from planefit.io.write import atomic, write_csv
 from planefit.numerics import Floats, Mask
+
+#: Computed columns by name, each with one entry for every row of the table.
+Added: TypeAlias = Mapping[str, Floats | Mask]
 
 # Rows at a time, so that the text of a large table is never all in memory.
 _BLOCK = 10_000
-# A file of one of these names that held CSV would not open.
-_OTHER_FORMATS = {
-    ".gz", ".json", ".las", ".laz", ".npy", ".parquet", ".pcd", ".ply", ".tsv", ".xls", ".xlsx",
-    ".xyz", ".zip",
-}  # fmt: skip
 
 
-def input_of(source: Source) -> Path | int:
-    """Return what no output may replace: the file, or whatever standard input reads."""
-    return 0 if source.file in (None, STDIN) else str(source.file)
+def write_csv_file(path: str, table: Table, added: Added) -> None:
+    """Write the rows to a file, which appears whole or not at all."""
+    with atomic(path) as file:
+        write_rows(file, table, added)
 
 
-def check_name(path: str | None) -> None:
-    """Refuse a name that promises another format."""
-    if path is not None and os.path.splitext(path)[1].lower() in _OTHER_FORMATS:
-        raise InputError(f"--output writes CSV, so it cannot write {path!r}; end the name in .csv")
-
-
-def write_rows(file: IO[str], table: Table, added: Mapping[str, Floats | Mask]) -> None:
+def write_rows(file: IO[str], table: Table, added: Added) -> None:
     """Write the columns that were not used, then those that were, then the added ones."""
     others = table.others()
     names = [*others, *table.names]
@@ -46,10 +36,12 @@ def write_rows(file: IO[str], table: Table, added: Mapping[str, Floats | Mask]) 
         if others:
             write_csv(file, zip(*(texts[rows] for texts in others.values()), *cells, strict=True))
         else:
+            # Numbers need no quoting or escaping, so this skips the slower CSV writer.
             file.writelines(f"{line}\n" for line in map(",".join, zip(*cells, strict=True)))
 
 
 def _distinct(name: str, taken: Sequence[str]) -> str:
+    """Return the name, or name_2, name_3, … if the user's table already has it in any case."""
     folded = {each.casefold() for each in taken}
     choices = (name, *(f"{name}_{count}" for count in range(2, len(taken) + 3)))
     return next(choice for choice in choices if choice.casefold() not in folded)

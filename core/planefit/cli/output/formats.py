@@ -1,0 +1,97 @@
+"""Every output format, and the flag or the file name that chooses it. A new format starts here.
+
+- To print a result in a new form, give `FitFormat` or `ComparisonFormat` a flag and a branch.
+- To let `--output` write a new kind of file, add its suffix to `ROW_WRITERS` or
+  `COMPARISON_WRITERS`.
+
+The function that does the writing goes in a module of its own, beside this one.
+"""
+
+import io
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, TypeAlias, TypeVar
+
+from planefit.cli.flags.declare import flag
+from planefit.cli.output import rows
+from planefit.cli.output.json_fields import result_fields
+from planefit.cli.output.report import report
+from planefit.errors import InputError
+from planefit.io.read import Table
+from planefit.results.fit import Fit
+from planefit.results.json_text import dumps
+from planefit.results.many_fit import ManyFit
+
+if TYPE_CHECKING:
+    from planefit.study.comparison import Comparison
+
+Json = Annotated[bool, flag("--json", says="Print JSON, for a program.")]
+
+
+@dataclass(frozen=True)
+class FitFormat:
+    """What `planefit fit` prints."""
+
+    json: Json = False
+
+    def lines(self, result: Fit | ManyFit, table: Table, model: str) -> list[str]:
+        """Return the lines to print. `model` names the residual and the aggregator."""
+        if self.json:
+            return [dumps(result_fields(result))]
+        return report(result, table, model)
+
+
+@dataclass(frozen=True)
+class ComparisonFormat:
+    """What `planefit compare` prints."""
+
+    json: Json = False
+    csv: Annotated[bool, flag("--csv", says="Print CSV, for a spreadsheet.")] = False
+
+    def check(self) -> None:
+        """Refuse, before any work, two formats at once."""
+        if self.json and self.csv:
+            raise InputError("--json and --csv would both be printed; give one, and --output FILE")
+
+    def lines(self, comparison: "Comparison") -> list[str]:
+        """Return the lines to print."""
+        from planefit.study import tabulation
+
+        if self.json:
+            return [tabulation.json(comparison)]
+        if self.csv:
+            tabulation.write_csv(comparison, text := io.StringIO())
+            return [text.getvalue().removesuffix("\n")]
+        return tabulation.text(comparison)
+
+
+RowWriter: TypeAlias = Callable[[str, Table, rows.Added], None]
+ComparisonWriter: TypeAlias = Callable[["Comparison", str], None]
+Writer = TypeVar("Writer")
+
+#: For the `--output` of `fit` and `predict`, by the file's suffix.
+ROW_WRITERS: dict[str, RowWriter] = {".csv": rows.write_csv_file}
+#: For the `--output` of `compare`.
+COMPARISON_WRITERS: dict[str, ComparisonWriter] = {
+    ".csv": lambda comparison, path: comparison.to_csv(path),
+    ".json": lambda comparison, path: comparison.to_json(path),
+}
+# A suffix with no writer gets CSV, unless it is one of these: such a file would not open.
+_NOT_CSV = {
+    ".gz", ".json", ".las", ".laz", ".npy", ".parquet", ".pcd", ".ply", ".tsv", ".xls", ".xlsx",
+    ".xyz", ".zip",
+}  # fmt: skip
+
+
+def writer_for(path: str, writers: Mapping[str, Writer]) -> Writer:
+    """Return the writer that a file's name calls for, or raise `InputError`."""
+    name = os.path.basename(path).lower()
+    suffix = name[name.rfind(".") :] if "." in name else ""
+    if suffix in _NOT_CSV and suffix not in writers:
+        formats = " or ".join(each[1:].upper() for each in writers)
+        raise InputError(
+            f"--output writes {formats}, so it cannot write {path!r}; "
+            f"end the name in {' or '.join(writers)}"
+        )
+    return writers.get(suffix, writers[".csv"])
