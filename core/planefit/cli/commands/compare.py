@@ -8,9 +8,9 @@ from planefit.cli import console
 from planefit.cli.flags.declare import flag, grouped
 from planefit.cli.flags.options import OptionFlags
 from planefit.cli.flags.search import SearchFlags
+from planefit.cli.flags.source import Source
 from planefit.cli.output.files import input_of
 from planefit.cli.output.formats import COMPARISON_WRITERS, ComparisonFormat, writer_for
-from planefit.cli.source import Source
 from planefit.errors import InputError, SolverError
 from planefit.io import write
 

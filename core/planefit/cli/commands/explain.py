@@ -10,8 +10,8 @@ from planefit.cli.flags.declare import flag, grouped
 from planefit.cli.flags.model import ModelFlags
 from planefit.cli.flags.options import OptionFlags
 from planefit.cli.flags.search import Prove
+from planefit.cli.flags.source import Source
 from planefit.cli.output.formats import Json
-from planefit.cli.source import Source
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
 from planefit.results.json_text import dumps

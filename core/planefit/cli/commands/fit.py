@@ -8,10 +8,10 @@ from planefit.cli.flags.declare import grouped
 from planefit.cli.flags.model import ModelFlags
 from planefit.cli.flags.options import OptionFlags
 from planefit.cli.flags.search import SolverFlags
+from planefit.cli.flags.source import Source
 from planefit.cli.output.files import FileFlags
 from planefit.cli.output.formats import FitFormat
 from planefit.cli.output.search_progress import watch_search
-from planefit.cli.source import Source
 from planefit.plugin.context import Clock
 from planefit.results.fit import fit_of
 from planefit.results.many_fit import many_fit_of

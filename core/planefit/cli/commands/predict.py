@@ -8,10 +8,10 @@ import typer
 
 from planefit.cli import console
 from planefit.cli.flags.declare import flag, grouped
+from planefit.cli.flags.source import Source
 from planefit.cli.output import rows
 from planefit.cli.output.files import input_of
 from planefit.cli.output.formats import ROW_WRITERS, writer_for
-from planefit.cli.source import Source
 from planefit.errors import InputError, UnknownNameError, warn
 from planefit.io.read import Table
 from planefit.io.write import check_targets

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from typing import Annotated, Any
 
 from planefit.cli.flags.declare import ONCE, flag
-from planefit.cli.source import Source
+from planefit.cli.flags.source import Source
 from planefit.errors import InputError
 from planefit.io.read import Table
 

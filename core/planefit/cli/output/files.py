@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 
 from planefit.cli.flags.declare import flag
+from planefit.cli.flags.source import Source
 from planefit.cli.output.formats import ROW_WRITERS, writer_for
-from planefit.cli.source import Source
 from planefit.errors import InputError
 from planefit.io.read import STDIN, Table
 from planefit.io.write import check_targets
