@@ -30,14 +30,17 @@ def warn_of_columns(problem: Problem) -> None:
         involved = {j for plane in found.values() for j in np.flatnonzero(plane.normal).tolist()}
         outcome = "the constraints keep them in the fit, which may then get no proof"
         if problem.redundant:
-            outcome = f"the fit and its bound do without {_listed(problem, problem.redundant)}"
+            outcome = (
+                f"the fit and its bound do without {listed_columns(problem, problem.redundant)}"
+            )
         warn(
-            f"{_listed(problem, involved)}: constant, or determined by the other predictors to "
-            f"within rounding; {outcome}"
+            f"{listed_columns(problem, involved)}: constant, or determined by the other "
+            f"predictors to within rounding; {outcome}"
         )
 
 
-def _listed(problem: Problem, columns: Iterable[int]) -> str:
+def listed_columns(problem: Problem, columns: Iterable[int]) -> str:
+    """Return "column 3" or "columns 'a', 'b'", for a message."""
     labels = [repr(problem.names[j]) if problem.names else str(j + 1) for j in sorted(columns)]
     more = f" and {len(labels) - _MOST_LISTED:,} more" * (len(labels) > _MOST_LISTED)
     return f"column{'s' * (len(labels) > 1)} {', '.join(labels[:_MOST_LISTED])}{more}"

@@ -103,13 +103,13 @@ class CrossValidation:
         if fold is not None:
             points, share = points[self._folds == fold], self.share
         length = float(self.scoring_problem.residual.dual_norm(plane.normal))
-        return strips.reach(plane.at(points), share) / length if length else math.inf
+        return strips.half_width(plane.at(points), share) / length if length else math.inf
 
 
 def _check_measure(cv: int | None, rank_by: str, share: float) -> None:
     if rank_by not in _MEASURES:
         raise unknown("measure to rank by", str(rank_by), _MEASURES)
-    strips.reach(np.zeros(1), share)  # it checks the share
+    strips.half_width(np.zeros(1), share)  # it checks the share
     if cv is None and (rank_by, share) != (_MEASURES[0], SHARE):
         raise InputError("the share and the measure to rank by are of held-out rows; give cv too")
 

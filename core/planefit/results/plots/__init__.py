@@ -12,11 +12,12 @@ from planefit.results.plots import canvas, panels, space
 from planefit.results.plots.scene import Scene
 from planefit.results.summary.description import caption
 from planefit.results.summary.equation import equation
+from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:
     from planefit.results.fit import Fit
 
-# Inches.
+# (width, height) in inches: of a figure with one panel, with two, and of one cell of a grid.
 _SINGLE, _DOUBLE, _CELL = (7.0, 5.2), (11.5, 5.2), (2.5, 2.2)
 
 
@@ -27,26 +28,26 @@ def plot(fit: Fit, path: Path | None = None, ax: Any = None) -> Any:
     if ax is not None:
         if not hasattr(ax, "get_figure") or (ax.name == "3d" and scene.d != 3):
             raise InputError("ax must be matplotlib axes, and 3D only for a fit of three columns")
-        _main(ax, scene)
+        _first_panel(ax, scene)
         ax.legend(fontsize="small")
         return canvas.finish(ax.figure.figure, path)
     figure = canvas.figure(_SINGLE if scene.d == 2 else _DOUBLE, path)
     if scene.d == 2:
-        _main(figure.add_subplot(), scene)
+        _first_panel(figure.add_subplot(), scene)
     else:
-        _main(figure.add_subplot(1, 2, 1, projection="3d" if scene.d == 3 else None), scene)
-        panels.ranks(figure.add_subplot(1, 2, 2), fit)
+        _first_panel(figure.add_subplot(1, 2, 1, projection="3d" if scene.d == 3 else None), scene)
+        panels.ranks(figure.add_subplot(1, 2, 2), outcome_of(fit))
     canvas.heading(figure, caption(fit), 70 if scene.d == 2 else 120, above=equation(fit))
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return canvas.finish(figure, path)
 
 
-def _main(ax: Any, scene: Scene) -> None:
+def _first_panel(ax: Any, scene: Scene) -> None:
     (space.plane if ax.name == "3d" else panels.flat)(ax, scene)
 
 
 def plot_grid(fits: Sequence[Fit], titles: Sequence[str], path: Path | None = None) -> Any:
-    """Draw a small plot for each fit of the same data, with its ε90 strip."""
+    """Draw a small plot for each fit of the same data, with the strip of 90% of the rows."""
     canvas.check(path)
     if not fits or len(fits) != len(titles):
         raise InputError("a grid needs at least one fit, and one title for each")

@@ -18,10 +18,12 @@ if TYPE_CHECKING:
     from planefit.io.write import Path
     from planefit.results.many_fit import ManyFit
 
-# Okabe and Ito's colours, which stay apart under colour blindness. Each round changes the marker.
+# Okabe and Ito's colours, which stay apart under colour blindness. When they run out, they are
+# used again with the next marker.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
 _MARKERS = "os^D"
 _SIZE = (7.5, 5.6)
+# The legend names so many hyperplanes.
 _MOST_LISTED = 14
 
 
@@ -42,9 +44,9 @@ def plot(result: ManyFit, path: Path | None) -> Any:
         whole, scenes = _against_fitted(whole, scenes), []
     low, high, inside = whole.view()
     rows, notes = np.flatnonzero(inside), unseen(inside)
-    if len(rows) > panels.MARKERS:
-        notes.append(f"a sample of {panels.MARKERS:,} of {len(inside):,} rows")
-        rows = np.random.default_rng(0).choice(rows, panels.MARKERS, replace=False)
+    if len(rows) > panels.MOST_MARKERS:
+        notes.append(f"a sample of {panels.MOST_MARKERS:,} of {len(inside):,} rows")
+        rows = np.random.default_rng(0).choice(rows, panels.MOST_MARKERS, replace=False)
     figure = canvas.figure(_SIZE, path)
     ax = figure.add_subplot(projection="3d" if whole.d == 3 else None)
     _rows(ax, whole.points[rows], labels[rows], problem.count)
@@ -60,13 +62,19 @@ def plot(result: ManyFit, path: Path | None) -> Any:
 
 
 def _against_fitted(whole: Scene, scenes: list[Scene]) -> Scene:
-    """Pair each response with that on the row's nearest hyperplane, if all of them have one."""
+    """Return (fitted, observed) pairs, each row fitted by its nearest hyperplane.
+
+    If a hyperplane has no response term, nothing is fitted: the pairs are (response, residual).
+    """
     response, points = whole.response, whole.points
     observed, name = points[:, response], whole.names[response]
     values = np.array([scene.plane.at(points) for scene in scenes])
-    nearest, leads = np.abs(values).argmin(axis=0), [s.plane.normal[response] for s in scenes]
-    if all(leads):
-        fitted = observed + whole.distances / np.array(leads)[nearest]
+    nearest, coefficients = (
+        np.abs(values).argmin(axis=0),
+        [s.plane.normal[response] for s in scenes],
+    )
+    if all(coefficients):
+        fitted = observed + whole.distances / np.array(coefficients)[nearest]
         pairs, names = np.column_stack([fitted, observed]), [f"fitted {name}", f"observed {name}"]
     else:
         pairs, names = np.column_stack([observed, whole.distances]), [name, "residual"]
@@ -90,7 +98,7 @@ def _rows(ax: Any, points: Floats, labels: Indices, count: int) -> None:
 
 def _hyperplane(ax: Any, scene: Scene, low: Floats, high: Floats, colour: str) -> None:
     if scene.d == 2:
-        ax.plot(*panels._line(scene, low, high, 0.0).T, color=colour, linewidth=1.1, zorder=4)
+        ax.plot(*panels.line_ends(scene, low, high, 0.0).T, color=colour, linewidth=1.1, zorder=4)
     elif len(corners := space.section(scene.plane, low, high)) >= 3:
         shade = {"facecolor": (colour, 0.1), "edgecolor": (colour, 0.6), "linewidth": 0.8}
         art = require("mpl_toolkits.mplot3d.art3d", "plot")

@@ -10,15 +10,15 @@ from planefit.extras import require
 from planefit.numerics import Floats, Mask
 from planefit.results.plots.canvas import FIT, KEPT, LAMBDA, LITERAL, TRIMMED, remark
 from planefit.results.plots.scene import Scene, unseen
-from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:
-    from planefit.results.fit import Fit
+    from planefit.solve.outcome import Outcome
 
 #: Beyond this many rows, markers would hide one another and swell an SVG file.
-MARKERS = 3000
+MOST_MARKERS = 3000
+# The cells along each axis of the density image that replaces them.
 _CELLS = 240
-# A curve of sorted distances is smooth, so this many ranks draw it.
+# A curve of sorted distances is smooth, so this many evenly spaced ranks are enough to draw it.
 _RANKS = 2000
 
 
@@ -27,7 +27,7 @@ def flat(ax: Any, scene: Scene, *, small: bool = False) -> None:
     scene = scene.upright() if scene.d == 2 else scene.against_fitted()
     low, high, inside = scene.view()
     rows = len(scene.points)
-    dense = rows > MARKERS
+    dense = rows > MOST_MARKERS
     if dense:
         cells = _CELLS // 3 if small else _CELLS
         _density(ax, scene.points[inside], scene.kept[inside], low, high, cells)
@@ -38,8 +38,8 @@ def flat(ax: Any, scene: Scene, *, small: bool = False) -> None:
         if group.any():
             points = scene.points[group & inside & (not dense)]
             ax.scatter(*points.T, label="rows" if group.all() and not small else label, **style)
-    reach, label = scene.strip(of_kept=not small)
-    line, above, below = (_line(scene, low, high, shift) for shift in (0.0, reach, -reach))
+    half_width, label = scene.strip(of_kept=not small)
+    line, above, below = (line_ends(scene, low, high, side * half_width) for side in (0, 1, -1))
     # Among very many rows, a solid line would hide the very ones that it fits.
     stroke = {"linewidth": 0.8, "dashes": (5, 6)} if dense else {"linewidth": 1.1 if small else 1.5}
     ax.plot(*line.T, color=FIT, label="fit", zorder=4, **stroke)
@@ -79,10 +79,10 @@ def _density(ax: Any, points: Floats, kept: Mask, low: Floats, high: Floats, cel
     ax.imshow(image, origin="lower", extent=extent, aspect="auto", interpolation="none")
 
 
-def _line(scene: Scene, low: Floats, high: Floats, distance: float) -> Floats:
+def line_ends(scene: Scene, low: Floats, high: Floats, distance: float) -> Floats:
     """Return the two ends, well outside the view, of the line at a signed distance from the fit."""
     plane = scene.plane
-    # Solving for the coordinate that moves least suits a line of any slope.
+    # Solve for the coordinate that changes least along the line, so that any slope can be drawn.
     solved = int(np.argmax(np.abs(plane.normal) * (high - low)))
     ends = np.array([2 * low - high, 2 * high - low])
     ends[:, solved] = plane.anchor[solved]
@@ -90,19 +90,20 @@ def _line(scene: Scene, low: Floats, high: Floats, distance: float) -> Floats:
     return ends
 
 
-def ranks(ax: Any, fit: Fit) -> None:
-    """Draw the distances in the order that the criterion sees them, over the weight of each."""
-    problem = outcome_of(fit).problem
-    sizes, n = np.sort(np.abs(problem.weighted(outcome_of(fit).distances))), problem.n
-    kept = int(np.count_nonzero(outcome_of(fit).kept))
+def ranks(ax: Any, outcome: Outcome) -> None:
+    """Draw the weighted distances in ascending order, with the λ of each rank behind them."""
+    problem = outcome.problem
+    sizes, n = np.sort(np.abs(problem.weighted(outcome.distances))), problem.n
+    kept = int(np.count_nonzero(outcome.kept))
     shown = np.append(np.linspace(0, n - 1, _RANKS).astype(np.intp), [kept - 1, kept])
     shown = np.unique(shown.clip(0, n - 1))
     for group, part in (("kept", shown[shown < kept]), ("trimmed", shown[shown >= kept])):
-        if n > MARKERS:
+        if n > MOST_MARKERS:
             ax.plot(part + 1, sizes[part], color=marker(group, n)["color"], linewidth=2)
         else:
             ax.scatter(part + 1, sizes[part], **marker(group, n))
     typical = sizes[min((kept or n) - 1, n // 2)]
+    # Gross errors would flatten the rest, so the scale is then logarithmic away from 0.
     if 0 < 30 * typical < sizes[-1]:
         ax.set_yscale("asinh", linear_width=2 * typical)
         powers = np.arange(np.ceil(np.log10(typical)), np.log10(sizes[-1]))
@@ -117,6 +118,7 @@ def ranks(ax: Any, fit: Fit) -> None:
 
 
 def _lambdas(ax: Any, lambdas: Floats, starts: Any) -> None:
+    """Shade λ as steps on a second axis. `starts` are the ranks, from 0, that begin a step."""
     twin = ax.twinx()
     edges = np.append(starts, len(lambdas)) + 0.5
     shade = {"facecolor": (LAMBDA, 0.12), "edgecolor": LAMBDA, "linewidth": 0.8}

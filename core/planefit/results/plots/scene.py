@@ -17,20 +17,23 @@ from planefit.results.view import outcome_of
 if TYPE_CHECKING:
     from planefit.results.fit import Fit
 
-# A row this many times the bulk's extent from the bulk would squeeze all others into a corner.
-_FAR = 10.0
+# The bulk is the middle 90% of each column. A row that lies further outside it than this multiple
+# of its extent is not drawn, since it would squeeze all the others into a corner.
+_FAR_MULTIPLE = 10.0
+# The space around the rows, as a fraction of their extent.
 _MARGIN = 0.05
-_SAMPLE = 20_000
+# The bulk is estimated from at most so many rows.
+_SAMPLE_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
     """A fit's rows, its plane of dual norm 1, and their signed distances."""
 
-    points: Floats
+    points: Floats  # (n, d)
     plane: Plane
-    distances: Floats
-    kept: Mask
+    distances: Floats  # (n,)
+    kept: Mask  # (n,)
     names: list[str]
     response: int
 
@@ -58,7 +61,7 @@ class Scene:
         """Return (fitted, observed) pairs, whose hyperplane is the diagonal."""
         w, column = self.plane.normal, self.response
         if w[column] == 0:
-            # The hyperplane says nothing of the response, so show the column that it says most of.
+            # No response can be fitted, so show the column whose term varies most.
             column = int(np.argmax(np.abs(w) * np.maximum(np.ptp(self.points, axis=0), EPS)))
         observed = self.points[:, column]
         pairs = np.column_stack([observed + self.distances / w[column], observed])
@@ -67,20 +70,25 @@ class Scene:
         return Scene(pairs, diagonal, self.distances, self.kept, names, 1)
 
     def strip(self, *, of_kept: bool) -> tuple[float, str]:
-        """Return how far the strip reaches, and its label."""
+        """Return the half-width of the strip, in the fit's distance, and its label.
+
+        The strip holds the kept rows if `of_kept` is set and some are trimmed, and else 90% of all.
+        """
         if of_kept and self.kept.any() and not self.kept.all():
             return float(np.abs(self.distances[self.kept]).max()), "strip of the kept rows"
         return strips.eps90(self.distances), "strip of 90% of the rows"
 
     def view(self) -> tuple[Floats, Floats, Mask]:
-        """Return the corners of a box around all but absurdly far rows, and the rows in it."""
+        """Return the low and high corners of the box to draw, and a mask of the rows in it."""
         rng = np.random.default_rng(0)
         n = len(self.points)
-        sample = self.points[rng.integers(n, size=_SAMPLE)] if n > _SAMPLE else self.points
+        sample = self.points
+        if n > _SAMPLE_ROWS:
+            sample = sample[rng.integers(n, size=_SAMPLE_ROWS)]
         low = np.quantile(sample, 0.05, axis=0, method="higher")
         high = np.quantile(sample, 0.95, axis=0, method="lower")
-        reach = _FAR * np.where(high > low, high - low, typical_sizes(self.points, low))
-        inside = np.all((self.points >= low - reach) & (self.points <= high + reach), axis=1)
+        room = _FAR_MULTIPLE * np.where(high > low, high - low, typical_sizes(self.points, low))
+        inside = np.all((self.points >= low - room) & (self.points <= high + room), axis=1)
         shown = self.points if inside.all() or not inside.any() else self.points[inside]
         low, high = np.array([(column.min(), column.max()) for column in shown.T]).T
         margin = np.where(high > low, _MARGIN * (high - low), 1.0)

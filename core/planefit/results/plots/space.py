@@ -10,11 +10,11 @@ from planefit.extras import require
 from planefit.numerics import Floats
 from planefit.problem.plane import Plane
 from planefit.results.plots.canvas import FIT, LITERAL, remark
-from planefit.results.plots.panels import MARKERS, marker
+from planefit.results.plots.panels import MOST_MARKERS, marker
 from planefit.results.plots.scene import Scene, unseen
 
 # Degrees between the line of sight and the plane: enough to see its face, and what lies off it.
-_GLANCE = 18.0
+_VIEW_ANGLE = 18.0
 
 
 def plane(ax: Any, scene: Scene) -> None:
@@ -22,9 +22,9 @@ def plane(ax: Any, scene: Scene) -> None:
     scene = scene.upright()
     low, high, inside = scene.view()
     rows, notes = np.flatnonzero(inside), unseen(inside)
-    if len(rows) > MARKERS:
-        notes.append(f"a sample of {MARKERS:,} of {len(inside):,} rows")
-        rows = np.random.default_rng(0).choice(rows, MARKERS, replace=False)
+    if len(rows) > MOST_MARKERS:
+        notes.append(f"a sample of {MOST_MARKERS:,} of {len(inside):,} rows")
+        rows = np.random.default_rng(0).choice(rows, MOST_MARKERS, replace=False)
     ax.computed_zorder = False
     for label, group in (("kept", scene.kept), ("trimmed", ~scene.kept)):
         if group.any():
@@ -69,13 +69,17 @@ def section(plane: Plane, low: Floats, high: Floats) -> Floats:
 
 
 def _viewpoint(normal: Floats) -> tuple[float, float]:
-    """Return the elevation and azimuth, oblique to the box, that glance along the plane best."""
+    """Return an elevation and an azimuth, in degrees, about `_VIEW_ANGLE` from the plane.
+
+    `normal` is in units of the box's sides. No candidate looks straight at a face of the box.
+    """
     normal = normal / math.hypot(*normal)
 
     def miss(angles: tuple[int, int]) -> float:
         up, around = np.radians(angles)
         eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
-        return abs(math.degrees(math.asin(min(abs(eye @ normal), 1.0))) - _GLANCE)
+        return abs(math.degrees(math.asin(min(abs(eye @ normal), 1.0))) - _VIEW_ANGLE)
 
     azimuths = [side + turn for side in (-90, -180, 0, 90) for turn in (30, 45, 60, 20, 70)]
+    # Misses within the same 4 degrees tie, and the more usual view, which is listed first, wins.
     return min(product((20,), azimuths), key=lambda angles: miss(angles) // 4)

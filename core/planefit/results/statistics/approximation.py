@@ -28,16 +28,20 @@ class Approximation:
 def approximation(
     problem: Problem, plane: Plane, distances: Floats, lower_bound: float
 ) -> Approximation | None:
-    """Relate a fit, whose plane has dual norm 1, to its residual's target if it has one."""
+    """Return bounds in the distance that the residual approximates, or None if there is none.
+
+    `plane` has dual norm 1, `distances` are its own, (n,), and `lower_bound` is the fit's.
+    """
     declared = problem.residual.approximates()
     if declared is None:
         return None
     target, inner, outer = declared
     # inner·N(w) ≤ N_target(w) ≤ outer·N(w), so every target distance is at least ε / outer.
-    true = distances / target.dual_norm(plane.normal)
-    sd = np.sum(np.abs(true)) * (1 - target.dual_norm(plane.normal)) ** 2
+    target_distances = distances / target.dual_norm(plane.normal)
+    # Each distance is N_target(w) times the target distance, which gives SD in closed form.
+    sd = np.sum(np.abs(target_distances)) * (1 - target.dual_norm(plane.normal)) ** 2
     lower = lower_bound / outer**problem.weights.p if problem.ordered else 0.0
     if problem.penalty is not None:
         lower = min(lower, lower_bound)  # the penalty is the same in both distances
-    upper = float(problem.loss(true)) + problem.penalty_cost(plane)
+    upper = float(problem.loss(target_distances)) + problem.penalty_cost(plane)
     return Approximation(min(lower, upper), upper, float(sd), inner, outer)

@@ -1,4 +1,4 @@
-"""The generalised coefficient of determination."""
+"""The generalised coefficient of determination (GCoD): R² for any residual and criterion."""
 
 import numpy as np
 
@@ -12,7 +12,13 @@ def gcod(problem: Problem, distances: Floats, *, proved: bool) -> float:
 
     Both have the rows' weights, and neither has a penalty. The constant is free, except that it
     is 0 for a fit that must pass through the origin.
+
+    Args:
+        problem: what was minimised.
+        distances: the fit's signed distances, (n,), whose criterion is Φ.
+        proved: whether the fit is optimal, so that a value below 0 is only its gap.
     """
+    # A row's distance from "response = c" is |response − c| / length.
     length = float(problem.residual.dual_norm(np.eye(1, problem.d, problem.response)[0]))
     if length == 0:
         return 1.0  # such models are infinitely far from the points
@@ -25,13 +31,14 @@ def gcod(problem: Problem, distances: Floats, *, proved: bool) -> float:
             baseline = values - problem.criterion.best_constant(values)
         else:
             baseline = values - best_weighted_location(values, problem.factors, problem.weights)
+    # The ratio is taken of p-th roots, which neither overflow nor underflow.
     measure = problem.weights.root if problem.ordered else problem.loss
     p = problem.weights.p if problem.ordered else 1.0
-    constant, reached = measure(problem.weighted(baseline)), measure(problem.weighted(distances))
-    if constant == 0:
-        # Only a constraint can keep a fit from the constant that is exact.
-        return 0.0 if reached and problem.constraints is not None else 1.0
+    of_constant, of_fit = measure(problem.weighted(baseline)), measure(problem.weighted(distances))
+    if of_constant == 0:
+        # The constant is an exact fit, and only a constraint can make the fit worse than that.
+        return 0.0 if of_fit and problem.constraints is not None else 1.0
     with np.errstate(over="ignore"):
-        value = float(1 - (reached / constant) ** p)
+        value = float(1 - (of_fit / of_constant) ** p)
     # Where the best constant is allowed, a proved fit can trail it only by its gap.
     return max(value, 0.0) if proved and problem.constraints is None else value

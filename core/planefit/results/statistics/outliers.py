@@ -5,16 +5,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from planefit.numerics import EPS, Floats, Mask
+from planefit.numerics import Floats, Mask
 from planefit.problem.plane import Plane
 from planefit.problem.problem import Problem
+from planefit.results.statistics.exactness import rounding_errors
 
 #: In standard deviations. Normal noise goes beyond it in 1.2% of rows.
 _CUTOFF = 2.5
 # The variance of a standard normal variable that is cut off there.
 _CLIPPED_VARIANCE = 1 - 2 * _CUTOFF * NormalDist().pdf(_CUTOFF) / math.erf(_CUTOFF / math.sqrt(2))
-# An exact fit's slopes are this uncertain, which shows at rows far from those that fixed them.
-_SLOPE_ROUNDING = 1e-12
 
 
 def _sizes(problem: Problem, distances: Floats) -> Floats:
@@ -45,10 +44,5 @@ def cutoff(problem: Problem, distances: Floats) -> float:
 def outliers(problem: Problem, plane: Plane, distances: Floats) -> Mask:
     """Flag the rows beyond the cut-off, but none that misses the plane by rounding alone."""
     far = _sizes(problem, distances) > cutoff(problem, distances)
-    points, w = problem.points[far], np.abs(plane.normal)
-    rounding = np.maximum(
-        (2 + problem.d) * EPS * (abs(plane.beta[0]) + np.abs(points) @ w),
-        _SLOPE_ROUNDING * (np.abs(points - plane.anchor) @ w),
-    )
-    far[far] = np.abs(distances[far]) > rounding
+    far[far] = np.abs(distances[far]) > rounding_errors(plane, problem.points[far])
     return far

@@ -1,7 +1,8 @@
-"""The paper's two measures of the strip about a hyperplane.
+"""Two measures of a strip: the points within some distance of a hyperplane, on either side.
 
-A strip reaches the same distance on each side. The paper takes Euclidean distances, whatever the
-residual of the fit. Here distances may have a sign, and NaN marks a row that does not count.
+They come from Blanco, Puerto and Salmerón, who take Euclidean distances whatever the residual of
+the fit. These functions take distances of any kind, (n,), with or without a sign. NaN marks a row
+that does not count.
 """
 
 import math
@@ -14,19 +15,19 @@ from planefit.errors import InputError
 from planefit.numerics import Floats
 
 
-def reach(distances: Floats, share: float = 0.9) -> float:
-    """Return the least distance within which `share` of the rows lie: ε90 by default."""
+def half_width(distances: Floats, share: float) -> float:
+    """Return the least distance within which `share` of the rows lie."""
     if isinstance(share, bool) or not isinstance(share, Real) or not 0 < share <= 1:
         raise InputError(f"share must be above 0 and at most 1, not {share!r}")
     sizes = _sizes(distances)
-    # In exact arithmetic, as for a share in a spec: 0.55 of 100 is 55.
+    # Through its decimal digits, as for a share in a spec: in binary, 0.55 × 100 is above 55.
     rank = math.ceil(Fraction(str(share)) * len(sizes)) - 1
     return float(np.partition(sizes, rank)[rank])
 
 
 def eps90(distances: Floats) -> float:
     """Return the least distance within which 90% of the rows lie."""
-    return reach(distances, 0.9)
+    return half_width(distances, 0.9)
 
 
 def share_within(distances: Floats, distance: float) -> float:

@@ -1,4 +1,4 @@
-"""The options of a problem, in words. A fit is optimal only under them, so they go with it."""
+"""The options of a problem, in words. A fit is optimal only under them, so reports list them."""
 
 from __future__ import annotations
 
@@ -17,18 +17,19 @@ from planefit.results.summary.labels import abridged, column_labels
 if TYPE_CHECKING:
     from planefit.problem.problem import Problem
 
-_LISTED = 12
+# A report lists so many linear constraints, and then says that there are more.
+_MOST_LISTED = 12
 
 
 def conditions(problem: Problem) -> list[str]:
     """Return the constraints, the weights, the units and the limit on predictors."""
-    found = list(islice(_relations(problem), _LISTED + 1))
-    found[_LISTED:] = ["more constraints"] * (len(found) > _LISTED)
-    if (cone := problem.constraints) is not None:
-        if (angle := cone.within) is not None:
+    found = list(islice(_linear_constraints(problem), _MOST_LISTED + 1))
+    found[_MOST_LISTED:] = ["more constraints"] * (len(found) > _MOST_LISTED)
+    if (constraints := problem.constraints) is not None:
+        if (angle := constraints.within) is not None:
             degrees = math.degrees(math.atan2(angle.sine, angle.cosine))
             found.append(f"normal within {degrees:g} degrees of {abridged(angle.axis)}")
-        if (angle := cone.outside) is not None:
+        if (angle := constraints.outside) is not None:
             degrees = math.degrees(math.atan2(angle.cosine, angle.sine))
             found.append(f"within {degrees:g} degrees of parallel to {abridged(angle.axis)}")
     if problem.sample_weight is not None:
@@ -50,8 +51,13 @@ def in_brief(problem: Problem) -> list[str]:
     return [word for word, given in kinds.items() if given is not None]
 
 
-def _relations(problem: Problem) -> Iterator[str]:
-    if (cone := problem.constraints) is None:
+def _linear_constraints(problem: Problem) -> Iterator[str]:
+    """Yield each linear constraint as a user would write it, such as "x1 - 2 * x2 >= 3".
+
+    A row g means g·β = 0 or g·β ≥ 0. With the response's coefficient at −1, the other entries of β
+    are the intercept and the slopes, and the response's entry of g is the right-hand side.
+    """
+    if (constraints := problem.constraints) is None:
         return
     names = ["intercept", *column_labels(problem.names, problem.d)]
     response = 1 + problem.response
@@ -59,11 +65,14 @@ def _relations(problem: Problem) -> Iterator[str]:
 
     def written(row: Floats, relation: str) -> str:
         terms, side = np.delete(row, response), row[response]
+        # Negate both sides, if need be, so that the first term is positive.
         if terms[np.flatnonzero(terms)[0]] < 0:
             terms, side, relation = -terms, -side, relation.replace(">", "<")
         return f"{linear(terms, names)} {relation} {side + 0.0:.12g}"
 
-    for row in cone.equalities:
+    for row in constraints.equalities:
         yield written(row, "=") if np.delete(row, response).any() else "no response term"
-    # The row that only fixes the sign of β says nothing.
-    yield from (written(row, ">=") for row in cone.inequalities if np.delete(row, response).any())
+    # One inequality only fixes the sign of the response's coefficient, and is not the user's.
+    yield from (
+        written(row, ">=") for row in constraints.inequalities if np.delete(row, response).any()
+    )

@@ -24,9 +24,12 @@ if TYPE_CHECKING:
     from planefit.results.many_fit import ManyFit
     from planefit.solve.plans import Plan
 
+#: The width of the column of labels. The longest, "Tried first", leaves one space.
 LABEL_WIDTH = 12
-_WIDTH = 100
+_LINE_WIDTH = 100
+# An entry lists so many rows by number, and counts the rest.
 _ROWS_LISTED = 20
+# For each stop reason, its cause and remedy. The fields are those of a `Wording`.
 _WHY_NOT_PROVED = {
     "not_asked": "no proof was asked for. Leave out {0.no_proof} to look for one.",
     "work_limit": (
@@ -73,12 +76,12 @@ def about(fit: Fit) -> dict[str, Any]:
 
     problem = outcome_of(fit).problem
     penalty = problem.penalty
-    priced = [] if penalty is None else [f"penalty {penalty.kind}:alpha={penalty.alpha:.12g}"]
+    penalties = [] if penalty is None else [f"penalty {penalty.kind}:alpha={penalty.alpha:.12g}"]
     return {
         "equation": equation(fit),
         "residual": plugin_label(problem.residual),
         "aggregator": plugin_label(problem.aggregator),
-        "options": conditions(problem) + priced,
+        "options": conditions(problem) + penalties,
         "rows": problem.n,
         "status": fit.status,
         "objective": fit.objective,
@@ -88,7 +91,10 @@ def about(fit: Fit) -> dict[str, Any]:
 
 
 def entries(fit: Fit, model: str, wording: Wording) -> Iterator[tuple[str, str]]:
-    """Yield what was minimised, what is proved, and which rows count."""
+    """Yield (label, text) for what was minimised, what is proved, and which rows count.
+
+    `model` names the residual and the aggregator, as `model_label` does.
+    """
     outcome = outcome_of(fit)
     yield from objective_entries(fit, model, outcome.problem.penalty_cost(outcome.plane))
     if (norm := fit.approximation) is not None:
@@ -103,11 +109,11 @@ def entries(fit: Fit, model: str, wording: Wording) -> Iterator[tuple[str, str]]
     yield from plan_entries(fit.plan)
 
 
-def objective_entries(fit: Fit | ManyFit, model: str, price: float) -> Iterator[tuple[str, str]]:
-    """Yield the objective, the penalty's part of it, and the options under which it holds."""
+def objective_entries(fit: Fit | ManyFit, model: str, cost: float) -> Iterator[tuple[str, str]]:
+    """Yield the objective, the penalty's `cost` within it, and the options that it obeys."""
     yield "Objective", f"{fit.objective:.7g} ({model})"
     if (penalty := outcome_of(fit).problem.penalty) is not None:
-        yield "Penalty", f"{price:.7g} of the objective ({penalty.kind}:alpha={penalty.alpha:g})"
+        yield "Penalty", f"{cost:.7g} of the objective ({penalty.kind}:alpha={penalty.alpha:g})"
     if given := conditions(outcome_of(fit).problem):
         yield "Options", "; ".join(given)
 
@@ -165,7 +171,7 @@ def summary(fit: Fit) -> str:
     for label, text in _summary(fit):
         lines += textwrap.wrap(
             visible(text),
-            _WIDTH,
+            _LINE_WIDTH,
             initial_indent=label.ljust(LABEL_WIDTH),
             subsequent_indent=" " * LABEL_WIDTH,
             break_long_words=False,
@@ -175,7 +181,7 @@ def summary(fit: Fit) -> str:
 
 
 def as_html(fit: Fit) -> str:
-    """Return the same as a table. MathJax skips <code>, so that $ in a name is a dollar sign."""
+    """Return the summary as a table. MathJax skips <code>, so $ in a name stays a dollar sign."""
 
     def code(text: str) -> str:
         return f"<code>{html.escape(visible(text))}</code>"

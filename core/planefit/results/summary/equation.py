@@ -15,12 +15,14 @@ from planefit.results.view import outcome_of
 if TYPE_CHECKING:
     from planefit.results.fit import Fit
 
+# Significant digits. Seventeen identify any float64.
 _FEWEST_DIGITS, _ALL_DIGITS = 6, 17
-# Rounding may move the hyperplane by this share of a typical residual...
+# Leaving digits out may move the hyperplane by this share of a typical residual...
 _SHARE_OF_RESIDUAL = 1e-4
 # ...or, where the fit is exact, by this share of the data's extent.
 _SHARE_OF_EXTENT = 1e-9
-_SAMPLE = 1000
+# The move is measured on about so many of the kept rows.
+_SAMPLE_ROWS = 1000
 
 
 def equation(fit: Fit) -> str:
@@ -42,24 +44,27 @@ def equation(fit: Fit) -> str:
 
 
 def written(fit: Fit, beta: Floats) -> list[str]:
-    """Write a multiple of the fit's β with the fewest digits that leave it in place at the data.
+    """Return each entry of `beta` as text, with enough digits to give the same hyperplane.
 
-    Far from the origin the terms cancel, and six digits would be another hyperplane.
+    `beta` is any multiple of the fit's β, (1 + d,). Six digits usually do. Far from the origin the
+    terms of β0 + w·x cancel, so digits are added until the text's hyperplane stays close to the
+    fit's at the kept rows.
     """
     kept = outcome_of(fit).kept
     rows = np.flatnonzero(kept | ~kept.any())  # a threshold may keep no row
-    points = outcome_of(fit).problem.points[rows[:: max(1, len(rows) // _SAMPLE)]]
+    points = outcome_of(fit).problem.points[rows[:: max(1, len(rows) // _SAMPLE_ROWS)]]
     design = np.column_stack([np.ones(len(points)), points])
     terms = design * beta
-    slack = max(
+    allowed_move = max(
         _SHARE_OF_RESIDUAL * np.median(np.abs(terms.sum(axis=1))),
         _SHARE_OF_EXTENT * np.ptp(terms, axis=0).max(),
     )
-    if abs(beta[0]) <= min(slack, 16 * EPS * np.abs(terms).max()):
-        beta = np.concatenate([[0.0], beta[1:]])  # only rounding keeps it from the origin
+    # An intercept such as 3e-17 is only rounding, and is written as 0.
+    if abs(beta[0]) <= min(allowed_move, 16 * EPS * np.abs(terms).max()):
+        beta = np.concatenate([[0.0], beta[1:]])
     for digits in range(_FEWEST_DIGITS, _ALL_DIGITS):
         texts = [f"{value:.{digits}g}" for value in beta]
-        if np.abs(design @ (np.array(texts, dtype=float) - beta)).max() <= slack:
+        if np.abs(design @ (np.array(texts, dtype=float) - beta)).max() <= allowed_move:
             return texts
     return [repr(float(value)).removesuffix(".0") for value in beta]
 
