@@ -16,7 +16,7 @@ from planefit_plugins.engines.search.subsets.tree import SubsetTree
 
 # With at most this many supports, or columns, least squares is proved in about the time of a
 # thorough heuristic. So the heuristic is then cut short.
-_FEW, _NARROW = 1e6, 42
+_FEW, _FEW_COLUMNS = 1e6, 42
 # Under least squares even `prove=False` gets so many nominal seconds of the tree, if its Gram
 # matrix takes fewer products than this.
 _QUICK_SECONDS, _SMALL = 0.05, 1e9
@@ -55,7 +55,7 @@ class FeatureSearch(planefit.Formulation):
             raise _infeasible(supports)
         count, squares = _count(problem, len(supports.required)), is_squares(problem)
         proving = settings.prove or (squares and problem.n * problem.d**2 < _SMALL)
-        short = count < _FEW or (settings.prove and problem.d <= min(_NARROW, problem.n))
+        short = count < _FEW or (settings.prove and problem.d <= min(_FEW_COLUMNS, problem.n))
         order = select_by_swaps(supports, brief=squares and supports.vertical and short and proving)
         search = supports.search
         if context.incumbent is not None:

@@ -17,7 +17,7 @@ from typing import Any, Generic, TypeVar
 import planefit
 
 Task = TypeVar("Task")
-Outcome = TypeVar("Outcome")
+Result = TypeVar("Result")
 
 # Nominal seconds of a search before it is worth starting threads, and sending its data to a
 # cluster.
@@ -39,14 +39,14 @@ def _dask_client() -> Any:
     return client
 
 
-class Pipeline(Generic[Task, Outcome]):
+class Pipeline(Generic[Task, Result]):
     """Open tasks, each to be answered by `perform(shared, task)`.
 
     In this process `perform` also gets a function that says when to end early.
     """
 
     def __init__(
-        self, perform: Callable[..., Outcome], shared: object, context: planefit.Context
+        self, perform: Callable[..., Result], shared: object, context: planefit.Context
     ) -> None:
         self._perform, self._shared, self._context = perform, shared, context
         #: Each task with its future. One that has none runs here when its turn comes.
@@ -66,14 +66,14 @@ class Pipeline(Generic[Task, Outcome]):
             future = self._threads.submit(self._perform, self._shared, task, self._stopped)
         self._open.append((task, future))
 
-    def first(self) -> Outcome | None:
-        """Return the outcome of the oldest task and forget it, or None if it is still running."""
+    def first(self) -> Result | None:
+        """Return the result of the oldest task and forget it, or None if it is still running."""
         task, future = self._open[0]
         if future is None:
-            outcome = self._perform(self._shared, task, self._stopped)
+            result = self._perform(self._shared, task, self._stopped)
         else:
             try:
-                outcome = future.result(_PATIENCE)
+                result = future.result(_PATIENCE)
             except TimeoutError:
                 return None
             except (Exception, CancelledError) as error:
@@ -82,7 +82,7 @@ class Pipeline(Generic[Task, Outcome]):
                 self._open[0] = task, None
                 return None
         self._open.popleft()
-        return outcome
+        return result
 
     def close(self) -> None:
         """End the tasks that are still open."""
@@ -117,5 +117,5 @@ def _same(value: list[object]) -> list[object]:
     return value
 
 
-def _remote(perform: Callable[..., Outcome], shared: list[object], task: object) -> Outcome:
+def _remote(perform: Callable[..., Result], shared: list[object], task: object) -> Result:
     return perform(shared[0], task)

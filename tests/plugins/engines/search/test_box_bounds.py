@@ -21,10 +21,10 @@ from planefit_plugins.engines.heuristics.descent import inliers
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.boxes import cells, records
 from planefit_plugins.engines.search.boxes.bounds import cube, minorants, ranks
-from planefit_plugins.engines.search.boxes.enumeration import Enumeration
-from planefit_plugins.engines.search.boxes.explorer import Explorer, Task
+from planefit_plugins.engines.search.boxes.closing.enumeration import Enumeration
+from planefit_plugins.engines.search.boxes.closing.screened import ScreenedRows
 from planefit_plugins.engines.search.boxes.objective import Objective
-from planefit_plugins.engines.search.boxes.settled import Settled
+from planefit_plugins.engines.search.boxes.walker import Walker
 from tests.instances import generate
 from tests.option_cases import OPTIONS, draw
 from tests.strategies import NORMS, draw_lambdas, draw_points, ordered, seeds
@@ -46,17 +46,17 @@ def digits(value):
 def random_rows(rng, count=48):
     """Return a scratch record with rows near the kink, near 0, wide, narrow and far."""
     s = records.new_scratch()[0]
-    reach = 10.0 ** rng.uniform(-14, 4, count) * (rng.random(count) < 0.95)
+    half_range = 10.0 ** rng.uniform(-14, 4, count) * (rng.random(count) < 0.95)
     near = rng.choice([-1.0, 0.0, 1.0, 0.5, 3.0, -1e9], count)
     r = (
         near
-        + rng.choice([-1, 0, 1, 0.3], count) * reach
+        + rng.choice([-1, 0, 1, 0.3], count) * half_range
         + rng.normal(size=count) * 10.0 ** -rng.integers(17)
     )
-    s["residual"][:count], s["reach"][:count] = r, reach
+    s["residual"][:count], s["half_range"][:count] = r, half_range
     # The moments only guide the choice, so even absurd ones must give a valid minorant.
-    s["mean"][:count] = r + reach * rng.choice([rng.uniform(-1, 1), 0, 5, np.nan], count)
-    s["variance"][:count] = reach**2 * rng.choice([0.3, 0.01, 1, 0, 9], count)
+    s["mean"][:count] = r + half_range * rng.choice([rng.uniform(-1, 1), 0, 5, np.nan], count)
+    s["variance"][:count] = half_range**2 * rng.choice([0.3, 0.01, 1, 0, 9], count)
     return s, count
 
 
@@ -72,16 +72,18 @@ def least_of_quadratic(c0, c1, c2, low, high):
 def test_a_row_s_minorant_stays_below_its_loss_on_the_whole_range(seed, p):
     s, count = random_rows(np.random.default_rng(seed))
     (minorants.truncated_sizes, minorants.truncated_squares)[p - 1](s, count)
-    for r, reach, q0, q1, q2, size in exact(
-        np.array([s[name][:count] for name in ("residual", "reach", "q0", "q1", "q2", "sizes")]).T
+    for r, half_range, q0, q1, q2, size in exact(
+        np.array(
+            [s[name][:count] for name in ("residual", "half_range", "q0", "q1", "q2", "sizes")]
+        ).T
     ):
         inside = [(r * r, 2 * r, 1)] * 2 if p == 2 else [(-r, -1, 0), (r, 1, 0)]
-        ends = [-reach, -1 - r, -r, 1 - r, reach]
+        ends = [-half_range, -1 - r, -r, 1 - r, half_range]
         for (f0, f1, f2), low, high in zip(
             [(1, 0, 0), *inside, (1, 0, 0)], ends, ends[1:], strict=False
         ):
             least = least_of_quadratic(
-                f0 - q0, f1 - q1, f2 - q2, max(low, -reach), min(high, reach)
+                f0 - q0, f1 - q1, f2 - q2, max(low, -half_range), min(high, half_range)
             )
             assert least >= -16 * EPS * size
 
@@ -90,7 +92,7 @@ def test_a_row_s_minorant_stays_below_its_loss_on_the_whole_range(seed, p):
 def test_a_row_that_has_overflowed_adds_nothing(minorant):
     s = records.new_scratch()[0]
     pairs = [(np.nan, 1), (np.inf, 1), (-np.inf, np.inf), (5, np.nan), (5, np.inf)]
-    s["residual"][:5], s["reach"][:5] = np.transpose(pairs)
+    s["residual"][:5], s["half_range"][:5] = np.transpose(pairs)
     s["mean"][:5] = s["residual"][:5]
     minorant(s, 5)
     assert not np.any([s[name][:5] for name in ("q0", "q1", "q2")])
@@ -100,7 +102,7 @@ def test_a_row_s_minorant_is_the_best_for_its_moments():
     """On a wide range, the worst distribution sits on a and 1/a, and the minorant touches both."""
     s, a, chance = records.new_scratch()[0], 0.5, 0.25
     mean = a + chance * (1 / a - a)
-    s["residual"][0], s["mean"][0], s["reach"][0] = mean, mean, 10.0
+    s["residual"][0], s["mean"][0], s["half_range"][0] = mean, mean, 10.0
     s["variance"][0] = variance = chance * (1 - chance) * (1 / a - a) ** 2
     minorants.truncated_squares(s, 1)
     assert s["q0"][0] + s["q2"][0] * variance == pytest.approx((1 - chance) * a * a + chance, 1e-5)
@@ -247,20 +249,20 @@ def holds(box, theta, ends=0.0):
 
 def boxes_around(objective, face, theta, cutoff):
     """Yield each box around θ once the kernel has bounded it, until it cannot be halved."""
-    explorer = Explorer(objective, Task(face[None], cutoff, 1.0, np.inf))
-    stack, scratch = explorer.stack, explorer.scratch
+    walker = Walker(objective)
+    stack, scratch = walker.stack, walker.scratch
     # The search adds an allowance to the cutoff, which here must hide no fault.
-    objective.set_cutoff(explorer.setups, cutoff / (1 + 990 * EPS))
-    explorer.begin(face)
+    objective.set_cutoff(walker.setups, cutoff / (1 + 990 * EPS))
+    walker.begin(face)
     scratch["next_trial"] = np.inf
     while True:
-        event = objective.walk(explorer.setups, explorer.scratches, *explorer.arrays)
+        event = walker.walk()
         assert event != records.FINISHED, "the box was closed"
-        box = stack[scratch["level"]]
+        box = stack[scratch["top"]]
         if event == records.FINEST:
             return
         if event == records.NEEDS_NORM:
-            explorer.bound_norm()
+            walker.bound_norm()
         elif holds(box, theta, 2 * EPS * np.abs(theta[: objective.space.levels]).max(initial=0)):
             yield box
             scratch["limit"] = scratch["work"] + 1
@@ -367,6 +369,6 @@ def test_enumeration_closes_no_box_around_a_plane_below_the_cutoff(options, seed
     enumeration = Enumeration(space, Meter(), lambda *_: None, 1.0)
     for box in itertools.islice(boxes_around(objective, face, theta, cutoff), 0, 90, 8):
         with np.errstate(all="ignore"):
-            settled = Settled.of(space, box, objective.radius(cutoff), Meter())
-            assert len(settled.rows) >= space.frame.problem.weights.kept
-            assert not enumeration.closes(box, settled, cutoff, 0.02)
+            screened = ScreenedRows.of(space, box, objective.radius(cutoff), Meter())
+            assert len(screened.rows) >= space.frame.problem.weights.kept
+            assert not enumeration.closes(box, screened, cutoff, 0.02)

@@ -81,9 +81,9 @@ def closes(design, weights, root, row=None, weight=1.0):
     for member in np.flatnonzero(weights):
         rank = bounds.extend_span(remainders, pivots, skipped, rank, member)
     bounds.gram_of(design.rows, weights, gram)
-    level = float(design.levels(np.array(root)))
+    shift = float(design.shifts(np.array(root)))
     for form in design.forms:
-        arguments = design.slack, level, design.growth, n, skipped[rank], factor
+        arguments = design.slack, shift, design.growth, n, skipped[rank], factor
         negative = bounds.factorise(gram, form, *arguments)
         if negative != bounds.DEFINITE:
             if row is None or negative == bounds.UNKNOWN:
@@ -202,14 +202,14 @@ def test_a_poor_start_leads_to_the_exact_optimum(points, residual, seed):
 def test_a_factor_of_five_levels_is_proved(seed, unaided):
     """With a mean for each level, the optimum keeps a window of each level's sorted responses."""
     rng = np.random.default_rng(seed)
-    levels = np.arange(40) % 5
-    response = (3 * levels + rng.standard_t(2, 40)).round(1)
+    shifts = np.arange(40) % 5
+    response = (3 * shifts + rng.standard_t(2, 40)).round(1)
     best = {0: 0.0}
-    for values in (np.sort(response[levels == level]) for level in range(5)):
+    for values in (np.sort(response[shifts == shift]) for shift in range(5)):
         costs = [min(k * values[i : i + k].var() for i in range(9 - k)) for k in range(1, 9)]
         pairs = [(h + k, a + b) for h, a in best.items() for k, b in enumerate([0.0, *costs])]
         best = dict(sorted(pairs, reverse=True))
-    points = np.column_stack([np.eye(5)[levels, 1:], response])
+    points = np.column_stack([np.eye(5)[shifts, 1:], response])
     result = planefit.fit(points, "vertical", "lts:k=24", formulation="row-search")
     assert result.status == "optimal"
     assert result.objective == pytest.approx(best[24], rel=2e-6)

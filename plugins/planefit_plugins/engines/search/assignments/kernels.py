@@ -28,7 +28,7 @@ def _test_sets(
     forms: Floats,
     growth: float,
     members: Floats,  # (sets, n): 0 or 1
-    levels: Floats,  # (sets,)
+    shifts: Floats,  # (sets,)
     ahead: bool,
     results: Floats,  # (sets, n) if `ahead`, and otherwise (sets, 1)
     remainders: Floats,  # and the next two: see `extend_span`
@@ -39,7 +39,7 @@ def _test_sets(
     solved: Floats,
     scores: Floats,
 ) -> None:
-    """Lower `results` to each row's score if `ahead`, or else to the share of a level that holds.
+    """Lower `results` to each row's score if `ahead`, or else to the share of a shift that holds.
 
     A bound must hold under every form, so the least over the forms is taken.
     """
@@ -54,7 +54,7 @@ def _test_sets(
         for g in range(len(forms)):
             form = forms[g]
             if ahead:
-                negative = factorise(gram, form, slack, levels[k], growth, n, skip, factor)
+                negative = factorise(gram, form, slack, shifts[k], growth, n, skip, factor)
                 if negative >= 0:
                     look_ahead(factor, negative, columns, 1.0, solved, scores)
                     overwrite_outside(remainders, rank, scores, 0.0)
@@ -64,8 +64,8 @@ def _test_sets(
                 continue
             low, high, share = 0.0, results[k, 0], results[k, 0]
             for _ in range(BISECTIONS + 1):
-                level = share * levels[k]
-                if factorise(gram, form, slack, level, LEAST_GROWTH, n, skip, factor) == DEFINITE:
+                shift = share * shifts[k]
+                if factorise(gram, form, slack, shift, LEAST_GROWTH, n, skip, factor) == DEFINITE:
                     low = share
                 else:
                     high = share
@@ -75,22 +75,22 @@ def _test_sets(
             results[k, 0] = low
 
 
-def _tested(design: Design, members: Mask, levels: Floats, ahead: bool, results: Floats) -> Floats:
+def _tested(design: Design, members: Mask, shifts: Floats, ahead: bool, results: Floats) -> Floats:
     width, padded = design.columns.shape
     _test_sets(
         design.rows, design.columns, design.slack, design.forms, design.growth,
-        members.astype(np.float64, order="C"), levels, ahead, results, *design.empty_span(),
+        members.astype(np.float64, order="C"), shifts, ahead, results, *design.empty_span(),
         np.zeros((width, width)), np.zeros((width, width)), np.zeros((width, padded)),
         np.zeros(padded),
     )  # fmt: skip
     return results
 
 
-def proved_shares(design: Design, members: Mask, levels: Floats) -> Floats:
-    """Return a share, from 0 to 1, of each set's level that its sum of squares surely reaches."""
-    return _tested(design, members, levels, False, np.ones((len(members), 1)))[:, 0]
+def proved_shares(design: Design, members: Mask, shifts: Floats) -> Floats:
+    """Return a share, from 0 to 1, of each set's shift that its sum of squares surely reaches."""
+    return _tested(design, members, shifts, False, np.ones((len(members), 1)))[:, 0]
 
 
-def row_scores(design: Design, members: Mask, levels: Floats) -> Floats:
-    """Return the scores of `look_ahead`, (sets, n). At 1 or more, set and row reach the level."""
-    return _tested(design, members, levels, True, np.full(members.shape, math.inf))
+def row_scores(design: Design, members: Mask, shifts: Floats) -> Floats:
+    """Return the scores of `look_ahead`, (sets, n). At 1 or more, set and row reach the shift."""
+    return _tested(design, members, shifts, True, np.full(members.shape, math.inf))

@@ -29,11 +29,11 @@ class PartBounds:
         self.design = Design.of(problem, np.arange(problem.n), None)
         self.height, self.p, self.summed, self.meter = height, p, summed, meter
 
-    def _levels(self, ceilings: Floats, sizes: Floats) -> Floats:
-        """Return the level of the Σ ε² at which so many rows surely reach each ceiling."""
+    def _shifts(self, ceilings: Floats, sizes: Floats) -> Floats:
+        """Return the shift for the Σ ε² at which so many rows surely reach each ceiling."""
         exponent = max(0.5 - 1 / self.p, 0.0) if self.summed else 0.5
         roots = ceilings ** (1 / self.p) / self.height ** (1 / self.p)
-        return self.design.levels(roots * sizes**exponent)
+        return self.design.shifts(roots * sizes**exponent)
 
     def _count(self, sets: int, factorisations: int, passes: int) -> None:
         n, width = self.design.rows.shape
@@ -43,7 +43,7 @@ class PartBounds:
     def own(self, members: Mask, ceilings: Floats) -> Floats:
         """Return each set's bound, or infinity where that reaches its ceiling."""
         self._count(len(members), BISECTIONS, 0)
-        shares = proved_shares(self.design, members, self._levels(ceilings, members.sum(axis=1)))
+        shares = proved_shares(self.design, members, self._shifts(ceilings, members.sum(axis=1)))
         return np.where(
             shares < 1, np.where(shares > 0, ceilings, 0) * shares ** (self.p / 2), np.inf
         )
@@ -54,4 +54,4 @@ class PartBounds:
         A score of 1 or more proves that the ceiling is reached.
         """
         self._count(len(members), 1, 1)
-        return row_scores(self.design, members, self._levels(ceilings, members.sum(axis=1) + 1))
+        return row_scores(self.design, members, self._shifts(ceilings, members.sum(axis=1) + 1))

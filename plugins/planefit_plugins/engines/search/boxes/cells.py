@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planefit.numerics import EPS, Floats, Indices
-from planefit_plugins.engines.search.boxes.records import NOISE, WEIGHT
+from planefit_plugins.engines.search.boxes.records import ROW_ERROR, WEIGHT
 
 # The fewest rows that are grouped, and the rows that a cell should hold on average.
 _MANY_ROWS = 20_000
@@ -25,7 +25,7 @@ def cells_of(rows: Floats) -> tuple[Floats, float]:
     """Return the cells of `Arrays.rows`, one in each column, and their side. There may be none.
 
     A cell's lines are its mean row; how far each entry strays from the mean; the lower triangle of
-    its rows' covariance; and then `NOISE` and `WEIGHT`, as for a row.
+    its rows' covariance; and then `ROW_ERROR` and `WEIGHT`, as for a row.
     """
     width, n = len(rows) - 2, rows.shape[1]
     side = max(_FINEST, 4 * (_ROWS_IN_A_CELL / n) ** (1 / max(width - 1, 1)))
@@ -77,4 +77,4 @@ def _summaries(rows: Floats, labels: Indices) -> Floats:
     ]
     # The offsets add up to 0 only to the rounding of the means.
     drift = 2 * (np.bincount(labels) + 4) * EPS * (np.abs(means) + radii).sum(axis=0)
-    return np.vstack([means, radii, covariance, largest(rows[NOISE]) + drift, weights])
+    return np.vstack([means, radii, covariance, largest(rows[ROW_ERROR]) + drift, weights])

@@ -81,7 +81,7 @@ class Objective:
         setup["width"], setup["levels"], setup["vectors"] = space.width, space.levels, _VECTORS
         setup["lengths"][: space.width], setup["first_order"] = space.lengths, bound == "sweep"
         distances = np.abs(frame.design[:, -1]) / frame.unit
-        sizes = np.array([distances, distances + space.noise / space.unit])
+        sizes = np.array([distances, distances + space.row_errors / space.unit])
         if isinstance(criterion := problem.criterion, planefit.SeparableLoss):
             table, height = _tabulate(criterion, setup, distances, tol)
             setup["threshold"] *= space.unit
@@ -93,7 +93,7 @@ class Objective:
             table = weights.lambdas[None] / height
             setup["p"], setup["kept"], setup["skipped"] = weights.p, weights.kept, weights.skipped
         setup["rounding"] = EPS * (min(problem.n, BLOCK) + problem.n / BLOCK + 64 + 8 * setup["p"])
-        setup["fold_noise"] = _FOLD_SIZE * np.median(space.noise[kept[:: 1 + len(kept) // 99]])
+        setup["fold_error"] = _FOLD_SIZE * np.median(space.row_errors[kept[:: 1 + len(kept) // 99]])
         _add_norm(space, setup)
         linear = np.zeros((2, 0, space.width))
         if options is not None:
@@ -106,6 +106,11 @@ class Objective:
         cells, side = cells_of(rows) if bound == "moment" else (np.empty((0, 0)), 0.0)
         setup["coarse"] = _COARSE * side * (space.width - 1) if side else math.inf
         return cls(space, bound, setups, rows, linear, table, cells, height, least_gap, beyond)
+
+    @property
+    def p(self) -> float:
+        """The power to which distances are raised."""
+        return float(self.setups["p"][0])
 
     def arrays(self) -> records.Arrays:
         """Return the arguments of a new walk."""
@@ -140,7 +145,7 @@ class Objective:
 
     def root(self, objective: float) -> float:
         """Return the p-th root of an objective under λ, as the kernels measure it."""
-        inverse = 1 / float(self.setups["p"][0])
+        inverse = 1 / self.p
         return float(objective**inverse / self.height**inverse * self.space.unit)
 
     def radius(self, objective: float) -> float:
@@ -169,7 +174,7 @@ def _rows(space: Space, bound: Bound) -> Floats:
     loss = problem.criterion
     weights = loss.sample_weight if isinstance(loss, planefit.SeparableLoss) else 1.0
     for line, values in zip(
-        rows, [*space.design.T, space.noise, np.broadcast_to(weights, n)], strict=True
+        rows, [*space.design.T, space.row_errors, np.broadcast_to(weights, n)], strict=True
     ):
         values.take(order, out=line, mode="clip")
     if bound == "sweep":

@@ -63,14 +63,14 @@ BOX = np.dtype(
         # negative start, they are all the rows.
         ("start", np.intp),
         ("active", np.intp),
-        # The other rows: how many are surely kept, the level of the stack at which their sum is
+        # The other rows: how many are surely kept, the place in the stack at which their sum is
         # stored (or −1) and its rounding error, and the weight of those beyond a threshold.
         ("folded", np.intp),
         ("sums", np.intp),
         ("slack", np.float64),
         ("beyond", np.float64),
         # How many rows may be either kept or trimmed, when they were last counted.
-        ("doubt", np.intp),
+        ("undecided", np.intp),
         # The work done when the box was made, and that spent under it at the last enumeration.
         ("entered", np.float64),
         ("tried", np.float64),
@@ -117,8 +117,8 @@ SETUP = np.dtype(
         ("degree", np.intp),
         # The rounding error of a sum over the rows, as a share of the sum of its terms' sizes.
         ("rounding", np.float64),
-        # Rows with more `NOISE` than this are too large to fold: their sum would cancel digits.
-        ("fold_noise", np.float64),
+        # A row with a larger `ROW_ERROR` is too large to fold: it would cancel the sum's digits.
+        ("fold_error", np.float64),
         # A box whose sides' half-widths add up to more than this is bounded by cells, not by rows.
         ("coarse", np.float64),
         # Unit vectors from which the semidefinite relaxation starts.
@@ -130,13 +130,16 @@ SETUP = np.dtype(
 SCRATCH = np.dtype(
     [
         # One block of rows, which `bounds.minorants` describes. These come first, to be aligned.
-        *((name, np.float64, _LINE) for name in ("residual", "reach", "q0", "q1", "q2", "sizes")),
+        *(
+            (name, np.float64, _LINE)
+            for name in ("residual", "half_range", "q0", "q1", "q2", "sizes")
+        ),
         *((name, np.float64, _LINE) for name in ("votes", "gains", "spare")),
         *((name, np.float32, _LINE) for name in ("mean", "variance", "shares")),
         *((name, np.float32, _LINE) for name in ("low", "high", "touch", "curvature")),
         ("packed", np.float64, (MAX_WIDTH, *_LINE)),
-        # The top of the stack, and the level whose box is the root of this walk.
-        ("level", np.intp),
+        # The top of the stack, and the place of the root of this walk.
+        ("top", np.intp),
         ("root", np.intp),
         # Work, in units of about a nanosecond: so far, at which to pause, and before which to try
         # no hyperplane.
@@ -196,18 +199,20 @@ SCRATCH = np.dtype(
 
 # After the design's columns, a row has these two: a bound on the rounding error of its residual
 # for |θ| ≤ 1, and its weight.
-NOISE, WEIGHT = -2, -1
+ROW_ERROR, WEIGHT = -2, -1
 # After its affine function, a line of `Arrays.terms` has its rounding error, its size, the range of
 # its multiplier, and the multiplier.
 ERROR, SIZE, LEAST, MOST, MULTIPLIER = range(-5, 0)
 # The lines of `Arrays.buffer`.
-CENTRE, REACH, LOW, HIGH, KEYS, BASES, SLOPES, PULLS, RISES, STEPS, KNOTS, FALLS, AREAS = range(13)
+CENTRE, HALF_RANGE, LOW, HIGH, KEYS, BASES, SLOPES, PULLS, RISES, STEPS, KNOTS, FALLS, AREAS = (
+    range(13)
+)
 
 
 class Arrays(NamedTuple):
     """The arguments of a walk whose sizes depend on the problem."""
 
-    #: (width + 2, n): the design's columns, `NOISE` and `WEIGHT`.
+    #: (width + 2, n): the design's columns, `ROW_ERROR` and `WEIGHT`.
     rows: Floats
     #: (2, k, width): the inequalities and the penalised coefficients, and each entry's error.
     linear: Floats
@@ -220,7 +225,7 @@ class Arrays(NamedTuple):
     stack: Records
     #: (width + 2, several n): the active rows of the boxes on the stack, one after another.
     arena: Floats
-    #: (levels of the stack, width, width): the sums of folded rows.
+    #: (places in the stack, width, width): the sums of folded rows.
     sums: Floats
     #: The constraints, coefficients and cuts on the present box: see `bounds.multipliers`.
     terms: Floats
@@ -244,15 +249,15 @@ def allocate(rows: Floats, linear: Floats, table: Floats | None, cells: Floats) 
     """Return the arguments of a walk. Memory that the walk never reaches is never touched."""
     width, n = len(rows) - 2, rows.shape[1]
     # Each side can be halved about 60 times before it is lost in rounding.
-    levels = 70 * width
+    places = 70 * width
     return Arrays(
         rows,
         linear,
         table,
         cells,
-        stack=np.empty(levels, dtype=BOX),
+        stack=np.empty(places, dtype=BOX),
         arena=np.empty((width + 2, int(2.4 * n) + 2100)),
-        sums=np.empty((levels, width, width)),
+        sums=np.empty((places, width, width)),
         terms=np.zeros((linear.shape[1] + 3 + CUTS * width, width + 5)),
         buffer=np.empty((AREAS + 1, n)),
         order=np.empty((2, n), dtype=np.intp),

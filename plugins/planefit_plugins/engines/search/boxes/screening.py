@@ -11,11 +11,11 @@ from planefit_plugins.engines.compiled import kernel, summing_kernel
 from planefit_plugins.engines.search.boxes.records import (
     BLOCK,
     CENTRE,
+    HALF_RANGE,
     HIGH,
     KEYS,
     LOW,
-    NOISE,
-    REACH,
+    ROW_ERROR,
     WEIGHT,
     Record,
 )
@@ -31,7 +31,7 @@ FEW = 64
 def ranges(
     setup: Record, scratch: Record, box: Record, rows: Floats, buffer: Floats, skip: int
 ) -> None:
-    """Write each active row's residual at the centre, its reach, and the range of its size.
+    """Write each active row's residual at the centre, its half-range, and the range of its size.
 
     The first `skip` entries of θ are taken to be 0.
     """
@@ -39,21 +39,25 @@ def ranges(
     for first in range(0, box.active, BLOCK):
         count = min(BLOCK, box.active - first)
         centre, low, high = buffer[CENTRE, first:], buffer[LOW, first:], buffer[HIGH, first:]
-        noise, size, reaches = rows[NOISE, start + first :], scratch.size, buffer[REACH, first:]
+        row_errors, size, half_ranges = (
+            rows[ROW_ERROR, start + first :],
+            scratch.size,
+            buffer[HALF_RANGE, first:],
+        )
         for i in range(count):
-            scratch.residual[i], scratch.reach[i] = 0.0, noise[i] * size
+            scratch.residual[i], scratch.half_range[i] = 0.0, row_errors[i] * size
         for j in range(skip, setup.width):
             column, middle, half = rows[j, start + first :], box.centre[j], box.half[j]
             for i in range(count):
                 scratch.residual[i] += middle * column[i]
-                scratch.reach[i] += half * abs(column[i])
+                scratch.half_range[i] += half * abs(column[i])
         for i in range(count):
-            r, reach = scratch.residual[i], scratch.reach[i]
+            r, half_range = scratch.residual[i], scratch.half_range[i]
             # A row that has overflowed may be of any size.
-            finite = abs(r) + reach < math.inf
-            centre[i], reaches[i] = r if finite else 0.0, reach if finite else math.inf
-            low[i] = max(abs(r) - reach, 0.0) if finite else 0.0
-            high[i] = abs(r) + reach if finite else math.inf
+            finite = abs(r) + half_range < math.inf
+            centre[i], half_ranges[i] = r if finite else 0.0, half_range if finite else math.inf
+            low[i] = max(abs(r) - half_range, 0.0) if finite else 0.0
+            high[i] = abs(r) + half_range if finite else math.inf
     scratch.work += box.active * (1 + 0.3 * setup.width)
 
 
@@ -103,14 +107,14 @@ def fold(
     count: int,
 ) -> None:
     """Add the chosen active rows to the box's sum of powers, and their rounding to its slack."""
-    width, start, total = setup.width, max(box.start, 0), sums[scratch.level]
+    width, start, total = setup.width, max(box.start, 0), sums[scratch.top]
     for a in range(width):
         for b in range(width):
             total[a, b] = 0.0 if box.sums < 0 else sums[box.sums, a, b]
     for first in range(0, count, BLOCK):
         size, some = min(BLOCK, count - first), chosen[first:]
         for i in range(size):
-            scratch.reach[i] = 0.0
+            scratch.half_range[i] = 0.0
             scratch.votes[i] = rows[WEIGHT, start + some[i]]
         for a in range(width):
             extent, column, packed = (
@@ -120,7 +124,7 @@ def fold(
             )
             for i in range(size):
                 packed[a, i] = column[some[i]]
-                scratch.reach[i] += extent * abs(packed[a, i])
+                scratch.half_range[i] += extent * abs(packed[a, i])
                 sign = packed[a, i] if setup.p == 2 else math.copysign(1.0, buffer[CENTRE, some[i]])
                 scratch.q1[i] = scratch.votes[i] * sign
             for b in range(a + 1) if setup.p == 2 else range(a, a + 1):
@@ -130,10 +134,15 @@ def fold(
                 total[a, b] += part
                 total[b, a] = total[a, b]
         for i in range(size):
-            noise, terms = rows[NOISE, start + some[i]] * scratch.size, scratch.reach[i]
-            error = noise + 2 * setup.rounding * terms
+            row_errors, terms = (
+                rows[ROW_ERROR, start + some[i]] * scratch.size,
+                scratch.half_range[i],
+            )
+            error = row_errors + 2 * setup.rounding * terms
             if setup.p == 2:
-                error = 2.001 * noise * buffer[HIGH, some[i]] + 2 * setup.rounding * terms * terms
+                error = (
+                    2.001 * row_errors * buffer[HIGH, some[i]] + 2 * setup.rounding * terms * terms
+                )
             box.slack += scratch.votes[i] * error
     scratch.work += count * width * (1.5 + 0.1 * width)
-    box.sums, box.folded = scratch.level, box.folded + count
+    box.sums, box.folded = scratch.top, box.folded + count

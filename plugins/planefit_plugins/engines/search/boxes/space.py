@@ -26,12 +26,12 @@ _MAX_PIECES = 64
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Row i has the residual `design[i] @ θ`, to within noise[i] × max |θ_j|."""
+    """Row i has the residual `design[i] @ θ`, to within row_errors[i] × max |θ_j|."""
 
     frame: planefit.Frame
     change: Floats  # (width, width)
     design: Floats  # (n, width)
-    noise: Floats  # (n,)
+    row_errors: Floats  # (n,)
     #: The first `levels` entries of θ are intercepts, and `labels` says which each row has.
     levels: int
     labels: Indices | None
@@ -40,15 +40,21 @@ class Space:
 
     @classmethod
     def of(
-        cls, frame: planefit.Frame, kept: Indices, typical: float, *, intercept: bool
+        cls,
+        frame: planefit.Frame,
+        kept: Indices,
+        typical: float,
+        *,
+        intercept: bool,
+        by_factor: bool = True,
     ) -> "Space":
         """Return the coordinates for a frame that is white on the rows `kept`.
 
         `typical` is the distance that matters to the objective. With `intercept`, the first entry
-        stays an intercept even if there is no factor.
+        stays an intercept even if there is no factor. Without `by_factor`, none is looked for.
         """
         problem, design = frame.problem, frame.design
-        labels = levels_of(problem)
+        labels = levels_of(problem) if by_factor else None
         change, levels = np.eye(design.shape[1]), int(intercept or problem.fixed_point is not None)
         if labels is not None:
             change, levels = by_level(frame, labels, kept), int(labels.max()) + 1
@@ -63,27 +69,19 @@ class Space:
             slopes = shear_of(design[:: max(1, problem.n // 1000)] @ change, levels)
             change = change if slopes is None else change - np.outer(change[:, -1], slopes)
         width, sizes = len(change), np.abs(change).sum(axis=1)
-        noise = frame.rounding(sizes)
+        row_errors = frame.rounding(sizes)
         if (sizes != 1).any() or labels is not None:
-            noise += width * EPS * (np.abs(design) @ sizes)
+            row_errors += width * EPS * (np.abs(design) @ sizes)
             design = (change.T @ design.T).T
         if labels is not None:
             indicators = np.eye(levels)[labels] * frame.design[:, :1]
-            noise += np.abs(design[:, :levels] - indicators).sum(axis=1)
+            row_errors += np.abs(design[:, :levels] - indicators).sum(axis=1)
             design[:, :levels] = indicators
-            if not np.all(noise <= _INDICATOR_ERROR * frame.design[:, 0]):
-                return cls._unchanged(frame, intercept)
+            if not np.all(row_errors <= _INDICATOR_ERROR * frame.design[:, 0]):
+                return cls.of(frame, kept, typical, intercept=intercept, by_factor=False)
         # The kernels' own arithmetic: a dot product, a scaling, and the ends of a range.
-        noise += (width + 4) * EPS * np.abs(design).sum(axis=1)
-        return cls(frame, change, design, noise, levels, labels, frame.unit * shrink)
-
-    @classmethod
-    def _unchanged(cls, frame: planefit.Frame, intercept: bool) -> "Space":
-        width = frame.design.shape[1]
-        noise = frame.rounding(np.ones(width)) + (width + 4) * EPS * np.abs(frame.design).sum(
-            axis=1
-        )
-        return cls(frame, np.eye(width), frame.design, noise, int(intercept), None, frame.unit)
+        row_errors += (width + 4) * EPS * np.abs(design).sum(axis=1)
+        return cls(frame, change, design, row_errors, levels, labels, frame.unit * shrink)
 
     @property
     def width(self) -> int:
@@ -197,7 +195,7 @@ class Space:
         boxes["half"][:, :levels], boxes["half"][:, levels:width] = self._spans(radius), 1.0
         each = np.arange(len(boxes)), boxes["face"]
         boxes["half"][each], boxes["centre"][each] = 0.0, np.repeat(signs, width - levels)
-        boxes["tau"], boxes["norm_depth"], boxes["doubt"] = 1.0, -1, len(self.design)
+        boxes["tau"], boxes["norm_depth"], boxes["undecided"] = 1.0, -1, len(self.design)
         return boxes
 
     def _spans(self, radius: float) -> Floats:
@@ -207,23 +205,24 @@ class Space:
             return np.zeros(self.levels)
         # A row's residual is f·(intercept + z·v), and |z·v| is at most this.
         factors = self.frame.design[:, 0]
-        reaches = np.abs(self.design[:, self.levels :]).sum(axis=1) / factors
+        half_ranges = np.abs(self.design[:, self.levels :]).sum(axis=1) / factors
         # An intercept that is free can be moved to its rows at no cost.
-        spans = np.full(self.levels, reaches.max())
+        spans = np.full(self.levels, half_ranges.max())
         if self.labels is not None:
-            spans = np.array([reaches[self.labels == k].max() for k in range(self.levels)])
+            spans = np.array([half_ranges[self.labels == k].max() for k in range(self.levels)])
             spans = spans + 10 * _INDICATOR_ERROR * max(spans.max(), 1.0)
         elif not problem.ordered:
             if options is not None and options.binds_intercept:
                 spans += radius * self.lengths.sum()
-            spans += 1e-3 + (self.noise / factors).max() * max(spans[0], 1.0)
+            spans += 1e-3 + (self.row_errors / factors).max() * max(spans[0], 1.0)
         else:
             # A better hyperplane is near each of its kept rows.
             kept = problem.weights.kept
-            near = np.partition(reaches + radius * self.lengths.sum() / factors, -kept)[-kept]
+            near = np.partition(half_ranges + radius * self.lengths.sum() / factors, -kept)[-kept]
             bound = options is not None and options.binds_intercept
             spans[0] = max(near if bound else min(near, spans[0]), 1e-3)
-            spans += np.partition(self.noise / factors, kept - 1)[kept - 1] * max(spans[0], 1.0)
+            error = np.partition(self.row_errors / factors, kept - 1)[kept - 1]
+            spans += error * max(spans[0], 1.0)
         return 2.0 ** np.ceil(np.log2(spans * 1.001))
 
 

@@ -1,8 +1,9 @@
 """The open boxes of a search, and the tasks that work on them.
 
 A box is either closed at the cutoff or halved, so the open ones have no bound of their own. To have
-one to show, a long search also sends a *scout* over a copy of them, with a cutoff that is a part of
-the true one. Each time the scout ends, that part is proved, and it starts again with a higher one.
+one to show, a long search also sends a *scout* over a copy of them, with a cutoff that is a share
+of the true one. Each time the scout ends, that share is proved, and it starts again with a higher
+one.
 """
 
 import math
@@ -15,11 +16,12 @@ import planefit
 from planefit.numerics import TINY, Indices, Mask
 from planefit_plugins.engines.heuristics.descent import inliers
 from planefit_plugins.engines.meter import affords_frames
+from planefit_plugins.engines.search.boxes.closing.flats import Flat
 from planefit_plugins.engines.search.boxes.cost import expected_work
-from planefit_plugins.engines.search.boxes.explorer import Outcome, Task, perform
-from planefit_plugins.engines.search.boxes.flats import Flat
 from planefit_plugins.engines.search.boxes.objective import Objective
+from planefit_plugins.engines.search.boxes.processor import perform
 from planefit_plugins.engines.search.boxes.records import Records, joined
+from planefit_plugins.engines.search.boxes.tasks import Task, TaskResult
 from planefit_plugins.engines.search.driver import Search, ordinary_rows
 from planefit_plugins.engines.search.parallel import Pipeline
 
@@ -33,8 +35,8 @@ _WINDOW, _WIDE_WINDOW = 8, 64
 _BATCH = 64
 # The scout sets out after this much work, and gets this share of the rest.
 _SCOUT_AFTER, _SCOUT_SHARE = 0.25, 0.08
-# Its first cutoff, as a part of the true one, and the part of the gap that each next one closes.
-_FIRST_RUNG, _RUNG = 0.1, 0.25
+# Its first cutoff, as a share of the true one, and the share of the gap that each next one closes.
+_FIRST_SCOUT, _SCOUT_STEP = 0.1, 0.25
 # A front has no hope if its pace would need this many times the budget that is left.
 _HOPELESS_SCOUT, _HOPELESS = 3.0, 8.0
 # With this share of the budget left, a search with no hope gives it all to the scout.
@@ -48,8 +50,8 @@ class Front:
     """Open boxes that are searched with one cutoff, the last first."""
 
     stack: list[Records]
-    #: The part of the true cutoff that they are held to.
-    rung: float = 1.0
+    #: The share of the true cutoff that they are held to.
+    ratio: float = 1.0
     #: The boxes of its open tasks, in order.
     out: deque[Records] = field(default_factory=deque)
     #: The least bound of its closed boxes, and the work and the volume that went into them.
@@ -71,12 +73,12 @@ class Front:
         self.out.append(boxes[-count:])
         return boxes[-count:]
 
-    def merge(self, outcome: Outcome) -> None:
-        """Take in the outcome of its oldest task."""
-        self.volume += _volume(self.out.popleft()) - _volume(outcome.boxes)
-        self.bound, self.work = min(self.bound, outcome.bound), self.work + outcome.work
-        if len(outcome.boxes):
-            self.stack.append(outcome.boxes)
+    def merge(self, result: TaskResult) -> None:
+        """Take in the result of its oldest task."""
+        self.volume += _volume(self.out.popleft()) - _volume(result.boxes)
+        self.bound, self.work = min(self.bound, result.bound), self.work + result.work
+        if len(result.boxes):
+            self.stack.append(result.boxes)
 
     def work_left(self) -> float:
         """Estimate the work that it still needs, from its pace through the volume."""
@@ -97,7 +99,7 @@ class Boxes:
         #: A bound on the objective, while any box is open.
         self.proved = 0.0
         self.inner: Boxes | None = None
-        self.pipeline: Pipeline[Task, Outcome] | None = None
+        self.pipeline: Pipeline[Task, TaskResult] | None = None
         self._start()
 
     def _start(self) -> None:
@@ -115,12 +117,12 @@ class Boxes:
         #: Whether the incumbent has left the last face, the only one where a penalty's bound is
         #: sharp.
         self.stale = False
-        self.share = 1 - max(context.settings.tol / 2, self.objective.least_gap)
+        self.cutoff_ratio = 1 - max(context.settings.tol / 2, self.objective.least_gap)
         self.scout, self.scouted = Front([], 0.0), 0.0
         self.scouts_only = False
-        #: Each open task's front and credit, and the credit that none of them holds.
+        #: Each open task's front and `Task.allowance`, and the allowance that none of them holds.
         self.fronts: deque[tuple[Front, float]] = deque()
-        self.credit = 0.0
+        self.allowance = 0.0
         #: For how many more tasks enumeration is tried eagerly.
         self.eager = 0
         self.pipeline = Pipeline(perform, self.objective, context)
@@ -174,60 +176,71 @@ class Boxes:
             if not inner.is_open():
                 self._end_flat(inner)
             return reason
-        p = float(self.objective.setups["p"][0])
-        if self.stale or (context.objective / self.framed_at) ** (1 / p) * _REFRAME < 1:
+        shrunk = (context.objective / self.framed_at) ** (1 / self.objective.p)
+        if self.stale or shrunk * _REFRAME < 1:
             if not affords_frames(self.problem, context, 5):
                 return "time_limit"
             self._start()
         assert self.pipeline is not None
         self._open_tasks(self.pipeline)
-        if (outcome := self.pipeline.first()) is None:
+        if (result := self.pipeline.first()) is None:
             return None
-        front, credit = self.fronts.popleft()
-        self.credit += outcome.credit - min(credit, 0.0)
-        self.eager = _WINDOW if outcome.enumerated else self.eager - 1
-        if outcome.plane is not None:
+        front, allowance = self.fronts.popleft()
+        self.allowance += result.allowance - min(allowance, 0.0)
+        self.eager = _WINDOW if result.enumerated else self.eager - 1
+        if result.plane is not None:
             before = context.objective
-            search.offer(outcome.plane)
-            moved = outcome.off_last_face and context.objective < before
+            search.offer(result.plane)
+            moved = result.off_last_face and context.objective < before
             self.stale |= moved and self.problem.penalty is not None
-        front.merge(outcome)
-        search.meter.add(outcome.work)
+        front.merge(result)
+        search.meter.add(result.work)
         if front is self.scout:
-            self.scouted += outcome.work
+            self.scouted += result.work
             if not front:
                 closed = min(self.main.bound, self.objective.outside)
                 self.proved = max(self.proved, min(front.bound, closed))
-        elif outcome.lowered:
-            self.share = min(self.share, front.bound / search.target)
-        if outcome.flat is not None:
-            self._begin_flat(outcome.flat)
+        elif result.lowered:
+            self.cutoff_ratio = min(self.cutoff_ratio, front.bound / search.target)
+        if result.flat is not None:
+            self._begin_flat(result.flat)
         return None
 
-    def _open_tasks(self, pipeline: Pipeline[Task, Outcome]) -> None:
+    def _open_tasks(self, pipeline: Pipeline[Task, TaskResult]) -> None:
         """Hand out boxes. The work so far decides how, and never the number of workers."""
         main, work = self.main, self.main.work + self.scouted
         quota = min(max(_QUOTA, _ROW_QUOTA * self.problem.n, _GROWTH * work), _LONG_QUOTA)
         window = min(1 + int(work / _QUOTA), max(_WINDOW, min(int(work), _WIDE_WINDOW)))
         if not self.scout and (work > _SCOUT_AFTER or self.scouts_only):
-            rung = (
-                self.scout.rung + _RUNG * (1 - self.scout.rung) if self.scout.rung else _FIRST_RUNG
+            ratio = (
+                self.scout.ratio + _SCOUT_STEP * (1 - self.scout.ratio)
+                if self.scout.ratio
+                else _FIRST_SCOUT
             )
             # The scout starts with the largest boxes, which show its pace best.
             boxes = joined(*main.stack, *main.out)
-            self.scout = Front([boxes[np.argsort(-boxes["depth"], kind="stable")]], rung)
+            self.scout = Front([boxes[np.argsort(-boxes["depth"], kind="stable")]], ratio)
         flats = tuple(members[self.ids] for members in self.flats)
         while room := window - len(self.fronts):
             due = self.scouted + quota * (len(self.scout.out) + 1) < _SCOUT_SHARE * work
             front = self.scout if self.scouts_only or (due and self.scout.stack) else main
             if not front.stack:
                 break
-            # A credit goes to one task, and a debt holds back all of them.
-            share, credit = self.share * front.rung, self.credit
-            self.credit, target = min(credit, 0.0), self.search.target
-            task = Task(front.take(room), target, share, quota, flats, credit, work, self.eager > 0)
+            # A positive allowance goes to one task, and a negative one holds back all of them.
+            cutoff_ratio, allowance = self.cutoff_ratio * front.ratio, self.allowance
+            self.allowance, target = min(allowance, 0.0), self.search.target
+            task = Task(
+                front.take(room),
+                target,
+                cutoff_ratio,
+                quota,
+                flats,
+                allowance,
+                work,
+                self.eager > 0,
+            )
             pipeline.add(task, work)
-            self.fronts.append((front, credit))
+            self.fronts.append((front, allowance))
 
     def _begin_flat(self, flat: Flat) -> None:
         ids = self.ids[flat.members]

@@ -30,18 +30,18 @@ def next_box(setup: Record, scratch: Record, stack: Records) -> int:
     """Move the top of the stack to the next box to bound. Return `GO`, or why Python must act."""
     if scratch.found:
         return FOUND
-    while stack[scratch.level].stage != NEW:
-        box = stack[scratch.level]
+    while stack[scratch.top].stage != NEW:
+        box = stack[scratch.top]
         if box.stage == DONE:
-            if scratch.level == scratch.root:
+            if scratch.top == scratch.root:
                 return FINISHED
-            scratch.level -= 1
+            scratch.top -= 1
             continue
-        if box.side < 0 or scratch.level + 1 == len(stack):
+        if box.side < 0 or scratch.top + 1 == len(stack):
             return FINEST
-        scratch.level += 1
-        stack[scratch.level] = box
-        child = stack[scratch.level]
+        scratch.top += 1
+        stack[scratch.top] = box
+        child = stack[scratch.top]
         child.half[box.side] /= 2
         sign = box.first if box.stage == OPEN else -box.first
         child.centre[box.side] += sign * child.half[box.side]
@@ -51,7 +51,7 @@ def next_box(setup: Record, scratch: Record, stack: Records) -> int:
         box.stage += 1
     if scratch.work >= scratch.limit:
         return PAUSED
-    box = stack[scratch.level]
+    box = stack[scratch.top]
     scratch.size = value = extent = 0.0
     for j in range(setup.width):
         scratch.size = max(scratch.size, abs(box.centre[j]) + box.half[j])

@@ -39,13 +39,13 @@ def factorise(
     gram: Floats,
     form: Floats,
     slack: Floats,
-    level: float,
+    shift: float,
     max_growth: float,
     terms: int,
     skipped: Indices,
     factor: Floats,
 ) -> int:
-    """Factorise G − level × M, with its diagonal lowered by every error, as LDLᵀ.
+    """Factorise G − shift × M, with its diagonal lowered by every error, as LDLᵀ.
 
     `gram` is a sum of at most `terms` rows. Only lower triangles are read. `factor` gets L below
     its diagonal, 1/D on it, and (LD)ᵀ above. A column that `skipped` marks gets 0 for 1/D.
@@ -59,8 +59,8 @@ def factorise(
             for i in range(j, width):
                 factor[i, j] = factor[j, i] = 0.0
             continue
-        size = gram[j, j] + level * form[j, j] + slack[j]
-        pivot = gram[j, j] - level * form[j, j] - slack[j] - allowance * size
+        size = gram[j, j] + shift * form[j, j] + slack[j]
+        pivot = gram[j, j] - shift * form[j, j] - slack[j] - allowance * size
         growth = 0.0
         for k in range(j):
             term = factor[j, k] * factor[k, j]
@@ -74,7 +74,7 @@ def factorise(
             negative = j
         factor[j, j] = inverse = 1 / pivot
         for i in range(j + 1, width):
-            entry = gram[i, j] - level * form[i, j]
+            entry = gram[i, j] - shift * form[i, j]
             for k in range(j):
                 entry -= factor[i, k] * factor[k, j]
             factor[j, i] = entry

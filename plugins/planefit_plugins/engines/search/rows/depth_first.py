@@ -94,7 +94,7 @@ def _walk(
     slack: Floats,  # (width,)
     forms: Floats,  # (forms, width, width)
     growth: float,
-    level: float,
+    shift: float,
     minimax: bool,
     quotas: Indices,  # (n,): how many of the first 1, 2, … rows from the start must be kept
     limit: int,
@@ -114,7 +114,7 @@ def _walk(
     """Go on from `cursor` for about `limit` visits and factorisations, or to the tree's end.
 
     Return True on reaching a full set that no bound closes, which is then in `status[h]`. The cost
-    of a set is its largest square if `minimax`, and otherwise its sum of squares. `level` may be
+    of a set is its largest square if `minimax`, and otherwise its sum of squares. `shift` may be
     lowered between calls. The root's entries of `scores`, `weights`, `grams` and `ranks` are 0.
     """
     (n, width), kept, discrete = rows.shape, quotas[-1], len(pivots) - 1
@@ -156,7 +156,7 @@ def _walk(
                 gram_of(rows, weights[size], gram)
                 # The last turn leaves room for the next row's share, which is tested below.
                 room = 1 - weight if turn == rounds and size < kept else 1.0
-                negative = factorise(gram, form, slack, level / room, growth, n, skip, factor)
+                negative = factorise(gram, form, slack, shift / room, growth, n, skip, factor)
                 steps += 1
                 if negative < 0:
                     break
@@ -168,7 +168,7 @@ def _walk(
                 for k in range(j + 1):
                     gram[j, k] = grams[depth, j, k] + rows[row, j] * rows[row, k]
             if bounded:
-                negative = factorise(gram, form, slack, level, growth, n, skip, factor)
+                negative = factorise(gram, form, slack, shift, growth, n, skip, factor)
                 steps += 1
 
         if bounded and negative == DEFINITE:
@@ -210,11 +210,11 @@ class Walk:
         """The share of the roots that are closed."""
         return int(self.cursor[ROOT]) / self.roots
 
-    def advance(self, level: float, limit: int) -> tuple[int, Indices | None]:
+    def advance(self, shift: float, limit: int) -> tuple[int, Indices | None]:
         """Take about `limit` steps. Return how many, and the rows of any full set reached."""
         design = self.design
         full = _walk(
-            design.rows, design.columns, design.slack, design.forms, design.growth, level,
+            design.rows, design.columns, design.slack, design.forms, design.growth, shift,
             self.minimax, self.quotas, limit, self.cursor, self.status,
             *self.path, *self.span, *self.scratch,
         )  # fmt: skip

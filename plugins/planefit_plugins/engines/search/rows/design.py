@@ -2,7 +2,7 @@
 
 For every hyperplane θ that the problem allows, and any weights 0 ≤ ω ≤ 1,
 
-    Σ ω_i ε_i² ≤ Q   implies   Σ ω_i (z_i·θ)² − Σ slack_j θ_j² ≤ level(Q) · θᵀMθ
+    Σ ω_i ε_i² ≤ Q   implies   Σ ω_i (z_i·θ)² − Σ slack_j θ_j² ≤ shift(Q) · θᵀMθ
 
 for one of the matrices M in `forms`, and for some z whose entries are within a share
 2 (width + 4) EPS of those in `rows`. docs/row-bounds.md derives this.
@@ -27,7 +27,7 @@ MAX_DIRECTIONS = 32
 _MAX_LEVERAGE = 128.0
 # Nor is any residual larger than this, so that no sum of products overflows.
 _MAX_RESIDUAL = 1e30
-# The least level and the least slack, which covers every underflow.
+# The least shift and the least slack, which covers every underflow.
 _LEAST_LEVEL, _LEAST_SLACK = 1e-50, 1e-200
 # Rows are padded to a multiple of this.
 _LANES = 8
@@ -101,8 +101,8 @@ class Design:
         columns[:, :n] = self.rows.T
         return columns
 
-    def levels(self, roots: Floats) -> Floats:
-        """Return the levels at which the kernels test whether Σ ω ε² ≥ root²."""
+    def shifts(self, roots: Floats) -> Floats:
+        """Return the shifts at which the kernels test whether Σ ω ε² ≥ root²."""
         with np.errstate(over="ignore"):
             return np.maximum((roots * self.scale) ** 2, _LEAST_LEVEL)
 

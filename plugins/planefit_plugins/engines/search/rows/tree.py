@@ -61,8 +61,8 @@ class RowTree:
         each = step_seconds(n, width, minimax=weights.quantile)
         height = float(weights.lambdas[weights.kept - 1])
         root = self.search.cutoff ** (1 / weights.p) / height ** (1 / weights.p)
-        level = float(self.design.levels(np.array(root)))
-        steps, full = self.walk.advance(level, int(_SLICE / each))
+        shift = float(self.design.shifts(np.array(root)))
+        steps, full = self.walk.advance(shift, int(_SLICE / each))
         self.search.meter.add(steps * each)
         if full is not None:
             self._solve(np.sort(self.order[full]))

@@ -71,8 +71,8 @@ class Leaves:
                 # Those that follow have no lower bounds.
                 self._leave(known, size, reason)
                 break
-            outcome = self.supports.solve(support_of(sets[k]), self.meter, self.wanted(size))
-            self._leave(max(known, outcome.bound), size, outcome.reason)
+            solved = self.supports.solve(support_of(sets[k]), self.meter, self.wanted(size))
+            self._leave(max(known, solved.bound), size, solved.reason)
 
     def singles(self, chosen: Indices, free: Indices, bounds: Floats) -> None:
         """Close each set with each of its free predictors, given their bounds."""
@@ -126,8 +126,8 @@ class Leaves:
                 break
             bound = 0.0
             if self._wide_is_cheap and len(wide) + 2 < supports.problem.n:
-                outcome = supports.solve(wide, self.meter, wanted)
-                bound, self._wide_is_cheap = outcome.bound, outcome.reason != "no_exact_plan"
+                solved = supports.solve(wide, self.meter, wanted)
+                bound, self._wide_is_cheap = solved.bound, solved.reason != "no_exact_plan"
             elif supports.needs_columns:
                 self.meter.tick(500, (supports.problem.n + 10 * len(wide)) * len(wide))
                 bound = math.inf if supports.part(wide) is None else 0.0

@@ -116,7 +116,7 @@ def _determined(problem: planefit.Problem, column: int, basis: tuple[int, ...]) 
     columns = [*basis, column, problem.response]
     points = problem.points[:, columns]
     if problem.fixed_point is not None:
-        # A relation that also holds at the pin needs no intercept.
+        # A relation that also holds at the fixed point needs no intercept.
         points = np.vstack([points, problem.fixed_point[columns]])
     last = len(columns) - 1
     alone = planefit.Problem(points, Vertical().bind(points, last), problem.aggregator, last)

@@ -21,14 +21,18 @@ from planefit_plugins.engines.search.subsets.supports import Supports, is_square
 # The share of a bound or a penalty that is given up for the rounding of its powers and roots.
 _MARGIN = 1e-12
 # Diagonal dominance is tried among more columns than this, and for up to so many to come.
-_NARROW, _DEEPEST = 60, 20
+_FEW_COLUMNS, _DEEPEST = 60, 20
 
 
 class Squares:
     """Bounds on the objective, without the `l0` penalty. Sets are the rows of index arrays."""
 
     def __init__(self, supports: Supports, meter: Meter) -> None:
-        problem, cone, y = supports.problem, supports.problem.constraints, supports.problem.response
+        problem, constraints, y = (
+            supports.problem,
+            supports.problem.constraints,
+            supports.problem.response,
+        )
         self.meter, self.gram = meter, (gram := Gram(problem, meter))
         self.response, self.p, self.vertical = y, problem.weights.p, supports.vertical
         # Hölder's inequality bounds N on the few columns of a support.
@@ -56,10 +60,10 @@ class Squares:
         #: A set with more columns than this has no bound, as the rows are too few.
         self.widest = problem.d if ridge.any() else problem.n + len(spans.ranks)
         self.overlaps = np.zeros((0, problem.d + 1))
-        if problem.d > _NARROW and (more := supports.most - len(supports.required)) > 2:
+        if problem.d > _FEW_COLUMNS and (more := supports.most - len(supports.required)) > 2:
             self.overlaps = gram.overlaps(supports.predictors, min(more, _DEEPEST) - 1, meter)
-        free = cone is None or (
-            cone.kinds == {"equalities"} and len(cone.subspace.free) == problem.d
+        free = constraints is None or (
+            constraints.kinds == {"equalities"} and len(constraints.subspace.free) == problem.d
         )
         #: Whether the bound of any set is its optimum, to rounding.
         self.tight = is_squares(problem) and (self.vertical or nu == 2) and free and not lasso.any()

@@ -39,7 +39,7 @@ def seems_convex(problem: planefit.Problem) -> bool:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SupportBound:
     """What is known of a support's optimum, without the `l0` penalty."""
 
     bound: float
@@ -60,7 +60,7 @@ class Supports:
         self.convex = seems_convex(problem)
         #: The last failure of a subproblem's plans.
         self.failure: planefit.PlanefitError | None = None
-        self._known: dict[Support, Outcome] = {}
+        self._known: dict[Support, SupportBound] = {}
 
     @property
     def most(self) -> int:
@@ -120,18 +120,18 @@ class Supports:
         start = 0.0 if self.convex else work(4000, 20_000 * min(n, 300))
         return start + work(calls, n * (2 * d + 10 * (size + 2) ** 2))
 
-    def solve(self, support: Support, meter: Meter, wanted: float | None = None) -> Outcome:
+    def solve(self, support: Support, meter: Meter, wanted: float | None = None) -> SupportBound:
         """Solve a support until its bound reaches `wanted`, or quickly if that is None."""
         known = self._known.get(support)
         if known and (wanted is None or known.bound >= wanted or known.reason == "proved"):
             return known
-        self._known[support] = outcome = self._solved(support, meter, wanted)
-        return outcome
+        self._known[support] = solved = self._solved(support, meter, wanted)
+        return solved
 
-    def _solved(self, support: Support, meter: Meter, wanted: float | None) -> Outcome:
+    def _solved(self, support: Support, meter: Meter, wanted: float | None) -> SupportBound:
         if (part := self.part(support)) is None:
             meter.tick(500, self.problem.n * len(support))
-            return Outcome(math.inf, "proved")
+            return SupportBound(math.inf, "proved")
         meter.add(self.solve_work(len(support)))
         try:
             if wanted is None:
@@ -140,12 +140,12 @@ class Supports:
                 found = self.context.solve(part, cutoff=self.search.cutoff_for(wanted))
         except (planefit.NoPlanError, planefit.SolverError) as error:
             self.failure = error
-            return Outcome(0.0, "no_exact_plan")
+            return SupportBound(0.0, "no_exact_plan")
         if found.stop_reason == "no_exact_plan":
             meter.add(_HEURISTIC_SECONDS)
         if len(support) <= self.limit:
             self._offer(found, self._columns(support))
-        return Outcome(found.lower_bound, found.stop_reason)
+        return SupportBound(found.lower_bound, found.stop_reason)
 
     def _offer(self, found: planefit.Candidate, columns: Indices) -> None:
         problem, context = self.problem, self.context

@@ -1,8 +1,8 @@
 """For each row of a block, a quadratic that stays below the row's term of the loss on a box.
 
 Residuals are in units of τ, so the term is min(|r|^p, 1), or a loss's table. The row's residual is
-r = residual + t with |t| ≤ reach. Each kernel reads those two from the scratch record, with the
-`mean` and `variance` of r over the corners of the box, which only guide its choice. It writes:
+r = residual + t with |t| ≤ half_range. Each kernel reads those two from the scratch record, with
+the `mean` and `variance` of r over the corners of the box, which only guide its choice. It writes:
 
     q0, q1, q2  the minorant q0 + q1·t + q2·t²;
     sizes       a bound on the terms that made it, of which its rounding error is a small share;
@@ -23,7 +23,7 @@ _SMALL = 1e-140
 # A quadratic touches the loss no nearer to the kink than this, which bounds its curvature.
 _BELOW, _ABOVE = np.float32(1 - 2.0**-20), np.float32(1 + 2.0**-20)
 # A row that moves further than this is bounded by a constant, since a quadratic's terms would
-# cancel to noise.
+# cancel to rounding error.
 _WILD = 1e3
 # For single precision: a range's ends are clipped to the first, where a row that is not wild is
 # surely trimmed. The others are 4 and 32 times that precision's rounding error.
@@ -79,16 +79,16 @@ def truncated_squares(s: Record, count: int) -> None:
     """
     for i in range(count):
         r = min(max(-s.residual[i] if s.mean[i] < 0 else s.residual[i], -_FAR), _FAR)
-        reach = min(s.reach[i] + _OUTWARDS * (abs(r) + s.reach[i]), _FAR)
-        s.low[i], s.high[i] = r - reach, r + reach
+        half_range = min(s.half_range[i] + _OUTWARDS * (abs(r) + s.half_range[i]), _FAR)
+        s.low[i], s.high[i] = r - half_range, r + half_range
     _curvatures(s, count)
     for i in range(count):
-        r, reach, a, c = s.residual[i], s.reach[i], s.touch[i], np.float64(s.curvature[i])
-        out, g, top = a > 1, r + a if s.mean[i] < 0 else r - a, abs(r) + reach
+        r, half_range, a, c = s.residual[i], s.half_range[i], s.touch[i], np.float64(s.curvature[i])
+        out, g, top = a > 1, r + a if s.mean[i] < 0 else r - a, abs(r) + half_range
         kept = 0.0 if out else 1.0
-        size = (1.0 if out else top * top) + c * (abs(g) + reach) ** 2
-        tame = (reach < _WILD) & (size < math.inf)
-        least = min(abs(r) - reach, 1.0) if (reach < abs(r)) & (top < math.inf) else 0.0
+        size = (1.0 if out else top * top) + c * (abs(g) + half_range) ** 2
+        tame = (half_range < _WILD) & (size < math.inf)
+        least = min(abs(r) - half_range, 1.0) if (half_range < abs(r)) & (top < math.inf) else 0.0
         s.q0[i] = (1.0 if out else r * r) - c * g * g if tame else least * least
         s.q1[i] = 2 * (kept * r - c * g) if tame else 0.0
         s.q2[i] = kept - c if tame else 0.0
@@ -105,8 +105,13 @@ def truncated_sizes(s: Record, count: int) -> None:
     """
     for i in range(count):
         sign = -1.0 if s.mean[i] < 0 else 1.0
-        m, r, v, reach = s.mean[i] * sign, s.residual[i] * sign, s.variance[i] + _SMALL, s.reach[i]
-        low, high = r - reach, r + reach
+        m, r, v, half_range = (
+            s.mean[i] * sign,
+            s.residual[i] * sign,
+            s.variance[i] + _SMALL,
+            s.half_range[i],
+        )
+        low, high = r - half_range, r + half_range
         # The worst distribution sits on 1 ± spread, if the range allows it.
         spread = math.sqrt((m - 1) ** 2 + v)
         a = min(1 - spread if 1 + spread < high else m - v / max(high - m, _SMALL), _BELOW)
@@ -116,8 +121,8 @@ def truncated_sizes(s: Record, count: int) -> None:
         moment = (m - a) ** 2 + v
         best, share = m - c * moment, min(moment * inverse, 1.0) if c > 0 else 0.0
         q0, q1, q2 = r - c * (r - a) ** 2, 1 - 2 * c * (r - a), -c
-        top = abs(r) + reach
-        size = top + c * (abs(r - a) + reach) ** 2
+        top = abs(r) + half_range
+        size = top + c * (abs(r - a) + half_range) ** 2
 
         least = max(low, 0.0)
         b = max(min(m + v / max(m - least, _SMALL), high), _ABOVE)
@@ -128,7 +133,7 @@ def truncated_sizes(s: Record, count: int) -> None:
         if (1 - e * moment > best) | (low >= 1):
             best, share = 1 - e * moment, 1 - min(moment * inverse, 1.0) if e > 0 else 1.0
             q0, q1, q2 = 1 - e * (r - b) ** 2, -2 * e * (r - b), -e
-            size = 1 + e * (abs(r - b) + reach) ** 2
+            size = 1 + e * (abs(r - b) + half_range) ** 2
 
         right, left, inverse = 1 / max(high, 1.0), 1 / max(-low, 1.0), 1 / max(high - low, _SMALL)
         bend = (right + left) * inverse
@@ -140,15 +145,15 @@ def truncated_sizes(s: Record, count: int) -> None:
             q0, q1, q2 = (slope + bend * r) * r, slope + 2 * bend * r, bend
             size = (2 + 3 * bend * top) * top
 
-        tame = (reach < _WILD) & (size < math.inf)
-        least = min(abs(r) - reach, 1.0) if reach < abs(r) and top < math.inf else 0.0
+        tame = (half_range < _WILD) & (size < math.inf)
+        least = min(abs(r) - half_range, 1.0) if half_range < abs(r) and top < math.inf else 0.0
         s.q0[i] = q0 if tame else least
         s.q1[i] = sign * q1 if tame else 0.0
         s.q2[i] = q2 if tame else 0.0
         s.sizes[i] = size if tame else 1.0
         s.shares[i] = share if tame else least
         kinked = (low < 0) | ((low < 1) & (high > 1))
-        s.votes[i] = 1 / (reach * (reach + 1) + _SMALL) if kinked else 0.0
+        s.votes[i] = 1 / (half_range * (half_range + 1) + _SMALL) if kinked else 0.0
 
 
 @kernel
@@ -189,9 +194,9 @@ def chords(setup: Record, s: Record, count: int, table: Floats, growth: float) -
     """
     p, gaining = setup.p, setup.kept == 0
     for i in range(count):
-        r, reach = s.residual[i], s.reach[i]
-        high = abs(r) + reach
-        low = abs(r) - reach if reach < abs(r) and high < math.inf else 0.0
+        r, half_range = s.residual[i], s.half_range[i]
+        high = abs(r) + half_range
+        low = abs(r) - half_range if half_range < abs(r) and high < math.inf else 0.0
         bottom, top = power(low, p), power(high, p)
         start, end = look_up(setup, table, bottom)[0], look_up(setup, table, top)[0]
         slope = (end - start) / (top - bottom) if start < end and top < math.inf else 0.0
@@ -205,25 +210,29 @@ def chords(setup: Record, s: Record, count: int, table: Floats, growth: float) -
             start,
             1.0 * (low >= 1),
         )
-        s.votes[i] = (end - start) / (reach * reach + _SMALL) if high < math.inf else 0.0
+        s.votes[i] = (end - start) / (half_range * half_range + _SMALL) if high < math.inf else 0.0
         if slope == 0:
             continue
         if p == 2:
             value, rate, bend = r * r, 2 * r, 1.0
         elif p == 1:
-            rate = min(max(r / (reach + _SMALL), -1.0), 1.0)
+            rate = min(max(r / (half_range + _SMALL), -1.0), 1.0)
             value, bend = rate * r, 0.0
         else:
             # A tangent, which touches a steep power lower down. Below p = 2 the curvature falls
             # away from 0, so the quadratic that also meets the far end stays below on all the
             # range.
-            at = math.copysign(max(abs(r) - reach * max(1 - 2 / p, 0.0), 0.0), r)
+            at = math.copysign(max(abs(r) - half_range * max(1 - 2 / p, 0.0), 0.0), r)
             rate = math.copysign(power(abs(at), p - 1), r)
             value, rate = rate * (at + p * (r - at)), p * rate
-            bend = max(top - value - abs(rate) * reach, 0.0) / (reach * reach + _SMALL) * (p < 2)
+            bend = (
+                max(top - value - abs(rate) * half_range, 0.0)
+                / (half_range * half_range + _SMALL)
+                * (p < 2)
+            )
         s.q0[i], s.q1[i], s.q2[i] = start + slope * (value - bottom), slope * rate, slope * bend
         s.sizes[i] = end + slope * top * (3 + 2 * p)
         if setup.knots or high > 1:
             s.shares[i] = min(max((value - bottom) / (top - bottom), 0.0), 1.0)
         else:
-            s.votes[i] *= 0.25 * reach / high
+            s.votes[i] *= 0.25 * half_range / high

@@ -28,7 +28,7 @@ from planefit_plugins.engines.search.boxes.records import (
     HIGH,
     KEYS,
     LOW,
-    NOISE,
+    ROW_ERROR,
     WEIGHT,
     Record,
     Records,
@@ -62,10 +62,10 @@ def _distribution(box: Record, j: int, scale: float) -> tuple[float, float, floa
 @summing_kernel
 def _moments(setup: Record, s: Record, box: Record, rows: Floats, at: int, count: int) -> None:
     """Write the range and the moments of a block's residuals, in units of τ."""
-    noise, scale = rows[NOISE, at:], 1 / box.tau
+    row_errors, scale = rows[ROW_ERROR, at:], 1 / box.tau
     size = s.size * scale
     for i in range(count):
-        s.residual[i], s.reach[i] = 0.0, noise[i] * size
+        s.residual[i], s.half_range[i] = 0.0, row_errors[i] * size
         s.mean[i] = s.variance[i] = 0.0
     # Two columns at a time halve the traffic to memory. An odd one out is paired with zeros.
     for j in range(0, setup.width, 2):
@@ -76,7 +76,7 @@ def _moments(setup: Record, s: Record, box: Record, rows: Floats, at: int, count
         for i in range(count):
             y, z = first[i], second[i]
             s.residual[i] += c0 * y + c1 * z
-            s.reach[i] += h0 * abs(y) + h1 * abs(z)
+            s.half_range[i] += h0 * abs(y) + h1 * abs(z)
             s.mean[i] += np.float32(m0 * y + m1 * z)
             s.variance[i] += np.float32(v0 * y * y + v1 * z * z)
 
@@ -92,30 +92,30 @@ def _add_block(
     describes.
     """
     d, scale = setup.width - 1, 1 / box.tau
-    noise, weights, size = rows[NOISE, at:], rows[WEIGHT, at:], s.size * scale
-    # Ranks are in doubt over twice a row's reach, since the k-th smallest moves too.
+    row_errors, weights, size = rows[ROW_ERROR, at:], rows[WEIGHT, at:], s.size * scale
+    # Ranks are in doubt over twice a row's half-range, since the k-th smallest moves too.
     band, signed, folds = 2.0 if setup.kept else 1.0, setup.p == 1, _folds(setup)
-    value = error = magnitude = trimmed = doubt = spread = unsettled = total = gain = 0.0
+    value = error = magnitude = trimmed = undecided = spread = unsettled = total = gain = 0.0
     for i in range(count):
-        w, r, reach = weight * weights[i], abs(s.residual[i]), s.reach[i]
+        w, r, half_range = weight * weights[i], abs(s.residual[i]), s.half_range[i]
         value += w * s.q0[i]
         s.q1[i], s.q2[i] = w * s.q1[i], w * s.q2[i]
-        rate = abs(s.q1[i]) + 2 * abs(s.q2[i]) * reach
-        error += rate * noise[i] if rate > 0 else 0.0
+        rate = abs(s.q1[i]) + 2 * abs(s.q2[i]) * half_range
+        error += rate * row_errors[i] if rate > 0 else 0.0
         magnitude += w * s.sizes[i]
         # A row that is kept throughout has an exact minorant, but the form's test is not exact.
-        s.votes[i] = w * (s.votes[i] + (1e-3 if r + reach < 1 else 0.0))
+        s.votes[i] = w * (s.votes[i] + (1e-3 if r + half_range < 1 else 0.0))
         trimmed += w * s.shares[i]
-        doubt += w if abs(r - 1) < reach else 0.0
-        spread += w * min(reach, 2.0) if abs(r - 1) < reach else 0.0
-        stays = (r < 1) & ((not folds) | (signed & (r < reach)))
+        undecided += w if abs(r - 1) < half_range else 0.0
+        spread += w * min(half_range, 2.0) if abs(r - 1) < half_range else 0.0
+        stays = (r < 1) & ((not folds) | (signed & (r < half_range)))
         total += w
-        unsettled += w if (abs(r - 1) < band * reach) | stays else 0.0
+        unsettled += w if (abs(r - 1) < band * half_range) | stays else 0.0
         gain += w * s.gains[i]
     s.form[d, d] += value - 1.001 * error * size
     s.magnitude += magnitude
     s.trimmed += trimmed
-    s.density += doubt * doubt / spread if spread > 0 else 0.0
+    s.density += undecided * undecided / spread if spread > 0 else 0.0
     s.unsettled += unsettled - _UNSETTLED * total
     s.gain += gain
     for a in range(d):
@@ -147,7 +147,7 @@ def _widen(setup: Record, s: Record, box: Record, cells: Floats, at: int, count:
         variances = cells[2 * setup.width + j * (j + 3) // 2, at:]
         square = (box.centre[j] / box.tau) ** 2
         for i in range(count):
-            s.reach[i] += size * radii[i]
+            s.half_range[i] += size * radii[i]
             s.variance[i] += np.float32(square * variances[i])
 
 
@@ -207,12 +207,12 @@ def _start_form(setup: Record, s: Record, box: Record, sums: Floats) -> float:
 
 
 @kernel
-def _add_options(setup: Record, s: Record, terms: Floats, price: float) -> None:
-    """Add the constraints, and `price` times the penalty, to the form."""
+def _add_options(setup: Record, s: Record, terms: Floats, penalty_weight: float) -> None:
+    """Add the constraints, and `penalty_weight` times the penalty, to the form."""
     if s.constraints + setup.coefficients:
-        add_ridge(setup, s, terms, price)
+        add_ridge(setup, s, terms, penalty_weight)
         affine_part(s.form[:], s.affine[:], setup.width)
-        multipliers.start(setup, s, terms, price)  # its one cut is the line of zeros
+        multipliers.start(setup, s, terms, penalty_weight)  # its one cut is the line of zeros
         multipliers.optimise(setup, s, terms)
         add_affine(s.form[:], s.added[:], setup.width)
 
@@ -271,16 +271,16 @@ def _test(
         s.form[d, d] -= box.active - need
         s.magnitude += box.active - need
         subtract_norm(setup, s, 1 - s.least_penalty, setup.cutoff / box.tau)
-        price = (setup.cutoff * s.least / box.tau) ** p if setup.coefficients else 0.0
+        penalty_weight = (setup.cutoff * s.least / box.tau) ** p if setup.coefficients else 0.0
     else:
         # With u = (N / largest)^p ≤ 1, a term x becomes x / u ≥ x + x (1 − u).
         gain = (folded + s.gain) * (1 - setup.rounding)
         s.form[d, d] += box.beyond + gain - setup.cutoff * (1 - s.least_penalty)
         s.magnitude += box.beyond + gain + setup.cutoff
         subtract_norm(setup, s, gain, 1 / s.largest)
-        price = setup.cutoff
+        penalty_weight = setup.cutoff
     if table is not None:
-        _add_options(setup, s, terms, price)
+        _add_options(setup, s, terms, penalty_weight)
     closed = is_positive(setup, s)
 
     # The next test of this box, or of its children, starts from what this one has learnt.
@@ -325,20 +325,20 @@ def _screen(
         inside = setup.threshold * s.least * (1 - setup.rounding)
 
     # Copies of one row tie everywhere. If only they are in doubt, it does not matter which is kept.
-    doubt = sure = 0
+    undecided = sure = 0
     copies, model = setup.kept > 0, -1
     for i in range(count):
         sure += high[i] < inside
-        doubt += (low[i] <= out) & (high[i] >= inside)
-    box.doubt = doubt
-    for i in range(count if copies and 0 < need - sure < doubt else 0):
+        undecided += (low[i] <= out) & (high[i] >= inside)
+    box.undecided = undecided
+    for i in range(count if copies and 0 < need - sure < undecided else 0):
         if low[i] <= out and high[i] >= inside:
             model = i if model < 0 else model
             for j in range(len(rows)):
                 copies &= rows[j, start + i] == rows[j, start + model]
             if not copies:
                 break
-    decided = setup.kept > 0 and (copies or not 0 < need - sure < doubt)
+    decided = setup.kept > 0 and (copies or not 0 < need - sure < undecided)
 
     active = folded = 0
     beyond, folds = 0.0, _folds(setup)
@@ -346,8 +346,8 @@ def _screen(
         kept, dropped = high[i] < inside, low[i] > out
         if decided and not (kept or dropped):
             kept, dropped, sure = sure < need, sure >= need, sure + 1
-        # The noise is some eps times the row's size, so it tells the size.
-        small = rows[NOISE, start + i] < setup.fold_noise
+        # A row's error is some eps times the row's size, so it tells the size.
+        small = rows[ROW_ERROR, start + i] < setup.fold_error
         folding = kept & folds & small & ((setup.p == 2) | (low[i] > 0))
         order[0, active], order[1, folded] = i, i
         active += not (dropped | folding)
@@ -418,7 +418,7 @@ def walk(
         event = next_box(setup, s, stack)
         if event != GO:
             return event
-        box = stack[s.level]
+        box = stack[s.top]
         box.stage = DONE
         if table is None:
             enclose_dual_norm(setup, s, box)
@@ -461,6 +461,6 @@ def walk(
         untrimmed = box.active + box.folded == setup.kept
         if untrimmed or (extent <= setup.coarse and (due or s.unsettled <= 0)):
             screening.ranges(setup, s, box, rows, buffer, 0)
-            if s.may_try and (due or 2 * box.doubt < everything.shape[1]):
+            if s.may_try and (due or 2 * box.undecided < everything.shape[1]):
                 _try_centre(setup, s, box, rows, sums, table, buffer)
             _screen(setup, s, box, rows, arena, sums, buffer, order)

@@ -26,7 +26,7 @@ def enclose(setup: Record, scratch: Record, box: Record, which: int) -> None:
         length += moves[k, d] * moves[k, d]
     length = math.sqrt(length)
     inverse = 1 / length if length > _NEGLIGIBLE else 0.0
-    across = reach = 0.0
+    across = half_range = 0.0
     for a in range(d):
         along = rest = 0.0
         for k in range(rank):
@@ -34,10 +34,10 @@ def enclose(setup: Record, scratch: Record, box: Record, which: int) -> None:
         for k in range(rank):
             rest += (moves[k, a] - along * (moves[k, d] * inverse)) ** 2
         scratch.lower[a] = along
-        reach += abs(along)
+        half_range += abs(along)
         across += math.sqrt(rest)
-    ends = math.sqrt((length - reach) ** 2 + across**2)
-    ends += math.sqrt((length + reach) ** 2 + across**2)
+    ends = math.sqrt((length - half_range) ** 2 + across**2)
+    ends += math.sqrt((length + half_range) ** 2 + across**2)
     slope = 2 * length / ends if ends > 0 else 0.0
     for a in range(d):
         scratch.upper[a] = slope * scratch.lower[a]

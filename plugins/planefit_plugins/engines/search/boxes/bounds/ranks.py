@@ -28,14 +28,14 @@ from planefit_plugins.engines.search.boxes.records import (
     DONE,
     FALLS,
     GO,
+    HALF_RANGE,
     HIGH,
     KEYS,
     KNOTS,
     LOW,
-    NOISE,
     PULLS,
-    REACH,
     RISES,
+    ROW_ERROR,
     SLOPES,
     STEPS,
     Record,
@@ -133,11 +133,14 @@ def _fixed_knots(box: Record, table: Floats, buffer: Floats) -> float:
             knots += 1
     for i in range(box.active):
         base = buffer[BASES, i]
-        reach = abs(buffer[SLOPES, i]) * buffer[REACH, i] if buffer[SLOPES, i] else 0.0
-        low, high = _hinges(buffer, knots, base - reach), _hinges(buffer, knots, base + reach)
-        slope = min(max((high - low) / (2 * reach), 0.0), falls) if reach > 0 else 0.0
+        half_range = abs(buffer[SLOPES, i]) * buffer[HALF_RANGE, i] if buffer[SLOPES, i] else 0.0
+        low, high = (
+            _hinges(buffer, knots, base - half_range),
+            _hinges(buffer, knots, base + half_range),
+        )
+        slope = min(max((high - low) / (2 * half_range), 0.0), falls) if half_range > 0 else 0.0
         buffer[PULLS, i] = -slope
-        constant -= max(low + slope * reach, high - slope * reach) - slope * base
+        constant -= max(low + slope * half_range, high - slope * half_range) - slope * base
     return constant
 
 
@@ -156,25 +159,31 @@ def _moving_knots(
     That takes a pass over the rows for each fall, and loses nothing on copies of a row around it.
     """
     count, constant = box.active, 0.0
-    bases, slopes, pulls, reaches = buffer[BASES], buffer[SLOPES], buffer[PULLS], buffer[KNOTS]
+    bases, slopes, pulls, half_ranges = buffer[BASES], buffer[SLOPES], buffer[PULLS], buffer[KNOTS]
     for rank in range(count):
         fall = _fall(table, box, rank)
         if fall == 0:
             continue
         one, other = order[0, rank], order[0, rank + 1]
         for i in range(count):
-            reaches[i] = 0.0
+            half_ranges[i] = 0.0
         for j in range(setup.width):
             column, half = rows[j, max(box.start, 0) :], box.half[j]
             move = (slopes[one] * column[one] + slopes[other] * column[other]) / 2
             for i in range(count):
-                reaches[i] += half * abs(slopes[i] * column[i] - move)
+                half_ranges[i] += half * abs(slopes[i] * column[i] - move)
         knot, above, loss = (bases[one] + bases[other]) / 2, count - 1.0 - rank, 0.0
         for i in range(count):
-            # From gap − reach to gap + reach, the hinge lies below share × (a_i − κ) + excess.
-            gap, reach = bases[i] - knot, reaches[i]
-            share = 1.0 if gap >= reach else 0.0 if gap <= -reach else (gap + reach) / (2 * reach)
-            loss += share * (reach - gap) if gap < reach else 0.0
+            # Over gap ± half_range, the hinge lies below share × (a_i − κ) + excess.
+            gap, half_range = bases[i] - knot, half_ranges[i]
+            share = (
+                1.0
+                if gap >= half_range
+                else 0.0
+                if gap <= -half_range
+                else (gap + half_range) / (2 * half_range)
+            )
+            loss += share * (half_range - gap) if gap < half_range else 0.0
             pulls[i] -= fall * share
             above -= share
         pulls[one] -= fall * above / 2
@@ -211,24 +220,24 @@ def _linearise(
 ) -> None:
     """Set the form to a minorant of the falling part. Leave the rows ordered as at the centre."""
     p, count, d, scale = setup.p, box.active, setup.width - 1, 1 / box.tau
-    noise, largest = rows[NOISE, max(box.start, 0) :], 0.0
+    row_errors, largest = rows[ROW_ERROR, max(box.start, 0) :], 0.0
     for i in range(count):
-        r, reach = buffer[CENTRE, i] * scale, buffer[REACH, i] * scale
-        if not (reach <= _WILD and abs(r) <= 1 + reach):
-            base, slope, reach = power(min(buffer[LOW, i] * scale, 1.0), p), 0.0, 0.0
+        r, half_range = buffer[CENTRE, i] * scale, buffer[HALF_RANGE, i] * scale
+        if not (half_range <= _WILD and abs(r) <= 1 + half_range):
+            base, slope, half_range = power(min(buffer[LOW, i] * scale, 1.0), p), 0.0, 0.0
         elif p == 1:
             # Any slope from −1 to 1 stays below |r|. Near the kink, a flatter one loses less.
-            slope = min(max(r / (reach + 1e-300), -1.0), 1.0)
+            slope = min(max(r / (half_range + 1e-300), -1.0), 1.0)
             base = slope * r
         else:
             # A steep power is touched lower down than at the centre.
-            at = math.copysign(max(abs(r) - reach * max(1 - 2 / p, 0.0), 0.0), r)
+            at = math.copysign(max(abs(r) - half_range * max(1 - 2 / p, 0.0), 0.0), r)
             slope = math.copysign(power(abs(at), p - 1), r)
             base, slope = slope * (at + p * (r - at)), p * slope
-        base -= abs(slope) * scale * noise[i] * s.size if slope else 0.0
+        base -= abs(slope) * scale * row_errors[i] * s.size if slope else 0.0
         buffer[BASES, i] = buffer[KEYS, i] = base
         buffer[SLOPES, i] = slope * scale
-        largest = max(largest, abs(base) + abs(slope) * (reach + abs(r)) if slope else base)
+        largest = max(largest, abs(base) + abs(slope) * (half_range + abs(r)) if slope else base)
     _order(s, buffer, order, count)
 
     knots, falls, weight = 0, 0.0, buffer[RISES, count - 1]
@@ -326,8 +335,8 @@ def _closes(
 
     _linearise(setup, s, box, rows, table, buffer, order)
     subtract_norm(setup, s, 1 - s.least_penalty, setup.cutoff / box.tau)
-    price = power(setup.cutoff * s.least / box.tau, setup.p) if setup.coefficients else 0.0
-    add_ridge(setup, s, terms, price)
+    penalty_weight = power(setup.cutoff * s.least / box.tau, setup.p) if setup.coefficients else 0.0
+    add_ridge(setup, s, terms, penalty_weight)
     affine_part(s.form[:], s.affine[:], width)
     # Kelley's method: each order of the rows is a cut, and the next is the order at the worst x.
     for turn in range(CUTS * width if buffer[RISES, count - 1] > buffer[RISES, 0] else 1):
@@ -350,7 +359,7 @@ def _closes(
                 break  # no mix of cuts can lift the bound at this x above 0
             multipliers.add_cut(s, terms)
         else:
-            multipliers.start(setup, s, terms, price)
+            multipliers.start(setup, s, terms, penalty_weight)
         before = s.surplus if turn else -math.inf
         multipliers.optimise(setup, s, terms)
         for a in range(width):
@@ -385,7 +394,7 @@ def walk(
         event = next_box(setup, s, stack)
         if event != GO:
             return event
-        box = stack[s.level]
+        box = stack[s.top]
         box.stage = DONE
         if prepare(setup, s, box, linear, terms):
             continue
@@ -408,12 +417,12 @@ def walk(
         skipped = -math.inf
         if setup.skipped > box.folded:
             skipped = screening.ranked(s, buffer, LOW, count, setup.skipped - box.folded)
-        active = folded = box.doubt = 0
+        active = folded = box.undecided = 0
         for i in range(count):
             order[0, active] = i
             active += not (buffer[LOW, i] > out or buffer[HIGH, i] < skipped)
             folded += buffer[HIGH, i] < skipped
-            box.doubt += buffer[LOW, i] <= out and buffer[HIGH, i] >= inside
+            box.undecided += buffer[LOW, i] <= out and buffer[HIGH, i] >= inside
         if screening.has_room(box, arena, active):
             screening.keep_active(s, box, rows, arena, order[0], active)
             box.folded += folded

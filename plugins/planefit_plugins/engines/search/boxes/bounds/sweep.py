@@ -20,7 +20,7 @@ from planefit_plugins.engines.search.boxes.records import (
     CENTRE,
     DONE,
     GO,
-    REACH,
+    HALF_RANGE,
     WEIGHT,
     Record,
     Records,
@@ -41,13 +41,13 @@ def _count(
     rows: Floats,
     buffer: Floats,
     radius: float,
-    reaching: float,
+    widening: float,
     pad: float,
 ) -> int:
     """Count the rows in each cell. Return the folded rows plus the best count of each level.
 
-    A row's interval has the half-width radius / f + reaching × reach, and `pad` cells more. With a
-    pad of −1, it counts only in the cells that it covers.
+    A row's interval has the half-width radius / f + widening × half_range, and `pad` cells more.
+    With a pad of −1, it counts only in the cells that it covers.
     """
     start = max(box.start, 0)
     for level in range(setup.levels):
@@ -56,14 +56,14 @@ def _count(
             s.counts[level, cell] = 0
     for first in range(0, box.active, BLOCK):
         count = min(BLOCK, box.active - first)
-        centre, reach = buffer[CENTRE, first:], buffer[REACH, first:]
+        centre, half_range = buffer[CENTRE, first:], buffer[HALF_RANGE, first:]
         levels, weights = rows[0, start + first :], rows[WEIGHT, start + first :]
         for i in range(count):
             s.q0[i], s.q1[i] = box.centre[0], s.affine[0]
         for i in range(count if setup.levels > 1 else 0):
             s.q0[i], s.q1[i] = box.centre[int(levels[i])], s.affine[int(levels[i])]
         for i in range(count):
-            middle, half = -centre[i] - s.q0[i], radius * weights[i] + reaching * reach[i]
+            middle, half = -centre[i] - s.q0[i], radius * weights[i] + widening * half_range[i]
             low = (middle - half) * s.q1[i] + (BINS / 2 - pad)
             high = (middle + half) * s.q1[i] + (BINS / 2 + 1 + pad)
             low = min(low, BINS) if low > 0 else 0.0
@@ -114,21 +114,21 @@ def _screen(
 ) -> None:
     """Drop the rows that are never within the radius, and count those that always are."""
     start, active, folded = max(box.start, 0), 0, 0
-    centre, reach, levels, weights = (
+    centre, half_range, levels, weights = (
         buffer[CENTRE],
-        buffer[REACH],
+        buffer[HALF_RANGE],
         rows[0, start:],
         rows[WEIGHT, start:],
     )
     outer, inner = setup.cutoff * s.largest * (1 + 8 * EPS), setup.cutoff * s.least
     for i in range(box.active):
         level = int(levels[i])
-        size, spread = abs(centre[i] + box.centre[level]), reach[i] + box.half[level]
+        size, spread = abs(centre[i] + box.centre[level]), half_range[i] + box.half[level]
         inside = size + spread < inner * weights[i]
         order[0, active] = i
         active += not (inside | (size - spread > outer * weights[i]))
         folded += inside
-    box.doubt = active
+    box.undecided = active
     s.work += 1.5 * box.active
     if screening.has_room(box, arena, active):
         screening.keep_active(s, box, rows, arena, order[0], active)
@@ -156,7 +156,7 @@ def walk(
         event = next_box(setup, s, stack)
         if event != GO:
             return event
-        box = stack[s.level]
+        box = stack[s.top]
         box.stage = DONE
         if prepare(setup, s, box, linear, terms):
             continue

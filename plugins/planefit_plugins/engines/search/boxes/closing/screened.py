@@ -1,4 +1,4 @@
-"""Which rows a box may keep, by their numbers, for the steps that run in Python."""
+"""Which rows a box may keep. It is `screening` for the steps in Python, which need row numbers."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from planefit_plugins.engines.search.boxes.space import Space
 
 
 @dataclass(frozen=True)
-class Settled:
+class ScreenedRows:
     """The rows that some hyperplane of a box may keep while it beats the cutoff."""
 
     rows: Indices
@@ -21,13 +21,13 @@ class Settled:
     sure: Mask
 
     @classmethod
-    def of(cls, space: Space, box: Record, radius: float, meter: Meter) -> "Settled":
+    def of(cls, space: Space, box: Record, radius: float, meter: Meter) -> "ScreenedRows":
         """Screen all the rows. No kept residual of a better hyperplane exceeds radius × N."""
         meter.tick(40, space.design.size * 4 + 20 * len(space.design))
         centre, half = box["centre"][: space.width], box["half"][: space.width]
         sizes = np.abs(space.design @ centre)
-        reach = np.abs(space.design) @ half + space.noise * (np.abs(centre) + half).max()
-        low, high = np.fmax(sizes - reach, 0.0), np.fmin(sizes + reach, np.inf)
+        half_range = np.abs(space.design) @ half + space.row_errors * (np.abs(centre) + half).max()
+        low, high = np.fmax(sizes - half_range, 0.0), np.fmin(sizes + half_range, np.inf)
         linear, errors = space.overestimators(box)
         largest = (linear @ centre + np.abs(linear) @ half + errors).max()
         out, inside = radius * largest, 0.0

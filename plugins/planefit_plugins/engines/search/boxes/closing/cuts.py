@@ -21,7 +21,7 @@ from planefit_plugins.engines.search.boxes.records import Record
 from planefit_plugins.engines.search.boxes.space import Space
 
 _GAP = 1e-9
-# Multipliers below this share of the largest are the solver's noise, not part of the support.
+# Multipliers below this share of the largest are the solver's rounding, not part of the support.
 _NEGLIGIBLE = 1e-13
 # A box may span several facets of a polyhedral ball, and each needs its own regression.
 _DIRECTIONS = 3
@@ -29,7 +29,7 @@ _DIRECTIONS = 3
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """F(θ) ≥ |slope·θ| − errors·|θ| − noise × max |θ_j|, for the numerator F.
+    """F(θ) ≥ |slope·θ| − errors·|θ| − row_error × max |θ_j|, for the numerator F.
 
     A cut that uses the inequalities' multipliers is `signed`: it holds without the bars.
     """
@@ -37,7 +37,7 @@ class Cut:
     support: Indices
     slope: Floats
     errors: Floats
-    noise: float
+    row_error: float
     along: Floats
     signed: bool
 
@@ -57,7 +57,7 @@ class Coverage:
             sizes = np.abs(self.centre) + self.half
             sign = 1.0 if cut.signed else np.copysign(1.0, self.centre @ cut.slope)
             margins = sign * cut.slope - self._targets
-            errors = self._errors + cut.errors @ sizes + cut.noise * sizes.max()
+            errors = self._errors + cut.errors @ sizes + cut.row_error * sizes.max()
             errors += 64 * EPS * np.abs(self._targets) @ sizes
             self._known[cut] = margins @ self.centre - np.abs(margins) @ self.half > errors
         return self._known[cut]
@@ -140,8 +140,10 @@ class Cuts:
         if leaning is not None:
             # The inequalities' part is never positive at an allowed θ.
             slope, errors = slope + leaning.slope / gauge, errors + leaning.errors / gauge
-        noise = float(np.abs(dual) @ (self.space.noise[rows] * factors[rows]))
-        cut = Cut(rows[dual != 0], *self.space.pulled(slope, errors), noise, along, bool(leaning))
+        row_error = float(np.abs(dual) @ (self.space.row_errors[rows] * factors[rows]))
+        cut = Cut(
+            rows[dual != 0], *self.space.pulled(slope, errors), row_error, along, bool(leaning)
+        )
         if criterion.quantile:
             self._small.append(cut)
         return cut

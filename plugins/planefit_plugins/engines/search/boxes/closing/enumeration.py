@@ -15,9 +15,9 @@ import numpy as np
 import planefit
 from planefit.numerics import EPS, Floats, Indices, Mask
 from planefit_plugins.engines.meter import Meter, work
-from planefit_plugins.engines.search.boxes.cuts import Coverage, Cuts
+from planefit_plugins.engines.search.boxes.closing.cuts import Coverage, Cuts
+from planefit_plugins.engines.search.boxes.closing.screened import ScreenedRows
 from planefit_plugins.engines.search.boxes.records import Record
-from planefit_plugins.engines.search.boxes.settled import Settled
 from planefit_plugins.engines.search.boxes.space import Space
 
 # Beyond this many open questions, the choices are not even counted.
@@ -56,24 +56,24 @@ class Enumeration:
             return False
         return problem.weights.head.non_decreasing or problem.weights.non_increasing
 
-    def is_hopeless(self, box: Record, allowance: float) -> bool:
+    def is_hopeless(self, box: Record, most_work: float) -> bool:
         """Say, from the kernel's count of the rows in doubt, whether `closes` has no hope."""
         most = _MOST_COPIES if self.space.has_copies else 2 * _MAX_DEPTH
-        return bool(box["doubt"] > most or self.cuts.typical_work > allowance)
+        return bool(box["undecided"] > most or self.cuts.typical_work > most_work)
 
-    def _choices(self, settled: Settled) -> float:
+    def _choices(self, screened: ScreenedRows) -> float:
         """Estimate how many choices `closes` would try."""
-        spare, doubt = len(settled.rows) - self.weights.kept, settled.rows[~settled.sure]
-        branches = len(doubt)
+        spare, undecided = len(screened.rows) - self.weights.kept, screened.rows[~screened.sure]
+        branches = len(undecided)
         if self.by_weight:
-            low, high = np.sort(settled.low), np.sort(settled.high)
+            low, high = np.sort(screened.low), np.sort(screened.high)
             steps = self.weights.steps[self.weights.steps < len(low)]
             open_ = low.searchsorted(high[steps - 1], "right") - high.searchsorted(low[steps])
             return float(2.0 ** min(np.maximum(open_ - 1, 0).sum(), 4 * _MAX_DEPTH))
         choices = math.inf
         if self.space.has_copies and branches:
             # Copies of a row are interchangeable, and under one rank they come and go together.
-            copies = np.unique(self.space.fingerprints[doubt], return_counts=True)[1]
+            copies = np.unique(self.space.fingerprints[undecided], return_counts=True)[1]
             ways = np.minimum(copies, 1 if self.weights.quantile else spare) + 1.0
             choices = float(ways.prod() / (1 if self.weights.quantile else ways.max()))
         if self.weights.quantile:
@@ -82,11 +82,11 @@ class Enumeration:
             return choices
         return min(choices, math.comb(branches, min(spare, branches)))
 
-    def closes(self, box: Record, settled: Settled, cutoff: float, allowance: float) -> bool:
+    def closes(self, box: Record, screened: ScreenedRows, cutoff: float, most_work: float) -> bool:
         """Say whether a box holds nothing below `cutoff`. Give up after so much work."""
-        if self._choices(settled) * self.cuts.typical_work > allowance:
+        if self._choices(screened) * self.cuts.typical_work > most_work:
             return False
-        limit = self.meter.total + allowance
+        limit = self.meter.total + most_work
         root = cutoff ** (1 / self.weights.p) * (1 + 1000 * EPS) * self.space.unit
         covers = Coverage(self.space, box, root)
 
@@ -95,21 +95,21 @@ class Enumeration:
             return self.cuts.cover(factors, covers) if self.meter.total <= limit else None
 
         if self.by_weight:
-            return all(visit(factors) is not None for factors in self._assignments(settled))
-        return self._kept_sets(settled, covers.centre, visit)
+            return all(visit(factors) is not None for factors in self._assignments(screened))
+        return self._kept_sets(screened, covers.centre, visit)
 
     def _kept_sets(
-        self, settled: Settled, start: Floats, visit: Callable[[Floats], Mask | None]
+        self, screened: ScreenedRows, start: Floats, visit: Callable[[Floats], Mask | None]
     ) -> bool:
         """Visit sets of kept rows until their cuts serve every set. Say whether they do."""
-        kept, doubt = np.zeros(self.weights.n), settled.rows[~settled.sure]
-        kept[settled.rows[settled.sure]] = 1.0
+        kept, undecided = np.zeros(self.weights.n), screened.rows[~screened.sure]
+        kept[screened.rows[screened.sure]] = 1.0
         need = self.weights.kept - np.count_nonzero(kept)
         # Copies of a row stand together, and a later copy is never kept without an earlier one.
-        rows = np.column_stack([self.space.design[doubt], self.space.noise[doubt]])
+        rows = np.column_stack([self.space.design[undecided], self.space.row_errors[undecided]])
         distinct, kinds = np.unique(rows, axis=0, return_inverse=True)
         order = np.lexsort((kinds.ravel(), np.abs(distinct[:, :-1] @ start)[kinds.ravel()]))
-        free, copy_of = doubt[order], kinds.ravel()[order].tolist()
+        free, copy_of = undecided[order], kinds.ravel()[order].tolist()
         stack: list[tuple[frozenset[int], list[int]]] = [(frozenset(), list(range(len(free))))]
         while stack:
             fixed, others = stack.pop()
@@ -127,20 +127,20 @@ class Enumeration:
                 fixed, others = fixed | {k}, [j for j in others if j != k]
         return True
 
-    def _assignments(self, settled: Settled) -> Iterator[Floats]:
+    def _assignments(self, screened: ScreenedRows) -> Iterator[Floats]:
         """Yield λ^(1/p), row by row, for every ranking that the rows' ranges allow."""
-        low, high = settled.low, settled.high
-        floors, ceilings = np.sort(low), np.sort(high)
+        low, high = screened.low, screened.high
+        lows, highs = np.sort(low), np.sort(high)
         steps = self.weights.steps[self.weights.steps < len(low)]
-        doubtful = steps[ceilings[steps - 1] >= floors[steps]]
+        doubtful = steps[highs[steps - 1] >= lows[steps]]
 
         def rankings(placed: list[int], rest: Indices, depth: int) -> Iterator[list[int]]:
             if depth == len(doubtful):
                 yield [*placed, *rest]
                 return
             k = doubtful[depth]
-            below = high[rest] < floors[k]
-            undecided = np.flatnonzero(~below & (low[rest] <= ceilings[k - 1]))
+            below = high[rest] < lows[k]
+            undecided = np.flatnonzero(~below & (low[rest] <= highs[k - 1]))
             room = k - len(placed) - np.count_nonzero(below)
             for picked in itertools.combinations(undecided, room) if room >= 0 else ():
                 taken = below.copy()
@@ -151,5 +151,5 @@ class Enumeration:
         for ranking in rankings([], np.argsort(low, kind="stable"), 0):
             factors = np.zeros(self.weights.n)
             lambdas = self.weights.lambdas[: len(ranking)]
-            factors[settled.rows[ranking]] = lambdas ** (1 / self.weights.p)
+            factors[screened.rows[ranking]] = lambdas ** (1 / self.weights.p)
             yield factors
