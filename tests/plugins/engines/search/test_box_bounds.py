@@ -274,7 +274,11 @@ def awkward_problem(rng):
     points = draw_points(rng, most=14)
     if rng.random() < 0.3:
         points += rng.integers(-(10**9), 10**9, points.shape[1])
-    return {"points": points, "residual": rng.choice(["vertical", *NORMS])}
+    # The kernels evaluate every ℓτ norm themselves, and leave a polytope's to Python.
+    vertices = np.vstack([np.eye(points.shape[1]), rng.uniform(0.5, 1, points.shape[1])])
+    polytope = "polyhedral:vertices=" + ";".join(" ".join(map(str, row)) for row in vertices)
+    residual = rng.choice(["vertical", *NORMS, "l1.02", "l40", polytope])
+    return {"points": points, "residual": str(residual)}
 
 
 def separable(rng, p):

@@ -116,6 +116,7 @@ class Objective:
         """Return the arguments of a new walk."""
         setup, plain = self.setups[0], options_of(self.space.frame) is None and not self.cells.size
         plain = plain and self.bound == "moment" and setup["p"] == 2 and not setup["knots"]
+        plain = plain and setup["exponent"] == 2
         return records.allocate(self.rows, self.linear, None if plain else self.table, self.cells)
 
     @property
@@ -222,11 +223,19 @@ def _add_factor(setup: records.Record, which: int, factor: Floats, errors: Float
 
 
 def _add_norm(space: Space, setup: records.Record) -> None:
-    """Give the kernels N if it is Euclidean. One axis is a Euclidean norm of rank 1."""
+    """Give the kernels N if it is a Euclidean or an ℓν norm. One axis is Euclidean, of rank 1."""
     problem = space.frame.problem
     factor = problem.residual.euclidean_factor(problem.d) if problem.axis is None else problem.axis
     if factor is not None:
         _add_factor(setup, records.DUAL_NORM, *space.on_normal(np.atleast_2d(factor)))
+        setup["exponent"] = 2.0
+    elif (form := problem.residual.scaled_exponent(problem.d)) is not None:
+        scales, setup["exponent"] = form
+        factor, errors = space.on_normal(np.diag(scales))
+        setup["factors"][records.DUAL_NORM, : problem.d, : space.width] = factor
+        # No ℓν norm of the errors exceeds their sum.
+        setup["errors"][records.DUAL_NORM, : space.width] = errors.sum(axis=0)
+        setup["ranks"][records.DUAL_NORM] = problem.d
 
 
 def _sensitivities(space: Space, options: FrameOptions, objective: float) -> Floats:

@@ -78,7 +78,7 @@ BOX = np.dtype(
     align=True,
 )
 
-# The Euclidean norms ‖A θ‖ in a setup: N itself, and the parts of the normal across and along the
+# The norms ‖A θ‖ in a setup: N itself, and the Euclidean lengths of the normal across and along the
 # axis of `normal_within` and of `parallel_to`.
 DUAL_NORM, WITHIN_ACROSS, WITHIN_ALONG, OUTSIDE_ACROSS, OUTSIDE_ALONG = range(5)
 
@@ -107,6 +107,8 @@ SETUP = np.dtype(
         ("factors", np.float64, (5, MAX_WIDTH, MAX_WIDTH)),
         ("ranks", np.intp, (5,)),
         ("errors", np.float64, (5, MAX_WIDTH)),
+        # N is the ℓν norm of its A θ for this ν, or else it is 0, and Python must bound N.
+        ("exponent", np.float64),
         # How much a unit of each entry of θ matters, through N and the options.
         ("lengths", *_VECTOR),
         # `Arrays.linear` holds so many inequalities, and then so many penalised coefficients.
@@ -217,7 +219,8 @@ class Arrays(NamedTuple):
     #: (2, k, width): the inequalities and the penalised coefficients, and each entry's error.
     linear: Floats
     #: Up to three lines that describe the criterion: see `objective`. It is None for trimmed
-    #: squares with no options and no cells, whose kernel then compiles sooner.
+    #: squares under a Euclidean norm with no options and no cells, whose kernel then compiles
+    #: sooner.
     table: Floats | None
     #: Groups of rows, or none: see `cells`.
     cells: Floats

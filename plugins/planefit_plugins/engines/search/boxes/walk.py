@@ -4,7 +4,6 @@ from planefit.numerics import EPS, Floats
 from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.search.boxes.records import (
     DONE,
-    DUAL_NORM,
     FINEST,
     FINISHED,
     FOUND,
@@ -57,7 +56,7 @@ def next_box(setup: Record, scratch: Record, stack: Records) -> int:
         scratch.size = max(scratch.size, abs(box.centre[j]) + box.half[j])
         value += box.norm[j] * box.centre[j]
         extent += box.half[j] if setup.first_order else box.half[j] * box.half[j]
-    if setup.ranks[DUAL_NORM] == 0:
+    if setup.exponent == 0:
         loose = box.norm_gap > _NORM_GAP * value * min(extent, 4.0)
         if box.norm_depth < 0 or (loose and box.depth >= box.norm_depth + setup.width):
             return NEEDS_NORM

@@ -159,8 +159,8 @@ def truncated_sizes(s: Record, count: int) -> None:
 @kernel
 def power(size: float, p: float) -> float:
     """Return size^p. The usual powers are several times quicker than the general function."""
-    if p == 1 or p == 2:
-        return size * size if p == 2 else size
+    if p == 1 or p == 2 or p == 3:
+        return size * (size if p > 1 else 1.0) * (size if p > 2 else 1.0)
     if p == 0.5 or p == 1.5:
         return math.sqrt(size) * (size if p > 1 else 1.0)
     return float(size**p)

@@ -18,12 +18,17 @@ from planefit_plugins.engines.compiled import kernel, summing_kernel
 from planefit_plugins.engines.search.boxes import screening
 from planefit_plugins.engines.search.boxes.bounds import minorants, multipliers
 from planefit_plugins.engines.search.boxes.bounds.cube import add_affine, affine_part, is_positive
-from planefit_plugins.engines.search.boxes.bounds.norms import enclose_dual_norm, subtract_norm
+from planefit_plugins.engines.search.boxes.bounds.norms import (
+    enclose,
+    set_norm_range,
+    subtract_norm,
+)
 from planefit_plugins.engines.search.boxes.bounds.options import add_ridge, prepare
 from planefit_plugins.engines.search.boxes.records import (
     BLOCK,
     CENTRE,
     DONE,
+    DUAL_NORM,
     GO,
     HIGH,
     KEYS,
@@ -421,7 +426,8 @@ def walk(
         box = stack[s.top]
         box.stage = DONE
         if table is None:
-            enclose_dual_norm(setup, s, box)
+            enclose(setup, s, box, DUAL_NORM)
+            set_norm_range(setup, s)
             s.may_try = s.work >= s.next_trial
         elif prepare(setup, s, box, linear, terms):
             continue
