@@ -26,6 +26,10 @@ _SHORT_STRIDE, _LONG_STRIDE = 0.3e-3, 20e-3
 _NORM_WORK = 90e-6
 # A descent that gains less than this share of the objective has only found other rounding.
 _LEAST_GAIN = 1e-12
+# A hyperplane between the cutoff and the incumbent is not needed for the proof, but the boxes
+# around it barely close. So a centre is tried if it lies in this share of that gap, nearest the
+# cutoff. That does not hold for the wide gap of a scout.
+_TRIAL_MARGIN, _CLOSE_GAP = 0.8, 0.05
 # So many better hyperplanes in one task are a sign of `_creeping`.
 _CREEPING = 3
 # Descents and enumerations that gain nothing may take this share of the work.
@@ -65,6 +69,8 @@ class NodeProcessor:
         self.wasted = 0.0
         self._waste(0.0)
         objective.set_cutoff(self.walker.setups, self.cutoff())
+        if self.cutoff_ratio > 1 - _CLOSE_GAP:
+            self.walker.setups["trial_margin"] = _TRIAL_MARGIN * (1 - self.cutoff_ratio)
 
     def cutoff(self) -> float:
         """Return the objective that the bounds must reach."""

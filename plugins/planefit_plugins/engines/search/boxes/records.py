@@ -103,6 +103,8 @@ SETUP = np.dtype(
         ("octave", np.intp),
         # The objective to beat: under λ, its p-th root.
         ("cutoff", np.float64),
+        # The moment bound tries a centre whose objective is below the cutoff times 1 + this.
+        ("trial_margin", np.float64),
         # Each A, its number of rows (0 if it is absent), and its error for a unit of each entry.
         ("factors", np.float64, (5, MAX_WIDTH, MAX_WIDTH)),
         ("ranks", np.intp, (5,)),

@@ -375,7 +375,7 @@ def _try_centre(
     table: Floats | None,
     buffer: Floats,
 ) -> None:
-    """Flag the centre if it beats the cutoff, given the active rows' residuals there."""
+    """Flag the centre if it is worth a descent, given the active rows' residuals there."""
     p, norm, need = setup.p, s.lower[setup.width - 1], setup.kept - box.folded
     unit = norm * (setup.cutoff if setup.kept else setup.threshold)
     if not unit > 0:
@@ -396,7 +396,8 @@ def _try_centre(
             x = rows[WEIGHT, max(box.start, 0) + i] * (x if setup.knots else min(x, 1.0))
         total += x
     s.work += 2 * box.active
-    if (total if setup.kept else (total + box.beyond) / setup.cutoff) + s.penalty < 1:
+    total = total if setup.kept else (total + box.beyond) / setup.cutoff
+    if total + s.penalty < 1 + setup.trial_margin:
         s.found = 1
         for j in range(setup.width):
             s.trial[j] = box.centre[j]
