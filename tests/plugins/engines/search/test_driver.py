@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pytest
 
-import planefit
 from planefit.api import build_problem
+from planefit.plugin.context import WORK_BUDGET
 from planefit_plugins.engines.search import driver
 from tests.instances import generate
 from tests.plugins.engines.search.test_subsets import context_of
@@ -28,7 +28,7 @@ class Scripted:
 
     def advance(self):
         self.done += 1
-        self.search.meter.add(planefit.context.WORK_BUDGET / 100)
+        self.search.meter.add(WORK_BUDGET / 100)
 
     def out_of_reach(self, spent, left):
         return driver.too_slow(self.done / self.steps, spent, left, 2.0)
