@@ -37,6 +37,7 @@ from planefit.results.pickles import unpickle as _unpickle  # noqa: F401
 from planefit.results.statistics.approximation import Approximation
 from planefit.solve.explanation import Explanation
 from planefit.solve.plans import Plan
+from planefit.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from planefit.extras import MissingExtraError
@@ -73,8 +74,6 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_LAZY[name]), name)
 
-
-__version__ = "0.1.0"
 
 migration.register_old_modules()
 

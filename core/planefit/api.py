@@ -62,19 +62,23 @@ def fit(
 ) -> Fit:
     """Fit a hyperplane to points, and prove that no other does better.
 
+    Ctrl-C returns the best fit so far, with the `stop_reason` "interrupted". Before there is one,
+    it raises `KeyboardInterrupt` as usual.
+
     Args:
-        points: n × d, one row for each point, with the response among the columns.
+        points: n × d, one row for each point, with the response among the columns. A data frame
+            or a structured array also gives the columns their names.
         residual: the distance to the hyperplane, such as "vertical", "l2" or "l1.5".
         aggregator: the criterion, such as "sos", "lms" or "lts:k=0.75".
         response: the response's index, or its name if the columns have names.
         formulation: a formulation's spec, or "auto" for the best that applies.
         backend: a backend's spec, "native" for no solver, or "auto".
         time_limit: seconds. Without it a proof gets a fixed budget of work, so that the
-            same call returns the same bits.
+            same call returns the same bits. A first compilation is not counted.
         prove: False returns the best fit that is quick to find.
         tol: the relative gap at which a fit is called optimal.
         seed: fixes every random choice.
-        n_jobs: the cores to use, or -1 for all.
+        n_jobs: the cores to use, or -1 for all. A native plan's result does not depend on it.
         warm_start: whether a solver starts from the native heuristic's fit.
         backend_options: the solver's own parameters.
         missing: "raise" on NaN, or "drop" those rows.
@@ -89,6 +93,9 @@ def fit(
         scale: the unit of each column, in which distances are measured.
         max_features: the most predictors with a non-zero coefficient.
         penalty: "l0:alpha=…" or, for the vertical residual, "l1:alpha=…" or "l2:alpha=…".
+
+    Returns:
+        The best hyperplane that was found. Its `status` says whether it is proved optimal.
 
     Raises:
         InfeasibleError: no hyperplane meets the constraints.
@@ -137,6 +144,13 @@ def fit_many(
     The aggregator sees those distances together, so trimming leaves clutter out. The other
     arguments and the errors are those of `fit`. Every hyperplane meets the constraints and
     `max_features`, and each pays the penalty.
+
+    Args:
+        points: n × d, as for `fit`.
+        count: the number of hyperplanes, from 1 to n.
+
+    Returns:
+        The hyperplanes, and the label of each row.
     """
     clock = Clock()
     settings = Settings(time_limit, prove, tol, seed, n_jobs, warm_start, backend_options, verbose)
@@ -190,7 +204,8 @@ def with_count(problem: Problem, count: object) -> Problem:
         )
     if count == 1:
         return problem
-    # Any so many rows can be fitted exactly, so a default such as that of `lts` must keep more.
+    # The hyperplanes can pass exactly through as many rows as they have unknowns in all. So the
+    # criterion is bound again, for a default such as that of `lts` to keep more rows than that.
     unknowns = count * (problem.d if problem.max_features is None else problem.max_features + 1)
     criterion = problem.aggregator.bind(problem.n, min(unknowns, problem.n))
     return replace(problem, aggregator=criterion, count=count)

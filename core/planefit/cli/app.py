@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from planefit import __version__
 from planefit.cli import console
 from planefit.cli.commands import compare, compile, explain, fit, plugins, predict
 from planefit.cli.flags.declare import Command
 from planefit.cli.flags.specs_help import SPECS
+from planefit.version import __version__
 
 # The help is plain text, since Rich's markup would take the brackets and colons of a spec for tags.
 app = typer.Typer(

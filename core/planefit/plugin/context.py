@@ -19,28 +19,31 @@ if TYPE_CHECKING:
     from planefit.plugin.settings import Settings
     from planefit.problem.problem import Problem
 
+#: Why a fit stopped. docs/results.md says what each means, and what to do about it.
 StopReason: TypeAlias = Literal[
     "proved", "not_asked", "work_limit", "time_limit", "interrupted", "precision", "no_exact_plan"
 ]
 
-#: The work of a native proof without a time limit, in nominal seconds.
+#: The work of a native proof without a time limit, in nominal seconds: an estimate of time that is
+#: computed from the sizes of arrays, so that the same call stops at the same point on any machine.
 WORK_BUDGET = 10.0
-#: The wall time of a backend without a time limit.
+#: The seconds of a backend without a time limit. A solver's work cannot be counted.
 BACKEND_SECONDS = 60.0
-# A plane is ranked by its worst objective if that is so many times the one computed.
-_MOSTLY_ROUNDING = 1.001
+# A computed objective is distrusted if rounding errors could hide one this many times as large.
+_ROUNDING_RATIO = 1.001
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """A formulation's answer. Core recomputes the objective and decides the status."""
 
+    #: The best hyperplane that it found, in the user's columns and units. Its scale is free.
     plane: Plane
     #: No hyperplane has a smaller objective than this.
     lower_bound: float = 0.0
     #: Why it stopped. It is shown only if the bound falls short of a proof.
     stop_reason: StopReason = "proved"
-    #: The hyperplanes after the first, where `Problem.count` asks for several.
+    #: The hyperplanes after the first, where `Problem.count` asks for many.
     others: tuple[Plane, ...] = ()
     #: Other good hyperplanes that a search came across. If the fit is unproved, and one of them is
     #: nearly as good with very different coefficients, the user is warned.
@@ -54,7 +57,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a search."""
+    """The state of a search, as the progress line shows it."""
 
     seconds: float
     objective: float
@@ -74,9 +77,15 @@ class Progress:
 
 @dataclass(eq=False)
 class Context:
-    """The options, the budget and the backend of one plan, and its line back to core."""
+    """What core hands a formulation beside the problem.
 
+    Through it a plan reads the settings, keeps to its budget, reports its progress, solves
+    subproblems and runs programs on its backend.
+    """
+
+    #: The problem that the plan was asked to solve.
     problem: Problem
+    #: How the user wants it solved.
     settings: Settings
     #: None for a native formulation.
     backend: Backend | None
@@ -85,13 +94,16 @@ class Context:
     _watch: Callable[[Progress], None] | None = None
     #: The caller has no use for an objective of this or more, so a bound that reaches it will do.
     cutoff: float = math.inf
-    #: The best plane and bound reported so far, which are the answer after Ctrl-C.
+    #: The best plane reported so far. With `lower_bound`, it is the answer after Ctrl-C.
     incumbent: Plane | None = field(default=None, init=False)
-    #: The hyperplanes that go with the incumbent, where `Problem.count` asks for several.
+    #: The hyperplanes that go with the incumbent, where `Problem.count` asks for many.
     others: tuple[Plane, ...] = field(default=(), init=False)
+    #: The incumbent's objective, or infinity while there is none.
     objective: float = field(default=math.inf, init=False)
+    #: The largest bound reported so far.
     lower_bound: float = field(default=0.0, init=False)
-    _rank: float = field(default=math.inf, init=False)
+    # The value by which the incumbent is compared with a new plane: see `_offer`.
+    _score: float = field(default=math.inf, init=False)
     _backend_started: float | None = field(default=None, init=False)
 
     def report(
@@ -100,7 +112,7 @@ class Context:
         """Record a plane or a valid bound, for the progress line and for Ctrl-C.
 
         A plane that misses a constraint is first moved onto it. Where `Problem.count` asks for
-        several, they are reported together.
+        many, they are reported together.
         """
         if plane is not None:
             self._offer([plane] if isinstance(plane, Plane) else plane)
@@ -109,6 +121,7 @@ class Context:
             self._watch(Progress(self._clock.elapsed, self.objective, self.lower_bound))
 
     def _offer(self, offered: Sequence[Plane]) -> None:
+        """Make the planes the incumbent if they meet the constraints and are better."""
         problem = self.problem
         if len(offered) != problem.count:
             raise SolverError(f"it reported {len(offered)} of {problem.count} hyperplanes")
@@ -119,21 +132,23 @@ class Context:
             objective = problem.objective(planes[0])
         else:
             objective = total(problem, planes, nearest(problem, planes)[1])
-        rank = objective
-        # Only an option keeps collinear columns in a fit, where rounding can fake any gain.
-        if problem.count == 1 and problem.constraints is not None and objective < self._rank:
+        score = objective
+        # On collinear columns, huge coefficients cancel, and rounding can make a computed
+        # objective far too small. Such a plane is compared by the worst objective that rounding
+        # allows. Only constraints keep collinear columns in a fit.
+        if problem.count == 1 and problem.constraints is not None and objective < self._score:
             worst = problem.worst_objective(planes[0])
-            rank = worst if worst > objective * _MOSTLY_ROUNDING else objective
-        if self.incumbent is None or rank < self._rank:
+            score = worst if worst > objective * _ROUNDING_RATIO else objective
+        if self.incumbent is None or score < self._score:
             self.incumbent, self.others, self.objective = planes[0], tuple(planes[1:]), objective
-            self._rank = rank
+            self._score = score
 
     def spend(self, work: float) -> None:
         """Count work, in nominal seconds computed from sizes and never read from a clock."""
         self._clock.work += work
 
     def spent(self) -> float:
-        """Return the share of the budget that is used: of the time limit, or else of the work."""
+        """Return the fraction of the budget that is used: of the time limit, or else of the work."""
         if self.settings.time_limit is None:
             return self._clock.work / WORK_BUDGET
         return self._clock.elapsed / self.settings.time_limit
@@ -149,7 +164,18 @@ class Context:
         return "work_limit" if self.settings.time_limit is None else "time_limit"
 
     def solve(self, problem: Problem, *, prove: bool = True, cutoff: float = math.inf) -> Candidate:
-        """Have core solve a subproblem, or find an incumbent, with the best native plan."""
+        """Have core solve a subproblem, or find an incumbent, with the best native plan.
+
+        The work counts against this plan's budget.
+
+        Args:
+            problem: a subproblem, or `self.problem`, whose answer is then also reported.
+            prove: False asks only for a quick fit.
+            cutoff: its search may stop once its bound reaches this.
+
+        Raises:
+            KeyboardInterrupt: the user interrupted it.
+        """
         candidate = self._dispatch(problem, prove, cutoff, self)
         if problem is self.problem:
             self.report(candidate.planes)
@@ -166,7 +192,7 @@ class Context:
         return max(0.0, BACKEND_SECONDS + self._backend_started - self._clock.elapsed)
 
     def run(self, program: Program, *, share: float = 1.0) -> Solution:
-        """Solve a program on this plan's backend, in at most `share` of the time that is left."""
+        """Solve a program on this plan's backend, in at most a `share` of the time left."""
         if self.backend is None:
             raise SolverError("a formulation that writes programs must set native = False")
         if reason := self.backend.declines(program.shape):

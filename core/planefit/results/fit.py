@@ -136,7 +136,7 @@ class Fit(View):
         return strips.eps90(self._perpendicular)
 
     def share_within(self, distance: float) -> float:
-        """Return the share of the rows within a Euclidean distance of the hyperplane."""
+        """Return the fraction of the rows within a Euclidean distance of the hyperplane."""
         from planefit.results.statistics import strips
 
         return strips.share_within(self._perpendicular, distance)

@@ -9,18 +9,19 @@ from typing import Any
 import joblib
 from joblib.parallel import AutoBatchingMixin, ParallelBackendBase
 
-from planefit import __version__, extras
+from planefit import extras
 from planefit.errors import InputError, PlanefitError
+from planefit.version import __version__
 
 # Seconds to wait for a scheduler to answer, and then for its first worker.
 _CONNECT, _FIRST_WORKER = 5, 30
 
 
 class Cluster(AutoBatchingMixin, ParallelBackendBase):  # type: ignore[misc]
-    """It stands in for joblib's own Dask backend, whose client and options it takes.
+    """A joblib backend that replaces joblib's own Dask backend, whose client and options it takes.
 
-    That one waits for ever for a task that the cluster has lost, and leaves a cluster of one
-    thread unused.
+    There are two reasons to have our own. joblib's waits for ever for a task that the cluster has
+    lost. And on a cluster of one thread it reports one job, so joblib runs everything locally.
     """
 
     supports_retrieve_callback = True
@@ -32,6 +33,7 @@ class Cluster(AutoBatchingMixin, ParallelBackendBase):  # type: ignore[misc]
         self._pending: set[Any] = set()
 
     def effective_n_jobs(self, n_jobs: int | None) -> int:
+        # With fewer than two jobs, joblib would bypass the backend.
         return max(2, self._chosen.effective_n_jobs(n_jobs))
 
     def submit(self, func: Callable[[], Any], callback: Callable[[Any], None]) -> Any:
@@ -91,7 +93,10 @@ def _client(distributed: Any, address: str) -> Any:
 
 
 def _check_workers(client: Any, address: str) -> None:
-    """Another version of planefit could give other results, and none would give an obscure one."""
+    """Wait for a worker, and require this version of planefit on each.
+
+    Another version could give other results. With none, the error would be an obscure one.
+    """
 
     # Nested, so that it travels by value to a worker that lacks this module.
     def version() -> str:

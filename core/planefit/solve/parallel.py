@@ -29,6 +29,7 @@ def run(
 
     backend, _ = joblib.parallel.get_active_backend()
     chosen = {}
+    # By name, since importing the class would load Dask.
     if type(backend).__name__ == "DaskDistributedBackend":
         from planefit.solve.cluster import Cluster
 
@@ -40,7 +41,8 @@ def run(
             n_jobs,
             return_as="generator_unordered" if streams else "list",
             batch_size="auto" if alike else 1,
-            # A mapped file would outlive its purpose inside the results.
+            # joblib would pass a large array as a temporary file, which a returned fit would still
+            # point to after it is deleted.
             max_nbytes=None,
             **chosen,
         )
@@ -65,7 +67,7 @@ def _drain(results: Any, receive: Callable[[int, Any], None]) -> None:
         for number, result in results:
             receive(number, result)
     except BaseException:
-        # Closing stops the workers. joblib takes that for waste, and would warn of it.
+        # Closing the generator stops the workers. joblib would warn that their results go unused.
         with warnings.catch_warnings(), closing(results):
             warnings.simplefilter("ignore")
         raise
@@ -73,13 +75,17 @@ def _drain(results: Any, receive: Callable[[int, Any], None]) -> None:
 
 @contextmanager
 def _ctrl_c_deferred(needed: bool) -> Iterator[None]:
-    """Let new workers inherit a blocked SIGINT: Ctrl-C reaches them too, but is the parent's."""
+    """Block SIGINT while workers start, so that they inherit the block.
+
+    A terminal sends Ctrl-C to every process of the group. Only the parent should act on it, or
+    each worker would print a traceback.
+    """
     if not needed or os.name != "posix":
         yield
         return
     from multiprocessing import resource_tracker
 
-    # Left to the first worker's start, this would lift the block.
+    # Starting the tracker unblocks SIGINT, so do it now and not along with the first worker.
     resource_tracker.ensure_running()
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:

@@ -92,14 +92,14 @@ def snap_zeros(
     attempts = [(16 * EPS, 16 * EPS)]
     if problem.options & {"inequalities", "l1"}:
         # Here zeros are expected, and a solver leaves them as large as its own tolerance.
-        attempts[:0] = [(share, min(_MAX_RISE, tol / 100)) for share in (1e-6, 1e-9, 1e-12)]
-    for share, rise in attempts:
-        negligible = [0 < effect < share * largest for effect in effects]
+        attempts[:0] = [(each, min(_MAX_RISE, tol / 100)) for each in (1e-6, 1e-9, 1e-12)]
+    for fraction, rise in attempts:
+        negligible = [0 < effect < fraction * largest for effect in effects]
         if any(negligible):
             # One wild value, such as a response of 1e60, dwarfs every real effect and every change
             # of the objective. So an effect must also be negligible beside those of a typical row.
-            least = share * _typical_effect(problem.points, plane)
-            negligible = [0 < effect < min(least, share * largest) for effect in effects]
+            least = fraction * _typical_effect(problem.points, plane)
+            negligible = [0 < effect < min(least, fraction * largest) for effect in effects]
         if any(negligible):
             snapped = Plane(np.where(negligible, 0.0, plane.normal), plane.anchor, plane.level)
             if problem.objective(snapped) <= total(problem, [plane], distances) * (1 + rise):

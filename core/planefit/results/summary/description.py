@@ -17,6 +17,7 @@ from planefit.results.summary.conditions import conditions, in_brief
 from planefit.results.summary.equation import equation
 from planefit.results.summary.labels import plugin_label
 from planefit.results.view import outcome_of
+from planefit.version import __version__
 
 if TYPE_CHECKING:
     from planefit.problem.problem import Problem
@@ -72,8 +73,6 @@ def caption(fit: Fit | ManyFit) -> str:
 
 def about(fit: Fit) -> dict[str, Any]:
     """Return what a saved model says of its origin."""
-    from planefit import __version__
-
     problem = outcome_of(fit).problem
     penalty = problem.penalty
     penalties = [] if penalty is None else [f"penalty {penalty.kind}:alpha={penalty.alpha:.12g}"]
