@@ -148,7 +148,7 @@ class Context:
         self._clock.work += work
 
     def spent(self) -> float:
-        """Return the fraction of the budget that is used: of the time limit, or else of the work."""
+        """Return the fraction used of the time limit, or else of the budget of work."""
         if self.settings.time_limit is None:
             return self._clock.work / WORK_BUDGET
         return self._clock.elapsed / self.settings.time_limit

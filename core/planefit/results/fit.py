@@ -195,4 +195,4 @@ class Fit(View):
 
 def fit_of(outcome: Outcome) -> Fit:
     """Return the user's view on an outcome of one hyperplane."""
-    return Fit(**repeated_fields(outcome), _outcome=outcome)
+    return Fit(*repeated_fields(outcome), _outcome=outcome)

@@ -66,4 +66,4 @@ class ManyFit(View):
 def many_fit_of(outcome: Outcome) -> ManyFit:
     """Return the user's view on an outcome of any number of hyperplanes."""
     fits = tuple(map(fit_of, outcome.parts or (outcome,)))
-    return ManyFit(fits, **repeated_fields(outcome), _outcome=outcome)
+    return ManyFit(fits, *repeated_fields(outcome), _outcome=outcome)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from operator import attrgetter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 #: The fields that a view repeats from its outcome.
 REPEATED = ("objective", "lower_bound", "gap", "status", "stop_reason", "plan")
+#: Returns their values in a view or an outcome, as a tuple in that order.
+repeated_fields = attrgetter(*REPEATED)
 
 
 class View(Versioned):
@@ -28,7 +31,8 @@ class View(Versioned):
         # After `dataclasses.replace(fit, status=…)`, reports must show the new value.
         own = repeated_fields(self)
         if own != repeated_fields(self._outcome):
-            object.__setattr__(self, "_outcome", replace(self._outcome, **own))
+            changes = dict(zip(REPEATED, own, strict=True))
+            object.__setattr__(self, "_outcome", replace(self._outcome, **changes))
 
     @property
     def residuals(self) -> Floats:
@@ -56,8 +60,3 @@ def outcome_of(view: View) -> Outcome:
     It is a function, and no property, so that `Outcome` stays out of the public surface.
     """
     return view._outcome
-
-
-def repeated_fields(source: View | Outcome) -> dict[str, Any]:
-    """Return the fields that a view and its outcome both have, by name."""
-    return {name: getattr(source, name) for name in REPEATED}

@@ -88,11 +88,16 @@ def parse(content: bytes, name: str) -> Model:
 def _decoded(content: bytes) -> Any:
     """Return the JSON value, or None for a file of another kind. Editors may have saved UTF-16."""
     try:
-        return json.loads(content)
+        return json.loads(content, parse_int=_whole_number)
     except (ValueError, RecursionError) as error:
         if FORMAT.encode() in content:
             raise _DamagedError(f"it is cut short, or is not JSON ({error})") from None
         return None
+
+
+def _whole_number(digits: str) -> int | float:
+    """Read a very long one as a float: older versions of msgspec crash on one that overflows."""
+    return int(digits) if len(digits) < sys.float_info.max_10_exp else float(digits)
 
 
 def _model(fields: dict[str, Any]) -> Model:
