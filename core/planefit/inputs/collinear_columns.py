@@ -21,13 +21,8 @@ def warn_of_columns(problem: Problem) -> None:
         return
     if problem.constraints is None and not problem.redundant:
         return
-    points = problem.points
-    if problem.fixed_point is not None:
-        # With a fixed intercept, a relation matters only if it also holds at the fixed point.
-        points = np.vstack([points, problem.fixed_point])
-    found = collinearity.relations(points, np.flatnonzero(problem.axis == 0).tolist())
-    if found and np.ptp(problem.points[:, problem.response]):
-        involved = {j for plane in found.values() for j in np.flatnonzero(plane.normal).tolist()}
+    involved = collinearity.collinear_predictors(problem)
+    if involved and np.ptp(problem.points[:, problem.response]):
         outcome = "the constraints keep them in the fit, which may then get no proof"
         if problem.redundant:
             outcome = (

@@ -42,6 +42,8 @@ class Registry:
     failures: dict[str, str] = field(default_factory=dict)
     #: For each entry point, what calls its hook `planefit_compile` and returns the lines.
     compilers: list[Callable[[], list[str]]] = field(default_factory=list)
+    #: The `hints` of the plugins of every kind, since users mistake the kind too.
+    hints: dict[str, str] = field(default_factory=dict)
     _recent: dict[type[Plugin], dict[str, specs.Call]] = field(
         default_factory=lambda: {contract: {} for contract in HOOKS}
     )
@@ -52,7 +54,16 @@ class Registry:
 
     def resolve(self, spec: object, contract: Any) -> Any:
         """Return the plugin object for a spec."""
-        return specs.resolve(spec, contract, self.named[contract], self._recent[contract])
+        classes, recent = self.named[contract], self._recent[contract]
+        return specs.resolve(spec, contract, classes, recent, self.hints)
+
+    def least_squares(self) -> Aggregator:
+        """Return the aggregator that declares `is_least_squares`."""
+        for plugin in self.classes(Aggregator):
+            if vars(plugin).get("is_least_squares"):
+                found: Aggregator = self.resolve(plugin, Aggregator)
+                return found
+        raise PlanefitError("no least squares aggregator is installed; reinstall planefit")
 
 
 def describe(entry: EntryPoint) -> str:
@@ -91,12 +102,14 @@ def discover(entries: Iterable[EntryPoint]) -> Registry:
         registry.compilers.append(hooks.planefit_compile)
         for contract, plugin in offered:
             registry.sources.setdefault(plugin, entry)
+            registry.hints.update(plugin.hints)
             for name in (plugin.name, *vars(plugin).get("aliases", ())):
                 _claim(registry, contract, name, plugin)
     return registry
 
 
 def _claim(registry: Registry, contract: type[Plugin], name: str, plugin: type[Plugin]) -> None:
+    """Register one name of a plugin, unless another of its kind has it."""
     other = registry.named[contract].setdefault(name, plugin)
     if other is not plugin:
         raise PlanefitError(
@@ -107,6 +120,7 @@ def _claim(registry: Registry, contract: type[Plugin], name: str, plugin: type[P
 
 
 def _hooks(module: object) -> pluggy.HookRelay:
+    """Return the hooks of one entry point alone, so that each class is traced to its source."""
     manager = pluggy.PluginManager(hookspecs.GROUP)
     manager.add_hookspecs(hookspecs)
     manager.register(module)
@@ -115,6 +129,7 @@ def _hooks(module: object) -> pluggy.HookRelay:
 
 
 def _offered(hooks: pluggy.HookRelay) -> list[tuple[type[Plugin], type[Plugin]]]:
+    """Return (contract, class) for each class that the hooks offer, or raise `TypeError`."""
     offered = []
     for contract, hook in HOOKS.items():
         for plugins in getattr(hooks, hook)():

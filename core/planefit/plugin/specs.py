@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias, TypeVar
 
 from planefit.errors import InputError, PlanefitError, unknown
-from planefit.problem.contracts import Plugin
+from planefit.problem.contracts import Plugin, spec_keys
 
 P = TypeVar("P", bound=Plugin)
 #: A plugin's class, and the keywords to call it with.
@@ -45,26 +45,26 @@ def _value(text: str) -> object:
         return text
 
 
-def keys(plugin: type[Plugin]) -> dict[str, inspect.Parameter]:
-    """Return the keys that a plugin's spec takes, with their defaults."""
-    return {
-        name: parameter
-        for name, parameter in inspect.signature(plugin).parameters.items()
-        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
-    }
-
-
 def resolve(
-    spec: object, contract: type[P], classes: Mapping[str, type[P]], recent: dict[str, Call]
+    spec: object,
+    contract: type[P],
+    classes: Mapping[str, type[P]],
+    recent: dict[str, Call],
+    hints: Mapping[str, str],
 ) -> P:
     """Return the plugin object that a spec, a class or an object stands for.
 
-    `recent` remembers the specs that have been read and checked, which a small fit would feel.
+    Args:
+        spec: what the user gave.
+        contract: the kind of plugin that is wanted.
+        classes: the plugins of that kind, by name and alias.
+        recent: a cache of the specs already read, since reading one would slow a small fit.
+        hints: the advice for names that select nothing, from `Plugin.hints`.
     """
     kind = contract.__name__.lower()
     if isinstance(spec, str):
         if (call := recent.get(spec)) is None:
-            call = _checked(*_found(spec, classes, kind), kind)
+            call = _checked(*_found(spec, classes, kind, hints), kind)
             if len(recent) < _MOST_REMEMBERED and len(spec) < _LONGEST_REMEMBERED:
                 recent[spec] = call
     elif isinstance(spec, contract):
@@ -84,7 +84,9 @@ def resolve(
         raise InputError(f"the {kind} {plugin.name} cannot take {keywords}: {error}") from error
 
 
-def _found(spec: str, classes: Mapping[str, type[Plugin]], kind: str) -> Call:
+def _found(
+    spec: str, classes: Mapping[str, type[Plugin]], kind: str, hints: Mapping[str, str]
+) -> Call:
     name, keywords = parse(spec)
     if name in classes:
         return classes[name], keywords
@@ -94,12 +96,14 @@ def _found(spec: str, classes: Mapping[str, type[Plugin]], kind: str) -> Call:
             if twice := implied.keys() & keywords.keys():
                 raise InputError(f"{name!r} already sets {min(twice)!r}; leave the key out")
             return plugin, implied | keywords
+    if advice := hints.get(name.casefold()):
+        raise InputError(f"there is no {kind} {name!r}; {advice}")
     shown = [parse(example)[0] for plugin in classes.values() for example in plugin.examples]
     raise unknown(kind, name, sorted({*classes, *shown}))
 
 
 def _checked(plugin: type[Plugin], keywords: dict[str, object], kind: str) -> Call:
-    known = keys(plugin)
+    known = spec_keys(plugin)
     parameters = inspect.signature(plugin).parameters.values()
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         for key in keywords:

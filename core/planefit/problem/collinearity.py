@@ -1,102 +1,199 @@
-"""Linear relations that hold among columns to within the rounding of the data."""
+"""Rank detection: the columns that differ from a combination of others only by rounding.
 
+A fit leaves such a column out, and its lower bound does not cover it. So the rule must be strict.
+With an offset of 1.7e9, the square of a timestamp is within ten units in the last place (ulps) of
+a line, yet those ten ulps are its whole curvature. A column is left out only if both of these hold:
+
+1. The residuals of the relation Σ w_j x_j = constant are no larger than storing and adding its
+   terms explains: about one ulp of the largest term, in the root mean square.
+2. The rounding may be that column's own. If t = 1.7e9 + u was rounded, then t determines u only
+   to 1e-7, which is millions of u's ulps. So t is left out, whichever comes first.
+
+A dependent column that is missed costs at most a proof, never a wrong one.
+"""
+
+from __future__ import annotations
+
+import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planefit.numerics import (
-    EPS,
-    SAMPLE_ROWS,
-    Floats,
-    middle_of,
-    sample_of,
-    spreads,
-    triangular_factor,
-    typical_sizes,
-)
-from planefit.problem.plane import Plane
+from planefit.numerics import EPS, TINY, Floats, Indices, Mask, sample_of, spreads
+from planefit.problem.relations import SHARPNESS, Elimination, Relation, clearly_independent
 
-# A relation must also be this sharp beside the spread of the column that it explains. Without
-# it, huge coefficients or a huge shift would make any residual look like rounding.
-SHARPNESS = 1e-6
-# The most that rounding may excuse in a column of whole numbers, however large they are.
-_OF_A_UNIT = 2.0**-10
+if TYPE_CHECKING:
+    from planefit.problem.problem import Problem
+
+# The limits on the residuals, in units of eps·Σ|w_j x_j| in each row. One rounding of a value v
+# has a root mean square error of at most 0.29 eps·|v|, and a·x + b comes to 0.2 in these units.
+_RMS_LIMIT = 0.35
+_ROW_LIMIT = 1.5
+# The errors of adding k terms grow as √k. The limits above cover this many.
+_FEW_TERMS = 4
+# A column's own last two bits span this many steps of its grid.
+_LAST_BITS = 4.0
+# A column is exact if its grid is this many times coarser than any rounding in the relation.
+_COARSE_GRID = 64.0
+#: The most that rounding may excuse in a column of whole numbers, however large they are.
+FRACTION_OF_A_UNIT = 2.0**-10
+# The part of an exact term that still counts, which covers the error of computing the residuals.
+_EXACT_TERM = 2.0**-12
+# Spreadsheets and R write 15 significant digits, and some programs 16. A float64 needs up to 17.
+_TEXT_DIGITS = (15, 16)
+# So many values show how many digits a column was written with.
+_TEXT_SAMPLE = 16
 
 
-def holds(plane: Plane, points: Floats, spread: Floats | float) -> bool:
-    """Say whether each row lies on the plane, to a few eps of its own |β0| + Σ|w_j x_j|.
+def redundant_predictors(problem: Problem) -> frozenset[int]:
+    """Return the columns that `Problem.redundant` describes."""
+    if problem.axis is None or problem.penalty or problem.max_features is not None:
+        return frozenset()
+    # Only a free coefficient, or a free intercept, can take over another column's part.
+    free, points = problem.axis == 0, problem.points
+    if (constraints := problem.constraints) is not None:
+        if constraints.within or constraints.outside:
+            return frozenset()
+        constrained = np.asarray(constraints.equalities.any(0) | constraints.inequalities.any(0))
+        free &= ~constrained[1:]
+        if constrained[0]:
+            # A relation that also holds at the origin has no constant term.
+            points = np.vstack([points, np.zeros(problem.d)])
+    return dependent_columns(points, free.nonzero()[0].tolist())
 
-    `spread` is the variation that the plane explains, in units of β0 + w·x, for each row or all.
+
+def collinear_predictors(problem: Problem) -> frozenset[int]:
+    """Return the predictors that take part in a relation, even if a constraint keeps them in."""
+    if problem.axis is None:
+        return frozenset()
+    points = problem.points
+    if problem.fixed_point is not None:
+        points = np.vstack([points, problem.fixed_point])
+    return _search(points, np.flatnonzero(problem.axis == 0).tolist())[1]
+
+
+def dependent_columns(points: Floats, columns: Sequence[int]) -> frozenset[int]:
+    """Return those of `columns` that the rest of them and a constant determine, to rounding.
+
+    Of each relation it is the last column whose own rounding explains the residuals.
     """
-    misses = np.abs(plane.at(points))
-    if not np.all(misses <= SHARPNESS * spread):
-        return False
-    w, d = np.abs(plane.normal), points.shape[1]
-    allowed = (6 + d) * (np.abs(points - plane.anchor) @ w + abs(plane.level))
-    # Whole numbers, such as timestamps, were stored without rounding: a miss of 1 in them is real.
-    rounded = np.any((points != np.rint(points)) | (np.abs(points) >= 1 / EPS), axis=0)
-    if w[rounded].any():
-        allowed = np.maximum(allowed, (2 + d) * (abs(plane.beta[0]) + np.abs(points) @ w))
-    if not np.all(misses <= EPS * allowed):
-        return False
-    sizes = (np.abs(points) + np.abs(plane.anchor)) @ (w * rounded)
-    return bool(np.all(misses <= _OF_A_UNIT * w[~rounded].sum() + 2 * (6 + d) * EPS * sizes))
+    return _search(points, columns)[0]
 
 
-def relations(points: Floats, columns: Sequence[int]) -> dict[int, Plane]:
-    """Return, for each of `columns` that the earlier ones determine, the plane that shows it."""
-    if not columns:
-        return {}
-    if len(points) >= 2 * SAMPLE_ROWS and not relations(sample_of(points), columns):
-        return {}
-    # Neither scaling changes the rank. Together they stop one far row or one large unit from
-    # making independent columns look alike.
-    shifted = points.take(columns, axis=1)
-    shifted = shifted - middle_of(shifted)
-    units = typical_sizes(shifted)
-    design = np.empty((len(points), 1 + len(columns)), order="F")
-    design[:, 0], design[:, 1:] = 1.0, shifted / units
-    design /= np.abs(design).max(axis=1, keepdims=True)
-    factor = triangular_factor(design)
-    lengths = np.sqrt((factor * factor).sum(axis=0))
-    suspect = 10 * SHARPNESS * lengths
-    if len(factor) == len(lengths) and (np.abs(factor.diagonal()) > suspect).all():
-        return {}
-    found: dict[int, Plane] = {}
-    basis = [0]
-    for place, column in enumerate(columns, start=1):
-        known = factor[:, basis] / lengths[basis]
-        mix = np.linalg.lstsq(known, factor[:, place], rcond=None)[0]
-        if np.linalg.norm(known @ mix - factor[:, place]) <= suspect[place]:
-            others = [columns[i - 1] for i in basis[1:]]
-            shares = np.abs(mix[1:])
-            slopes = (
-                (mix / lengths[basis])[1:] * units[place - 1] / units[np.array(basis[1:], int) - 1]
-            )
-            # A term that is only rounding must be exactly 0, or rows at 0 would miss the plane.
-            for floor in (1e-9, 1e-13, 0.0):
-                used = np.flatnonzero(shares > floor * lengths[place])
-                plane = _refined(points, column, [others[i] for i in used], slopes[used])
-                if holds(plane, points, np.maximum(*spreads(points[:, column]))):
-                    found[column] = plane
+def _search(points: Floats, columns: Sequence[int]) -> tuple[frozenset[int], frozenset[int]]:
+    """Return the columns to leave out, and all that take part in a relation."""
+    if clearly_independent(points, columns):
+        return frozenset(), frozenset()
+    dropped: set[int] = set()
+    involved: set[int] = set()
+    formats = _Formats(points)
+    start_again = True
+    while start_again:
+        remaining = [j for j in columns if j not in dropped]
+        elimination, start_again = Elimination(points, remaining), False
+        for place, column in enumerate(remaining, start=1):
+            if elimination.spans_all_rows:
+                return frozenset(dropped.union(remaining[place - 1 :])), frozenset(columns)
+            for relation in elimination.candidates(place):
+                if (rounded := _rounded_column(points, relation, formats)) is not None:
+                    dropped.add(rounded)
+                    involved.update(relation.columns.tolist())
+                    # An earlier column cannot be taken out of the factorisation.
+                    start_again = rounded != column
                     break
-        if column not in found:
-            basis.append(place)
-    return found
+            else:
+                elimination.keep(place)
+            if start_again:
+                break
+    return frozenset(dropped), frozenset(involved)
 
 
-def _refined(points: Floats, column: int, others: list[int], slopes: Floats) -> Plane:
-    """Refit a relation with each row weighed by its own rounding, through the finest row."""
-    normal = np.zeros(points.shape[1])
-    normal[column], normal[others] = -1.0, slopes
-    scales = np.abs(points) @ np.abs(normal)
-    plane = Plane(normal, points[np.argmin(scales)].copy())
-    if others:
-        scales += scales.min()
-        scales[scales == 0] = 1.0
-        design = (points[:, others] - plane.anchor[others]) / scales[:, None]
-        units = np.maximum(np.abs(design).max(axis=0), np.finfo(float).tiny)
-        for _ in range(2):
-            step = np.linalg.lstsq(design / units, plane.at(points) / scales, rcond=None)[0]
-            normal[others] -= step / units
-    return plane
+def growth(terms: int) -> float:
+    """Return the factor by which the rounding of a sum of so many terms exceeds that of a few."""
+    return math.sqrt(max(terms / _FEW_TERMS, 1.0))
+
+
+def whole_columns(points: Floats) -> Mask:
+    """Mark the columns of whole numbers below 2^52, such as timestamps: they were never rounded."""
+    return np.asarray(np.all((points == np.rint(points)) & (np.abs(points) < 1 / EPS), axis=0))
+
+
+def _rounded_column(points: Floats, relation: Relation, formats: _Formats) -> int | None:
+    """Return the column whose rounding explains a relation's residuals, or None if none does."""
+    misses, explained = np.abs(relation.residuals), int(relation.columns[-1])
+    if not np.all(misses <= SHARPNESS * np.maximum(*spreads(points[:, explained]))):
+        return None
+    if not misses.any():
+        return explained
+    terms = _rounded_terms(points[:, relation.columns], relation, formats)
+    totals = terms.sum(axis=1)
+    # A row with no term at all, as at the origin, is judged like the next smallest.
+    totals = np.maximum(totals, totals[totals > 0].min(initial=max(totals.max(), TINY)))
+    errors = misses / totals / EPS
+    error, allowed = _rms(errors), growth(len(relation.columns))
+    if not (error <= _RMS_LIMIT * allowed and errors.max() <= _ROW_LIMIT * allowed):
+        return None
+    # A column's fraction of the terms is one of its ulps, in the units of `error`. In a long sum
+    # no single ulp may reach the error, and then any of the largest terms will do.
+    fractions = _rms(terms / totals[:, None])
+    return int(relation.columns[fractions >= min(error, fractions.max() / 2)][-1])
+
+
+def _rms(values: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.mean(values * values, axis=0)))
+
+
+def _rounded_terms(points: Floats, relation: Relation, formats: _Formats) -> Floats:
+    """Return (n, k) sizes, such that eps times each is the rounding that a term may carry.
+
+    That is |w_j x_ij|, with three exceptions for the way in which a column was made.
+    """
+    w, sizes = np.abs(relation.plane.normal), np.abs(points)
+    totals = (sizes @ w)[:, None]
+    grids, digits, whole = formats.of(relation.columns)
+    # 1. A difference such as 0.1·year − 200 keeps the rounding of its larger terms. That shows in
+    # trailing zero bits: its values lie on the grid of those terms.
+    terms = np.maximum(sizes * w, np.minimum(_LAST_BITS * grids * w / EPS, totals))
+    # 2. A column that came through text was rounded to its last decimal digit.
+    if (text := np.isin(digits, _TEXT_DIGITS)).any():
+        leading = 10.0 ** np.floor(np.log10(np.maximum(sizes[:, text], TINY)))
+        last_digit = leading * 10.0 ** (1 - digits[text]) * (sizes[:, text] > 0)
+        terms[:, text] = np.maximum(terms[:, text], 2 * last_digit * w[text] / EPS)
+    # 3. Whole numbers, halves and float32 values are stored exactly, so their offset excuses
+    # nothing. A rounded column that was computed from them may carry the rounding of their range.
+    exact = whole | (grids * w > _COARSE_GRID * EPS * totals.max())
+    extents = np.minimum(np.ptp(points[:, exact], axis=0), FRACTION_OF_A_UNIT * grids[exact] / EPS)
+    carried = np.minimum(sizes[:, exact], 0.0 if exact.all() else extents)
+    terms[:, exact] = np.maximum(carried, _EXACT_TERM * sizes[:, exact]) * w[exact]
+    return np.asarray(terms)
+
+
+class _Formats:
+    """How the numbers of each column were stored. A column is examined when first asked about."""
+
+    def __init__(self, points: Floats) -> None:
+        self._points = points
+        self._known: dict[int, tuple[float, int, bool]] = {}
+
+    def of(self, columns: Indices) -> list[Floats]:
+        """Return three (k,) arrays: each column's grid, its decimal digits, and if it is whole.
+
+        The grid is the largest power of 2 that divides all its values.
+        """
+        for column in columns:
+            if column not in self._known:
+                self._known[int(column)] = self._examine(self._points[:, column])
+        return [np.array(part) for part in zip(*(self._known[j] for j in columns), strict=True)]
+
+    @staticmethod
+    def _examine(column: Floats) -> tuple[float, int, bool]:
+        values = np.abs(column[column != 0])
+        if not len(values):
+            return 1.0, 0, True
+        mantissas, exponents = np.frexp(values)
+        bits = np.ldexp(mantissas, 53).astype(np.int64)
+        grid = float(np.ldexp(bits & -bits, exponents - 53).min())
+        shortest = map(np.format_float_scientific, sample_of(values, _TEXT_SAMPLE))
+        digits = max(len(text.partition("e")[0]) - 1 for text in shortest)
+        return grid, digits, bool(whole_columns(values[:, None])[0])

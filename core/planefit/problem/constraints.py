@@ -16,15 +16,21 @@ from planefit.errors import InfeasibleError
 from planefit.numerics import EPS, Floats, Indices
 from planefit.problem.plane import Plane
 
-#: A constraint may be missed by this share of the terms that it adds up.
+#: A constraint may be missed by this fraction of the sum of its terms' sizes.
 SLACK = 32 * EPS
-# An equality that elimination shrinks to this share of its terms repeats the others.
+# An entry that elimination shrinks to this fraction of its terms is rounding, and is set to 0.
 _REPEATED = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
 class Angle:
-    """The cone of normals about a unit axis, by the sine and cosine of its half-angle."""
+    """The circular cone of the normals that lie within some angle of an axis.
+
+    Attributes:
+        axis: The cone's axis, (d,), of Euclidean length 1.
+        sine: The sine of the angle between the axis and the cone's surface.
+        cosine: The cosine of that angle.
+    """
 
     axis: Floats
     sine: float
@@ -41,7 +47,8 @@ class Angle:
 
     def bearing(self, w: Floats) -> Floats:
         """Return the unit vector across the axis towards each w. On the axis, any will do."""
-        spare = self.across(np.eye(len(self.axis))[np.argmin(np.abs(self.axis))])
+        spare = self.across(np.eye(1, len(self.axis), int(np.argmin(np.abs(self.axis))))[0])
+        # Projecting twice removes the rounding of the first projection, for a w near the axis.
         across = self.across(self.across(w))
         clear = np.abs(across).max(axis=-1, keepdims=True) > EPS * np.abs(w).max(axis=-1)[..., None]
         across = np.where(clear, across, spare)
@@ -51,27 +58,48 @@ class Angle:
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
-    """The hyperplanes that meet the equalities: w = basis @ w[free]."""
+    """The hyperplanes that meet the equalities: those through `pin` with w = basis @ w[free].
 
-    basis: Floats  # (d, len(free))
+    Attributes:
+        free: The columns whose coefficients may be chosen freely, in ascending order.
+        pin: The point, (d,), on all the hyperplanes if an equality fixes the intercept; else None.
+        tied: The other columns, whose coefficients the equalities determine.
+        ties: The matrix, (len(tied), len(free)), with w[tied] = ties @ w[free].
+    """
+
     free: Indices
-    #: The point that they all pass through, if an equality fixes the intercept.
     pin: Floats | None
+    tied: Indices
+    ties: Floats
+
+    @cached_property
+    def basis(self) -> Floats:
+        """A basis of the allowed normals, (d, len(free)). On wide data, prefer `ties`."""
+        basis = np.zeros((len(self.free) + len(self.tied), len(self.free)))
+        basis[self.free, np.arange(len(self.free))] = 1.0
+        basis[self.tied] = self.ties
+        return basis
 
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """A hyperplane is allowed if β or −β meets all of these."""
+    """What the hyperplane β = (β0, w) must meet. It is allowed if β or −β meets all of it.
 
-    #: (m, 1 + d): equalities @ β = 0.
+    Attributes:
+        equalities: A matrix, (m, 1 + d), with equalities @ β = 0.
+        inequalities: A matrix, (k, 1 + d), with inequalities @ β ≥ 0. If it has any rows, then
+            −w_response ≥ 0 is among them.
+        within: A cone that holds w or −w, or None.
+        outside: A cone that holds neither, or None. The hyperplane is then nearly parallel to its
+            axis.
+        explicit: Whether the user bounded the intercept or a coefficient, which exist only where
+            w_response ≠ 0.
+    """
+
     equalities: Floats
-    #: (k, 1 + d): inequalities @ β ≥ 0. If there is any, t ≥ 0 is among them.
     inequalities: Floats
-    #: The normal lies inside ±this cone.
     within: Angle | None = None
-    #: The normal lies outside ±this cone, so the hyperplane is nearly parallel to its axis.
     outside: Angle | None = None
-    #: Whether the user bounded the intercept or a coefficient, which exist only where t ≠ 0.
     explicit: bool = False
 
     @property
@@ -117,6 +145,7 @@ class Constraints:
     def subspace(self) -> Subspace:
         """The solutions of the equalities, by Gauss-Jordan elimination from β0 on."""
         rows = self.equalities / np.abs(self.equalities).max(axis=1, keepdims=True)
+        # `sizes` tracks the terms that make up each entry, and `pivots` maps a column to its row.
         sizes, pivots = np.abs(rows), {}
         waiting = list(range(len(rows)))
         while waiting and (left := np.abs(rows[waiting])).any():
@@ -124,20 +153,18 @@ class Constraints:
             k, j = place if left[place] else np.unravel_index(np.argmax(left), left.shape)
             i = pivots[int(j)] = waiting.pop(k)
             sizes[i], rows[i] = sizes[i] / abs(rows[i, j]), rows[i] / rows[i, j]
-            shares = np.where(np.arange(len(rows)) == i, 0.0, rows[:, j])
-            rows -= np.outer(shares, rows[i])
-            sizes += np.outer(np.abs(shares), sizes[i])
+            multiples = np.where(np.arange(len(rows)) == i, 0.0, rows[:, j])
+            rows -= np.outer(multiples, rows[i])
+            sizes += np.outer(np.abs(multiples), sizes[i])
             rows[np.abs(rows) <= _REPEATED * sizes] = 0.0
         pin = rows[pivots.pop(0), 1:] + 0.0 if 0 in pivots else None
         d = rows.shape[1] - 1
         free = np.array([j for j in range(d) if j + 1 not in pivots], dtype=np.intp)
-        basis = np.eye(d)[:, free]
-        for j, i in pivots.items():
-            basis[j - 1] = 0.0 - rows[i, 1 + free]
-        return Subspace(basis, free, pin)
+        tied = np.array(list(pivots), dtype=np.intp) - 1
+        return Subspace(free, pin, tied, 0.0 - rows[list(pivots.values())][:, 1 + free])
 
     def on_columns(self, columns: Indices) -> Constraints:
-        """Return the constraints on a normal that is 0 elsewhere."""
+        """Return the constraints on a normal that is 0 elsewhere, or raise `InfeasibleError`."""
         places = np.append(0, 1 + columns)
         equalities, inequalities = self.equalities[:, places], self.inequalities[:, places]
         within, outside = (_section(cone, columns) for cone in (self.within, self.outside))
@@ -148,7 +175,7 @@ class Constraints:
         if outside is not None and outside.sine == 0:
             outside = None
         if len(columns) == 1:
-            # The one normal that is left is the axis of any cone that reaches it.
+            # The one normal that is left is the axis of any cone that holds it.
             if outside is not None:
                 raise InfeasibleError("no hyperplane on this column is parallel to the axis")
             within = None

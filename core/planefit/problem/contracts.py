@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import copy
+import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -18,23 +21,55 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-# The cube root of the rounding unit balances the two errors of a central difference.
-_DIFFERENCE_STEP = 6e-6
+#: The relative step of a central difference. The cube root of eps balances its two errors.
+DIFFERENCE_STEP = 6e-6
+# Unit vectors at a time, so that wide data never need a d × d matrix.
+_AXES_AT_A_TIME = 256
 
 
 class Plugin:
-    """What the four kinds share: the names that select them in a spec.
+    """What the four kinds of plugin share: how a spec selects them, and how output names them.
 
     The first line of a plugin's docstring describes it in `planefit plugins`. The keys of a
-    spec are the keywords of its constructor.
+    spec, `name:key=value,…`, are the keywords of its constructor.
     """
 
+    #: What selects it in a spec.
     name: ClassVar[str]
+    #: Other names that select it.
     aliases: ClassVar[tuple[str, ...]] = ()
     #: A regular expression for a family of names. Its named groups become keywords.
     pattern: ClassVar[str | None] = None
     #: Specs that show how to use it.
     examples: ClassVar[tuple[str, ...]] = ()
+    #: Lower-case names that users may try for it, but that select nothing. Each maps to the advice
+    #: that the error then gives.
+    hints: ClassVar[Mapping[str, str]] = {}
+
+    def spec_label(self) -> str:
+        """Return what summaries and saved models call it.
+
+        By default that is its name, followed as in a spec by each number that it keeps in an
+        attribute named like a key, unless that number is the default.
+        """
+        name = getattr(self, "name", type(self).__name__)
+        given = [
+            f"{key}={value}"
+            for key, parameter in spec_keys(type(self)).items()
+            if isinstance(value := getattr(self, key, None), Real)
+            and value != parameter.default
+            and value != getattr(type(self), key, None)
+        ]
+        return f"{name}:{','.join(given)}" if given else name
+
+
+def spec_keys(plugin: type[Plugin]) -> dict[str, inspect.Parameter]:
+    """Return the keys that a plugin's spec takes, with their defaults."""
+    return {
+        name: parameter
+        for name, parameter in inspect.signature(plugin).parameters.items()
+        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+    }
 
 
 class Residual(Plugin, ABC):
@@ -57,14 +92,18 @@ class Residual(Plugin, ABC):
         return self
 
     def direction(self, w: Floats) -> Floats:
-        """Return a subgradient of N at each w, (..., d) to (..., d): the way points project."""
-        axes = np.eye(w.shape[-1])
+        """Return a subgradient of N at each w, (..., d) to (..., d): the way points project.
+
+        By default it is a central difference.
+        """
         norm = np.asarray(self.dual_norm(w))[..., None]
-        # Each step changes N by the same small share, whatever the units of its column.
-        steps = _DIFFERENCE_STEP * norm / np.maximum(self.dual_norm(axes), TINY**0.25)
-        moves = steps[..., None] * axes
-        rise = self.dual_norm(w[..., None, :] + moves) - self.dual_norm(w[..., None, :] - moves)
-        slope = rise / (2 * steps)
+        at, slopes = w[..., None, :], []
+        for axes in _unit_vectors(w.shape[-1]):
+            # Each step changes N by the same small fraction, whatever the units of its column.
+            steps = DIFFERENCE_STEP * norm / np.maximum(self.dual_norm(axes), TINY**0.25)
+            moves = steps[..., None] * axes
+            slopes.append((self.dual_norm(at + moves) - self.dual_norm(at - moves)) / (2 * steps))
+        slope = np.concatenate(slopes, axis=-1)
         # Euler's identity k·w = N(w) makes a projection land on the hyperplane.
         return np.asarray(slope * norm / np.sum(slope * w, axis=-1, keepdims=True))
 
@@ -81,7 +120,7 @@ class Residual(Plugin, ABC):
         return None
 
     def scaled_exponent(self, d: int) -> tuple[Floats, float] | None:
-        """Return (s, ν) if N(w) is the ℓν norm of s × w."""
+        """Return (s, ν) if N(w) is the ℓν norm of the entrywise product s × w, with s (d,)."""
         nu = self.dual_exponent()
         return None if nu is None else (np.ones(d), nu)
 
@@ -89,9 +128,29 @@ class Residual(Plugin, ABC):
         """Return a d × d matrix A if N(w) = ‖A w‖₂."""
         return None
 
+    def is_euclidean(self, d: int) -> bool:
+        """Say whether there is a `euclidean_factor`. Override it if that is costly to build."""
+        return self.euclidean_factor(d) is not None
+
     def approximates(self) -> tuple[Residual, float, float] | None:
         """Return (target, r, R) if it stands in for another: r·N(w) ≤ N_target(w) ≤ R·N(w)."""
         return None
+
+
+def _unit_vectors(d: int) -> Iterator[Floats]:
+    """Yield the rows of the d × d identity, in blocks."""
+    for first in range(0, d, _AXES_AT_A_TIME):
+        yield np.eye(min(_AXES_AT_A_TIME, d - first), d, first)
+
+
+def axis_lengths(residual: Residual, d: int) -> Floats:
+    """Return N of each unit vector, (d,). Declared structure gives them in O(d) time, not O(d²)."""
+    if d > _AXES_AT_A_TIME:
+        if residual.extreme_point_count(d) == 1:
+            return np.abs(np.asarray(residual.extreme_points(d)[0], dtype=np.float64))
+        if (scaled := residual.scaled_exponent(d)) is not None:
+            return np.abs(np.asarray(scaled[0], dtype=np.float64))
+    return np.concatenate([np.atleast_1d(residual.dual_norm(axes)) for axes in _unit_vectors(d)])
 
 
 class Aggregator(Plugin, ABC):
@@ -112,6 +171,14 @@ class Aggregator(Plugin, ABC):
         """Return the aggregator for n rows and d columns. Raise `InputError` if it cannot serve."""
         return self
 
+    def for_subsample(self, n: int, size: int) -> Aggregator:
+        """Return the criterion that means on `size` rows what this one means on n.
+
+        Cross-validation asks it of the unbound aggregator, for each fold. Override it to rescale a
+        key that counts rows, or to raise `InputError`. By default nothing changes.
+        """
+        return self
+
     def weighted(self, sample_weight: Floats) -> Aggregator:
         """Return the bound criterion for rows with these positive weights.
 
@@ -120,14 +187,20 @@ class Aggregator(Plugin, ABC):
         raise InputError(f"the aggregator {self.name} takes no sample_weight; leave it out")
 
     def inliers(self, distances: Floats) -> Mask:
-        """Return False for the rows that the criterion gives up on. It too is not asked of λ."""
+        """Return (n,) flags, False for the rows that the criterion gives up on.
+
+        Core reads these from the λ of an `OrderedAggregator`, and never asks it.
+        """
         return np.ones(len(distances), dtype=bool)
 
 
 class OrderedAggregator(Aggregator):
     """Σ λ_i ε_(i)^p over the distances in ascending order. Subclasses give `lambdas`."""
 
+    #: The power of the distances, at least 1.
     p: float = 1.0
+    #: Whether it is the plain sum of squares, which `Fit.refit` uses. Subclasses do not inherit it.
+    is_least_squares: ClassVar[bool] = False
     _bound: Weights | None = None
 
     def __init__(self, p: float | None = None) -> None:
@@ -145,6 +218,17 @@ class OrderedAggregator(Aggregator):
         object.__setattr__(bound, "_bound", Weights.checked(self.lambdas(n, d), self.p, n))
         return bound
 
+    def for_subsample(self, n: int, size: int) -> Aggregator:
+        """Return the criterion for `size` of the n rows, with any count of rows rescaled.
+
+        Any whole number that it holds, other than p, may count rows. Its λ for n rows is then
+        resampled by `Weights.shrunk`, so that keeping 75 of 100 rows becomes keeping 60 of 80.
+        Otherwise `lambdas` is simply asked about the smaller size.
+        """
+        held = {key: getattr(self, key, None) for key in (*spec_keys(type(self)), *vars(self))}
+        whole = (key != "p" and isinstance(value, Integral) for key, value in held.items())
+        return _Resampled(self, n) if any(whole) else self
+
     def weights(self, n: int) -> Weights:
         """Return λ and p as bound. Unbound, n values are a problem with one column."""
         if self._bound is not None and self._bound.n == n:
@@ -158,3 +242,19 @@ class OrderedAggregator(Aggregator):
     def best_constant(self, values: Floats) -> float:
         """Return the ordered median point of `values`."""
         return best_location(values, self.weights(len(values)))
+
+
+class _Resampled(OrderedAggregator):
+    """The λ that another criterion gives to `rows` rows, resampled to any smaller number."""
+
+    def __init__(self, base: OrderedAggregator, rows: int) -> None:
+        self.base, self.rows, self.p = base, rows, base.p
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.base.name
+
+    def lambdas(self, n: int, d: int) -> Floats:
+        whole = self.base.bind(self.rows, d).weights(self.rows)
+        # `shrunk` sets a block to ones, but a penalty competes with its true height.
+        return whole.shrunk(n).lambdas * (whole.lambdas.max() if whole.block else 1.0)

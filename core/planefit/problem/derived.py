@@ -27,6 +27,9 @@ class Rescaled(Residual):
     def name(self) -> str:  # type: ignore[override]
         return self.base.name
 
+    def spec_label(self) -> str:
+        return f"scaled {self.base.spec_label()}"
+
     def dual_norm(self, w: Floats) -> Floats:
         return self.base.dual_norm(w * self.scale)
 
@@ -42,6 +45,9 @@ class Rescaled(Residual):
     def euclidean_factor(self, d: int) -> Floats | None:
         factor = self.base.euclidean_factor(d)
         return None if factor is None else factor * self.scale
+
+    def is_euclidean(self, d: int) -> bool:
+        return self.base.is_euclidean(d)
 
     def scaled_exponent(self, d: int) -> tuple[Floats, float] | None:
         found = self.base.scaled_exponent(d)
@@ -89,7 +95,7 @@ class Restricted(Residual):
 
     @cached_property
     def _extremes(self) -> Floats | None:
-        """The shadows of the base's extreme points, which include the extreme ones."""
+        """The base's extreme points, projected onto the columns. Every extreme one is there."""
         scales, nu = self._scaled or (None, None)
         if scales is not None and nu == np.inf:
             return np.diag(scales)
@@ -116,6 +122,10 @@ class Restricted(Residual):
 
     def scaled_exponent(self, d: int) -> tuple[Floats, float] | None:
         return self._scaled
+
+    def is_euclidean(self, d: int) -> bool:
+        declared = self._scaled is not None and self._scaled[1] == 2
+        return declared or self.base.is_euclidean(self.width)
 
     def euclidean_factor(self, d: int) -> Floats | None:
         if self._scaled is not None and self._scaled[1] == 2:

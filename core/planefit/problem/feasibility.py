@@ -1,4 +1,9 @@
-"""The allowed hyperplane nearest to a given one, and whether there is any."""
+"""The allowed hyperplane nearest to a given one, and whether there is any.
+
+Linear constraints make a convex cone of β, and the nearest point in it is a least distance program
+(Lawson and Hanson, "Solving Least Squares Problems"). The angles are not linear. They are replaced
+by their tangents at the current normal, and the projection is repeated.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from planefit.errors import InfeasibleError
-from planefit.numerics import EPS, TINY, Floats, Mask, typical_sizes
+from planefit.numerics import EPS, TINY, Floats, Mask, middle_of, typical_sizes
 from planefit.problem.constraints import SLACK, Constraints
 from planefit.problem.plane import Plane
 
@@ -26,18 +31,32 @@ _BEARINGS = 100
 _DEPENDENT = 1e-13
 # A bound beyond this is hard to tell from a hyperplane with no response term.
 _HUGE = 1e6
-# A change of this share in what is held is no rounding.
-_LET_GO = 0.1
+# If held·w changes by this fraction, the constraints could be met only by shrinking w to 0.
+_MAX_DRIFT = 0.1
 # A row whose slack is this many times the largest violation is as good as absent.
 _AMPLE = 1e8
+# From so many unknowns on, a step is sought in the span of the constraints, if they are few.
+_WIDE = 64
 
 
-def nearest(
+def project(problem: Problem, plane: Plane) -> Plane | None:
+    """Return the plane that `Problem.project` describes, or None."""
+    if problem.allows(plane):
+        return plane
+    if problem.constraints is None or not problem.is_valid(plane):
+        return None
+    moved = _nearest_allowed(problem, plane)
+    return moved if moved is not None and problem.allows(moved) else None
+
+
+def _nearest_allowed(
     problem: Problem, plane: Plane, held: Floats | None = None, *, sparse: bool = True
 ) -> Plane | None:
     """Return an allowed plane near this one, with the same held·w, or None if none is found.
 
-    With `sparse`, a coefficient of 0 stays 0 if the problem counts them.
+    Holding held·w fixes the scale of β, which would otherwise shrink to 0. By default `held` is the
+    residual's axis, or else the plane's own normal. With `sparse`, a coefficient of 0 stays 0 under
+    `max_features` or an `l0` penalty.
     """
     constraints = problem.constraints
     assert constraints is not None
@@ -85,36 +104,43 @@ def _moved(
     zeros: Mask,
     half: float | None,
 ) -> tuple[float, Plane] | None:
-    """Project x = (level, w × sizes) onto the cone. Return the distance and the plane."""
+    """Project x = (level, w × sizes) onto the constraints. Return the distance and the plane.
+
+    The coefficients marked in `zeros` stay 0. `half` chooses a half of the double cone `within`.
+    """
 
     def pulled(rows: Floats) -> Floats:
+        """Rewrite linear functions of β as functions of x."""
         return np.column_stack([rows[:, 0], (rows[:, 1:] - rows[:, :1] * plane.anchor) / sizes])
 
     start = x = np.append(plane.level, plane.normal * sizes)
     steady = np.append(0.0, start[1:] if held is None else held / sizes)
-    fixed = np.vstack([pulled(constraints.equalities), np.eye(len(x))[1:][zeros]])
-    walls = pulled(constraints.inequalities)
+    fixed = np.vstack([pulled(constraints.equalities), steady])
+    moving = np.append(True, ~zeros)
+    inequalities = pulled(constraints.inequalities)
     for _ in range(_ROUNDS):
         w = x[1:] / sizes
         tangents = pulled(np.pad(constraints.tangents(w, half), ((0, 0), (1, 0))))
-        # Aiming just inside a curved wall ends the rounds.
-        floors = np.full(len(tangents), SLACK * np.abs(w).max())
-        rows = np.vstack([walls, tangents])
-        needs = np.append(np.zeros(len(walls)), floors) - rows @ x
-        noise = 4 * EPS * np.abs(rows) @ np.abs(x)
-        step = _shortest(np.vstack([fixed, steady]), np.append(-fixed @ x, 0.0), rows, needs, noise)
-        if step is None:
+        # Aiming just inside a curved surface ends the rounds.
+        margins = np.full(len(tangents), SLACK * np.abs(w).max())
+        rows = np.vstack([inequalities, tangents])
+        needs = np.append(np.zeros(len(inequalities)), margins) - rows @ x
+        errors = 4 * EPS * np.abs(rows) @ np.abs(x)
+        values = np.append(-fixed[:-1] @ x, 0.0)
+        found = _shortest(fixed[:, moving], values, rows[:, moving], needs, errors)
+        if found is None:
             return None
+        step = np.zeros(len(x))
+        step[moving] = found
         if constraints.within is not None:
-            walls = np.vstack([walls, tangents[0]])
+            inequalities = np.vstack([inequalities, tangents[0]])
         x = x + step
-        x[1:][zeros] = 0.0
         # Equalities that contradict one another can be met only by letting go of what is held.
-        if held is not None and abs(steady @ (x - start)) > _LET_GO * abs(steady @ start):
+        if held is not None and abs(steady @ (x - start)) > _MAX_DRIFT * abs(steady @ start):
             return None
         # What a step leaves of an entry that it cancels is rounding, and a bound of 0 is exact.
-        tidy = np.where(np.abs(x) <= 256 * EPS * np.abs(step).max(), 0.0, x)
-        for each in (tidy, x):
+        snapped = np.where(np.abs(x) <= 256 * EPS * np.abs(step).max(), 0.0, x)
+        for each in (snapped, x):
             moved = Plane(each[1:] / sizes, plane.anchor, float(each[0]))
             if each[1:].any() and constraints.allows(moved):
                 return float(np.linalg.norm(x - start)), moved
@@ -122,30 +148,36 @@ def _moved(
 
 
 def _shortest(
-    fixed: Floats, values: Floats, rows: Floats, needs: Floats, noise: Floats
+    fixed: Floats, values: Floats, rows: Floats, needs: Floats, errors: Floats
 ) -> Floats | None:
-    """Return the shortest δ with fixed @ δ = values and rows @ δ ≥ needs − noise, if any."""
+    """Return the shortest δ with fixed @ δ = values and rows @ δ ≥ needs − errors, if any."""
+    count, size = len(fixed), fixed.shape[1]
+    if size >= max(_WIDE, 2 * (count + len(rows))):
+        # δ is a combination of the constraints' rows, so no size × size factor is needed.
+        basis, factor = np.linalg.qr(np.vstack([fixed, rows]).T)
+        reduced = _shortest(factor.T[:count], values, factor.T[count:], needs, errors)
+        return None if reduced is None else basis @ reduced
     lengths = np.maximum(np.linalg.norm(fixed, axis=1), TINY)
     left, widths, right = np.linalg.svd(fixed / lengths[:, None])
     rank = np.count_nonzero(widths > _DEPENDENT)
     step = right[:rank].T @ (left[:, :rank].T @ (values / lengths) / widths[:rank])
     lengths = np.maximum(np.linalg.norm(rows, axis=1), TINY)
-    noise = noise + 4 * EPS * lengths * np.linalg.norm(step)
+    errors = errors + 4 * EPS * lengths * np.linalg.norm(step)
     needs = (needs - rows @ step) / lengths
-    if np.all(needs <= noise / lengths):
+    if np.all(needs <= errors / lengths):
         return step
     rows = rows @ right[rank:].T / lengths[:, None]
     # Lawson and Hanson's least distance programming finds the rows that bind.
     # Slack is capped before the division, since the largest need may be as small as a subnormal.
     unit = needs.max()
-    matrix = np.vstack([rows.T, np.maximum(needs - noise / lengths, -_AMPLE * unit) / unit])
+    matrix = np.vstack([rows.T, np.maximum(needs - errors / lengths, -_AMPLE * unit) / unit])
     matrix /= np.linalg.norm(matrix, axis=0).clip(TINY)
     target = np.eye(len(matrix))[-1]
-    shares = _non_negative(matrix, target)
+    multipliers = _non_negative(matrix, target)
     # Rows that add up to 0 ≥ 1 cannot all hold.
-    if np.linalg.norm(matrix @ shares - target) < 1e-10:
+    if np.linalg.norm(matrix @ multipliers - target) < 1e-10:
         return None
-    binding = shares > 0
+    binding = multipliers > 0
     return step + np.linalg.lstsq(rows[binding], needs[binding], rcond=_DEPENDENT)[0] @ right[rank:]
 
 
@@ -168,15 +200,17 @@ def _non_negative(matrix: Floats, target: Floats) -> Floats:
 def feasible_plane(problem: Problem) -> Plane:
     """Return some allowed plane, or raise `InfeasibleError`."""
     constraints = problem.constraints
-    assert constraints is not None
     held = problem.axis
+    if constraints is None:
+        normal = np.eye(1, problem.d, problem.response)[0] if held is None else held
+        return Plane(normal, middle_of(problem.points))
     if held is None and constraints.explicit:
         held = np.eye(1, problem.d, problem.response)[0]
     anchor = problem.points[problem.n // 2]
     for normal in _normals(problem, constraints):
         plane = Plane(normal, anchor)
         usable = problem.is_valid(plane) and (held is None or held @ normal != 0)
-        if usable and (found := nearest(problem, plane, held, sparse=False)) is not None:
+        if usable and (found := _nearest_allowed(problem, plane, held, sparse=False)):
             return found
     why = "they contradict one another"
     if constraints.within or constraints.outside or not constraints.explicit:
@@ -188,11 +222,13 @@ def feasible_plane(problem: Problem) -> Plane:
 
 def _normals(problem: Problem, constraints: Constraints) -> Iterator[Floats]:
     """Yield normals to project from. Linear constraints are convex, so one start decides."""
-    axes = np.eye(problem.d)
-    yield axes[problem.response] if problem.axis is None else problem.axis
-    yield from constraints.subspace.basis.T[: 0 if constraints.explicit else None]
+    response = np.eye(1, problem.d, problem.response)[0]
+    yield response if problem.axis is None else problem.axis
+    if not constraints.explicit:
+        yield from constraints.subspace.basis.T
     if (cone := constraints.within) is not None:
         yield cone.axis
     if constraints.outside is not None:
-        yield from (axes[problem.response] + s * axis for axis in axes for s in (0.5, -0.5))
+        for j in range(problem.d):
+            yield from (response + step * np.eye(1, problem.d, j)[0] for step in (0.5, -0.5))
         yield from np.random.default_rng(0).standard_normal((_BEARINGS, problem.d))

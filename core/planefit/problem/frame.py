@@ -1,7 +1,12 @@
-"""Coordinates in which the data are centred and round, and the way back."""
+"""Conditioning: coordinates in which the data are centred and whitened, and the way back.
+
+Whitened columns are uncorrelated and have a mean square of 1. Engines that work in them need not
+care about the user's units, offsets or correlations.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -27,17 +32,23 @@ if TYPE_CHECKING:
 # Rows outside the chosen ones enter the whitening with this weight, after being pulled in to a
 # typical size. They then set the scale of directions in which the chosen rows do not vary.
 _OUTSIDE_WEIGHT = 0.03
-# The least width of a direction, as a share of its column: 0 could not be inverted.
-_WIDTH_FLOOR = 4 * EPS
-# Under a penalty or a constraint collinear columns stay in, and this keeps their slopes sane.
-_COLLINEAR_FLOOR = 1e-6
+# A ridge, as a fraction of each column's length, that keeps the whitening invertible.
+_RIDGE = 4 * EPS
+# Under a penalty or a constraint collinear columns stay in. This larger ridge bounds their slopes.
+_COLLINEAR_RIDGE = 1e-6
 # Rows at a time, so that each factorisation and product stays in the cache.
 _BLOCK = 4096
-# The rows that whiten a large problem, and the most by which their spreads may then differ.
+# A long table is first whitened on a sample of this many rows. That is kept if the Gram matrix of
+# all the rows then has a condition number below `_MAX_CONDITION`.
 _SAMPLE = 10_000
-_SKEW = 1e3
-# In choosing axes, a row counts as no further than this.
+_MAX_CONDITION = 1e3
+# In choosing the principal axes, a whitened row is pulled in to at most this size.
 _FAR = 50.0
+# From so many columns on, matrix products dominate the time, and the Gram matrix is tried first.
+_WIDE = 64
+# Its Cholesky factor is used if each column has this fraction of its length perpendicular to all
+# the others. The result is then white to about eps / `_WELL_SEPARATED`², or 1e-10.
+_WELL_SEPARATED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +57,25 @@ class Frame:
 
     A hyperplane is θ = (θ0, v), and row i has the residual `design[i] @ θ`. The first column of
     `design` is 1. The last is the residual from a reference hyperplane, θ = (0, …, 0, 1), and
-    those between are white. Moving along them leaves `along·w` unchanged, so a residual with one
+    those between are whitened. Moving along them leaves `along·w` unchanged, so a residual with one
     axis has N = |θ_last| × `unit`. Such a residual's redundant predictors have no column.
 
     Each row of `design` is multiplied by its entry of `Problem.factors`. Every θ meets the
     equalities, which take a column each. If they fix the intercept, the first column is 0.
+
+    Attributes:
+        problem: The problem whose points these are.
+        design: The rows in the new coordinates, (n, 1 + q), with q ≤ d.
+        anchor: The centre, (d,), in the user's coordinates.
+        matrix: The map back to the user's normal, (d, q): w = matrix @ v.
+        levels: The offsets, (q,), in design[:, 1:] = (points − anchor) @ matrix + levels.
     """
 
     problem: Problem
-    design: Floats  # (n, 1 + q), with q ≤ d
-    anchor: Floats  # (d,)
-    matrix: Floats  # (d, q): w = matrix @ v
-    levels: Floats  # (q,): design[:, 1:] = (points − anchor) @ matrix + levels
+    design: Floats
+    anchor: Floats
+    matrix: Floats
+    levels: Floats
 
     @property
     def unit(self) -> float:
@@ -80,13 +98,17 @@ class Frame:
         return Plane(self.matrix @ v, self.anchor, level)
 
     def pulled(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Rewrite linear functions of β, (k, 1 + d), as ones of θ, with each entry's rounding."""
+        """Rewrite k linear functions of β, (k, 1 + d), as functions of θ.
+
+        Returns:
+            Their coefficients, (k, 1 + q), and a bound on the rounding error of each.
+        """
         first, rest = rows[:, :1], rows[:, 1:]
         values = (rest - first * self.anchor) @ self.matrix + first * self.levels
         sizes = (np.abs(rest) + np.abs(first * self.anchor)) @ self._sizes
         errors = (self.problem.d + 3) * EPS * (sizes + np.abs(first * self.levels))
-        level = first * (self.problem.fixed_point is None)
-        return np.column_stack([level, values]), np.column_stack([np.zeros(len(rows)), errors])
+        constant = first * (self.problem.fixed_point is None)
+        return np.column_stack([constant, values]), np.column_stack([np.zeros(len(rows)), errors])
 
     @cached_property
     def _sizes(self) -> Floats:
@@ -100,7 +122,8 @@ class Frame:
     def mixed(self, change: Floats) -> Frame:
         """Return the frame whose columns after the first are `design @ change`.
 
-        They are computed from the points again, so that `rounding` describes them.
+        `change` has the shape (1 + q, q′). The new columns are computed from the points again,
+        so that `rounding` describes them.
         """
         matrix, levels = self.matrix @ change[1:], change[0] + self.levels @ change[1:]
         if self.problem.fixed_point is not None:
@@ -108,26 +131,59 @@ class Frame:
         design = _design(self.problem, self.anchor, matrix, levels)
         return Frame(self.problem, design, self.anchor, matrix, levels)
 
+    def whitened(self, rows: Floats, columns: slice) -> Frame:
+        """Return the frame whitened anew, so that some linear functions of θ become orthonormal.
+
+        Args:
+            rows: the functions, (k, 1 + q), such as rows of `design` and the terms of a penalty.
+            columns: the entries of θ to mix. The rows must have full rank on them.
+        """
+        change = np.eye(self.design.shape[1])
+        change[columns, columns] = np.linalg.inv(np.linalg.qr(rows[:, columns], mode="r"))
+        return self.mixed(change[:, 1:])
+
+    def orthonormalised(self, change: Floats, gram: Floats) -> Frame:
+        """Return the frame of `design @ change`, orthonormalised from left to right (Cholesky QR).
+
+        Args:
+            change: a square matrix, (1 + q, 1 + q), that leaves the first column as it is.
+            gram: the positive definite Gram matrix of `design @ change`.
+        """
+        return self.mixed((change @ np.linalg.inv(np.linalg.cholesky(gram)).T)[:, 1:])
+
+    @staticmethod
+    def principal_axes(rows: Floats) -> Floats:
+        """Return the rotation, (k, k), onto the principal axes of whitened rows, (n, k).
+
+        Any rotation is as white. On these axes a distant cluster lies along one coordinate, so a
+        search need refine only that one to tell whether a hyperplane meets it.
+        """
+        rows = rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True) / _FAR, 1.0)
+        return np.asarray(np.linalg.eigh(rows.T @ rows)[1])
+
     def rounding(self, sizes: Floats) -> Floats:
-        """Bound each row's rounding error in `design @ θ`, for any θ with |θ| ≤ `sizes`."""
-        reach = self._sizes @ sizes[1:]
+        """Bound each row's rounding error in `design @ θ`, (n,), for any θ with |θ| ≤ `sizes`.
+
+        It is the usual bound for a dot product: (d + 2)·eps times the sum of the terms' sizes.
+        """
+        largest_w = self._sizes @ sizes[1:]
         points = self.problem.points
         errors = np.empty(len(points))
         for start in range(0, len(points), _BLOCK):
             rows = slice(start, start + _BLOCK)
             offsets = points[rows] - self.anchor
-            np.matmul(np.abs(offsets, out=offsets), reach, out=errors[rows])
+            np.matmul(np.abs(offsets, out=offsets), largest_w, out=errors[rows])
         if self.problem.fixed_point is None:
             errors += sizes[0] + np.abs(self.levels) @ sizes[1:]
         else:
-            errors += np.abs(self.anchor) @ reach
+            errors += np.abs(self.anchor) @ largest_w
         if self.problem.factors is None:
             return (self.problem.d + 2) * EPS * errors
         return (self.problem.d + 4) * EPS * errors * self.problem.factors
 
     @cached_property
     def gram(self) -> Floats:
-        """designᵀ design."""
+        """The Gram matrix designᵀ design, (1 + q, 1 + q)."""
         return self.design.T @ self.design
 
 
@@ -161,7 +217,7 @@ def condition(
     if (stride := problem.n // _SAMPLE) > 1 and plain and (rows is None or len(rows) > _SAMPLE):
         frame = build(stride)
         spreads = np.linalg.eigvalsh(frame.gram[:-1, :-1])
-        if spreads[-1] < (_SKEW if inside is None else _SKEW**2) * spreads[0]:
+        if spreads[-1] < (_MAX_CONDITION if inside is None else _MAX_CONDITION**2) * spreads[0]:
             return frame
         del frame
     return build(1)
@@ -170,15 +226,18 @@ def condition(
 def _directions(
     problem: Problem, anchor: Floats, along: Floats, about: Plane | None
 ) -> tuple[Floats, Plane]:
-    """Return a basis of the allowed normals with along·w = 0, and a reference plane off them."""
+    """Return a basis, (d, q − 1), of the allowed normals with along·w = 0, and a reference plane.
+
+    The reference plane has along·w ≠ 0. It is `about`, if that is given.
+    """
     span, columns = np.eye(problem.d), np.arange(problem.d)
     units, moves = typical_sizes(problem.points, anchor), np.asarray(along)
     if "equalities" in problem.options and problem.constraints is not None:
         span, columns = problem.constraints.subspace.basis, problem.constraints.subspace.free
         if about is not None:
-            level = about.level if problem.fixed_point is None else 0.0
+            offset = about.level if problem.fixed_point is None else 0.0
             through = about.anchor if problem.fixed_point is None else anchor
-            about = Plane(span @ about.normal[columns], through, level)
+            about = Plane(span @ about.normal[columns], through, offset)
         units, moves = units @ np.abs(span), along @ span
         moves[np.abs(moves) <= 8 * EPS * np.abs(along) @ np.abs(span)] = 0.0
     if not moves.any():
@@ -191,6 +250,7 @@ def _directions(
 
 
 def _design(problem: Problem, anchor: Floats, matrix: Floats, levels: Floats) -> Floats:
+    """Return `Frame.design` for these fields, in column-major order."""
     points = problem.points
     design = np.empty((len(points), len(levels) + 1), order="F")
     design[:, 0] = problem.fixed_point is None
@@ -212,8 +272,8 @@ def _frame(
     last = design[:, -1] if inside is None else design[:, -1][inside]
     top = np.abs(last).max()
     if top:
-        shares = last / top
-        size = top * np.sqrt(shares @ shares / len(shares))
+        ratios = last / top
+        size = top * np.sqrt(ratios @ ratios / len(ratios))
     else:
         size = typical_sizes(design[:, -1:])[0]
     # A power of two scales without rounding.
@@ -227,40 +287,75 @@ def _frame(
 def _whitening(
     problem: Problem, stride: int, anchor: Floats, basis: Floats, inside: Mask | None
 ) -> Floats:
-    """Return M such that (1, points − anchor) @ M is centred and white on the rows inside."""
+    """Return M, (1 + d, q − 1), such that (1, points − anchor) @ M is centred and whitened.
+
+    That holds on the rows `inside`, of every `stride`-th row. M is the inverse of a triangular
+    factor of (1, (points − anchor) @ basis), mapped back through `basis`.
+    """
     points, size = problem.points[::stride], basis.shape[1] + 1
-    factors = []
-    for start in range(0, len(points), _BLOCK):
-        part = points[start : start + _BLOCK] - anchor
-        block = np.empty((len(part), size), order="F")
-        block[:, 0], block[:, 1:] = 1.0, part @ basis
-        if problem.factors is not None:
-            block *= problem.factors[::stride][start : start + _BLOCK, None]
-        if inside is not None:
-            outside = _OUTSIDE_WEIGHT / np.maximum(np.abs(block).max(axis=1), 1.0)
-            block *= np.where(inside[start : start + _BLOCK], 1.0, outside)[:, None]
-        if problem.fixed_point is not None:
-            block[:, 0] = 0.0
-        factors.append(triangular_factor(block))
-    stacked = np.concatenate(factors)
-    lengths = np.abs(stacked).max(axis=0)
-    floor = _WIDTH_FLOOR
-    if problem.constraints or problem.penalty:
-        # Only where the columns really are collinear: a thin sliver is whitened in full.
-        widths = np.linalg.svd(stacked[:, lengths > 0] / lengths[lengths > 0], compute_uv=False)
-        thin = len(widths) < np.count_nonzero(lengths) or np.any(widths < 1e3 * EPS)
-        floor = _COLLINEAR_FLOOR if thin else floor
-    lengths[lengths == 0] = 1 / floor
-    factor = triangular_factor(np.concatenate([stacked, np.diag(floor * lengths)]))
+    # The basis of a vertical fit only picks columns and scales them, which needs no product.
+    picks = size >= _WIDE and np.count_nonzero(basis) == size - 1
+    picked, scales = (np.abs(basis).argmax(axis=0), basis.sum(axis=0)) if picks else ([], basis[0])
+
+    def blocks() -> Iterator[Floats]:
+        for start in range(0, len(points), _BLOCK):
+            part = points[start : start + _BLOCK] - anchor
+            block = np.empty((len(part), size), order="F")
+            block[:, 0], block[:, 1:] = 1.0, part[:, picked] * scales if picks else part @ basis
+            if problem.factors is not None:
+                block *= problem.factors[::stride][start : start + _BLOCK, None]
+            if inside is not None:
+                outside = _OUTSIDE_WEIGHT / np.maximum(np.abs(block).max(axis=1), 1.0)
+                block *= np.where(inside[start : start + _BLOCK], 1.0, outside)[:, None]
+            if problem.fixed_point is not None:
+                block[:, 0] = 0.0
+            yield block
+
+    inverse = _inverse_cholesky_factor(blocks()) if _WIDE <= size <= len(points) else None
+    if inverse is None:
+        inverse = _inverse_qr_factor(blocks(), bool(problem.constraints or problem.penalty))
     count = len(points) if inside is None else np.count_nonzero(inside)
-    inverse = np.linalg.inv(factor)[:, 1:] * np.sqrt(count)
-    white = np.concatenate([inverse[:1], basis @ inverse[1:]])
+    inverse = inverse[:, 1:] * np.sqrt(count)
+    if not picks:
+        white = np.concatenate([inverse[:1], basis @ inverse[1:]])
+    else:
+        white = np.zeros((1 + problem.d, size - 1))
+        white[0], white[1:][picked] = inverse[0], scales[:, None] * inverse[1:]
     if problem.fixed_point is not None:
         white[0] = 0.0
     if inside is None or size < 3:
         return white
-    # Any rotation is as white. On the principal axes of all the rows, a distant cluster lies
-    # along one axis, and a search need refine only that one to tell whether a plane meets it.
-    spread = (sample_of(points) - anchor) @ white[1:] + white[0]
-    spread /= np.maximum(np.abs(spread).max(axis=1, keepdims=True) / _FAR, 1.0)
-    return white @ np.linalg.eigh(spread.T @ spread)[1]
+    return white @ Frame.principal_axes((sample_of(points) - anchor) @ white[1:] + white[0])
+
+
+def _inverse_qr_factor(blocks: Iterator[Floats], may_be_collinear: bool) -> Floats:
+    """Return R⁻¹ for the QR factorisation of the stacked blocks, with a ridge below them."""
+    stacked = np.concatenate([triangular_factor(block) for block in blocks])
+    lengths = np.abs(stacked).max(axis=0)
+    ridge = _RIDGE
+    if may_be_collinear:
+        # Only where the columns really are collinear: a thin sliver is whitened in full.
+        widths = np.linalg.svd(stacked[:, lengths > 0] / lengths[lengths > 0], compute_uv=False)
+        thin = len(widths) < np.count_nonzero(lengths) or np.any(widths < 1e3 * EPS)
+        ridge = _COLLINEAR_RIDGE if thin else ridge
+    lengths[lengths == 0] = 1 / ridge
+    factor = triangular_factor(np.concatenate([stacked, np.diag(ridge * lengths)]))
+    return np.asarray(np.linalg.inv(factor))
+
+
+def _inverse_cholesky_factor(blocks: Iterator[Floats]) -> Floats | None:
+    """Return the same R⁻¹ from the Gram matrix, or None if that is too ill-conditioned.
+
+    It takes a quarter of the time, but squares the condition number.
+    """
+    with np.errstate(all="ignore"):
+        gram = np.asarray(sum(block.T @ block for block in blocks))
+        # A fixed intercept leaves the first column 0. Any length makes it orthogonal to the rest.
+        gram[0, 0] = gram[0, 0] or 1.0
+        try:
+            inverse = np.linalg.inv(np.linalg.cholesky(gram).T)
+        except np.linalg.LinAlgError:
+            return None
+        # These are the variance inflation factors, whose reciprocals are the squared fractions.
+        inflation = np.vecdot(inverse, inverse) * gram.diagonal()
+    return np.asarray(inverse) if np.all(inflation < _WELL_SEPARATED**-2) else None

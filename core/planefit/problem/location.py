@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planefit.numerics import EPS, Floats
+from planefit.numerics import EPS, Floats, shortest_window
 from planefit.problem.weights import Weights
 
 # The window sums cost n log n for each step of λ; with more steps the search is cheaper.
@@ -26,16 +26,15 @@ def best_location(values: Floats, weights: Weights) -> float:
     if y[0] == y[-1]:
         return float(y[0])
     n, kept = weights.n, weights.kept
-    widths = y[kept - 1 :] - y[: n - kept + 1]
-    start = int(np.argmin(widths))
-    if weights.quantile or widths[start] == 0:
-        return float(y[start] + widths[start] / 2)
+    start, width = shortest_window(y, kept)
+    if weights.quantile or width == 0:
+        return float(y[start] + width / 2)
     if weights.non_decreasing and weights.block and weights.p == 1:
         # The k largest distances are balanced when half of them lie on each side.
         side = (n - weights.skipped - 1) // 2
         return float(y[side] + (y[-1 - side] - y[side]) / 2)
     # In units of the shortest window, the powers of the distances that matter stay finite.
-    origin, unit = y[start + kept // 2], widths[start]
+    origin, unit = y[start + kept // 2], width
     y = (y - origin) / unit
     with np.errstate(over="ignore", invalid="ignore"):
         if weights.non_decreasing:
@@ -53,9 +52,8 @@ def best_weighted_location(values: Floats, factors: Floats, weights: Weights) ->
     """Return the c that minimises the criterion of factors × (values − c)."""
     order = np.argsort(values)
     y, factors, kept = values[order], factors[order], weights.kept
-    widths = y[kept - 1 :] - y[: weights.n - kept + 1]
-    start = int(np.argmin(widths))
-    origin, unit = y[start + kept // 2], widths[start]
+    start, width = shortest_window(y, kept)
+    origin, unit = y[start + kept // 2], width
     if unit == 0:
         return float(origin)
     y = (y - origin) / unit

@@ -11,11 +11,9 @@ import numpy as np
 
 from planefit.numerics import EPS, TINY, Floats, Mask
 from planefit.problem.best_constant import convex_constant, separable_constant
-from planefit.problem.contracts import Aggregator
+from planefit.problem.contracts import DIFFERENCE_STEP, Aggregator
 
-# The cube root of the rounding unit balances the two errors of a central difference.
-_DIFFERENCE_STEP = 6e-6
-# The numerical weight is read no nearer to 0 than this share of a typical distance. There it may
+# The numerical weight is read no nearer to 0 than this fraction of a typical distance. There it may
 # be infinite, and a formula such as 1 − (1 − ε²)³ has lost most of its digits.
 _NEAREST = 1e-4
 # The distances at which `radius` tries ρ, from 1e-150 to 1e150.
@@ -95,7 +93,7 @@ class SeparableLoss(Aggregator):
 
     def _slopes(self, sizes: Floats) -> Floats:
         """Return dρ/dε by a central difference, and 0 at ε = 0."""
-        low, high = sizes * (1 - _DIFFERENCE_STEP), sizes * (1 + _DIFFERENCE_STEP)
+        low, high = sizes * (1 - DIFFERENCE_STEP), sizes * (1 + DIFFERENCE_STEP)
         return np.maximum(self.rho(high) - self.rho(low), 0.0) / (high - low + TINY)
 
     @property

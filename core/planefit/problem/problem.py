@@ -1,4 +1,9 @@
-"""A checked fitting problem, in the user's columns and units."""
+"""A checked fitting problem, in the user's columns and units.
+
+`Problem` holds the data and evaluates hyperplanes. The longer jobs live behind it: rank detection
+in `collinearity`, the test for an exact fit in `exact_fit`, moving a hyperplane onto the
+constraints in `feasibility`, and conditioning in `frame`.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +17,9 @@ from planefit import numerics
 from planefit.numerics import EPS, Floats, Indices, Mask
 from planefit.problem import collinearity, feasibility
 from planefit.problem.constraints import Constraints
-from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual
+from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual, axis_lengths
 from planefit.problem.derived import Restricted
+from planefit.problem.exact_fit import exact_plane, holds_rows
 from planefit.problem.frame import Frame, condition
 from planefit.problem.penalty import Penalty
 from planefit.problem.plane import Plane
@@ -22,34 +28,40 @@ from planefit.problem.weights import Weights
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Points, with a residual and an aggregator that are bound to them."""
+    """Points and options, with a residual and an aggregator that are bound to them.
 
-    points: Floats  # (n, d), finite
+    The task is the allowed hyperplane β0 + w·x = 0 with the least `objective`: the criterion of the
+    distances |β0 + w·x| / N(w), plus any penalty. N is the residual's dual norm.
+
+    Attributes:
+        points: The rows, (n, d), all finite. The response is one of the columns.
+        residual: The distance, bound to these points.
+        aggregator: The criterion, bound to n rows. It knows nothing of `sample_weight`.
+        response: The index of the response's column.
+        names: The columns' names, or None.
+        used: Which of the user's rows are in `points`, or None if all are.
+        sample_weight: The rows' positive weights, (n,), or None.
+        constraints: What the hyperplane must meet, or None.
+        penalty: The penalty on the coefficients, or None.
+        max_features: The most predictors with a non-zero coefficient, or None for no limit.
+        count: How many hyperplanes are sought. Every method here speaks of one of them.
+        narrow: The columns that the user stored in float32. Read it as `float32_columns`.
+    """
+
+    points: Floats
     residual: Residual
     aggregator: Aggregator
     response: int
     names: tuple[str, ...] | None = None
-    #: Which of the user's rows are in `points`, if any was left out.
     used: Mask | None = None
-    #: (n,), positive.
     sample_weight: Floats | None = None
     constraints: Constraints | None = None
     penalty: Penalty | None = None
-    #: The most predictors with a non-zero coefficient, if that is fewer than all.
     max_features: int | None = None
-    #: How many hyperplanes share the rows. Every method here speaks of one of them.
     count: int = 1
-    #: The columns that the user stored in float32.
     narrow: frozenset[int] = frozenset()
 
-    @cached_property
-    def options(self) -> frozenset[str]:
-        """What it asks beyond the criterion. `Formulation.options` must hold all of it."""
-        present = {"sample_weight": self.sample_weight, "max_features": self.max_features}
-        names = {name for name, value in present.items() if value is not None}
-        names |= {"count"} if self.count > 1 else set()
-        names |= {self.penalty.kind} if self.penalty else set()
-        return frozenset(names | (self.constraints.kinds if self.constraints else set()))
+    # The data and the options.
 
     @property
     def n(self) -> int:
@@ -60,6 +72,32 @@ class Problem:
     def d(self) -> int:
         """The number of columns, the response among them."""
         return self.points.shape[1]
+
+    @property
+    def float32_columns(self) -> frozenset[int]:
+        """The columns that the user stored in float32. `points` holds them in float64."""
+        return self.narrow
+
+    @cached_property
+    def sample_ranges(self) -> tuple[list[float], list[float]]:
+        """Each column's smallest and largest value, on `numerics.sample_of` the rows."""
+        return numerics.ranges(numerics.sample_of(self.points))
+
+    @cached_property
+    def options(self) -> frozenset[str]:
+        """The names of the options in use. `Formulation.options` must hold them all."""
+        present = {"sample_weight": self.sample_weight, "max_features": self.max_features}
+        names = {name for name, value in present.items() if value is not None}
+        names |= {"count"} if self.count > 1 else set()
+        names |= {self.penalty.kind} if self.penalty else set()
+        return frozenset(names | (self.constraints.kinds if self.constraints else set()))
+
+    @property
+    def fixed_point(self) -> Floats | None:
+        """The point, (d,), on every allowed hyperplane, or None if the intercept is not fixed."""
+        return None if self.constraints is None else self.constraints.subspace.pin
+
+    # The structure of the criterion and of the residual.
 
     @cached_property
     def ordered(self) -> bool:
@@ -83,9 +121,10 @@ class Problem:
 
     @cached_property
     def factors(self) -> Floats | None:
-        """What each row's distance is multiplied by under Σ λ ε^p, if the rows have weights.
+        """The rows' weights as multipliers of their distances, (n,), under Σ λ ε^p; else None.
 
-        A typical weight is moved into λ, so that these are near 1.
+        Since s·ε^p = (s^(1/p)·ε)^p, a weight s becomes a factor s^(1/p). A typical weight is moved
+        into λ, so that the factors are near 1.
         """
         if self.sample_weight is None or not isinstance(self.aggregator, OrderedAggregator):
             return None
@@ -100,45 +139,34 @@ class Problem:
 
     @cached_property
     def lengths(self) -> Floats:
-        """N of each column's axis."""
-        blocks = (np.eye(min(256, self.d - j), self.d, j) for j in range(0, self.d, 256))
-        return np.concatenate([np.atleast_1d(self.residual.dual_norm(axes)) for axes in blocks])
-
-    @cached_property
-    def _ranges(self) -> tuple[list[float], list[float]]:
-        """Each column's smallest and largest value on a sample of the rows."""
-        return numerics.ranges(numerics.sample_of(self.points))
-
-    @property
-    def fixed_point(self) -> Floats | None:
-        """The point that every allowed hyperplane passes through, if the intercept is fixed."""
-        return None if self.constraints is None else self.constraints.subspace.pin
+        """N of each column's unit vector, (d,). It is 0 for the predictors of a vertical fit."""
+        return axis_lengths(self.residual, self.d)
 
     @cached_property
     def axis(self) -> Floats | None:
-        """The b with N(w) = |b·w|, if all distances run along one line, as vertical ones do."""
+        """The b, (d,), with N(w) = |b·w| if all distances run along one direction; else None."""
         if self.residual.extreme_point_count(self.d) != 1:
             return None
         return np.asarray(self.residual.extreme_points(self.d)[0], dtype=np.float64)
 
     @cached_property
     def redundant(self) -> frozenset[int]:
-        """Predictors that the others determine. With one axis, no fit needs them."""
-        if self.axis is None or self.penalty or self.max_features is not None:
-            return frozenset()
-        # Only a free coefficient, or a free intercept, can take over another's part.
-        free, level_free = self.axis == 0, True
-        if (cone := self.constraints) is not None:
-            bound = np.abs(np.vstack([cone.equalities, cone.inequalities])).sum(axis=0) > 0
-            free, level_free = free & ~bound[1:] & (not (cone.within or cone.outside)), not bound[0]
-        points = self.points
-        if not level_free:
-            # A relation that also holds at the origin has no constant term.
-            points = np.vstack([points, np.zeros(self.d)])
-        return frozenset(collinearity.relations(points, free.nonzero()[0].tolist()))
+        """The predictors that the others determine, to within their own last bit or two.
+
+        A fit and its lower bound do without them. There are none unless the residual has an `axis`,
+        and none under a penalty or `max_features`. A constrained coefficient is never redundant.
+        """
+        return collinearity.redundant_predictors(self)
+
+    # Problems and coordinates that are derived from it.
 
     def on_rows(self, rows: Indices, aggregator: Aggregator | None = None) -> Problem:
-        """Return the problem on some rows, with the same options and the aggregator bound anew."""
+        """Return the problem on some rows, with the same options.
+
+        Args:
+            rows: the indices of the rows.
+            aggregator: the criterion, by default this problem's. It is bound to the new size.
+        """
         unknowns = self.d if self.max_features is None else self.max_features + 1
         criterion = (aggregator or self.aggregator).bind(len(rows), min(unknowns, len(rows)))
         weights = None if self.sample_weight is None else self.sample_weight[rows]
@@ -147,33 +175,30 @@ class Problem:
         )
 
     def on_columns(self, columns: Indices) -> Problem:
-        """Return the problem of the hyperplanes that use only these columns, in ascending order.
+        """Return the problem of the hyperplanes that use only some columns.
 
-        The response is among them. `max_features` and an `l0` penalty are left to the caller.
-        It raises `InfeasibleError` if the constraints need another column.
+        `max_features` and an `l0` penalty are left to the caller.
+
+        Args:
+            columns: their indices in ascending order, the response's among them.
+
+        Raises:
+            InfeasibleError: if the constraints need another column.
         """
         response = int(np.searchsorted(columns, self.response))
-        cone = None if self.constraints is None else self.constraints.on_columns(columns)
-        priced = self.penalty if self.penalty and self.penalty.kind != "l0" else None
+        constraints = None if self.constraints is None else self.constraints.on_columns(columns)
+        penalty = self.penalty if self.penalty and self.penalty.kind != "l0" else None
         part = Problem(
             self.points[:, columns],
             Restricted(self.residual, columns, self.d),
             self.aggregator,
             response,
             sample_weight=self.sample_weight,
-            constraints=cone if cone and cone.kinds else None,
-            penalty=priced and replace(priced, response=response),
+            constraints=constraints if constraints and constraints.kinds else None,
+            penalty=penalty and replace(penalty, response=response),
         )
-        part.feasible_plane  # noqa: B018
+        part.feasible_plane  # noqa: B018 - it raises if there is none
         return part
-
-    @cached_property
-    def feasible_plane(self) -> Plane:
-        """Some plane that meets the constraints, if not `max_features`, or `InfeasibleError`."""
-        if self.constraints is not None:
-            return feasibility.feasible_plane(self)
-        normal = np.eye(1, self.d, self.response)[0] if self.axis is None else self.axis
-        return Plane(normal, numerics.middle_of(self.points))
 
     def conditioned(
         self,
@@ -182,27 +207,23 @@ class Problem:
         about: Plane | None = None,
         along: Floats | None = None,
     ) -> Frame:
-        """Return coordinates in which `rows` (all by default) are centred and white.
+        """Return coordinates in which the data are centred and whitened.
 
-        `about` is the reference hyperplane, usually an incumbent; by default one column is
-        constant on it. `along` is the direction of regression; by default it is the one in
-        which points project onto `about`, or else the response's axis.
+        It takes O(n·d²) time, and holds a d × d matrix.
+
+        Args:
+            rows: the rows to whiten, usually an incumbent's inliers. By default, all.
+            about: the reference hyperplane, usually an incumbent. By default one column is
+                constant on it.
+            along: the direction of regression, (d,). By default it is the residual's `axis`, else
+                the direction in which points project onto `about`, else the response's axis.
         """
         return condition(self, rows, about, along)
 
-    def distances(self, plane: Plane) -> Floats:
-        """Return the signed distances, positive where the response lies above the plane."""
-        plane = self.normalised(plane)
-        return 0.0 - plane.at(self.points)
-
-    def normalised(self, plane: Plane) -> Plane:
-        """Scale to dual norm 1, with the response's (or last non-zero) coefficient negative."""
-        w = plane.normal
-        lead = w[self.response] or w[np.flatnonzero(w)[-1]]
-        return plane.divided(-math.copysign(float(self.residual.dual_norm(w)), lead))
+    # Which hyperplanes are allowed.
 
     def is_valid(self, plane: Plane) -> bool:
-        """Say whether distances to the plane are defined."""
+        """Say whether distances to the plane are defined: it is finite, and N(w) > 0."""
         parts = (*plane.normal.tolist(), *np.asarray(plane.anchor).tolist(), plane.level)
         finite = all(map(math.isfinite, parts))
         return finite and 0 < float(self.residual.dual_norm(plane.normal)) < math.inf
@@ -218,99 +239,85 @@ class Problem:
         return self.constraints is None or self.constraints.allows(plane)
 
     def project(self, plane: Plane) -> Plane | None:
-        """Return the plane if it is allowed, or else a near one that is, if one is found."""
-        if self.allows(plane):
-            return plane
-        if self.constraints is None or not self.is_valid(plane):
-            return None
-        moved = feasibility.nearest(self, plane)
-        return moved if moved is not None and self.allows(moved) else None
+        """Return the plane if it is allowed, else a near one that is, or None if none is found."""
+        return feasibility.project(self, plane)
+
+    @cached_property
+    def feasible_plane(self) -> Plane:
+        """Some plane that meets the constraints, though perhaps not `max_features`.
+
+        Reading it raises `InfeasibleError` if there is none.
+        """
+        return feasibility.feasible_plane(self)
+
+    # The value of a hyperplane.
+
+    def normalised(self, plane: Plane) -> Plane:
+        """Return the plane with N(w) = 1 and the response's (else last non-zero) entry negative."""
+        w = plane.normal
+        lead = w[self.response] or w[np.flatnonzero(w)[-1]]
+        return plane.divided(-math.copysign(float(self.residual.dual_norm(w)), lead))
+
+    def distances(self, plane: Plane) -> Floats:
+        """Return the signed distances, (n,), positive where the response lies above the plane."""
+        plane = self.normalised(plane)
+        return 0.0 - plane.at(self.points)
 
     def weighted(self, distances: Floats) -> Floats:
-        """Return the distances times `factors`."""
+        """Return the distances, (..., n), times `factors` if there are any."""
         return distances if self.factors is None else distances * self.factors
 
     def loss(self, distances: Floats) -> Floats:
-        """Return the criterion of signed distances, with the rows' weights and no penalty."""
+        """Return the criterion of signed distances, (..., n) to (...), with the rows' weights."""
         if self.factors is None:
             return self.criterion.value(distances)
         return self.weights.value(distances * self.factors)
 
     def penalty_cost(self, plane: Plane) -> float:
-        """Return the penalty of a plane."""
+        """Return the penalty of a plane, or 0 if the problem has none."""
         return 0.0 if self.penalty is None else self.penalty.of(plane)
 
     def objective(self, plane: Plane) -> float:
-        """Return loss plus penalty, from the user's data. It is infinite if not allowed."""
+        """Return loss plus penalty, from the user's data, or infinity if it is not allowed."""
         if not self.allows(plane):
             return math.inf
         return float(self.loss(self.distances(plane))) + self.penalty_cost(plane)
 
     def worst_objective(self, plane: Plane) -> float:
-        """Return the objective of an allowed plane if rounding has flattered every distance.
+        """Return the objective of an allowed plane with each distance enlarged by its rounding.
 
         It differs from `objective` where huge coefficients cancel, as on collinear columns.
         """
         plane = self.normalised(plane)
         distances = self.distances(plane)
         errors = EPS * np.abs(self.points - plane.anchor) @ np.abs(plane.normal)
-        return float(self.loss(distances + np.copysign(errors, distances))) + self.penalty_cost(
-            plane
-        )
+        loss = self.loss(distances + np.copysign(errors, distances))
+        return float(loss) + self.penalty_cost(plane)
 
     def kept_rows(self, distances: Floats) -> Indices:
-        """Return the rows that the criterion does not trim."""
+        """Return the indices of the rows that the criterion does not trim, given (n,) distances."""
         if self.ordered:
             return self.weights.kept_rows(self.weighted(distances))
         return np.flatnonzero(self.criterion.inliers(distances))
 
     def exact_fit(self, plane: Plane, distances: Floats | None = None) -> Plane | None:
-        """Return a plane that holds, to rounding, every row that `plane` keeps, if it nearly does.
+        """Return a plane that `holds` every row that `plane` keeps, or None if there is none.
 
-        Such a fit is allowed and pays no penalty, so it is optimal without a bound. A constant
-        response comes first.
+        Such a fit is allowed and pays no penalty, so it is optimal without a bound. It is sought
+        only if `plane` nearly holds the rows itself. A constant response is preferred.
+
+        Args:
+            plane: a valid hyperplane.
+            distances: its `distances`, if they are at hand.
         """
-        distances = self.distances(plane) if distances is None else distances
-        if not self.ordered and self.loss(np.zeros(self.n)) != 0:
-            return None
-        rows = self.kept_rows(distances) if self.ordered else np.arange(self.n)
-        probe = rows[:: max(1, len(rows) // 64)]
-        if len(rows) > self.d and not self._is_close(probe, distances):
-            return None
-        kept = self.points[rows]
-        predictors = [j for j in range(self.d) if j != self.response]
-        found = collinearity.relations(kept, [self.response])
-        if self.penalty or self.max_features is not None:
-            predictors = [j for j in predictors if plane.normal[j] and not self.penalty]
-        found = found or collinearity.relations(kept, [*predictors, self.response])
-        for candidate in (*reversed(found.values()), plane):
-            if (allowed := self.project(candidate)) is not None and not self.penalty_cost(allowed):
-                allowed = self.normalised(allowed)
-                if self.holds(allowed, rows):
-                    return allowed
-        return None
-
-    def _is_close(self, rows: Indices, distances: Floats) -> bool:
-        """Say whether the rows are near enough to the plane for an exact fit to be likely."""
-        ranges = self._ranges if len(rows) == self.n else numerics.ranges(self.points[rows])
-        columns = zip(*ranges, self.lengths.tolist(), strict=True)
-        reaches = [(high - low) / length for low, high, length in columns if length > 0]
-        if not all(reaches):
-            return True
-        return bool(np.abs(distances[rows]).max() <= 10 * collinearity.SHARPNESS * max(reaches))
+        return exact_plane(self, plane, self.distances(plane) if distances is None else distances)
 
     def holds(self, plane: Plane, rows: Indices) -> bool:
-        """Say whether the rows lie on a normalised plane, to the rounding of their own scale."""
-        length = float(self.lengths[self.response])
-        points = self.points[rows]
-        # A far row excuses no miss but its own, and not even that if a nearer row could replace it.
-        spread = np.maximum(*numerics.spreads(points[:, self.response]))
-        if len(rows) < self.n:
-            spread = np.minimum(spread, numerics.spreads(self.points[:, self.response])[0])
-        return collinearity.holds(plane, points, spread / (length or 1.0))
+        """Say whether the rows lie on a normalised plane, to the rounding of their own values."""
+        return holds_rows(self, plane, rows)
 
     # The first release's names, which plugins may still use.
     pin = fixed_point
     price = penalty_cost
     repaired = project
-    witness = property(lambda self: self.feasible_plane)
+    witness = property(lambda self: self.feasible_plane, doc="The old name of `feasible_plane`.")

@@ -84,7 +84,10 @@ def snap_zeros(
     a negligible fraction of the largest effect, and if the objective does not rise.
     """
     columns = zip(
-        *problem._ranges, np.asarray(plane.anchor).tolist(), plane.normal.tolist(), strict=True
+        *problem.sample_ranges,
+        np.asarray(plane.anchor).tolist(),
+        plane.normal.tolist(),
+        strict=True,
     )
     effects = [abs(w) * max(high - anchor, anchor - low) for low, high, anchor, w in columns]
     largest = max(effects)

@@ -64,7 +64,7 @@ class CrossValidation:
             #: The usable rows, with the residual in which every model is scored. It is never
             #: solved, so its criterion is arbitrary. With no predictors, any number of rows do.
             self.scoring_problem = build_problem(
-                residual=distance, aggregator="sos", max_features=0,
+                residual=distance, aggregator=installed().least_squares(), max_features=0,
                 **data, **weighting,
             )  # fmt: skip
         self.distance = "scaled " * (weighting["scale"] is not None) + label_of(distance, Residual)

@@ -23,4 +23,4 @@ def _is_named(plugin: type[Plugin]) -> None:
         require(re.fullmatch(r"[^\s:]+", name), f"a spec cannot hold the name {name!r}")
     require(summary(plugin), "it has no docstring for `planefit plugins` to show")
     for example in plugin.examples:
-        specs.resolve(example, plugin, dict.fromkeys(names, plugin), {})
+        specs.resolve(example, plugin, dict.fromkeys(names, plugin), {}, {})

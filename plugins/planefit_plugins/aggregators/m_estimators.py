@@ -1,5 +1,7 @@
 """The classic M-estimators of Huber and Tukey, at a scale that the user gives."""
 
+from typing import ClassVar
+
 import numpy as np
 
 import planefit
@@ -32,6 +34,11 @@ class Tukey(planefit.SeparableLoss):
 
     name = "tukey"
     examples = ("tukey:threshold=0.5",)
+    hints: ClassVar = dict.fromkeys(
+        ("bisquare", "biweight"),
+        "Tukey's bisquare is the aggregator tukey, with a threshold of about 4.685 times the "
+        'noise\'s standard deviation: fit(points, aggregator="tukey:threshold=0.5")',
+    )
 
     def __init__(self, threshold: float) -> None:
         self.threshold = distance("threshold", threshold)

@@ -17,6 +17,12 @@ class Ordered(planefit.OrderedAggregator):
     def lambdas(self, n: int, d: int) -> ArrayLike:
         return self._given
 
+    def for_subsample(self, n: int, size: int) -> planefit.Aggregator:
+        raise planefit.InputError(
+            f"an explicit λ has one weight for each of the {n} rows, so it cannot be "
+            f"cross-validated on {size}; use a named criterion such as trimmed, or leave out cv"
+        )
+
 
 @planefit.hookimpl
 def planefit_aggregators() -> list[type[planefit.Aggregator]]:

@@ -24,6 +24,7 @@ class SumOfSquares(planefit.OrderedAggregator):
     aliases = ("ols",)
     examples = ("sos",)
     p = 2.0
+    is_least_squares = True
 
     def lambdas(self, n: int, d: int) -> Floats:
         return np.ones(n)

@@ -1,5 +1,7 @@
 """Sums that leave the largest distances out."""
 
+from numbers import Integral
+
 import planefit
 from planefit.numerics import Floats
 from planefit_plugins.aggregators.ranks import block, count
@@ -48,6 +50,15 @@ class Trimmed(planefit.OrderedAggregator):
                 "leave at least one"
             )
         return block(n, low, n - high)
+
+    def for_subsample(self, n: int, size: int) -> "Trimmed":
+        # Counts round up, so that trimming one row still trims one, unless none would be left.
+        ends = {"low": self.low, "high": self.high}
+        counts = {key: int(end) for key, end in ends.items() if isinstance(end, Integral)}
+        scaled = {key: -(-rows * size // n) for key, rows in counts.items()}
+        if sum(scaled.values()) >= size:
+            scaled = {key: rows * size // n for key, rows in counts.items()}
+        return Trimmed(**(ends | scaled), p=self.p)
 
 
 @planefit.hookimpl

@@ -1,6 +1,7 @@
 """A sum in which no row counts for more than a threshold."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,10 +12,15 @@ from planefit_plugins.aggregators.weighted import Weighted
 
 
 class Truncated(Weighted, planefit.SeparableLoss):
-    """The sum of min(ε, threshold)^p: the objective of MSAC, for a known level of noise."""
+    """The sum of min(ε, threshold)^p: the objective of MSAC, for noise of a known size."""
 
     name = "truncated"
     examples = ("truncated:threshold=0.5",)
+    hints: ClassVar = dict.fromkeys(
+        ("ransac", "msac"),
+        "for what RANSAC does use the aggregator truncated, with the largest distance of an "
+        'inlier as its threshold: fit(points, "l2", "truncated:threshold=0.5")',
+    )
 
     def __init__(self, threshold: float, p: float = 2.0) -> None:
         self.threshold = distance("threshold", threshold)

@@ -2,6 +2,7 @@
 
 import math
 from numbers import Real
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,10 @@ class LTau(planefit.Residual):
     name = "ltau"
     pattern = r"l(?P<tau>-?[0-9]*\.?[0-9]+(?:e[+-]?[0-9]+)?|inf)"
     examples = ("l2", "l1", "linf", "l1.5")
+    hints: ClassVar = {
+        "deming": "for Deming regression use the residual l2, and give each column's error "
+        'standard deviation as its scale: fit(points, "l2", scale=[0.5, 2.0])'
+    }
     tau: float
     nu: float
 
@@ -25,6 +30,10 @@ class LTau(planefit.Residual):
             )
         self.tau = float(tau)
         self.nu = math.inf if tau == 1 else 1.0 if tau == math.inf else self.tau / (self.tau - 1)
+
+    def spec_label(self) -> str:
+        # The short form that everyone writes: l2 for ltau:tau=2.0.
+        return f"l{self.tau}".removesuffix(".0")
 
     def dual_norm(self, w: Floats) -> Floats:
         if self.nu == 2 and w.ndim == 1:
@@ -37,8 +46,8 @@ class LTau(planefit.Residual):
         if self.nu == math.inf:
             return np.asarray(top)
         # Dividing by the largest entry keeps the powers finite for any ν and any units.
-        shares = sizes / np.maximum(top, TINY)
-        return np.asarray(top * (shares**self.nu).sum(axis=0) ** (1 / self.nu))
+        ratios = sizes / np.maximum(top, TINY)
+        return np.asarray(top * (ratios**self.nu).sum(axis=0) ** (1 / self.nu))
 
     def direction(self, w: Floats) -> Floats:
         sizes = np.abs(w)
@@ -47,9 +56,9 @@ class LTau(planefit.Residual):
             return np.asarray(np.sign(w) * largest)
         if self.nu == 1:
             return np.sign(w)
-        shares = sizes / np.maximum(sizes.max(axis=-1, keepdims=True), TINY)
-        total = np.maximum((shares**self.nu).sum(axis=-1, keepdims=True), TINY)
-        return np.asarray(np.sign(w) * shares ** (self.nu - 1) / total ** (1 / self.tau))
+        ratios = sizes / np.maximum(sizes.max(axis=-1, keepdims=True), TINY)
+        total = np.maximum((ratios**self.nu).sum(axis=-1, keepdims=True), TINY)
+        return np.asarray(np.sign(w) * ratios ** (self.nu - 1) / total ** (1 / self.tau))
 
     def extreme_point_count(self, d: int) -> int | None:
         return d if self.nu == math.inf else 2 ** (d - 1) if self.nu == 1 else None
@@ -63,6 +72,9 @@ class LTau(planefit.Residual):
 
     def dual_exponent(self) -> float:
         return self.nu
+
+    def is_euclidean(self, d: int) -> bool:
+        return self.tau == 2
 
     def euclidean_factor(self, d: int) -> Floats | None:
         return np.eye(d) if self.tau == 2 else None

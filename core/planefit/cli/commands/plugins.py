@@ -7,10 +7,9 @@ from planefit.cli import console
 from planefit.cli.console import wrapped
 from planefit.cli.output.formats import Json
 from planefit.errors import PlanefitWarning
-from planefit.plugin import specs
 from planefit.plugin.contracts import Backend
 from planefit.plugin.registry import HOOKS, Registry, installed, summary
-from planefit.problem.contracts import Plugin
+from planefit.problem.contracts import Plugin, spec_keys
 from planefit.results.json_text import dumps
 
 _KINDS = {f"{contract.__name__.lower()}s": contract for contract in HOOKS}
@@ -40,7 +39,7 @@ def _entry(plugin: type[Plugin], registry: Registry) -> dict[str, Any]:
     entry: dict[str, Any] = {
         "name": plugin.name,
         "aliases": list(vars(plugin).get("aliases", ())),
-        "keys": list(specs.keys(plugin)),
+        "keys": list(spec_keys(plugin)),
         "examples": list(vars(plugin).get("examples", ())),
         "summary": summary(plugin),
         "distribution": distribution.name if distribution else None,

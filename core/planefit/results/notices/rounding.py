@@ -33,7 +33,7 @@ _FAR_MULTIPLE = 1e3
 def warn_about(outcome: Outcome) -> None:
     """Warn of each hyperplane. Of the warnings about float64, only the first that applies."""
     for part in outcome.parts or (outcome,):
-        if part.problem.narrow:
+        if part.problem.float32_columns:
             _warn_of_float32(part)
         if part is outcome and _is_near_the_origin(outcome):
             return
@@ -43,7 +43,7 @@ def warn_about(outcome: Outcome) -> None:
 
 def _is_near_the_origin(outcome: Outcome) -> bool:
     """Say whether no value or anchor is large, which rules out every warning about float64."""
-    columns = *outcome.problem._ranges, np.asarray(outcome.plane.anchor).tolist()
+    columns = *outcome.problem.sample_ranges, np.asarray(outcome.plane.anchor).tolist()
     return all(
         max(-low, high, abs(anchor)) < min(_LARGEST_WHOLE, _FAR_MULTIPLE * (high - low))
         for low, high, anchor in zip(*columns, strict=True)
@@ -75,7 +75,7 @@ def _too_coarse(
 
 
 def _warn_of_float32(outcome: Outcome) -> None:
-    if found := _too_coarse(outcome, sorted(outcome.problem.narrow), np.float32, 1.0):
+    if found := _too_coarse(outcome, sorted(outcome.problem.float32_columns), np.float32, 1.0):
         column, spacing = found
         warn(
             f"{column} is float32, whose spacing there ({spacing:.2g} as a distance) exceeds "

@@ -7,7 +7,6 @@ import numpy as np
 from planefit.inputs.collinear_columns import warn_of_columns
 from planefit.plugin.clock import Clock
 from planefit.plugin.registry import installed
-from planefit.problem.contracts import Aggregator
 from planefit.results.notices import warn_about
 from planefit.results.statistics.outliers import outliers
 from planefit.solve.dispatch import dispatch
@@ -19,7 +18,7 @@ def refit(fit: Outcome) -> Outcome:
     """Return the fit of `sos`, in which the outliers are rows left out and the rest keep place."""
     problem = fit.problem
     near = ~outliers(problem, fit.plane, fit.distances)
-    part = problem.on_rows(np.flatnonzero(near), installed().resolve("sos", Aggregator))
+    part = problem.on_rows(np.flatnonzero(near), installed().least_squares())
     used = fit.by_row(near, False)
     part = replace(part, used=None if used.all() else used)
     if part.redundant - problem.redundant:
