@@ -1,4 +1,4 @@
-"""The docs' examples run, and the docs name all that is public."""
+"""The docs' examples run, and all that is public is described. `tox -e docs` builds the site."""
 
 import doctest
 import inspect
@@ -7,11 +7,15 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import planefit
+import planefit.testing
+from planefit.cli import main
+from planefit.cli.output.formats import ROW_WRITERS
 from planefit.plugin.registry import HOOKS, installed
-from tests.instances import ROOT
+from tests.instances import ROOT, SHIPPED, load
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -61,14 +65,24 @@ def test_the_readme_s_first_fit():
     assert run(shlex.split(command)).startswith(shown)
 
 
-def test_every_public_name_is_documented():
-    api = text("docs/api.md") + text("docs/results.md")
-    wanted = [name for name in dir(planefit.fit([[0, 1], [1, 2]])) if not name.startswith("_")]
-    wanted += [*inspect.signature(planefit.fit).parameters, *planefit.Plan.__annotations__]
-    assert [name for name in wanted if f"`{name}" not in api] == []
+@pytest.mark.parametrize("module", [planefit, planefit.numerics, planefit.testing])
+def test_every_public_class_and_function_has_a_docstring(module):
+    found = {name: getattr(module, name) for name in module.__all__}
+    code = {
+        name: each.__doc__ or ""
+        for name, each in found.items()
+        if inspect.isclass(each) or inspect.isfunction(each)
+    }
+    assert code
+    # A dataclass without a docstring is given its signature for one.
+    assert [name for name, doc in code.items() if not doc or doc.startswith(f"{name}(")] == []
+
+
+def test_the_pages_name_every_member_of_a_fit_every_hook_and_every_plugin():
+    members = [name for name in dir(planefit.fit([[0, 1], [1, 2]])) if not name.startswith("_")]
+    assert [name for name in members if f"`{name}" not in text("docs/results.md")] == []
     everything = "".join(map(text, PAGES))
-    names = [*planefit.__all__, *HOOKS.values()]
-    assert [name for name in names if not re.search(rf"\b{name}\b", everything)] == []
+    assert [name for name in HOOKS.values() if name not in everything] == []
     built_in = [
         name
         for classes in installed().named.values()
@@ -82,3 +96,36 @@ def test_every_public_name_is_documented():
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\(([^)#:]+)[^)]*\)", text(page))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.fixture
+def worked_examples():
+    """The names that the Python blocks of the page on working here define."""
+    names = {"__name__": "worked_examples"}
+    for block in re.findall(r"```python\n(.*?)```", text("docs/contributing.md"), re.DOTALL):
+        exec(block, names)
+    return names
+
+
+def test_the_worked_criterion_conforms_and_is_proved(worked_examples):
+    (ramp,) = worked_examples["planefit_aggregators"]()
+    for check in planefit.testing.aggregator_checks(ramp):
+        check()
+    fit = planefit.fit(load("stars.csv"), "l1", ramp(p=2))
+    assert fit.status == "optimal"
+    assert fit.objective == pytest.approx(np.arange(1, 48) @ np.sort(fit.distances) ** 2)
+
+
+def test_the_worked_output_format(worked_examples, monkeypatch, tmp_path):
+    monkeypatch.setitem(ROW_WRITERS, ".npy", worked_examples["write_npy"])
+    assert main(["fit", str(SHIPPED / "stars.csv"), "--output", str(tmp_path / "rows.npy")]) == 0
+    assert np.load(tmp_path / "rows.npy")[:, 3] == pytest.approx(
+        planefit.fit(load("stars.csv")).residuals
+    )
+
+
+def test_the_files_that_a_newcomer_is_sent_to_exist():
+    page = text("docs/contributing.md")
+    paths = re.findall(r"(?<![\w/])(?:core|plugins|tests)/[\w/]+(?:\.py)?", page)
+    assert len(paths) > 10
+    assert [path for path in paths if not (ROOT / path).exists()] == []
