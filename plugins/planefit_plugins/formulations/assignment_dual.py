@@ -10,8 +10,8 @@ vertices. Some dual optimum has v, w ≥ 0 and none above the largest z: all gai
 import numpy as np
 
 import planefit
-from planefit_plugins.modelling import recipe
-from planefit_plugins.modelling.composed import Composed
+from planefit_plugins.modelling import choice as recipe
+from planefit_plugins.modelling.formulation import Composed
 from planefit_plugins.modelling.model import Model
 from planefit_plugins.modelling.outline import Outline
 

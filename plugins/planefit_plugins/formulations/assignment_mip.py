@@ -21,11 +21,13 @@ from planefit_plugins.engines.heuristics.many.descent import (
 )
 from planefit_plugins.formulations.many import alternation_cost, not_many
 from planefit_plugins.formulations.structure import not_ordered
-from planefit_plugins.modelling import bases, layers, powers
+from planefit_plugins.modelling import ordering as layers
+from planefit_plugins.modelling import powers
 from planefit_plugins.modelling.assignment import SharedModel, Space
-from planefit_plugins.modelling.gauge import smooth_exponent
-from planefit_plugins.modelling.recipe import SMALLEST_LAST_WEIGHT
-from planefit_plugins.modelling.region import LARGEST_M
+from planefit_plugins.modelling.big_m import elemental as bases
+from planefit_plugins.modelling.big_m.region import LARGEST_M
+from planefit_plugins.modelling.choice import SMALLEST_LAST_WEIGHT
+from planefit_plugins.modelling.dual_norm import smooth_exponent
 
 _MAX_BINARIES = 400
 _MAX_FACETS = 64

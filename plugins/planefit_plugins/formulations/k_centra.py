@@ -8,8 +8,9 @@ The bound is valid because no step is negative: minimising over t gives the crit
 """
 
 import planefit
-from planefit_plugins.modelling import layers, recipe
-from planefit_plugins.modelling.composed import Composed
+from planefit_plugins.modelling import choice as recipe
+from planefit_plugins.modelling import ordering as layers
+from planefit_plugins.modelling.formulation import Composed
 from planefit_plugins.modelling.outline import Outline
 
 

@@ -14,8 +14,8 @@ weak: expect proofs for about ten rows.
 import numpy as np
 
 import planefit
-from planefit_plugins.modelling import recipe
-from planefit_plugins.modelling.composed import ComposedMip
+from planefit_plugins.modelling import choice as recipe
+from planefit_plugins.modelling.formulation import ComposedMip
 from planefit_plugins.modelling.model import Model
 from planefit_plugins.modelling.outline import Outline
 

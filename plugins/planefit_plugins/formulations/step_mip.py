@@ -8,8 +8,9 @@ the groups add up to the criterion, and because the big M of `modelling.region` 
 """
 
 import planefit
-from planefit_plugins.modelling import layers, recipe
-from planefit_plugins.modelling.composed import ComposedMip
+from planefit_plugins.modelling import choice as recipe
+from planefit_plugins.modelling import ordering as layers
+from planefit_plugins.modelling.formulation import ComposedMip
 from planefit_plugins.modelling.outline import Outline
 
 # Each step costs n rows or n binaries. With more, the other orderings are no larger.

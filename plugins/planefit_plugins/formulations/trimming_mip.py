@@ -9,8 +9,9 @@ criterion, and because the big M of `modelling.region` cuts off no optimum.
 """
 
 import planefit
-from planefit_plugins.modelling import layers, recipe
-from planefit_plugins.modelling.composed import ComposedMip
+from planefit_plugins.modelling import choice as recipe
+from planefit_plugins.modelling import ordering as layers
+from planefit_plugins.modelling.formulation import ComposedMip
 from planefit_plugins.modelling.outline import Outline
 
 

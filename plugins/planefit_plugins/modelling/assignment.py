@@ -16,13 +16,13 @@ import numpy as np
 import planefit
 from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.heuristics.many.descent import Assignment
-from planefit_plugins.modelling import bases
+from planefit_plugins.modelling.big_m import elemental as bases
+from planefit_plugins.modelling.big_m.region import LARGEST_TERM
+from planefit_plugins.modelling.big_m.scale import Scale
 from planefit_plugins.modelling.builder import Builder
-from planefit_plugins.modelling.gauge import Gauge
+from planefit_plugins.modelling.dual_norm import Gauge
 from planefit_plugins.modelling.model import Model
 from planefit_plugins.modelling.powers import Power
-from planefit_plugins.modelling.region import LARGEST_TERM
-from planefit_plugins.modelling.scale import Scale
 
 # A bound is widened by this share, for the rounding in it.
 _MARGIN = 1e-3

@@ -12,17 +12,18 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 
 import planefit
-from planefit_plugins.modelling import pieces, region
-from planefit_plugins.modelling.charts import Chart
-from planefit_plugins.modelling.gauge import Gauge
+from planefit_plugins.modelling import cones as pieces
+from planefit_plugins.modelling.big_m import region
+from planefit_plugins.modelling.choice import choose
+from planefit_plugins.modelling.dual_norm import Gauge
 from planefit_plugins.modelling.model import Model
-from planefit_plugins.modelling.recipe import choose
+from planefit_plugins.modelling.normalisation import Chart
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from planefit.numerics import Floats
-    from planefit_plugins.modelling.recipe import Keys, Ordering, Recipe
+    from planefit_plugins.modelling.choice import Keys, Ordering, Recipe
 
 Stop: TypeAlias = Literal["proved", "not_asked", "time_limit", "work_limit", "interrupted"]
 

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planefit_plugins.modelling import fences, prices
+from planefit_plugins.modelling import constraints as fences
+from planefit_plugins.modelling import penalty as prices
 from planefit_plugins.modelling.builder import Builder
 
 if TYPE_CHECKING:
     from planefit.numerics import Floats, Indices
-    from planefit_plugins.modelling.charts import Chart
-    from planefit_plugins.modelling.recipe import Recipe
+    from planefit_plugins.modelling.choice import Recipe
+    from planefit_plugins.modelling.normalisation import Chart
 
 
 class Model:

@@ -9,12 +9,15 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import build_problem
-from planefit_plugins.modelling import bases, pieces, recipe, region
+from planefit_plugins.modelling import choice as recipe
+from planefit_plugins.modelling import cones as pieces
+from planefit_plugins.modelling.big_m import elemental as bases
+from planefit_plugins.modelling.big_m import region
 from tests.instances import generate, load
 from tests.option_cases import OPTIONS, draw
+from tests.plugins.modelling.big_m.test_region import region_about
 from tests.plugins.modelling.support import BACKENDS, Idle, Spy, awkward, needs
 from tests.plugins.modelling.test_programs import FORMULATIONS, plan
-from tests.plugins.modelling.test_region import region_about
 
 pytestmark = pytest.mark.filterwarnings("ignore::planefit.PlanefitWarning")
 

@@ -14,14 +14,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import planefit
-from planefit_plugins.modelling import bases, prices
+from planefit_plugins.modelling import penalty as prices
+from planefit_plugins.modelling.big_m import elemental as bases
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from planefit.numerics import Floats, Indices
-    from planefit_plugins.modelling.gauge import Gauge
-    from planefit_plugins.modelling.scale import Scale
+    from planefit_plugins.modelling.big_m.scale import Scale
+    from planefit_plugins.modelling.dual_norm import Gauge
 
 # A weak penalty gives a bound of no use past this many units. Indicators then do without one.
 _USEFUL = 1e4

@@ -3,7 +3,9 @@
 from typing import ClassVar
 
 import planefit
-from planefit_plugins.modelling import costs, driver, recipe
+from planefit_plugins.modelling import choice as recipe
+from planefit_plugins.modelling import driver
+from planefit_plugins.modelling import running_time as costs
 
 
 class Composed(planefit.Formulation):

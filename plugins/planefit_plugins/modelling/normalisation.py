@@ -27,12 +27,12 @@ import numpy as np
 
 import planefit
 from planefit.numerics import TINY, Floats, Indices
-from planefit_plugins.modelling import pieces
+from planefit_plugins.modelling import cones as pieces
 
 if TYPE_CHECKING:
+    from planefit_plugins.modelling.big_m.region import Region
     from planefit_plugins.modelling.builder import Builder
-    from planefit_plugins.modelling.gauge import Gauge
-    from planefit_plugins.modelling.region import Region
+    from planefit_plugins.modelling.dual_norm import Gauge
 
 #: Each way with the feature that it needs of a backend, in the order of preference.
 WAYS = {"axis": None, "separate": None, "disjunctive": "integer", "exact": "norm"}

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from planefit_plugins.modelling.recipe import choose
+from planefit_plugins.modelling.choice import choose
 
 if TYPE_CHECKING:
     import planefit
-    from planefit_plugins.modelling.recipe import Keys, Ordering
+    from planefit_plugins.modelling.choice import Keys, Ordering
 
 # Conditioning, building and loading the smallest program.
 _PER_PROGRAM = 0.01

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import build_problem
-from planefit_plugins.modelling import bases, region
-from planefit_plugins.modelling.gauge import Gauge
+from planefit_plugins.modelling.big_m import elemental as bases
+from planefit_plugins.modelling.big_m import region
+from planefit_plugins.modelling.dual_norm import Gauge
 from tests.instances import load
 from tests.plugins.modelling.support import KINDS, awkward, elemental_planes
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from planefit_plugins.modelling.layers import Layer, split
+from planefit_plugins.modelling.ordering import Layer, split
 
 
 @given(st.lists(st.sampled_from([0.0, 0.25, 1.0, 2.0, 7.0]), min_size=1, max_size=12))

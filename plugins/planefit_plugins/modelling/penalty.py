@@ -17,9 +17,9 @@ from planefit_plugins.modelling import powers
 
 if TYPE_CHECKING:
     from planefit.numerics import Floats, Indices
+    from planefit_plugins.modelling.big_m.region import Region
+    from planefit_plugins.modelling.big_m.scale import Scale
     from planefit_plugins.modelling.builder import Builder
-    from planefit_plugins.modelling.region import Region
-    from planefit_plugins.modelling.scale import Scale
 
 
 def _exponent(problem: planefit.Problem) -> float:

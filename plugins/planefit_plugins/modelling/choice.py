@@ -10,8 +10,13 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 import planefit
-from planefit_plugins.modelling import bases, charts, fences, pieces, powers, prices
-from planefit_plugins.modelling.gauge import smooth_exponent
+from planefit_plugins.modelling import cones as pieces
+from planefit_plugins.modelling import constraints as fences
+from planefit_plugins.modelling import normalisation as charts
+from planefit_plugins.modelling import penalty as prices
+from planefit_plugins.modelling import powers
+from planefit_plugins.modelling.big_m import elemental as bases
+from planefit_plugins.modelling.dual_norm import smooth_exponent
 
 if TYPE_CHECKING:
     from collections.abc import Callable

@@ -21,14 +21,14 @@ import numpy as np
 
 import planefit
 from planefit.numerics import EPS, Floats, Indices
-from planefit_plugins.modelling import pieces
-from planefit_plugins.modelling.gauge import smooth_exponent
-from planefit_plugins.modelling.region import LARGEST_TERM
+from planefit_plugins.modelling import cones as pieces
+from planefit_plugins.modelling.big_m.region import LARGEST_TERM
+from planefit_plugins.modelling.dual_norm import smooth_exponent
 
 if TYPE_CHECKING:
+    from planefit_plugins.modelling.big_m.region import Region
     from planefit_plugins.modelling.builder import Builder
-    from planefit_plugins.modelling.charts import Chart
-    from planefit_plugins.modelling.region import Region
+    from planefit_plugins.modelling.normalisation import Chart
 
 # R, as a multiple of the known normal. A solver's tolerance on the row grows with its square.
 _LARGEST_RADIUS = 300.0

@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import planefit
-from planefit_plugins.modelling import bases, prices, reaches
-from planefit_plugins.modelling.scale import Scale
+from planefit_plugins.modelling import penalty as prices
+from planefit_plugins.modelling.big_m import distances as reaches
+from planefit_plugins.modelling.big_m import elemental as bases
+from planefit_plugins.modelling.big_m.scale import Scale
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from planefit.numerics import Floats, Indices
-    from planefit_plugins.modelling.gauge import Gauge
+    from planefit_plugins.modelling.dual_norm import Gauge
 
 #: The largest M, in units of the scale. From 1e5 on, solvers call wrong answers optimal.
 LARGEST_M = 1e4

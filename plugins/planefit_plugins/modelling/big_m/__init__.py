@@ -1,0 +1,1 @@
+"""Valid big Ms."""
