@@ -8,27 +8,26 @@ The bound is valid because no step is negative: minimising over t gives the crit
 """
 
 import planefit
-from planefit_plugins.modelling import choice as recipe
-from planefit_plugins.modelling import ordering as layers
-from planefit_plugins.modelling.formulation import Composed
-from planefit_plugins.modelling.outline import Outline
+from planefit_plugins.modelling import ordering as centra
+from planefit_plugins.modelling.formulation import SolverFormulation
+from planefit_plugins.modelling.ordering import ModelSize, Ordering
 
 
-def _outline(weights: planefit.Weights) -> Outline | str:
+def _size(weights: planefit.Weights) -> ModelSize | str:
     if not weights.non_decreasing:
         return "λ must be non-decreasing"
     n, steps = weights.n, len(weights.steps)
     if weights.quantile:
-        return Outline(variables=1, rows=2 * n, powers=1)
-    return Outline(n + steps * (n + 1), (2 + steps) * n, powers=n, powers_in_rows=steps > 0)
+        return ModelSize(variables=1, rows=2 * n, powers=1)
+    return ModelSize(n + steps * (n + 1), (2 + steps) * n, powers=n, powers_in_rows=steps > 0)
 
 
-class KCentra(Composed):
+class KCentra(SolverFormulation):
     """The sum of k-centra: a convex model for non-decreasing λ."""
 
     name = "k-centra"
     examples = ("k-centra", "k-centra:norm=disjunctive,power=tower")
-    ordering = recipe.Ordering(_outline, layers.write)
+    ordering = Ordering(_size, centra.write)
 
 
 @planefit.hookimpl

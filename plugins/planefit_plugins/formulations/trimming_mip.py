@@ -5,28 +5,27 @@ objective is the sum of the m − a largest ε^p: their plain sum for an anti-k-
 trimmed squares, and a single bound on all the chosen rows for a quantile.
 
 The bound is valid because the m closest rows are the best choice, at which the objective is the
-criterion, and because the big M of `modelling.region` cuts off no optimum.
+criterion, and because the big M of `modelling.big_m` cuts off no optimum.
 """
 
 import planefit
-from planefit_plugins.modelling import choice as recipe
-from planefit_plugins.modelling import ordering as layers
-from planefit_plugins.modelling.formulation import ComposedMip
-from planefit_plugins.modelling.outline import Outline
+from planefit_plugins.modelling import ordering as centra
+from planefit_plugins.modelling.formulation import MipFormulation
+from planefit_plugins.modelling.ordering import ModelSize, Ordering
 
 
-def _outline(weights: planefit.Weights) -> Outline | str:
+def _size(weights: planefit.Weights) -> ModelSize | str:
     if not weights.block or weights.kept == weights.n:
         return "λ must be one run of equal weights that leaves out the largest distances"
-    return layers.outline(layers.split(weights.lambdas, weights.steps), weights.n)
+    return centra.size(weights)
 
 
-class TrimmingMip(ComposedMip):
+class TrimmingMip(MipFormulation):
     """A MIP with one binary a row, for quantile, trimmed and anti-k-centrum weights."""
 
     name = "trimming-mip"
     examples = ("trimming-mip", "trimming-mip:switch=indicator")
-    ordering = recipe.Ordering(_outline, layers.write)
+    ordering = Ordering(_size, centra.write)
 
 
 @planefit.hookimpl

@@ -22,7 +22,7 @@ _SMALLEST_ENTRY = 2e-9
 
 @dataclass
 class _Rows:
-    """Blocks of rows, as triplets."""
+    """Blocks of rows, as the (row, column, value) triplets of a sparse matrix."""
 
     count: int = 0
     rows: list[Indices] = field(default_factory=lambda: [np.empty(0, np.intp)])
@@ -44,9 +44,10 @@ class _Rows:
         self.count += count
 
     def assembled(self, least: Floats, most: Floats) -> tuple[csr_array, Floats, Floats]:
-        """Return the matrix and its sides, for variables between `least` and `most`.
+        """Return the matrix and its lower and upper sides, for least ≤ x ≤ most.
 
-        A tiny entry is taken out, and its row widened by all that it could add.
+        A tiny entry a_ij is taken out, and its row is widened by the range of a_ij·x_j. That only
+        relaxes the program.
         """
         from scipy.sparse import csr_array
 
@@ -62,7 +63,11 @@ class _Rows:
 
 
 class Builder:
-    """A program under construction. Each variable comes with its value at the start."""
+    """A program under construction.
+
+    Each variable comes with its value at the start, the feasible point that the solver is given.
+    So whoever adds a variable also says how it follows from the incumbent.
+    """
 
     def __init__(self) -> None:
         self.start, self.lower, self.upper = np.empty(0), np.empty(0), np.empty(0)

@@ -1,4 +1,4 @@
-"""Choose how to normalise, raise and switch, from a spec's keys and what a backend accepts.
+"""Choose how to write the norm, the power and the switches, from a spec and what a backend takes.
 
 This runs on every fit, so it reads structure and sizes only.
 """
@@ -10,19 +10,12 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 import planefit
-from planefit_plugins.modelling import cones as pieces
-from planefit_plugins.modelling import constraints as fences
-from planefit_plugins.modelling import normalisation as charts
-from planefit_plugins.modelling import penalty as prices
-from planefit_plugins.modelling import powers
-from planefit_plugins.modelling.big_m import elemental as bases
+from planefit_plugins.modelling import cones, constraints, normalisation, penalty, powers
+from planefit_plugins.modelling.big_m import elemental
 from planefit_plugins.modelling.dual_norm import smooth_exponent
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from planefit_plugins.modelling.model import Model
-    from planefit_plugins.modelling.outline import Outline
+    from planefit_plugins.modelling.ordering import ModelSize, Ordering
 
 AUTO = "auto"
 SWITCHES = ("big-m", "indicator")
@@ -31,10 +24,12 @@ SWITCHES = ("big-m", "indicator")
 LARGEST_PROGRAM = 20_000_000
 #: Past this, the relaxation of a big-M model stays at 0 however long a solver runs.
 MOST_BINARIES = 5_000
-#: Pairs of extreme points. Each is a program, or a binary and two rows.
+#: Pairs of extreme points of the ball. Each is a program, or a binary and two rows.
 MOST_FACETS = 1024
-#: The last weight, as a share of the largest. A solver takes a tiny cost for 0, and the distance
-#: that it weighs is large enough for that to matter.
+#: The same two limits for many hyperplanes, whose relaxation is far weaker.
+MOST_BINARIES_FOR_MANY, MOST_FACETS_FOR_MANY = 400, 64
+#: The last weight, as a fraction of the largest. A solver takes a tiny cost for 0, and the
+#: distance that it weighs is large enough for that to matter.
 SMALLEST_LAST_WEIGHT = 1e-4
 #: ν of the unit norm row, just above that of τ = 1.2. From ν = 11, Gurobi and SCIP have been seen
 #: to cut off feasible points.
@@ -42,44 +37,38 @@ LARGEST_EXPONENT = 6.001
 
 
 @dataclass(frozen=True)
-class Keys:
-    """The variants that a spec asks for."""
+class Variants:
+    """What the keys of a spec ask for, as in `step-mip:norm=disjunctive`."""
 
     norm: str = AUTO
     power: str = AUTO
     switch: str = AUTO
 
     def __post_init__(self) -> None:
-        for key, ways in (("norm", charts.WAYS), ("power", powers.WAYS), ("switch", SWITCHES)):
-            if (value := getattr(self, key)) not in (AUTO, *ways):
+        known = {"norm": normalisation.KINDS, "power": powers.KINDS, "switch": SWITCHES}
+        for key, kinds in known.items():
+            if (value := getattr(self, key)) not in (AUTO, *kinds):
                 raise planefit.InputError(
-                    f"{key} must be one of {', '.join((AUTO, *ways))}, not {value!r}"
+                    f"{key} must be one of {', '.join((AUTO, *kinds))}, not {value!r}"
                 )
 
 
 @dataclass(frozen=True)
-class Ordering:
-    """How one formulation orders the distances."""
-
-    #: The size for a criterion, or why it does not apply.
-    outline: Callable[[planefit.Weights], Outline | str]
-    write: Callable[[Model], None]
-
-
-@dataclass(frozen=True)
-class Recipe:
+class ModelChoice:
     """The variants that will be used, and the programs that they make."""
 
+    #: One of `normalisation.KINDS`.
     norm: str
     power: powers.Power
+    #: How the terms of a penalty are raised, if there is one.
+    penalty_power: powers.Power | None
     #: `auto` leaves it to the size of M, which only the data can tell.
     switch: str
-    outline: Outline
+    #: Those that choose, order or assign rows. Without any, no row is switched off.
+    binaries: int
+    #: At most the shape of each program, and at most how many there are.
     shape: planefit.Shape
-    #: At most so many.
     programs: int
-    #: How the terms of a penalty are raised, if there is one.
-    price: powers.Power | None = None
 
     @property
     def convex(self) -> bool:
@@ -92,106 +81,158 @@ class Recipe:
         return replace(self.shape, features=self.shape.features | {"indicator"})
 
 
+@dataclass(frozen=True)
+class _Hyperplanes:
+    """The part of a model that holds the hyperplanes and their constraints."""
+
+    norm: str
+    #: What it adds to the ordering's variables and rows.
+    shape: planefit.Shape
+    #: With those of the ordering.
+    binaries: int
+    programs: int = 1
+    has_big_m: bool = True
+
+
 def choose(
-    problem: planefit.Problem, backend: planefit.Backend | None, ordering: Ordering, keys: Keys
-) -> Recipe | str:
-    """Return the preferred recipe that the backend accepts, or why there is none."""
+    problem: planefit.Problem,
+    backend: planefit.Backend | None,
+    ordering: Ordering,
+    variants: Variants,
+) -> ModelChoice | str:
+    """Return the preferred model that the backend accepts, or why there is none."""
     if backend is None:
         return "it needs a solver backend"
     if not problem.ordered:
         return "the criterion is not of the form Σ λ ε^p"
-    outline = ordering.outline(problem.weights)
-    if isinstance(outline, str):
-        return outline
-    facets = problem.residual.extreme_point_count(problem.d)
-    norm = _norm(problem, facets, keys.norm)
-    if norm not in charts.WAYS:
-        return norm
-    if pieces.only_normal(problem) is not None:
-        # All distances run one way. SCIP also gives false bounds on a norm row with one unknown.
-        norm = "axis"
-    if outline.binaries > MOST_BINARIES:
-        return f"it needs {outline.binaries:,} binaries, and is hopeless past {MOST_BINARIES:,}"
-    lambdas = problem.weights.lambdas
-    if (
-        outline.binaries
-        and lambdas[problem.weights.kept - 1] < SMALLEST_LAST_WEIGHT * lambdas.max()
-    ):
+    weights = problem.weights
+    if isinstance(size := ordering.size(weights), str):
+        return size
+    planes = _many(problem, size) if problem.count > 1 else _one(problem, size, variants.norm)
+    if isinstance(planes, str):
+        return planes
+    last_weight = weights.lambdas[weights.kept - 1]
+    if planes.binaries and last_weight < SMALLEST_LAST_WEIGHT * weights.lambdas.max():
         return "the last weight is too small beside the largest for a solver's precision"
 
-    fenced = fences.shape(problem, norm)
-    if isinstance(fenced, str):
-        return fenced
-
-    needs = {charts.WAYS[norm], "integer" if outline.binaries else None, *fenced.features}
-    switch = keys.switch if outline.binaries else AUTO
-    unbounded = norm == "axis" and _has_no_m(problem)
-    if unbounded and switch == "big-m":
-        return "no valid big M can be derived for so many rows and columns"
-    if unbounded or switch == "indicator":
+    no_big_m = "no valid big M can be derived for so many rows and columns"
+    switch = variants.switch if planes.binaries else AUTO
+    if not planes.has_big_m:
+        if switch == "big-m":
+            return no_big_m
         switch = "indicator"
-        needs.add("indicator")
-    extra = {"axis": 0, "exact": problem.d}.get(norm, facets or 0)
-    variables, rows = problem.d + 2 + extra + fenced.variables, 2 * extra + 1 + fenced.rows
 
     reason = ""
-    ways = powers.WAYS if keys.power == AUTO else (keys.power,)
-    for way, price in product(ways, prices.ways(problem)):
-        power = powers.Power.of(way, problem.weights, penalised=price is not None)
-        if why := power.declines(in_rows=outline.powers_in_rows):
-            reason = reason or (why if keys.power != AUTO or way == "cone" else "")
+    kinds = powers.KINDS if variants.power == AUTO else (variants.power,)
+    for kind, penalty_power in product(kinds, penalty.power_choices(problem)):
+        power = powers.Power.of(kind, weights, penalised=penalty_power is not None)
+        if why := power.declines(in_rows=size.powers_in_rows):
+            # Under `auto`, only the most general kind's reason says why none of them will do.
+            reason = reason or (why if variants.power != AUTO or kind == "cone" else "")
             continue
-        # Each batch of towers needs a variable fixed at 1, and binaries come n to a batch.
-        added = outline.powers * power.size
-        ones = min(outline.powers, 2 + outline.binaries // problem.n) * (power.way == "tower")
-        priced = prices.shape(problem, price)
-        shape = planefit.Shape(
-            frozenset(need for need in (*needs, powers.WAYS[power.way], *priced.features) if need),
-            outline.variables + added + ones + variables + priced.variables,
-            outline.rows + added + rows + priced.rows,
-        )
+        shape = _shape(problem, size, planes, power, penalty_power, switch)
         if (entries := shape.rows * (problem.d + 3)) > LARGEST_PROGRAM:
             return (
                 f"a program of {shape.rows:,} rows would take too much memory: it has up to "
                 f"{entries:,} entries, and the limit is {LARGEST_PROGRAM:,}; use a native plan"
             )
         if not (why := backend.declines(shape)):
-            programs = ((facets or 1) if norm == "separate" else 1) << pieces.count(problem)
-            return Recipe(norm, power, switch, outline, shape, programs, price)
+            return ModelChoice(
+                planes.norm, power, penalty_power, switch, planes.binaries, shape, planes.programs
+            )
         reason = reason or why
-    if unbounded and "indicator" not in backend.capabilities:
-        return f"no valid big M can be derived for so many rows and columns, and {reason}"
+    if not planes.has_big_m and "indicator" not in backend.capabilities:
+        return f"{no_big_m}, and {reason}"
     return reason
 
 
-def _norm(problem: planefit.Problem, facets: int | None, wanted: str) -> str:
-    """Return the way to normalise, or else why there is none."""
+def _shape(
+    problem: planefit.Problem,
+    size: ModelSize,
+    planes: _Hyperplanes,
+    power: powers.Power,
+    penalty_power: powers.Power | None,
+    switch: str,
+) -> planefit.Shape:
+    """Return at most the shape of the whole program."""
+    needs = [
+        normalisation.KINDS[planes.norm],
+        powers.KINDS[power.kind],
+        "integer" if planes.binaries else None,
+        "indicator" if switch == "indicator" else None,
+    ]
+    for_powers = size.powers * power.size
+    # Each call of `Power.raised` on a tower adds a variable that is fixed at 1. An ordering calls
+    # it at most twice, and once more for each n of its binaries.
+    ones = min(size.powers, 2 + size.binaries // problem.n) if power.kind == "tower" else 0
+    of_penalty = penalty.shape(problem, penalty_power)
+    return planefit.Shape(
+        planes.shape.features | of_penalty.features | {need for need in needs if need},
+        size.variables + for_powers + ones + planes.shape.variables + of_penalty.variables,
+        size.rows + for_powers + planes.shape.rows + of_penalty.rows,
+    )
+
+
+def _one(problem: planefit.Problem, size: ModelSize, wanted: str) -> _Hyperplanes | str:
+    """Return how to hold one hyperplane, given the key `norm`, or why it cannot be done."""
+    facets = problem.residual.extreme_point_count(problem.d)
+    if isinstance(norms := _normalisations(problem, facets), str):
+        return norms
+    if wanted not in (AUTO, *norms):
+        return f"norm={wanted} does not suit this residual, which takes {' or '.join(norms)}"
+    norm = norms[0] if wanted == AUTO else wanted
+    if cones.only_normal(problem) is not None:
+        # All distances run one way. SCIP also gives false bounds on a norm row with one unknown.
+        norm = "axis"
+    if size.binaries > MOST_BINARIES:
+        return f"it needs {size.binaries:,} binaries, and is hopeless past {MOST_BINARIES:,}"
+    if isinstance(constrained := constraints.shape(problem, norm), str):
+        return constrained
+    for_norm = {"axis": 0, "exact": problem.d}.get(norm, facets or 0)
+    shape = planefit.Shape(
+        constrained.features,
+        problem.d + 2 + for_norm + constrained.variables,
+        2 * for_norm + 1 + constrained.rows,
+    )
+    # Each constraint that is a convex cone up to sign may double the number of programs.
+    programs = ((facets or 1) if norm == "separate" else 1) << cones.count(problem)
+    # Along an axis, only a penalty or the elemental subsets bound the distance of a trimmed row.
+    needs_subsets = norm == "axis" and problem.weights.kept < problem.n and not problem.penalty
+    has_big_m = not needs_subsets or elemental.affordable(problem.n, problem.d)
+    return _Hyperplanes(norm, shape, size.binaries, programs, has_big_m)
+
+
+def _normalisations(problem: planefit.Problem, facets: int | None) -> list[str] | str:
+    """Return the kinds of normalisation that suit the residual, best first, or why none does."""
     if facets == 1:
-        ways = ["axis"]
-    elif facets is not None:
+        return ["axis"]
+    if facets is not None:
         if facets > MOST_FACETS:
             return f"the ball has more than {MOST_FACETS:,} pairs of extreme points"
-        ways = ["separate", "disjunctive"]
-    elif (nu := smooth_exponent(problem)) is not None:
-        if nu > LARGEST_EXPONENT:
-            return "solvers give false bounds on ℓτ with τ between 1 and 1.2; use ltau-inner"
-        ways = ["exact"]
-    else:
+        return ["separate", "disjunctive"]
+    if (nu := smooth_exponent(problem)) is None:
         return "a program can hold only a polyhedral, ℓτ or ellipsoidal distance"
-    if wanted not in (AUTO, *ways):
-        return f"norm={wanted} does not suit this residual, which takes {' or '.join(ways)}"
-    return ways[0] if wanted == AUTO else wanted
+    if nu > LARGEST_EXPONENT:
+        return "solvers give false bounds on ℓτ with τ between 1 and 1.2; use ltau-inner"
+    return ["exact"]
 
 
-def _has_no_m(problem: planefit.Problem) -> bool:
-    """Say whether rows are trimmed along an axis, and there are too many subsets to bound them."""
-    trims = problem.weights.kept < problem.n
-    return trims and not problem.penalty and not bases.affordable(problem.n, problem.d)
-
-
-def declines(
-    problem: planefit.Problem, backend: planefit.Backend | None, ordering: Ordering, keys: Keys
-) -> str | None:
-    """Return why there is no recipe, or None if there is one."""
-    recipe = choose(problem, backend, ordering, keys)
-    return recipe if isinstance(recipe, str) else None
+def _many(problem: planefit.Problem, size: ModelSize) -> _Hyperplanes | str:
+    """Return how `assignment` holds many hyperplanes, or why it cannot."""
+    n, d, count = problem.n, problem.d, problem.count
+    facets = problem.residual.extreme_point_count(d) or 0
+    if facets > MOST_FACETS_FOR_MANY or (not facets and smooth_exponent(problem) != 2):
+        return (
+            f"the ball is not round, nor has it at most {MOST_FACETS_FOR_MANY} extreme directions"
+        )
+    norm = {0: "exact", 1: "axis"}.get(facets, "disjunctive")
+    # If rows are trimmed, the assignment itself settles n of the ordering's binaries.
+    of_ordering = size.binaries - n * (problem.weights.kept < n)
+    binaries = count * (n + facets * (norm == "disjunctive")) + of_ordering
+    if binaries > MOST_BINARIES_FOR_MANY:
+        return f"it is hopeless past {MOST_BINARIES_FOR_MANY} binaries"
+    if n <= d or (norm == "axis" and not elemental.affordable(n, d)):
+        return "no valid big M can be derived for these numbers of rows and columns"
+    most = count * (3 * n + 3 * d + 2 * facets + 2) + 3
+    features = frozenset({"cone"} if norm == "exact" else ())
+    return _Hyperplanes(norm, planefit.Shape(features, most, most), binaries)

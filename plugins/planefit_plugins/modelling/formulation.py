@@ -1,37 +1,43 @@
-"""A formulation that joins its own ordering of the residuals to any norm and any power."""
+"""The base classes of the formulations that write programs."""
 
 from typing import ClassVar
 
 import planefit
-from planefit_plugins.modelling import choice as recipe
-from planefit_plugins.modelling import driver
-from planefit_plugins.modelling import running_time as costs
+from planefit_plugins.modelling import choice, driver, running_time
+from planefit_plugins.modelling.ordering import Ordering
 
 
-class Composed(planefit.Formulation):
-    """Subclasses give the ordering. The keys choose how the norm and the power are written."""
+class SolverFormulation(planefit.Formulation):
+    """A subclass gives the ordering. The spec's keys choose how to write the norm and the power."""
 
     native = False
     options = frozenset(
         {"sample_weight", "equalities", "inequalities", "normal_within", "parallel_to", "l1", "l2"}
     )
-    ordering: ClassVar[recipe.Ordering]
+    ordering: ClassVar[Ordering]
 
     def __init__(self, norm: str = "auto", power: str = "auto") -> None:
-        self.keys = recipe.Keys(norm, power)
+        self.variants = choice.Variants(norm, power)
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        return recipe.declines(problem, backend, self.ordering, self.keys)
+        chosen = choice.choose(problem, backend, self.ordering, self.variants)
+        return chosen if isinstance(chosen, str) else None
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
-        return costs.seconds(problem, backend, self.ordering, self.keys)
+        chosen = choice.choose(problem, backend, self.ordering, self.variants)
+        if backend is None or isinstance(chosen, str):
+            return float("inf")
+        return running_time.seconds(problem, backend, chosen)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-        return driver.solve(problem, context, self.ordering, self.keys)
+        chosen = choice.choose(problem, context.backend, self.ordering, self.variants)
+        if isinstance(chosen, str):
+            raise planefit.NoPlanError(chosen)
+        return driver.solve(problem, context, self.ordering, chosen)
 
 
-class ComposedMip(Composed):
+class MipFormulation(SolverFormulation):
     """One whose ordering has binaries, so that a key also chooses how they switch rows off."""
 
     def __init__(self, norm: str = "auto", power: str = "auto", switch: str = "auto") -> None:
-        self.keys = recipe.Keys(norm, power, switch)
+        self.variants = choice.Variants(norm, power, switch)

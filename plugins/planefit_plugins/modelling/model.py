@@ -2,74 +2,106 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planefit_plugins.modelling import constraints as fences
-from planefit_plugins.modelling import penalty as prices
+from planefit_plugins.modelling import constraints, penalty
 from planefit_plugins.modelling.builder import Builder
 
 if TYPE_CHECKING:
     from planefit.numerics import Floats, Indices
-    from planefit_plugins.modelling.choice import Recipe
-    from planefit_plugins.modelling.normalisation import Chart
+    from planefit_plugins.modelling.big_m.region import Region
+    from planefit_plugins.modelling.choice import ModelChoice
+    from planefit_plugins.modelling.normalisation import Normalisation
+    from planefit_plugins.modelling.powers import Power
 
 
-class Model:
-    """One chart's program, with θ, its normalisation, the constraints and the penalty in it."""
+class Model(ABC):
+    """One program, with its hyperplanes already in it. An ordering adds the objective.
 
-    def __init__(self, chart: Chart, recipe: Recipe, *, indicators: bool) -> None:
-        region = chart.region
-        self.builder, self.power = Builder(), recipe.power
-        integer = "integer" in recipe.shape.features
-        self.theta = chart.write(self.builder, self.power.exponent, integer=integer)
-        fences.write(self.builder, self.theta, chart)
-        if recipe.price is not None:
-            prices.write(self.builder, self.theta, region, recipe.price)
+    Variables are passed as their columns in the program. r_i is the signed distance of row i.
+    """
+
+    #: (count, width): the columns of each hyperplane's θ.
+    theta: Indices
+
+    def __init__(self, region: Region, power: Power, start: Floats, *, indicators: bool) -> None:
+        self.builder, self.power = Builder(), power
         #: The rows of the program: the user's, less any that are surely trimmed.
         self.n = len(region.rows)
         self.lambdas = region.scale.lambdas[: self.n]
-        #: The most that the distance of each rank can be, up to the last with a weight.
+        #: (kept,): the most that the distance of each rank can be, up to the last with a weight.
         self.caps = region.scale.caps
         #: Whether the criterion trims no row.
         self.keeps_all = len(self.caps) == region.frame.problem.n
-        self._design, self._reach, self._indicators = region.design, region.reach, indicators
-        #: The distances at the start, and each row's rank among them, from 0.
-        self.start: Floats = np.abs(self._design @ self.builder.start[self.theta])
-        self.ranks = np.argsort(np.argsort(self.start, kind="stable"))
+        #: (n,): |r_i| at the program's start, and each row's rank among those, from 0.
+        self.start = start
+        self.ranks = np.argsort(np.argsort(start, kind="stable"))
+        self._design, self._big_m, self._indicators = region.design, region.big_m, indicators
+
+    @abstractmethod
+    def bound(self, above: Indices) -> None:
+        """Require |r_i| ≤ above_i. `above` holds n variables, or one for all the rows."""
+
+    @abstractmethod
+    def bound_if(self, above: Indices, switches: Indices, also: Indices | None = None) -> None:
+        """Require |r_i| ≤ above_i where the binary switches_i is 1. `above` must be ≥ 0.
+
+        `also`, of (n, m), holds for each row other binaries that imply the same, and of which
+        at most one is 1 together with its switch. They only tighten the relaxation.
+        """
 
     def distances(self) -> Indices:
-        """Return variables ε_i ≥ |r_i|, for a criterion that trims none of the rows."""
+        """Return n variables ε_i ≥ |r_i|, for a criterion that trims none of the rows."""
         columns = self.builder.variables(self.start, 0.0, self.caps[-1])
         self.bound(columns)
         return columns
 
-    def bound(self, above: Indices) -> None:
-        """Require |r_i| ≤ above_i. One column stands for all the rows."""
-        for sign in (1.0, -1.0):
-            self.builder.rows((self.theta[None], sign * self._design), (above, -1.0), upper=0.0)
-
-    def bound_if(self, above: Indices, switches: Indices, also: Indices | None = None) -> None:
-        """Require |r_i| ≤ above_i where switch i is 1, for variables `above` that are ≥ 0.
-
-        `also` holds, for each row, other binaries that exclude its switch and imply the same.
-        """
-        together = switches if also is None else np.column_stack([also, switches])
-        for sign in (1.0, -1.0):
-            terms = (self.theta[None], sign * self._design), (above, -1.0)
-            if self._indicators:
-                self.builder.indicators(switches, *terms)
-            else:
-                # Switched off, the row reads ±r_i ≤ above_i + M_i. It cuts off no optimum of the
-                # region, because there |r_i| ≤ reach_i = M_i.
-                big_m = self._reach if also is None else self._reach[:, None]
-                self.builder.rows(*terms, (together, big_m), upper=self._reach)
-
-    def charge(self, columns: Indices, weights: Floats | float) -> None:
+    def add_cost(self, columns: Indices, weights: Floats | float) -> None:
         """Add Σ weights·x^p to the objective."""
-        self.power.charge(self.builder, columns, weights)
+        self.power.add_cost(self.builder, columns, weights)
 
     def raised(self, columns: Indices) -> Indices:
         """Return variables z ≥ x^p."""
         return self.power.raised(self.builder, columns)
+
+    def _switched_rows(
+        self, theta: Indices, above: Indices, switches: Indices, also: Indices | None = None
+    ) -> None:
+        """Write `bound_if` for the distances from one hyperplane, by big Ms or by indicators."""
+        together = switches if also is None else np.column_stack([also, switches])
+        for sign in (1.0, -1.0):
+            terms = (theta[None], sign * self._design), (above, -1.0)
+            if self._indicators:
+                self.builder.indicators(switches, *terms)
+            else:
+                # ±r_i ≤ above_i + M_i (1 − switch_i). Switched off, it cuts off no optimum,
+                # because |r_i| ≤ M_i at the one that the region holds.
+                big_m = self._big_m if also is None else self._big_m[:, None]
+                self.builder.rows(*terms, (together, big_m), upper=self._big_m)
+
+
+class SingleModel(Model):
+    """The program of one hyperplane: θ, its normalisation, the constraints and the penalty."""
+
+    def __init__(
+        self, normalisation: Normalisation, choice: ModelChoice, *, indicators: bool
+    ) -> None:
+        region = normalisation.region
+        start = np.abs(region.design @ normalisation.start)
+        super().__init__(region, choice.power, start, indicators=indicators)
+        integer = "integer" in choice.shape.features
+        theta = normalisation.write(self.builder, self.power.exponent, integer=integer)
+        constraints.write(self.builder, theta, normalisation)
+        if choice.penalty_power is not None:
+            penalty.write(self.builder, theta, region, choice.penalty_power)
+        self.theta = theta[None]
+
+    def bound(self, above: Indices) -> None:
+        for sign in (1.0, -1.0):
+            self.builder.rows((self.theta, sign * self._design), (above, -1.0), upper=0.0)
+
+    def bound_if(self, above: Indices, switches: Indices, also: Indices | None = None) -> None:
+        self._switched_rows(self.theta[0], above, switches, also)

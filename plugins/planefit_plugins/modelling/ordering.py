@@ -1,10 +1,11 @@
-"""Any λ as a sum of layers, each of which is convex once its rows are chosen.
+"""How a formulation orders the distances, and the ordering that most of them share.
 
-A layer takes the m closest rows, and gives them weights that never fall: a sum of k-centra. Its
-value is the least over all choices of m rows, since any other choice is further at every rank.
-So it needs one binary a row, and none if m = n.
+Any λ is a sum of *centra sums*. Each takes the m nearest rows, and gives them weights that never
+fall, which is a sum of k-centra and so convex. Its value is the least over all choices of m rows,
+since any other choice is further at every rank. So it needs one binary a row, and none if m = n.
 
-A k-centrum, the sum of the k largest z, is the least k·t + Σ max(z_i − t, 0) over t.
+A k-centrum, the sum of the k largest z, is min over t of k·t + Σ max(z_i − t, 0). This is the
+linear programming dual of choosing k of the z, as in the formula for conditional value at risk.
 """
 
 from __future__ import annotations
@@ -14,63 +15,89 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planefit_plugins.modelling.outline import Outline
-
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable
 
+    import planefit
     from planefit.numerics import Floats, Indices
     from planefit_plugins.modelling.model import Model
 
 
 @dataclass(frozen=True)
-class Layer:
-    """Σ height × (the sum of the `count` largest among the `kept` smallest ε^p)."""
+class ModelSize:
+    """At most what an ordering adds to a model, apart from the powers' own variables and rows."""
+
+    variables: int
+    rows: int
+    binaries: int = 0
+    #: How many variables it raises to p.
+    powers: int = 0
+    #: Whether rows use those powers, so that a quadratic objective cannot stand for them.
+    powers_in_rows: bool = False
+
+
+@dataclass(frozen=True)
+class Ordering:
+    """How one formulation makes Σ λ_i ε_(i)^p the objective."""
+
+    #: The size for a criterion, known before anything is built, or why it does not apply.
+    size: Callable[[planefit.Weights], ModelSize | str]
+    write: Callable[[Model], None]
+
+
+@dataclass(frozen=True)
+class CentraSum:
+    """Σ weight × (the sum of the k largest among the `kept` smallest ε^p)."""
 
     kept: int
-    #: (count, height), by ascending count.
+    #: (k, weight) of each k-centrum, by ascending k.
     centra: tuple[tuple[int, float], ...]
 
     @property
-    def single(self) -> bool:
-        """Whether it weighs one rank alone."""
+    def is_quantile(self) -> bool:
+        """Whether it weighs the rank `kept` alone."""
         return len(self.centra) == 1 and self.centra[0][0] == 1
 
 
-def split(lambdas: Floats, steps: Indices | None = None) -> list[Layer]:
-    """Return a layer for each fall of λ, the end among them. `steps` spares a pass over λ."""
+def decompose(lambdas: Floats, steps: Indices | None = None) -> list[CentraSum]:
+    """Return a centra sum for each rank after which λ falls, the last rank among them.
+
+    The bar chart of λ is cut into horizontal slabs. A slab of height h over the ranks a + 1 to m
+    is h times an (m − a)-centrum of the m nearest rows. Those that end at one m make one sum.
+    `steps` holds the ranks at which λ changes, and spares a pass over λ.
+    """
     if steps is None:
         steps = np.flatnonzero(np.diff(lambdas)) + 1
-    layers = []
-    # Each open slab of λ's graph: the rank at which it began, its floor and its top.
+    sums = []
+    # A stack of the slabs that have not ended: the rank at which each began, its bottom and top.
     slabs: list[tuple[int, float, float]] = []
-    level = 0.0
+    previous = 0.0
     for rank in (0, *steps.tolist(), len(lambdas)):
-        new = float(lambdas[rank]) if rank < len(lambdas) else 0.0
-        if new > level:
-            slabs.append((rank, level, new))
-        closed = []
-        while slabs and slabs[-1][2] > new:
-            began, floor, top = slabs.pop()
-            closed.append((rank - began, top - max(floor, new)))
-            if floor < new:
-                slabs.append((began, floor, new))
-        if closed:
-            layers.append(Layer(rank, tuple(closed)))
-        level = new
-    return layers
+        weight = float(lambdas[rank]) if rank < len(lambdas) else 0.0
+        if weight > previous:
+            slabs.append((rank, previous, weight))
+        ended = []
+        while slabs and slabs[-1][2] > weight:
+            began, bottom, top = slabs.pop()
+            ended.append((rank - began, top - max(bottom, weight)))
+            if bottom < weight:
+                slabs.append((began, bottom, weight))
+        if ended:
+            sums.append(CentraSum(rank, tuple(ended)))
+        previous = weight
+    return sums
 
 
-def outline(layers: Sequence[Layer], n: int) -> Outline:
-    """Return the size of what `write` adds for n rows."""
-    choosing = sum(layer.kept < n for layer in layers)
-    powers = sum(1 if layer.single else n for layer in layers)
-    centra = sum(
-        count < layer.kept for layer in layers if not layer.single for count, _ in layer.centra
-    )
-    return Outline(
+def size(weights: planefit.Weights) -> ModelSize:
+    """Return the size of what `write` adds."""
+    sums, n = decompose(weights.lambdas, weights.steps), weights.n
+    choosing = sum(each.kept < n for each in sums)
+    powers = sum(1 if each.is_quantile else n for each in sums)
+    # A k-centrum of all the kept rows is a plain sum, and needs no threshold.
+    centra = sum(k < each.kept for each in sums if not each.is_quantile for k, _ in each.centra)
+    return ModelSize(
         variables=choosing * n + powers + centra * (n + 1),
-        rows=2 * n * len(layers) + choosing + max(choosing - 1, 0) * n + centra * n,
+        rows=2 * n * len(sums) + choosing + max(choosing - 1, 0) * n + centra * n,
         binaries=choosing * n,
         powers=powers,
         powers_in_rows=centra > 0,
@@ -78,46 +105,49 @@ def outline(layers: Sequence[Layer], n: int) -> Outline:
 
 
 def write(model: Model) -> None:
-    """Add the layers of the model's λ to its objective."""
-    builder, smaller = model.builder, None
-    for layer in split(model.lambdas):
-        close = model.ranks < layer.kept
-        start = model.start * close
-        # A row that is not chosen may take ε = 0, and so is none of the largest.
-        sizes = builder.variables(
-            start.max(keepdims=True) if layer.single else start, 0.0, model.caps[layer.kept - 1]
+    """Add the centra sums of the model's λ to its objective."""
+    builder, chosen_before = model.builder, None
+    for each in decompose(model.lambdas):
+        nearest = model.ranks < each.kept
+        start = model.start * nearest
+        # A row that is not chosen may take ε = 0, and so is none of the largest. A quantile needs
+        # only one ε, which bounds all the chosen rows.
+        distances = builder.variables(
+            start.max(keepdims=True) if each.is_quantile else start, 0.0, model.caps[each.kept - 1]
         )
-        if layer.kept == model.n:
-            model.bound(sizes)
+        if each.kept == model.n:
+            model.bound(distances)
         else:
-            chosen = builder.binaries(close.astype(np.float64))
-            builder.rows((chosen[None], 1.0), lower=layer.kept, upper=layer.kept)
-            model.bound_if(sizes, chosen)
-            if smaller is not None:
-                # The closest rows are the best choice for every layer, and they are nested.
-                builder.rows((smaller, 1.0), (chosen, -1.0), upper=0.0)
-            smaller = chosen
-        _charge(model, layer, sizes)
+            chosen = builder.binaries(nearest.astype(np.float64))
+            builder.rows((chosen[None], 1.0), lower=each.kept, upper=each.kept)
+            model.bound_if(distances, chosen)
+            if chosen_before is not None:
+                # The nearest rows are the best choice for every sum, so the choices are nested.
+                builder.rows((chosen_before, 1.0), (chosen, -1.0), upper=0.0)
+            chosen_before = chosen
+        _add_centra(model, each, distances)
 
 
-def _charge(model: Model, layer: Layer, sizes: Indices) -> None:
-    if layer.single or layer.centra[0][0] == layer.kept:
-        model.charge(sizes, layer.centra[0][1])
+def _add_centra(model: Model, total: CentraSum, distances: Indices) -> None:
+    """Add weight × (k·t + Σ_i e_i) for each k-centrum, with e_i ≥ max(ε_i^p − t, 0)."""
+    if total.is_quantile or total.centra[0][0] == total.kept:
+        model.add_cost(distances, total.centra[0][1])
         return
-    builder, powers = model.builder, model.raised(sizes)
+    builder, powers = model.builder, model.raised(distances)
     values, most = builder.start[powers], builder.upper[powers].max()
-    counts, heights = (np.array(column) for column in zip(*layer.centra, strict=True))
-    whole = counts == layer.kept
-    builder.cost[powers] += heights[whole].sum()
-    counts, heights = counts[~whole], heights[~whole]
-    levels = np.sort(values)[-counts]
-    thresholds = builder.variables(levels, 0.0, most)
-    excess = builder.variables(np.maximum(values - levels[:, None], 0.0), 0.0, most)
+    counts, weights = (np.array(column) for column in zip(*total.centra, strict=True))
+    plain_sum = counts == total.kept
+    builder.cost[powers] += weights[plain_sum].sum()
+    counts, weights = counts[~plain_sum], weights[~plain_sum]
+    # At the start, each t is the k-th largest value, where the minimum is attained.
+    kth_largest = np.sort(values)[-counts]
+    thresholds = builder.variables(kth_largest, 0.0, most)
+    excess = builder.variables(np.maximum(values - kth_largest[:, None], 0.0), 0.0, most)
     builder.rows(
         (np.tile(powers, len(counts)), 1.0),
         (thresholds.repeat(model.n), -1.0),
         (excess.ravel(), -1.0),
         upper=0.0,
     )
-    builder.cost[thresholds] = heights * counts
-    builder.cost[excess] = heights[:, None]
+    builder.cost[thresholds] = weights * counts
+    builder.cost[excess] = weights[:, None]

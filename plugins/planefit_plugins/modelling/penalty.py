@@ -1,8 +1,9 @@
 """An `l1` or `l2` penalty in a program. Both are for the vertical residual.
 
-With the response's coefficient fixed, each other one is linear in θ. A *term* is a coefficient in
-such units that the penalty is Σ |term|^q times the known fit's objective. No fit within the cutoff
-has a larger penalty than its objective, which caps the terms and so bounds the slopes.
+The penalty is α Σ |c_j|^q, with q = 1 or 2. The response's coefficient is fixed, so each other
+coefficient c_j is linear in θ. A *term* is a coefficient in such units that the penalty is
+Σ |term_j|^q times the incumbent's objective. A fit's penalty is at most its objective, so within
+the cutoff Σ |term_j|^q ≤ cutoff^p. That bounds the slopes, and through them the distances.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ def _exponent(problem: planefit.Problem) -> float:
     return 1.0 if "l1" in problem.options else 2.0
 
 
-def ways(problem: planefit.Problem) -> list[powers.Power | None]:
+def power_choices(problem: planefit.Problem) -> list[powers.Power | None]:
     """Return the ways to raise the terms, in the order of preference. None is for no penalty."""
     if not problem.penalty:
         return [None]
@@ -40,12 +41,12 @@ def shape(problem: planefit.Problem, power: powers.Power | None) -> planefit.Sha
     """Return at most what `write` adds."""
     if power is None:
         return planefit.Shape()
-    need = powers.WAYS[power.way]
+    need = powers.KINDS[power.kind]
     sizes = (1 + power.size) * problem.d, (2 + power.size) * problem.d
     return planefit.Shape(frozenset([need] if need else []), *sizes)
 
 
-def _rate(problem: planefit.Problem, scale: Scale) -> float:
+def _term_per_coefficient(problem: planefit.Problem, scale: Scale) -> float:
     """Return the term of a coefficient of 1."""
     assert problem.penalty is not None
     weights = problem.weights
@@ -53,37 +54,49 @@ def _rate(problem: planefit.Problem, scale: Scale) -> float:
     return float((problem.penalty.alpha / objective) ** (1 / _exponent(problem)))
 
 
-def _step(problem: planefit.Problem) -> float:
+def _response_per_distance(problem: planefit.Problem) -> float:
     """Return the change in the response that is a distance of 1."""
     assert problem.axis is not None
     return abs(float(problem.axis[problem.response]))
 
 
 def terms(problem: planefit.Problem, scale: Scale) -> Floats:
-    """Return the terms, up to sign, as linear functions of a β with dual norm 1 / scale.unit."""
+    """Return the d − 1 terms, up to sign, as linear functions of β: (d − 1, 1 + d).
+
+    That β must have the dual norm 1 / scale.unit.
+    """
     rows = np.delete(np.eye(1 + problem.d)[1:], problem.response, axis=0)
-    return rows * (_rate(problem, scale) * scale.unit * _step(problem))
+    return rows * (
+        _term_per_coefficient(problem, scale) * scale.unit * _response_per_distance(problem)
+    )
 
 
-def cap(problem: planefit.Problem, scale: Scale) -> float:
+def largest_terms(problem: planefit.Problem, scale: Scale) -> float:
     """Return the largest ℓq norm of the terms of a fit within the cutoff."""
     return float(scale.cutoff ** (problem.weights.p / _exponent(problem)))
 
 
-def lengths(problem: planefit.Problem, scale: Scale, steps: Floats) -> Floats:
-    """Bound what each step adds to the distance from such a fit, by Hölder's inequality."""
+def distance_changes(problem: planefit.Problem, scale: Scale, steps: Floats) -> Floats:
+    """Bound how far a move by each of (m, d) steps changes the distance from such a fit.
+
+    By Hölder's inequality, the prediction changes by at most ‖c‖_q·‖step‖_q*, where q* is the
+    dual exponent of q.
+    """
     sizes = np.abs(np.delete(steps, problem.response, axis=1))
     dual = sizes.max(axis=1, initial=0) if _exponent(problem) == 1 else np.hypot.reduce(sizes, 1)
-    rise = dual * cap(problem, scale) / _rate(problem, scale)
-    return np.asarray((np.abs(steps[:, problem.response]) + rise) / _step(problem))
+    prediction = dual * largest_terms(problem, scale) / _term_per_coefficient(problem, scale)
+    return np.asarray(
+        (np.abs(steps[:, problem.response]) + prediction) / _response_per_distance(problem)
+    )
 
 
 def whitened(frame: planefit.Frame, kept: Indices, scale: Scale) -> planefit.Frame:
-    """Return the frame in which the kept rows and the terms are white together.
+    """Return the frame that whitens the kept rows stacked on the terms, as in ridge regression.
 
     The rows alone may leave a direction flat, or far wider than the penalty allows.
     """
     problem = frame.problem
+    # A basis of the allowed normals that leave the response's coefficient unchanged.
     span = np.eye(problem.d) if problem.constraints is None else problem.constraints.subspace.basis
     moves = span[problem.response]
     pivot = int(np.argmax(np.abs(moves)))
@@ -92,22 +105,27 @@ def whitened(frame: planefit.Frame, kept: Indices, scale: Scale) -> planefit.Fra
     # A power of two brings the fixed entry of θ near 1, without rounding.
     factor = 2.0 ** -np.round(np.log2(scale.unit * frame.unit))
     matrix = np.column_stack([basis, factor * frame.matrix[:, -1]])
-    levels = np.append(np.zeros(basis.shape[1]), factor * frame.levels[-1])
-    change = np.eye(1 + len(levels))
-    plain = replace(frame, matrix=matrix, levels=levels).mixed(change[:, 1:])
-    rows = [plain.design[kept] / np.sqrt(len(kept)), plain.pulled(terms(problem, scale))[0]]
+    offsets = np.append(np.zeros(basis.shape[1]), factor * frame.levels[-1])
+    change = np.eye(1 + len(offsets))
+    unwhitened = replace(frame, matrix=matrix, levels=offsets).mixed(change[:, 1:])
+    rows = [
+        unwhitened.design[kept] / np.sqrt(len(kept)),
+        unwhitened.pulled(terms(problem, scale))[0],
+    ]
     free = slice(int(problem.fixed_point is not None), -1)
     change[free, free] = np.linalg.inv(np.linalg.qr(np.vstack(rows)[:, free], mode="r"))
-    return plain.mixed(change[:, 1:])
+    return unwhitened.mixed(change[:, 1:])
 
 
 def write(builder: Builder, theta: Indices, region: Region, power: powers.Power) -> None:
-    """Add the penalty to the objective. Each term is understated by its rounding."""
+    """Add the penalty to the objective. Each term is understated by its rounding error."""
     problem, scale = region.frame.problem, region.scale
-    values, play = region.forms(terms(problem, scale))
+    values, errors = region.in_theta(terms(problem, scale))
     if not len(values):
         return
-    sizes = builder.variables(np.abs(values @ builder.start[theta]), 0.0, cap(problem, scale))
+    sizes = builder.variables(
+        np.abs(values @ builder.start[theta]), 0.0, largest_terms(problem, scale)
+    )
     for sign in (1.0, -1.0):
-        builder.rows((theta[None], sign * values), (sizes, -1.0), upper=play)
-    power.charge(builder, sizes, float(scale.lambdas.sum()))
+        builder.rows((theta[None], sign * values), (sizes, -1.0), upper=errors)
+    power.add_cost(builder, sizes, float(scale.lambdas.sum()))

@@ -45,7 +45,7 @@ def test_a_subproblem_that_ran_out_of_its_share_gets_the_time_left_highs():
     assert spy.limits[0].seconds <= 30
 
 
-def test_with_no_time_the_known_fit_is_returned():
+def test_with_no_time_the_incumbent_is_returned():
     backend = Idle()
     result = fit(backend, time_limit=1e-9)
     assert (result.stop_reason, result.lower_bound, backend.programs) == ("time_limit", 0, [])
@@ -67,7 +67,7 @@ def test_without_a_proof_a_search_is_short_highs():
     ],
     ids=["bound", "infeasible", "unbounded"],
 )
-def test_a_claim_that_the_known_fit_refutes_is_an_error_highs(lie):
+def test_a_claim_that_the_incumbent_refutes_is_an_error_highs(lie):
     with pytest.raises(planefit.SolverError, match="feasible point"):
         fit(Spy(edit=lie))
 
@@ -83,7 +83,7 @@ def test_the_declared_tolerance_is_taken_off_the_bound_highs():
 @pytest.mark.parametrize("tol", [1e-4, 1e-3, 1.5e-3, 1e-2])
 @pytest.mark.parametrize("aggregator", ["sum", "max", "max:p=3"])
 def test_a_bound_that_overshoots_by_the_tolerance_stays_valid_highs(aggregator, tol):
-    # With no point from the solver, the known fit is too poor to cap the bound.
+    # With no point from the solver, the incumbent is too poor to cap the bound.
     spy = Spy(edit=lambda _, found: planefit.Solution("optimal", None, found.bound * 1.001))
     spy.tolerance = 0.001
     points = load("small2d.csv")

@@ -9,10 +9,8 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import build_problem
-from planefit_plugins.modelling import choice as recipe
-from planefit_plugins.modelling import cones as pieces
-from planefit_plugins.modelling.big_m import elemental as bases
-from planefit_plugins.modelling.big_m import region
+from planefit_plugins.modelling import choice, cones
+from planefit_plugins.modelling.big_m import elemental, region
 from tests.instances import generate, load
 from tests.option_cases import OPTIONS, draw
 from tests.plugins.modelling.big_m.test_region import region_about
@@ -27,7 +25,7 @@ CASES = st.builds(
 )
 
 
-def start_from_witness(patch):
+def start_from_a_feasible_plane(patch):
     patch.setattr(
         planefit.Context, "solve", lambda _, part, **__: planefit.Candidate(part.feasible_plane)
     )
@@ -35,12 +33,12 @@ def start_from_witness(patch):
 
 @pytest.mark.parametrize("formulation", ["step-mip", "ordering-mip:norm=disjunctive"])
 @given(case=CASES)
-def test_every_start_is_feasible_and_one_is_the_known_fit(formulation, case):
+def test_every_start_is_feasible_and_one_is_the_incumbent(formulation, case):
     backend = Idle()
     if str(case.residual) in ("vertical", "l2", "l1.5"):
         formulation = formulation.partition(":")[0]
     with pytest.MonkeyPatch.context() as patch:
-        start_from_witness(patch)
+        start_from_a_feasible_plane(patch)
         try:
             planefit.fit(**case.arguments(), formulation=formulation, backend=backend)
         except planefit.NoPlanError:
@@ -70,14 +68,14 @@ def test_a_region_holds_every_better_fit(listed, case):
     assume(len(planes) > 5)
     with pytest.MonkeyPatch.context() as patch:
         if not listed:
-            patch.setattr(bases, "_BUDGET", 1.0)
+            patch.setattr(elemental, "_BUDGET", 1.0)
         try:
             found = region_about(problem, planes[5])
         except planefit.NoPlanError:
             assume(False)
     for plane in planes[:5]:
         distances = problem.weighted(problem.distances(plane))[found.rows] / found.scale.unit
-        assert np.all(np.abs(distances) <= found.reach)
+        assert np.all(np.abs(distances) <= found.big_m)
         assert np.all(np.sort(np.abs(distances))[: len(found.scale.caps)] <= found.scale.caps)
         theta = np.linalg.lstsq(found.design, distances, rcond=None)[0]
         assert any(
@@ -87,16 +85,16 @@ def test_a_region_holds_every_better_fit(listed, case):
 
 
 def shared_predictor():
-    """Return seven rows that share a predictor, and two that no steep line can reach."""
+    """Return seven rows that share a predictor, and two that no steep line can fit."""
     return np.column_stack([np.arange(9) >= 7, awkward("plain", 0, n=9)[:, 1]])
 
 
 def test_a_constraint_can_hold_the_optimum_away_from_every_elemental_fit():
     points = shared_predictor()
     free = build_problem(points, "vertical", "lts:k=6")
-    assert region_about(free, free.feasible_plane).reach.max() < 100
+    assert region_about(free, free.feasible_plane).big_m.max() < 100
     steep = build_problem(points, "vertical", "lts:k=6", bounds={0: (1000, None)})
-    assert np.isinf(region_about(steep, steep.feasible_plane).reach).all()
+    assert np.isinf(region_about(steep, steep.feasible_plane).big_m).all()
     with pytest.raises(planefit.NoPlanError, match="no valid big M can be derived for these rows"):
         planefit.fit(points, "vertical", "median", bounds={0: (1000, None)}, backend="highs")
 
@@ -105,10 +103,10 @@ def test_a_constraint_can_hold_the_optimum_away_from_every_elemental_fit():
 def test_indicators_then_do_without_an_m_scip():
     model = shared_predictor(), "vertical", "anti-kcentrum:k=6"
     fit = planefit.fit(*model, bounds={0: (1000, None)}, backend="scip")
-    level = np.sort(model[0][:7, 1])
+    heights = np.sort(model[0][:7, 1])
     assert fit.status == "optimal"
     assert fit.objective == pytest.approx(
-        min(np.abs(part - np.median(part)).sum() for part in (level[:6], level[1:]))
+        min(np.abs(part - np.median(part)).sum() for part in (heights[:6], heights[1:]))
     )
 
 
@@ -133,7 +131,7 @@ def test_a_penalty_settles_more_columns_than_rows(backend, kind):
         assert np.abs(pull).max() == pytest.approx(0.5, abs=5e-3)
 
 
-def test_an_empty_piece_is_given_up_and_not_called_infeasible_highs():
+def test_an_empty_case_is_elastic_and_not_called_infeasible_highs():
     # A positive slope leaves no hyperplane for the other sign of each extreme point.
     spy = Spy()
     model = load("small2d.csv"), "l1", "sum"
@@ -159,12 +157,12 @@ def test_no_sign_that_holds_a_normal_is_ruled_out(seed, d):
     rng = np.random.default_rng(seed)
     axis, generator = rng.normal(size=(2, d))
     axis, angle = axis / np.linalg.norm(axis), rng.uniform(0, np.pi / 2)
-    cone = pieces.Cone.about(axis, np.sin(angle), np.cos(angle))
-    aside = pieces.across(axis)
+    cone = cones.Cone.about(axis, np.sin(angle), np.cos(angle))
+    aside = cones.orthogonal_complement(axis)
     assert aside @ np.vstack([aside, axis]).T == pytest.approx(np.eye(d - 1, d))
-    reach = np.sin(angle) * np.linalg.norm(aside @ generator)
+    spread = np.sin(angle) * np.linalg.norm(aside @ generator)
     lean = np.cos(angle) * axis @ generator
-    assert cone.signs(generator) == tuple(s for s in (1.0, -1.0) if s * lean + reach > 0)
+    assert cone.signs(generator) == tuple(s for s in (1.0, -1.0) if s * lean + spread > 0)
 
 
 @pytest.mark.parametrize(
@@ -198,9 +196,9 @@ def test_a_program_past_the_limit_is_refused_before_it_is_built(formulation):
     n = 2_100_000 if formulation in ("k-centra", "step-mip") else 6000
     points = np.random.default_rng(0).normal(size=(n, 2))
     aggregator = "median" if formulation == "trimming-mip" else "sum"
-    limit = recipe.LARGEST_PROGRAM
+    limit = choice.LARGEST_PROGRAM
     if formulation in ("trimming-mip", "ordering-mip"):
-        limit = recipe.MOST_BINARIES
+        limit = choice.MOST_BINARIES
     assert f"{limit:,}" in plan(points, "vertical", aggregator, formulation).reason
     tracemalloc.start()
     try:

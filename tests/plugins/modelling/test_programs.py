@@ -29,7 +29,7 @@ def plan(points, residual, aggregator, formulation, backend=None):
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
 @pytest.mark.parametrize(("residual", "norm"), NORMS)
-def test_the_start_is_feasible_and_priced_as_the_criterion(formulation, residual, norm):
+def test_the_start_is_feasible_and_costs_as_much_as_the_criterion(formulation, residual, norm):
     points, written = awkward("plain", 5, d=3), 0
     switches = [",switch=big-m", ",switch=indicator"] if "mip" in formulation else [""]
     for index, (lambdas, (p, power)) in enumerate(product(WEIGHTS, POWERS)):

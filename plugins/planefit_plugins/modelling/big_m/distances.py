@@ -1,9 +1,12 @@
-"""How far each row can be from an optimum, where rows are trimmed: the big M.
+"""The big M of each row, where the criterion trims rows: a bound on its distance at an optimum.
 
-Two bounds are joined. One comes from the elemental subsets of `bases`. The other comes from
-neighbours: with t rows trimmed, one of any t + 1 rows is kept, and so within the cap. A row is no
-further than that one, plus the way to it. That holds for every hyperplane within the caps,
-whatever the constraints, wherever a norm or a penalty bounds the normal.
+The smaller of two bounds is taken.
+
+- One comes from the elemental subsets: see `elemental`.
+- The other comes from neighbours. With t rows trimmed, one of any t + 1 rows is kept, and so is
+  within the cap ρ. By the triangle inequality, |r_i| ≤ ρ + ‖x_i − x_j‖ for that row j. So M_i is
+  ρ plus the length from row i to its (t + 1)-th nearest row, itself counted. That holds for every
+  hyperplane within the caps, under any constraint, wherever a norm or a penalty bounds the normal.
 """
 
 from __future__ import annotations
@@ -14,32 +17,35 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import planefit
-from planefit_plugins.modelling import penalty as prices
-from planefit_plugins.modelling.big_m import elemental as bases
+from planefit_plugins.modelling import penalty
+from planefit_plugins.modelling.big_m import elemental
+from planefit_plugins.modelling.big_m.elemental import DistanceBounds
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from planefit.numerics import Floats, Indices
     from planefit_plugins.modelling.big_m.scale import Scale
-    from planefit_plugins.modelling.dual_norm import Gauge
+    from planefit_plugins.modelling.dual_norm import DualNorm
 
 # A weak penalty gives a bound of no use past this many units. Indicators then do without one.
-_USEFUL = 1e4
+_LARGEST_USEFUL = 1e4
 
 
-def along(
+def along_axis(
     frame: planefit.Frame, axis: Floats, scale: Scale, check_time: Callable[[], None]
-) -> bases.Enclosure:
-    """Enclose an optimum among the regressions of a frame."""
+) -> DistanceBounds:
+    """Bound the distances at an optimum among the regressions of a frame."""
     problem = frame.problem
-    found: bases.Enclosure | None = bases.Enclosure.open(problem.n)
-    if bases.affordable(problem.n, _unknowns(frame)):
-        found = bases.enclosure(frame, axis, scale.unit, scale.caps, check_time)
+    found: DistanceBounds | None = DistanceBounds.unbounded(problem.n)
+    if elemental.affordable(problem.n, _unknowns(frame)):
+        found = elemental.distance_bounds(frame, axis, scale.unit, scale.caps, check_time)
     if problem.penalty:
-        reach = _by_neighbours(problem, partial(prices.lengths, problem, scale), scale, check_time)
-        if found is None or np.isfinite(found.reach).all() or reach.max() <= _USEFUL:
-            found = (found or bases.Enclosure.open(problem.n)).within(reach)
+        big_m = _by_neighbours(
+            problem, partial(penalty.distance_changes, problem, scale), scale, check_time
+        )
+        if found is None or np.isfinite(found.big_m).all() or big_m.max() <= _LARGEST_USEFUL:
+            found = (found or DistanceBounds.unbounded(problem.n)).tightened(big_m)
     if found is None:
         raise planefit.NoPlanError(
             "no valid big M exists: so many rows have nearly collinear predictors that "
@@ -50,15 +56,15 @@ def along(
 
 def in_norm(
     problem: planefit.Problem,
-    gauge: Gauge,
+    norm: DualNorm,
     scale: Scale,
     kept: Indices,
     check_time: Callable[[], None],
-) -> bases.Enclosure:
-    """Enclose an optimum for distances in a norm."""
-    reach = _by_neighbours(problem, gauge.lengths, scale, check_time)
-    found = _by_directions(problem, gauge, scale, kept, check_time)
-    return (found or bases.Enclosure.open(problem.n)).within(reach)
+) -> DistanceBounds:
+    """Bound the distances at an optimum, where they are measured in a norm."""
+    big_m = _by_neighbours(problem, norm.primal_lengths, scale, check_time)
+    found = _by_generators(problem, norm, scale, kept, check_time)
+    return (found or DistanceBounds.unbounded(problem.n)).tightened(big_m)
 
 
 def _unknowns(frame: planefit.Frame) -> int:
@@ -71,43 +77,44 @@ def _by_neighbours(
     scale: Scale,
     check_time: Callable[[], None],
 ) -> Floats:
-    """Bound each weighted distance. `lengths` bounds what a step can add to a distance."""
+    """Bound the n weighted distances. `lengths` bounds what (n, d) steps add to a distance."""
     trimmed = problem.n - len(scale.caps)
     caps = scale.caps[-1] / problem.weighted(np.ones(problem.n))
-    reach = np.empty(problem.n)
+    big_m = np.empty(problem.n)
     for i, point in enumerate(problem.points):
         check_time()
-        ways = caps + lengths(problem.points - point) / scale.unit
-        reach[i] = np.partition(ways, trimmed)[trimmed]
+        via_row = caps + lengths(problem.points - point) / scale.unit
+        big_m[i] = np.partition(via_row, trimmed)[trimmed]
     if problem.fixed_point is not None:
-        reach = np.minimum(reach, lengths(problem.points - problem.fixed_point) / scale.unit)
-    return problem.weighted(reach)
+        big_m = np.minimum(big_m, lengths(problem.points - problem.fixed_point) / scale.unit)
+    return problem.weighted(big_m)
 
 
-def _by_directions(
+def _by_generators(
     problem: planefit.Problem,
-    gauge: Gauge,
+    norm: DualNorm,
     scale: Scale,
     kept: Indices,
     check_time: Callable[[], None],
-) -> bases.Enclosure | None:
-    """Join the enclosures of the regressions along each generator g.
+) -> DistanceBounds | None:
+    """Take the largest of the bounds for the regressions along each generator g.
 
-    Along the g with the largest |g·w|, every distance is between 1 and κ times the true one. So
-    that regression meets κ times the caps, and its reach is valid. If its close rows do not span,
-    they lie on one hyperplane: a free optimum is then 0, and stays 0 as `bases` moves it.
+    Along the g with the largest |g·w|, every distance is between 1 and κ times the true one,
+    where κ is the `equivalence_constant`. So that regression meets κ times the caps, and its big
+    Ms are valid. If its rows within the cap do not span the space, they lie on one hyperplane. An
+    unconstrained optimum is then 0, and it stays 0 as step 1 of `elemental` moves it.
     """
-    if not bases.affordable(problem.n, problem.d, len(gauge.generators)):
+    if not elemental.affordable(problem.n, problem.d, len(norm.generators)):
         return None
-    reach, keepable = np.zeros(problem.n), np.zeros(problem.n, dtype=bool)
-    for generator in gauge.generators:
+    big_m, keepable = np.zeros(problem.n), np.zeros(problem.n, dtype=bool)
+    for generator in norm.generators:
         try:
             frame = problem.conditioned(kept, along=generator)
         except planefit.InfeasibleError:  # the equalities make g·w = 0, so it is never the largest
             continue
-        caps = gauge.stretch * scale.caps
-        found = bases.enclosure(frame, generator, scale.unit, caps, check_time)
+        caps = norm.equivalence_constant * scale.caps
+        found = elemental.distance_bounds(frame, generator, scale.unit, caps, check_time)
         if found is None:
             return None
-        reach, keepable = np.maximum(reach, found.reach), keepable | found.keepable
-    return bases.Enclosure(reach, keepable)
+        big_m, keepable = np.maximum(big_m, found.big_m), keepable | found.keepable
+    return DistanceBounds(big_m, keepable)

@@ -1,4 +1,4 @@
-"""The unit of distance in a program, and what a known fit says about every better one."""
+"""The unit of distance in a program, and what an incumbent says about every better fit."""
 
 from __future__ import annotations
 
@@ -11,37 +11,38 @@ if TYPE_CHECKING:
     import planefit
     from planefit.numerics import Floats
 
-# Fits this much worse than the known one stay feasible. With no room around an optimum, a
-# solver's tolerances could lose it.
-_ROOM = 0.02
+# Fits whose objective is about this fraction worse than the incumbent's stay feasible. If the
+# incumbent were optimal and on the boundary, a solver's tolerances could lose it.
+_CUTOFF_MARGIN = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """Distances in units of a known fit's weighted p-mean distance, with a largest weight of 1.
+    """Units in which the incumbent's p-mean distance, (Σ λ_i ε_(i)^p / Σλ)^(1/p), is 1.
 
-    That fit then has the objective Σλ, so a solver's absolute tolerances act as relative ones.
-    Its penalty counts as if it were distance. No penalty is negative, so the caps still hold.
+    λ is scaled to a largest weight of 1. The incumbent then has the objective Σλ, so a solver's
+    absolute tolerances act as relative ones. Its penalty counts as if it were distance. No
+    penalty is negative, so the caps still hold.
     """
 
     #: One unit, in the user's units of distance.
     unit: float
-    lambdas: Floats
+    lambdas: Floats  # (n,)
     #: A program must hold an optimum only if its p-mean distance is at most this.
     cutoff: float
-    #: For each rank up to the last with a weight, the most that its distance can then be.
+    #: (kept,): for each rank up to the last with a weight, the most that its distance can then be.
     caps: Floats
 
     @classmethod
-    def of(cls, weights: planefit.Weights, distances: Floats, price: float = 0.0) -> Scale:
-        """Return the scale that a fit with these weighted distances and this penalty sets."""
+    def of(cls, weights: planefit.Weights, distances: Floats, penalty: float = 0.0) -> Scale:
+        """Return the scale that a fit with these n weighted distances and this penalty sets."""
         top = weights.lambdas.max()
         lambdas = weights.lambdas / top
         tails = np.cumsum(lambdas[: weights.kept][::-1])[::-1]
-        root = float(weights.root(distances))
-        if price:
-            root = (weights.power(root) + price) ** (1 / weights.p)
-        unit = float(root / (top * tails[0]) ** (1 / weights.p))
-        cutoff = 1 + _ROOM / weights.p
-        # Every later rank is at least as far, so ε_(j)^p Σ_{i≥j} λ_i ≤ Φ ≤ cutoff^p Σλ.
+        pth_root = float(weights.root(distances))
+        if penalty:
+            pth_root = (weights.power(pth_root) + penalty) ** (1 / weights.p)
+        unit = float(pth_root / (top * tails[0]) ** (1 / weights.p))
+        cutoff = 1 + _CUTOFF_MARGIN / weights.p
+        # Every later rank is at least as far, so ε_(j)^p Σ_{i≥j} λ_i ≤ objective ≤ cutoff^p Σλ.
         return cls(unit, lambdas, cutoff, cutoff * (tails[0] / tails) ** (1 / weights.p))

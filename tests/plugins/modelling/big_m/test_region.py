@@ -7,17 +7,16 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import build_problem
-from planefit_plugins.modelling.big_m import elemental as bases
-from planefit_plugins.modelling.big_m import region
-from planefit_plugins.modelling.dual_norm import Gauge
+from planefit_plugins.modelling.big_m import elemental, region
+from planefit_plugins.modelling.dual_norm import DualNorm
 from tests.instances import load
 from tests.plugins.modelling.support import KINDS, awkward, elemental_planes
 
 
-def region_about(problem, known):
+def region_about(problem, incumbent):
     if problem.axis is not None:
-        return region.along_axis(problem, known, problem.axis, lambda: None)
-    return region.around(problem, known, Gauge.of(problem), lambda: None)
+        return region.along_axis(problem, incumbent, problem.axis, lambda: None)
+    return region.around(problem, incumbent, DualNorm.of(problem), lambda: None)
 
 
 def holds(found, problem, plane):
@@ -25,12 +24,12 @@ def holds(found, problem, plane):
     distances = problem.distances(plane) / found.scale.unit
     kept = problem.weights.kept
     theta = np.linalg.lstsq(found.design, distances[found.rows], rcond=None)[0]
-    play = 1e-6 * (1 + np.abs(theta))
+    slack = 1e-6 * (1 + np.abs(theta))
     return (
-        np.all(np.abs(distances[found.rows]) <= found.reach)
+        np.all(np.abs(distances[found.rows]) <= found.big_m)
         and np.all(np.sort(np.abs(distances[found.rows]))[:kept] <= found.scale.caps)
         and any(
-            np.all((found.lower - play <= signed) & (signed <= found.upper + play))
+            np.all((found.lower - slack <= signed) & (signed <= found.upper + slack))
             for signed in (theta, -theta)
         )
     )
@@ -52,7 +51,7 @@ def test_a_region_holds_an_optimum(residual, listed, kind, seed, d, k, rank):
     assume(len(planes) > rank and problem.exact_fit(planes[0]) is None)
     with pytest.MonkeyPatch.context() as patch:
         if not listed:
-            patch.setattr(bases, "_BUDGET", 1.0)
+            patch.setattr(elemental, "_BUDGET", 1.0)
         try:
             found = region_about(problem, planes[rank])
         except planefit.NoPlanError:
@@ -70,7 +69,7 @@ def test_a_far_row_is_left_out_and_does_not_inflate_m(residual, far):
     problem = build_problem(np.vstack([load("stars.csv"), far]), residual, "lms")
     found = region_about(problem, elemental_planes(problem)[0])
     assert 47 not in found.rows
-    assert found.reach.max() < 100
+    assert found.big_m.max() < 100
 
 
 @pytest.mark.parametrize(
@@ -84,15 +83,15 @@ def test_a_far_row_on_a_rival_line_leaves_no_safe_m(residual, far):
 
 def test_a_predictor_that_the_kept_rows_share_leaves_m_finite():
     problem = build_problem(awkward("dummy", 1, d=3, n=12), "vertical", "median")
-    assert region_about(problem, elemental_planes(problem)[0]).reach.max() < region.LARGEST_M
+    assert region_about(problem, elemental_planes(problem)[0]).big_m.max() < region.LARGEST_M
 
 
 def test_predictors_on_one_line_are_recognised_exactly():
     along = np.array([0.0, 0.0, 1.0])
     on_line = np.array([[0.0, 1, 5], [1, 3, 6], [3, 7, 2]])
-    assert bases._singular(on_line, along)
+    assert elemental._exactly_singular(on_line, along)
     on_line[2, 1] = np.nextafter(7, 8)
-    assert not bases._singular(on_line, along)
+    assert not elemental._exactly_singular(on_line, along)
 
 
 def test_there_is_no_m_where_rounding_hides_a_steep_fit():
@@ -100,17 +99,17 @@ def test_there_is_no_m_where_rounding_hides_a_steep_fit():
     points[:6, 0] = 1 + np.arange(6) * np.finfo(float).eps
     points[6:, 1] += 50
     problem = build_problem(points, "vertical", "median")
-    level = planefit.Plane(np.array([0.0, 1.0]), points[-1])
+    flat = planefit.Plane(np.array([0.0, 1.0]), points[-1])
     with pytest.raises(planefit.NoPlanError, match="no valid big M"):
-        region_about(problem, level)
+        region_about(problem, flat)
 
 
 def test_a_fit_that_is_far_too_poor_sets_no_scale():
     points = awkward("plain", 0, d=3)
     points[0, -1] = 1e10
-    level = planefit.Plane(np.array([0.0, 0.0, 1.0]), points[-1])
+    flat = planefit.Plane(np.array([0.0, 0.0, 1.0]), points[-1])
     with pytest.raises(planefit.NoPlanError, match="solver's tolerances"):
-        region_about(build_problem(points, "l1", "sos"), level)
+        region_about(build_problem(points, "l1", "sos"), flat)
 
 
 @given(st.integers(0, 1000), st.sampled_from(["l1", "linf", "l1.5", "l2", "l7"]))
@@ -119,4 +118,6 @@ def test_lengths_bound_every_product(seed, residual):
     problem = build_problem(rng.normal(size=(5, 3)), residual, "sum")
     w = rng.normal(size=(50, 3))
     w /= problem.residual.dual_norm(w)[:, None]
-    assert np.all(np.abs(w @ problem.points.T) <= Gauge.of(problem).lengths(problem.points) + 1e-12)
+    assert np.all(
+        np.abs(w @ problem.points.T) <= DualNorm.of(problem).primal_lengths(problem.points) + 1e-12
+    )
