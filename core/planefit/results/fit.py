@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from planefit.display.text import abridged
 from planefit.numerics import Floats, Mask
 from planefit.results.statistics.approximation import Approximation, approximation
-from planefit.results.summary.labels import abridged
 from planefit.results.view import View, repeated_fields
 
 if TYPE_CHECKING:

@@ -52,7 +52,7 @@ class Mahalanobis(planefit.Residual):
                 "the points lie in a hyperplane, so their covariance is singular; "
                 "use mahalanobis:shrinkage=0.1"
             )
-        bound = copy.copy(self)
+        bound: Self = copy.copy(self)
         bound._factor = factor * lengths / np.sqrt(n - 1)
         return bound
 

@@ -43,7 +43,7 @@ class _Approximation(BlockNorm):
         self._count, self._accuracy = vertices, accuracy
 
     def for_power(self, p: float) -> Self:
-        powered = copy.copy(self)
+        powered: Self = copy.copy(self)
         powered._p = p
         return powered
 
@@ -56,7 +56,7 @@ class _Approximation(BlockNorm):
                 f"a ball with {count} vertices is not full-dimensional in {d} columns; "
                 f"give at least {2 * d}"
             )
-        bound = copy.copy(self)
+        bound: Self = copy.copy(self)
         facets, bound._radius = inscribe(self._target.tau, d, count, radius)
         bound.vertices = facets * bound._radius if self._dilated else facets
         return bound

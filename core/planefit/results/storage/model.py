@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from planefit.conversion import select_columns
+from planefit.display.text import abridged
 from planefit.errors import InputError
 from planefit.numerics import Floats
 from planefit.problem.plane import Plane
 from planefit.results.pickles import Versioned
-from planefit.results.summary.labels import abridged
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from planefit.display.text import abridged
 from planefit.numerics import Floats
 from planefit.problem.derived import Rescaled
 from planefit.results.summary.equation import linear
-from planefit.results.summary.labels import abridged, column_labels
+from planefit.results.summary.labels import column_labels
 
 if TYPE_CHECKING:
     from planefit.problem.problem import Problem
