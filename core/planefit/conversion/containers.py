@@ -41,7 +41,7 @@ def named_columns(values: Any, what: str) -> NamedColumns | None:
         return of_mapping(values)
     from planefit.conversion.frames import frame_columns
 
-    return frame_columns(values, what)
+    return frame_columns(values, what) or _of_labelled_array(values)
 
 
 def of_mapping(values: Any) -> NamedColumns:
@@ -59,9 +59,13 @@ def _of_array(array: Any, what: str) -> NamedColumns | None:
             )
         names, columns = zip(*_fields(array, array.ndim, ""), strict=True)
         return NamedColumns(names, columns.__getitem__)
-    # The array that `read_points` returns has this attribute.
-    labels = getattr(array, "columns", None)
-    if labels is None or array.shape[1:] != (len(labels),):
+    return _of_labelled_array(array)
+
+
+def _of_labelled_array(values: Any) -> NamedColumns | None:
+    """Return the columns of a matrix with a `columns` attribute, such as `read_points` returns."""
+    labels = getattr(values, "columns", None)
+    if labels is None or (array := np.asanyarray(values)).shape[1:] != (len(labels),):
         return None
     return NamedColumns(tuple(map(str, labels)), lambda position: array[:, position])
 
