@@ -52,6 +52,10 @@ def _from_arrow(column: Any) -> NDArray[Any]:
     """Return a NumPy array in which a null is NaN, NaT or None. It needs no pandas."""
     import pyarrow as pa
 
+    if pa.types.is_run_end_encoded(column.type):
+        from pyarrow import compute
+
+        column = compute.run_end_decode(column)
     if pa.types.is_null(column.type):
         return np.full(len(column), np.nan)
     if pa.types.is_decimal(column.type):

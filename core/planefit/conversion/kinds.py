@@ -76,6 +76,8 @@ def kind_of(dtype: Any) -> Kind:
         return _NUMPY_KINDS.get(dtype.kind, Kind.OTHER)
     from pyarrow import types
 
+    if types.is_run_end_encoded(dtype):
+        return kind_of(dtype.value_type)
     for kind, tests in _ARROW_TESTS.items():
         if any(getattr(types, test)(dtype) for test in tests):
             return kind

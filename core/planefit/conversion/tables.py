@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Iterator, Mapping, Sequence, Set, Sized
 from itertools import chain
 from typing import Any
 
@@ -131,10 +131,17 @@ def _from_library(values: Any, what: str) -> Any:
         return values
     from planefit.conversion.frames import series_values
 
-    array = series_values(values, what)
-    if array is None and isinstance(values, Sequence) and not hasattr(values, "__array__"):
-        return _from_sequence(list(values), what)  # such as a deque
-    return values if array is None else array
+    if (array := series_values(values, what)) is not None:
+        return array
+    if hasattr(values, "__array__") or isinstance(values, memoryview | bytes):
+        return values
+    if isinstance(values, Sequence):  # such as a deque
+        return _from_sequence(list(values), what)
+    if isinstance(values, Iterator | Set):
+        raise NotNumericError(
+            f"{what} must be an array of numbers, not a {type(values).__name__}; give its list()"
+        )
+    return values
 
 
 def _from_sequence(items: Sequence[Any], what: str) -> Floats:

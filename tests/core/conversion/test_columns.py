@@ -27,6 +27,7 @@ NAN = np.nan
         (pa.array([1, None], pa.int8()), Kind.NUMBERS, [1, NAN]),
         (pa.chunked_array([[True], [None, False]]), Kind.BOOLEANS, [1, NAN, 0]),
         (pa.array([Decimal("1234567.891"), None]), Kind.NUMBERS, [1234567.891, NAN]),
+        (pa.RunEndEncodedArray.from_arrays([2, 3], [5, None]), Kind.NUMBERS, [5, 5, NAN]),
         (pa.nulls(2), Kind.NUMBERS, [NAN, NAN]),
         (pa.array(["2e3", None]), Kind.TEXT, [2000, NAN]),
         (pa.array([7.0, None, 2.0])[1:], Kind.NUMBERS, [NAN, 2]),

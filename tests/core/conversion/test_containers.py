@@ -79,6 +79,7 @@ def test_the_call_that_a_refusal_offers_works(library, column, expected):
         (sparse.coo_array(POINTS), r"sparse.*toarray\(\)"),
         ({"x": X, "y": X[:5]}, "column 'y' of points has the wrong shape"),
         ({"x": POINTS, "y": X}, "column 'x' of points has the wrong shape"),
+        (zip(X, X, strict=True), r"not a zip; give its list\(\)"),
         ({}, "wrong shape"),
         ([{"x": 1, "y": 2}] * 3, "list of dicts"),
         ([[1, None], [2]], "differ in length"),
@@ -99,6 +100,14 @@ def test_columns_that_label_their_rows_differently_are_not_paired_by_position():
     grid = pytest.importorskip("xarray").Dataset({"x": ("lat", X), "y": ("lon", X)})
     with pytest.raises(planefit.InputError, match="different dimensions"):
         planefit.fit(grid)
+
+
+@pytest.mark.parametrize(
+    "container",
+    [memoryview, collections.deque, np.asfortranarray, list, lambda a: a.astype(str).tolist()],
+)
+def test_other_holders_of_plain_numbers(container):
+    assert np.array_equal(as_table(container(POINTS), "it").values, POINTS)
 
 
 def test_dask_keeps_its_masks():
