@@ -10,14 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from planefit.conversion.kinds import NotNumericError
 from planefit.conversion.named import NamedColumns
 from planefit.errors import InputError
 
 _BUILT_IN = (list, tuple, range, float, int, str, type(None))
 
 
-def computed(values: Any) -> Any:
-    """Return a Dask array or frame in memory. NumPy's own conversion would drop its masks."""
+def dense(values: Any, what: str) -> Any:
+    """Refuse a sparse matrix, and compute a Dask collection, whose masks NumPy would drop.
+
+    This must come before any other test of the type, since one sparse format is a dict.
+    """
+    if (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(values):
+        raise NotNumericError(f"{what} is sparse, and dense data are needed; give its toarray()")
     return values.compute() if hasattr(type(values), "__dask_graph__") else values
 
 

@@ -1,6 +1,5 @@
 """Whatever a user passes, as an array of float64."""
 
-import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence, Set, Sized
 from itertools import chain
@@ -35,7 +34,7 @@ def as_table(values: Any, what: str) -> Table:
         return _uniform(np.array(values, dtype=np.float64, order="C"), is_float32(values.dtype))
     if isinstance(values, Table):
         return values._replace(values=values.values.copy())
-    values = containers.computed(values)
+    values = containers.dense(values, what)
     if (columns := containers.named_columns(values, what)) is None:
         floats, float32 = _unnamed(values, what)
         return _uniform(np.array(floats, order="C"), float32)
@@ -50,7 +49,7 @@ def select_columns(values: Any, wanted: Sequence[str] | None, what: str) -> Floa
     """
     if not wanted:
         return as_floats(values, what)
-    values = containers.computed(values)
+    values = containers.dense(values, what)
     columns = containers.named_columns(values, what)
     if columns is None and hasattr(values, "keys") and wanted[0] in values:
         columns = containers.of_mapping(values)  # one row of a pandas frame
@@ -125,8 +124,7 @@ def _from_text(text: str, what: str) -> Floats:
 
 def _from_library(values: Any, what: str) -> Any:
     """Return something that NumPy can convert without losing a null or a type."""
-    if (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(values):
-        raise NotNumericError(f"{what} is sparse, and dense data are needed; give its toarray()")
+    values = containers.dense(values, what)
     if isinstance(getattr(values, "dtype", None), np.dtype):
         return values
     from planefit.conversion.frames import series_values

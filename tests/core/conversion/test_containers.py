@@ -76,6 +76,7 @@ def test_the_call_that_a_refusal_offers_works(library, column, expected):
         (POINTS.reshape(24, 1, 2), r"np.reshape\(points, \(-1, 2\)\)"),
         (np.zeros((3, 3), "f8,f8"), r"points.ravel\(\)"),
         (sparse.csr_matrix(POINTS), r"sparse.*toarray\(\)"),
+        (sparse.dok_array(POINTS), r"sparse.*toarray\(\)"),
         (sparse.coo_array(POINTS), r"sparse.*toarray\(\)"),
         ({"x": X, "y": X[:5]}, "column 'y' of points has the wrong shape"),
         ({"x": POINTS, "y": X}, "column 'x' of points has the wrong shape"),
