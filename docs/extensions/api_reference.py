@@ -164,9 +164,10 @@ def _with_short_types(directive: Any) -> Any:
     """Extend one of Sphinx's directives to write `Floats`, where autodoc spells the alias out."""
     aliases = {"ArrayLike": ArrayLike} | _all_public_names()
     spelled = {
-        stringify_annotation(alias, "smart"): name
+        stringify_annotation(alias, mode): name
         for name, alias in aliases.items()
         if typing.get_origin(alias)
+        for mode in ("smart", "fully-qualified-except-typing")
     }
 
     def short(text: str) -> str:
@@ -177,6 +178,10 @@ def _with_short_types(directive: Any) -> Any:
     class WithShortTypes(directive):
         def run(self) -> list[nodes.Node]:
             self.arguments = [short(each) for each in self.arguments]
+            # Napoleon puts a field's type below its description. Show it beside the name instead.
+            for index, line in enumerate(self.content):
+                if self.name.endswith("attribute") and line.startswith(":type: "):
+                    self.options["type"], self.content[index] = line.removeprefix(":type: "), ""
             if "type" in self.options:
                 self.options["type"] = short(self.options["type"])
             return super().run()

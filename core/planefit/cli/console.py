@@ -66,7 +66,7 @@ def table(rows: Sequence[Sequence[str]], *, right: Container[int] = ()) -> list[
 def wrapped(text: str, lead: str = "") -> list[str]:
     """Return a paragraph that starts after `lead`, with a hanging indent.
 
-    It does without Rich, whose import would add about a tenth to the time of a small fit.
+    It does without Rich, whose import would add about 50 ms to every fit.
     """
     lines = textwrap.wrap(
         visible(text),

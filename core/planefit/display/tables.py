@@ -5,11 +5,9 @@ from collections.abc import Container, Sequence
 
 from planefit.display.text import visible
 
-_GAP = 2
+_GAP = "  "
 # A column of prose is given this many cells even in a narrower window, where the lines then wrap.
 NARROWEST_PROSE = 40
-# Rich shrinks a table to fit its console, so the console is wider than any table.
-_UNLIMITED = 1 << 30
 
 
 def table_lines(
@@ -24,28 +22,42 @@ def table_lines(
         right: the indices of the columns to align on the right.
         width: wrap the last column so that the lines fit so many cells. None wraps nothing.
     """
+    from rich.cells import cell_len
+
+    cells = [[visible(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+
+    def padded(index: int, cell: str) -> str:
+        blank = " " * (widths[index] - cell_len(cell))
+        return blank + cell if index in right else cell + blank
+
+    # Rich's `Table` takes over 0.1 ms a cell, which is seconds for a comparison on wide data. So it
+    # is used only where a column must be wrapped.
+    aligned = [[padded(*each) for each in enumerate(row)] for row in cells]
+    if width is None or not rows:
+        return [_GAP.join(row).rstrip() for row in aligned]
+    return _wrapped([(_GAP.join([*row[:-1], ""]), row[-1].rstrip()) for row in aligned], width)
+
+
+def _wrapped(rows: list[tuple[str, str]], width: int) -> list[str]:
+    """Return the lines of (lead, prose) rows, whose leads are all equally wide."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    if not rows:
-        return []
-    cells = [[Text(visible(cell)) for cell in row] for row in rows]
-    widths = [max(cell.cell_len for cell in column) for column in zip(*cells, strict=True)]
-    if width is not None:
-        room = width - sum(each + _GAP for each in widths[:-1])
-        widths[-1] = min(widths[-1], max(room, NARROWEST_PROSE))
-    table = Table(box=None, show_header=False, padding=(0, _GAP, 0, 0))
-    for index, each in enumerate(widths):
-        table.add_column(justify="right" if index in right else "left", width=each, overflow="fold")
-    for row in cells:
-        table.add_row(*row)
+    indent = Text(rows[0][0]).cell_len
+    room = max(width - indent, NARROWEST_PROSE)
+    table = Table.grid()
+    table.add_column(width=indent, no_wrap=True)
+    table.add_column(width=room, overflow="fold")
+    for lead, prose in rows:
+        table.add_row(Text(lead), Text(prose))
     text = io.StringIO()
     Console(
         file=text,
-        width=_UNLIMITED,
+        width=indent + room,
         # Given no height, Rich would ignore the width where TERM is "dumb".
-        height=_UNLIMITED,
+        height=len(rows),
         color_system=None,
         force_terminal=False,
         force_jupyter=False,

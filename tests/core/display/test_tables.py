@@ -16,11 +16,14 @@ def test_columns_are_aligned_by_terminal_cells():
 @pytest.mark.parametrize(
     "environment", [{}, {"FORCE_COLOR": "1"}, {"TERM": "dumb", "FORCE_COLOR": "1", "COLUMNS": "9"}]
 )
-def test_text_stays_text_and_is_not_wrapped(monkeypatch, environment):
+@pytest.mark.parametrize("width", [None, 400])
+def test_text_stays_text_whatever_the_environment(monkeypatch, environment, width):
     for name, value in environment.items():
         monkeypatch.setenv(name, value)
     cells = ["[red]a[/b]", ":smile:", "http://a.b", "long " * 60 + "end"]
-    assert table_lines([[*cells, "\x1b[2J\t\n"]]) == ["  ".join([*cells, r"\x1b[2J\t\n"])]
+    assert table_lines([[*cells, "[b]\x1b[2J\t\n"]], width=width) == [
+        "  ".join([*cells, r"[b]\x1b[2J\t\n"])
+    ]
 
 
 def test_a_width_wraps_only_the_last_column():
@@ -29,7 +32,7 @@ def test_a_width_wraps_only_the_last_column():
 
 
 def test_no_rows_give_no_lines():
-    assert table_lines([]) == []
+    assert table_lines([]) == table_lines([], width=80) == []
 
 
 @settings(max_examples=40)
