@@ -7,7 +7,7 @@ from planefit.display.text import visible
 
 _GAP = "  "
 # A column of prose is given this many cells even in a narrower window, where the lines then wrap.
-NARROWEST_PROSE = 40
+NARROWEST_PROSE = 30
 
 
 def table_lines(
