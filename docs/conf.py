@@ -29,6 +29,7 @@ smartquotes = False
 # A name in backticks in a docstring is code, and a link if it is a public name.
 default_role = "py:obj"
 autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
 autosummary_generate = False
 napoleon_numpy_docstring = False
 python_maximum_signature_line_length = 88
