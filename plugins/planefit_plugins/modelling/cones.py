@@ -50,10 +50,8 @@ class Cone:
         if generator is not None:
             along = generator @ self.axis
             off_axis = np.linalg.norm(generator - along * self.axis)
-            if (
-                off_axis <= (self.cosine - _ANGLE_MARGIN) * np.linalg.norm(generator)
-                or off_axis == 0
-            ):
+            limit = (self.cosine - _ANGLE_MARGIN) * np.linalg.norm(generator)
+            if off_axis <= limit or off_axis == 0:
                 return (float(np.sign(along)),)
         return 1.0, -1.0
 

@@ -17,7 +17,7 @@ def smooth_exponent(problem: planefit.Problem) -> float | None:
     """Return ν if N(w) = ‖G w‖_ν with 1 < ν < ∞."""
     if (scaled := problem.residual.scaled_exponent(problem.d)) is not None:
         return scaled[1] if 1 < scaled[1] < math.inf else None
-    return None if problem.residual.euclidean_factor(problem.d) is None else 2.0
+    return 2.0 if problem.residual.is_euclidean(problem.d) else None
 
 
 @dataclass(frozen=True, eq=False)

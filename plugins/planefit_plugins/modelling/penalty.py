@@ -106,15 +106,16 @@ def whitened(frame: planefit.Frame, kept: Indices, scale: Scale) -> planefit.Fra
     factor = 2.0 ** -np.round(np.log2(scale.unit * frame.unit))
     matrix = np.column_stack([basis, factor * frame.matrix[:, -1]])
     offsets = np.append(np.zeros(basis.shape[1]), factor * frame.levels[-1])
-    change = np.eye(1 + len(offsets))
-    unwhitened = replace(frame, matrix=matrix, levels=offsets).mixed(change[:, 1:])
+    # Mixing by the identity computes the design of the new columns.
+    unwhitened = replace(frame, matrix=matrix, levels=offsets).mixed(
+        np.eye(1 + len(offsets))[:, 1:]
+    )
     rows = [
         unwhitened.design[kept] / np.sqrt(len(kept)),
         unwhitened.pulled(terms(problem, scale))[0],
     ]
     free = slice(int(problem.fixed_point is not None), -1)
-    change[free, free] = np.linalg.inv(np.linalg.qr(np.vstack(rows)[:, free], mode="r"))
-    return unwhitened.mixed(change[:, 1:])
+    return unwhitened.whitened(np.vstack(rows), free)
 
 
 def write(builder: Builder, theta: Indices, region: Region, power: powers.Power) -> None:
