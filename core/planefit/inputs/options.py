@@ -3,7 +3,8 @@
 To add an option:
 
 1. Give `Options` a field, with its default.
-2. Check its value in `build.build_problem`, and put it in the `Problem`.
+2. Check its value in `build.build_problem`, and put it in the `Problem`. Let `Problem.options`
+   name it, so that a formulation which does not know it declines the problem.
 3. Name it in the signatures of `fit`, `fit_many` and `HyperplaneRegressor`, and give it a flag.
 
 `explain` and `compare` take whatever is listed here. `tests/core/inputs/test_option_record.py`

@@ -142,6 +142,11 @@ def regressor():
     return planefit.HyperplaneRegressor()
 
 
+@cache
+def trained():
+    return regressor().fit(X[:, None], Y)
+
+
 # Each entry point, as a function of the container and of the column x.
 TABLE_ENTRIES = {
     "fit": lambda table, x: planefit.fit(table({"x": x, "y": Y}), missing="drop").residuals,
@@ -155,7 +160,7 @@ TABLE_ENTRIES = {
     "project": lambda table, x: fitted().project(table({"x": x, "y": Y})),
     "distances_to": lambda table, x: fitted().distances_to(table({"x": x, "y": Y})),
     "estimator.fit": lambda table, x: regressor().fit(table({"x": x}), Y).coef_,
-    "estimator.predict": lambda table, x: regressor().fit(X[:, None], Y).predict(table({"x": x})),
+    "estimator.predict": lambda table, x: trained().predict(table({"x": x})),
 }
 COLUMN_ENTRIES = {
     "predict": lambda x: fitted().predict(x),
@@ -164,7 +169,7 @@ COLUMN_ENTRIES = {
     "axis": lambda x: planefit.fit(np.eye(8, 7), "l2", parallel_to=(x, 0)).beta,
     "estimator y": lambda x: regressor().fit(Y[:, None], x).coef_,
     "estimator weight": lambda x: regressor().fit(Y[:, None], Y**2, sample_weight=x).coef_,
-    "estimator score": lambda x: regressor().fit(Y[:, None], X).score(Y[:, None], x),
+    "estimator score": lambda x: trained().score(Y[:, None], x),
 }
 
 
@@ -176,13 +181,21 @@ def result_of(call, column):
         return str(error)[:40]
 
 
-def check(entry, call, column, outcome, plain):
-    """Assert that `call(column)` refuses for the right reason, or does as `plain` does."""
+@cache
+def plain_result(entry, outcome, on_table):
+    """Return what an entry point gives for the plain array, with NaN in any gap."""
+    call = partial(TABLE_ENTRIES[entry], stacked) if on_table else COLUMN_ENTRIES[entry]
+    result = result_of(call, X if outcome == "same" else np.where(GAP, np.nan, X))
+    # A gap may be an error. Otherwise only the 0 in X is one, as a scale.
+    assert outcome == "gap" or entry == "scale" or not isinstance(result, str)
+    return result
+
+
+def check(entry, call, column, outcome, on_table):
+    """Assert that `call(column)` refuses for the right reason, or does as for a plain array."""
     if outcome in ("same", "gap"):
-        expected = result_of(plain, X if outcome == "same" else np.where(GAP, np.nan, X))
+        expected = plain_result(entry, outcome, on_table)
         np.testing.assert_array_equal(result_of(call, column), expected, err_msg=entry)
-        # A gap may be an error. Otherwise only the 0 in X is one, as a scale.
-        assert outcome == "gap" or entry == "scale" or not isinstance(expected, str)
     else:
         with pytest.raises(planefit.InputError, match=outcome):
             call(column)
@@ -199,7 +212,7 @@ def stacked(columns):
 def test_tables(container, name):
     table, (outcome, column) = CONTAINERS[container][0], COLUMNS[name]
     for entry, call in TABLE_ENTRIES.items():
-        check(entry, partial(call, table), column(), outcome, partial(call, stacked))
+        check(entry, partial(call, table), column(), outcome, on_table=True)
 
 
 @pytest.mark.filterwarnings("ignore::planefit.PlanefitWarning")
@@ -207,4 +220,4 @@ def test_tables(container, name):
 def test_single_columns(name):
     outcome, column = COLUMNS[name]
     for entry, call in COLUMN_ENTRIES.items():
-        check(entry, call, column(), outcome, call)
+        check(entry, call, column(), outcome, on_table=False)
