@@ -14,8 +14,8 @@ from planefit.numerics import Floats
 from planefit_plugins.engines.heuristics.descent import descend
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.boxes import records
-from planefit_plugins.engines.search.boxes.closing.stalled import Closer
 from planefit_plugins.engines.search.boxes.objective import Objective
+from planefit_plugins.engines.search.boxes.stalled import Closer
 from planefit_plugins.engines.search.boxes.tasks import Task, TaskResult
 from planefit_plugins.engines.search.boxes.walker import TICK, Walker
 
