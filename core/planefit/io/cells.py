@@ -1,8 +1,11 @@
 """What one cell holds: a number, a date, a missing value or something else."""
 
 import re
+from collections import Counter
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
 
+from planefit.io.table import Kind, quoted
 from planefit.numerics import LARGEST
 
 #: The spellings of R, NumPy, pandas, SQL, Windows and spreadsheets. "Na" is sodium.
@@ -10,6 +13,7 @@ MISSING = frozenset(
     {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "-nan", "NAN", "NaT"}
     | {"null", "NULL", "None", "nan(ind)", "-nan(ind)", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"}
 )
+_BOOLEANS = {"true": 1.0, "false": 0.0}
 # Typeset minus signs and spaces, full-width forms, and the invisible marks of copied text.
 _PLAIN = str.maketrans(
     "\u2212\u2013\uff0d\xa0\u2009\u202f’０１２３４５６７８９．＋",
@@ -23,18 +27,17 @@ _GROUPED = re.compile(
     r"(?:\.[0-9]*+)?"
 )
 _SWAP_MARKS = str.maketrans(",.", ".,")
-_DIGITS_AND_SIGNS = re.compile(r"\W*+[0-9][0-9\W]*+(?:[eEdD][+-]?[0-9]++)?")
-_INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]++[!?]|#{3,}")
+_FIGURE = re.compile(r"\W*+[0-9][0-9\W]*+(?:[eEdD][+-]?[0-9]++)?|[0-9]{4}-[0-9]{2}-[0-9]{2}.*")
+# What a computation leaves when it has no finite result: infinity, or #DIV/0! and its kin.
+_FAILED = re.compile(r"(?P<infinite>[+-]?(?i:inf|infinity|∞))|#[A-Z/0]++[!?]|#{3,}")
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _LOCAL_DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?:\s.*)?")
-#: A figure with a sign or a unit: $3, (1.5), <0.1, 12%, 1.9 kg, 1.5D+03.
-DECORATED = re.compile(
+# A figure with a sign or a unit: $3, (1.5), <0.1, 12%, 1.9 kg, 1.5D+03.
+_MEASURE = re.compile(
     r"(?P<sign>-?[$€£¥₹<>≤≥~(']\s?|(?:USD|EUR|GBP|CHF|R\$)\s)?[+-]?(?P<figure>\.?[0-9][0-9.,' ]*+)"
-    r"(?P<unit>[^0-9\s]{1,8}[23]?|[dD][+-][0-9]++)?"
+    r"(?<!\. )(?P<unit>(?![-+])[^0-9\s]{1,8}[23]?|[dD][+-][0-9]++)?"
 )
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_LONGEST_QUOTE = 40
 
 
 class Typed(str):
@@ -53,71 +56,95 @@ def number(cell: str, decimal: str = ".") -> float | None:
         text = text.translate(_SWAP_MARKS)
     if _NUMBER.fullmatch(text):
         return float(text)
-    return float(re.sub("[, ']", "", text)) if _GROUPED.fullmatch(text) else None
+    grouped = _GROUPED.fullmatch(text)
+    return float(text.replace(grouped[1] or ",", "")) if grouped else None
 
 
 def days(cell: str) -> float | None:
     """Return the days from 1970 to an ISO date or time, which is in UTC unless it says not."""
-    if not _ISO_DATE.match(cell):
-        return None
     try:
-        moment = datetime.fromisoformat(cell)
+        moment = datetime.fromisoformat(cell if _ISO_DATE.match(cell) else "")
     except ValueError:
         return None
     return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) / timedelta(days=1)
 
 
+def parser_of(kind: Kind) -> Callable[[str, str], float | None]:
+    """Return what reads a cell, given the decimal mark, in a column of this kind."""
+    if kind is Kind.BOOLEANS:
+        return lambda cell, decimal: _BOOLEANS.get(cell.lower(), number(cell, decimal))
+    return (lambda cell, _: days(cell)) if kind is Kind.DATES else number
+
+
 def is_numeral(cell: str) -> bool:
     """Say whether the cell is one number, with either decimal mark."""
-    return number(cell) is not None or number(cell, ",") is not None
+    return bool(_NUMBER.fullmatch(cell)) or (number(cell), number(cell, ",")) != (None, None)
 
 
-def is_failed_number(cell: str) -> bool:
-    """Say whether the cell is what a computation leaves when it has no finite result."""
-    return bool(_INFINITE.fullmatch(plain(cell)) or _SPREADSHEET_ERROR.fullmatch(cell))
-
-
-def resembles_number(cell: str) -> bool:
+def is_figure(cell: str) -> bool:
     """Say whether the cell is a figure of any kind, such as 1,5 or $3, and so hardly a name."""
-    return (
-        is_numeral(cell)
-        or bool(_DIGITS_AND_SIGNS.fullmatch(cell) or _ISO_DATE.match(cell))
-        or is_failed_number(cell)
-    )
+    return bool(is_numeral(cell) or _FIGURE.fullmatch(cell) or _FAILED.fullmatch(plain(cell)))
 
 
-def quoted(cell: str) -> str:
-    """Return a cell as a message shows it: in quotes, escaped and short."""
-    return repr(cell if len(cell) <= _LONGEST_QUOTE else cell[:_LONGEST_QUOTE] + "...")
+def is_word(cell: str) -> bool:
+    """Say whether the cell could be a name."""
+    return cell not in MISSING and not is_figure(cell)
 
 
-def fault(cell: str, decimal: str = ".", dated: bool = False) -> str:
-    """Say why a cell cannot be used in a column of numbers, or of dates, and what to do."""
+def kind_of(cells: Iterable[str]) -> Kind:
+    """Judge a column by some of its cells.
+
+    A doubtful column counts as numbers, so that its bad cells are errors and it is not lost. So
+    does one in which a few marks, such as "ND", fill most of the cells.
+    """
+    counts = Counter(cell for cell in cells if cell not in MISSING)
+
+    def most(part: set[str]) -> bool:
+        return 2 * len(part) >= len(counts) or 2 * sum(counts[c] for c in part) >= counts.total()
+
+    if all(cell.lower() in _BOOLEANS for cell in counts):
+        return Kind.BOOLEANS if counts else Kind.EMPTY
+    numbers = {cell for cell in counts if is_numeral(cell) or _FAILED.fullmatch(plain(cell))}
+    if most(numbers) or most(numbers | _measures(counts.keys() - numbers, bool(numbers))):
+        return Kind.NUMBERS
+    return Kind.DATES if most({cell for cell in counts if days(cell) is not None}) else Kind.TEXT
+
+
+def _measures(cells: set[str], beside_numbers: bool) -> set[str]:
+    """Return the cells that are numbers with a sign or a unit, unless they are names of groups."""
+    matches = {cell: match for cell in cells if (match := _MEASURE.fullmatch(plain(cell)))}
+    one_unit = len({match["unit"] for match in matches.values()}) == 1
+    found = {
+        cell
+        for cell, match in matches.items()
+        if is_numeral(figure := match["figure"].strip())
+        and (match["sign"] or one_unit or not figure.isdigit())  # not 1a, 1b, 2c
+        and (beside_numbers or cell[0] not in "<>≤≥")  # a detection limit, but not <50K, >50K
+    }
+    ranges = any(re.search(r"[0-9] ?[-–] ?[0-9]", cell) for cell in cells)  # 0, 1-5, >5
+    # With no plain number, a few words are enough to make them groups: placebo, 10mg, 20mg.
+    return found if not ranges and (beside_numbers or 4 * len(found) > 3 * len(cells)) else set()
+
+
+def fault(cell: str, kind: Kind = Kind.NUMBERS, decimal: str = ".") -> str:
+    """Say why a cell cannot be used in a column of this kind, and what to do."""
     if cell in MISSING:
         found = f"{quoted(cell)} is a missing value" if cell else "the cell is empty"
         return f"{found}; fill it in, or pass --missing drop to leave such rows out"
-    if dated:
+    why = "is not a number; fix it, or choose the columns to use with --columns"
+    if kind is Kind.DATES:
         why = "is not a date such as 2024-01-31; fix it"
-    elif _INFINITE.fullmatch(plain(cell)):
-        why = "is infinite; fix it or remove the row"
+    elif failed := _FAILED.fullmatch(plain(cell)):
+        what = "infinite" if failed["infinite"] else "a spreadsheet's error"
+        why = f"is {what}; fix it or remove the row"
     elif number(cell, decimal) is not None:
         why = f"is beyond ±{LARGEST:g}; rescale the column or remove the row"
     elif is_numeral(cell):
-        why = (
-            f"is not a number with {decimal!r} as its decimal mark; "
-            "write the column one way, or give its mark with --decimal"
-        )
-    elif _SPREADSHEET_ERROR.fullmatch(cell):
-        why = "is a spreadsheet's error; fix the formula or empty the cell"
+        why = f"is not a number with the decimal mark {decimal!r}; fix it, or pass --decimal"
     elif _LOCAL_DATE.fullmatch(cell) and days(cell) is None:
         why = "is not a number; if it is a date, write it as in 2024-01-31"
     elif is_numeral(cell.upper().replace("D", "E")):
         why = "has Fortran's exponent; write it with an E"
-    elif (parts := DECORATED.fullmatch(plain(cell))) and (parts["sign"] or parts["unit"]):
-        why = (
-            "is not a number, but has a unit or a sign beside one; remove that, "
-            "or choose the columns to use with --columns"
-        )
-    else:
-        why = "is not a number; fix it, or choose the columns to use with --columns"
+    elif (parts := _MEASURE.fullmatch(plain(cell))) and (parts["sign"] or parts["unit"]):
+        why = "is not a number, but has a unit or a sign; remove that, or choose other --columns"
     return f"{quoted(cell)} {why}"

@@ -1,40 +1,33 @@
-"""Which reader a file needs. Its first bytes decide, so that a pipe works as a file does."""
+"""The input formats. A file's first bytes pick its reader, so that a pipe works as a file does."""
 
+import gzip
+import io
+import os
 import re
+import sys
+from contextlib import nullcontext
 from importlib import import_module
-from pathlib import PurePath
-from typing import NamedTuple
+from typing import Any
 
 from planefit.errors import InputError
-from planefit.io.source import Data
+from planefit.io import limits
 from planefit.io.table import Contents, Request
 
-
-class _Format(NamedTuple):
-    name: str
-    #: A pattern for the start of the file.
-    signature: bytes
-    #: The module and the function that open it. Only the one that is needed is imported.
-    reader: str
-    #: The options of a `Request` that mean something for it.
-    options: tuple[str, ...] = ()
-
-
-_TEXT = ("header", "skip", "decimal", "separator")
-_FORMATS = (
-    _Format(
-        "a workbook",
-        rb"PK\x03\x04",
-        "workbook.open_workbook",
-        ("sheet", "header", "skip", "decimal"),
-    ),
-    _Format("a NumPy array", rb"\x93NUMPY", "npy.open_npy"),
-    _Format("a Parquet file", rb"PAR1[\x00-\x08\x15]", "parquet.open_parquet"),
-    _Format("a LAS file", rb"(?s)LASF.{20}\x01", "las.open_las"),
-    _Format("a PLY file", rb"ply\r?\n(?:format|comment)", "ply.open_ply"),
-    _Format("a PCD file", rb"(?:#.*\n|\r?\n)*+(?:VERSION .*\n)?FIELDS .*\nSIZE ", "pcd.open_pcd"),
+STDIN = "-"
+_GRID = ("header", "skip", "decimal")
+_PCD = rb"(#.*\n|\s|VERSION\s.*\n)*+(FIELDS|COLUMNS)\s.*\s+(SIZE|WIDTH|POINTS)\s"
+#: Each format's name, a pattern for its first bytes, its module, and the options that it takes.
+#: The module is imported when needed, and has `open_file(data, request, notices) -> Contents`.
+FORMATS = (
+    ("a workbook", rb"PK\x03\x04", "excel", (*_GRID, "sheet")),
+    ("a NumPy array", rb"\x93NUMPY", "npy", ()),
+    ("a Parquet file", rb"PAR1[\x00-\x08\x15]", "parquet", ()),
+    ("a LAS file", rb"(?s)LASF.{20}\x01", "clouds.las", ()),
+    ("a PLY file", rb"ply\s*\n\s*(format|comment|obj_info)", "clouds.ply", ()),
+    ("a PCD file", _PCD, "clouds.pcd", ()),
+    ("text", rb"", "text", (*_GRID, "separator", "encoding")),
 )
-_UNREAD = {
+_REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",
     b"%PDF-": "a PDF document; save the table as CSV",
     b"\x1f\x8b": "compressed twice; decompress it",
@@ -42,32 +35,55 @@ _UNREAD = {
     b"\xfd7zXZ": "compressed with xz; decompress it, or pipe it in with xzcat",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard; decompress it, or pipe it in with zstdcat",
 }
-# These formats have a header, so a file without one is damaged and must not pass for a table.
-_HEADED = (".ply", ".pcd", ".las", ".laz", ".npy", ".parquet")
-_XYZ = (".xyz", ".xyzn", ".xyzrgb")
-_CLOUD_COMPARE = re.compile(rb"//X([,; \t])Y\1Z\b")
-_PROBE = 2**16
 
 
-def open_file(path: str, data: Data, request: Request, notices: list[str]) -> Contents:
+def open_file(path: str, data: bytes, request: Request, notices: list[str]) -> Contents:
     """Open the bytes of a file with their reader."""
-    start = data[:_PROBE]
-    for signature, fault in _UNREAD.items():
+    start = data[: 2**16]
+    for signature, fault in _REFUSED.items():
         if start.startswith(signature):
             raise InputError(f"it is {fault}")
-    suffix = PurePath(path.casefold().removesuffix(".gz")).suffix
-    found = next((each for each in _FORMATS if re.match(each.signature, start)), None)
-    if found is None and suffix in _HEADED:
+    name, _, module, options = next(each for each in FORMATS if re.match(each[1], start))
+    suffix = os.path.splitext(path.casefold().removesuffix(".gz"))[1]
+    if module == "text" and suffix in (".ply", ".pcd", ".las", ".laz", ".npy", ".parquet"):
         raise InputError(
             f"it does not start as a {suffix} file does; if it is truncated or damaged, copy or "
             "export it again, and if it is a table of text, rename it"
         )
-    cloud = suffix in _XYZ or _CLOUD_COMPARE.match(start)
-    reader = "delimited.open_xyz" if cloud else "delimited.open_text"
-    found = found or _Format("text", b"", reader, _TEXT)
-    for option in ("sheet", *_TEXT):
-        if getattr(request, option) not in (None, ()) and option not in found.options:
-            raise InputError(f"it is {found.name}, to which --{option} does not apply; remove it")
-    module, _, function = found.reader.partition(".")
-    data = data if module == "delimited" else data[:]
-    return getattr(import_module(f"planefit.io.{module}"), function)(data, request, notices)
+    for option in (option for each in FORMATS for option in each[3] if option not in options):
+        if getattr(request, option) not in (None, ()):
+            raise InputError(f"it is {name}, to which --{option} does not apply; remove it")
+    cloud_compare = re.match(rb"//X([,; \t])Y\1Z\b", start)
+    if module == "text" and (cloud_compare or suffix in (".xyz", ".xyzn", ".xyzrgb")):
+        module = "clouds.xyz"
+    return import_module(f"planefit.io.{module}").open_file(data, request, notices)
+
+
+def read_bytes(path: str) -> bytes:
+    """Return all of a file or of standard input, decompressed."""
+    if path == STDIN and sys.stdin is None:
+        raise InputError("it is closed; give a FILE")
+    try:
+        with nullcontext(sys.stdin.buffer) if path == STDIN else open(path, "rb") as file:
+            size = 0 if path == STDIN else os.path.getsize(path)  # a named pipe has none
+            limits.check_size(size, "its size")
+            data = file.read() if size else _drain(file, "its size")
+    except FileNotFoundError:
+        raise InputError("there is no such file; check the path") from None
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror or error}".lower()) from None
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    with limits.reading("gzip file"), gzip.GzipFile(fileobj=io.BytesIO(data)) as unzipped:
+        # Deflate shrinks by at most 1,032 times. If that could pass the limit, first only count.
+        if 1032 * len(data) > limits.LARGEST_FILE:
+            limits.check_size(unzipped.seek(limits.LARGEST_FILE + 1))
+            unzipped.rewind()
+        return _drain(unzipped, "its size after decompression")
+
+
+def _drain(stream: Any, what: str) -> bytes:
+    whole = io.BytesIO()
+    while whole.write(stream.read(2**22)):
+        limits.check_size(whole.tell(), what)
+    return whole.getvalue()

@@ -1,26 +1,23 @@
-"""What a file may ask of memory. Each limit is checked before that memory is taken."""
+"""The errors for a file that is too large or damaged. Limits are checked before memory is taken."""
 
-from mmap import mmap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from planefit.errors import InputError
+from planefit.errors import InputError, PlanefitError
 
-#: Bytes of a file, of what it decompresses to, and of the numbers that it yields.
-LARGEST_FILE = 4 * 2**30
-#: Bytes of a line of text, and of a cloud's header.
-LONGEST_LINE = 2**20
-#: As many as a spreadsheet has.
-MOST_COLUMNS = 2**14
-#: A sheet is held cell by cell, at several times the cost of an array.
-MOST_SHEET_CELLS = 50_000_000
+LARGEST_FILE = 4 * 2**30  # bytes of a file, of what it decompresses to, and of its numbers
+LONGEST_LINE = 2**20  # of a text, and of a cloud's whole header
+MOST_COLUMNS = 2**14  # as many as a spreadsheet has
+MOST_SHEET_CELLS = 50_000_000  # a sheet is held cell by cell, at several times an array's cost
+EMPTY = "it is empty; give one row of numbers for each point"
 
 
-def check_size(size: int, what: str) -> None:
+def check_size(size: int, what: str = "its size after decompression") -> None:
     """Refuse too many bytes. `what` says what they are."""
     if size > LARGEST_FILE:
-        raise InputError(
-            f"{what} is over the limit of {LARGEST_FILE / 2**30:g} GiB; "
-            "if the file is sound, split it or thin it out"
-        )
+        limit = f"{LARGEST_FILE / 2**30:g} GiB"
+        raise InputError(f"{what} is over the limit of {limit}; split the file or thin it out")
 
 
 def check_columns(count: int) -> None:
@@ -32,24 +29,22 @@ def check_columns(count: int) -> None:
         )
 
 
-def check_lines(text: bytes | mmap) -> None:
-    """Refuse too long a line, looking at only one line end in each stretch of that length."""
-    start = 0
-    while len(text) - start > LONGEST_LINE:
-        end = text.rfind(b"\n", start, start + LONGEST_LINE + 1)
-        if end < 0:
-            line = text[:start].count(b"\n") + 1
-            raise InputError(
-                f"line {line} is over the limit of {LONGEST_LINE:,} bytes; "
-                "put each point on a line of its own"
-            )
-        start = end + 1
-
-
 def check_claim(count: int, held: int, what: str = "points") -> None:
-    """Refuse a file that does not hold as many as its header says."""
+    """Inside `reading`, refuse a file that does not hold as many as its header says."""
     if count != held:
-        raise InputError(
-            f"its header claims {count:,} {what}, but it holds {held:,}; "
-            "it is truncated or damaged, so copy or export it again"
-        )
+        raise ValueError(f"its header claims {count:,} {what}, but it holds {held:,}")
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Blame the file, which should be `what`, for whatever its reader raises."""
+    try:
+        # A library's warnings concern styles and other parts that hold no numbers.
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (PlanefitError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Rust is not an Exception
+        reason = " ".join(str(error).split())[:120] or type(error).__name__
+        message = f"it is a truncated or damaged {what} ({reason}); copy or export it again"
+        raise InputError(message) from error

@@ -1,25 +1,26 @@
-"""Readers: from a file or standard input to a table of numbers, or to an error that says why not.
+"""From a file or standard input to a table of numbers, or to an error that says why not."""
 
-`source` gives the bytes, and `formats` finds the reader that opens them as `Contents`. `selection`
-then chooses the columns, whatever the format. Text and sheets share `layout` and `grid`; files
-that store types share `fields`.
-"""
-
-from collections.abc import Iterable, Sequence
+import csv
+import re
+from collections.abc import Iterable
 from os import PathLike, fsdecode
+from typing import Any
 
 import numpy as np
 
 from planefit.errors import InputError, unknown, warn
-from planefit.io import options
-from planefit.io.columns import Kind, titles
-from planefit.io.formats import open_file
-from planefit.io.points import Points, complete_rows
-from planefit.io.selection import select
-from planefit.io.source import STDIN, Data, read_bytes
-from planefit.io.table import Request, Table
+from planefit.io.formats import STDIN, open_file, read_bytes
+from planefit.io.selection import select, titles
+from planefit.io.table import Kind, Points, Request, Table, labelled
 
 __all__ = ["STDIN", "Table", "read_points", "read_table"]
+
+_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "} | {mark: mark for mark in ",;|\t "}
+_READ_AS = {
+    Kind.DATES: "dates, which are read as days since 1970-01-01 (UTC)",
+    Kind.DURATIONS: "durations, which are read as days",
+    Kind.BOOLEANS: "true and false, which are read as 1 and 0",
+}
 
 
 def read_points(
@@ -33,13 +34,12 @@ def read_points(
     separator: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
 ) -> Points:
-    """Read a table or a point cloud as the command does, into an n × d array for `fit`.
-
-    The response is the last column. The array's `columns` are the names, and its `rows` give each
-    row's index among the file's rows of data. Whatever is left out gets a `PlanefitWarning`.
+    """Read a table or a point cloud as the command does, and warn of whatever is left out.
 
     Args:
+        path: a file, or "-" for standard input.
         columns: names, or numbers from 1 as strings. None takes all that hold numbers.
         response: a name, or a number from 1 as a string. None takes the last of `columns`.
         missing: "raise" on a missing value, or "drop" its row. A cloud's NaN points are dropped.
@@ -48,110 +48,102 @@ def read_points(
         separator: ",", ";", "|", "tab" or "space". None detects it.
         decimal: "." or ",". None detects it.
         sheet: a workbook's sheet. None takes the only one that holds a table.
+        encoding: a text's encoding, such as "shift_jis". None detects Unicode and Windows-1252.
+
+    Returns:
+        An n × d array for `fit`, with the response last. Its `columns` are the names, and its
+        `rows` give each row's index among the file's rows of data.
     """
-    table = read_table(
-        path,
-        columns=columns,
-        response=response,
-        missing=missing,
-        header=header,
-        skip=skip,
-        separator=separator,
-        decimal=decimal,
-        sheet=sheet,
-    )
-    points = complete_rows(table)
+    choice: dict[str, Any] = {"columns": columns, "response": response, "sheet": sheet}
+    form: dict[str, Any] = {"separator": separator, "decimal": decimal, "encoding": encoding}
+    table = read_table(path, missing=missing, header=header, skip=skip, **choice, **form)
     for notice in table.notices:
         warn(notice)
-    if left := len(table.points) - len(points):
-        warn(f"left out {left} of {len(table.points)} rows with missing values")
-    return points
+    order = sorted(range(len(table.names)), key=lambda index: index == table.response)
+    array = table.points if table.response == len(order) - 1 else table.points[:, order]
+    rows = np.arange(len(array))
+    if table.missing == "drop" and (gaps := np.isnan(array).any(axis=1)).any():
+        warn(f"left out {np.count_nonzero(gaps)} of {len(array)} rows with missing values")
+        array, rows = array[~gaps], rows[~gaps]
+    if table.stored is np.float32:
+        with np.errstate(over="ignore"):
+            single = array.astype(np.float32)
+        array = single if np.array_equal(single, array) else array
+    return labelled(array, tuple(table.names[index] for index in order), rows)
 
 
-def read_table(
-    source: str | PathLike[str],
-    *,
-    columns: str | Iterable[str] | None = None,
-    response: str | None = None,
-    missing: str = "raise",
-    header: bool | None = None,
-    skip: str | Iterable[int] | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    extra: Sequence[str] = (),
-    optional: Sequence[str] | None = None,
-) -> Table:
-    """Read a path, or standard input for "-", and keep a row with a missing value as NaN.
+def read_table(source: str | PathLike[str], *, missing: str = "raise", **options: Any) -> Table:
+    """Read as `read_points` does, but keep a row with a missing value as NaN, and warn of nothing.
 
-    Args, beyond those of `read_points`:
-        extra: columns to return in `Table.extra`, and not among the points.
-        optional: names to read after `columns`, if the file has them. Unless it is None,
-            one column is enough.
+    There are two more options. `extra` lists columns to return in `Table.extra`, and not among
+    the points. `optional` lists names to read after `columns` if the file has them; unless it is
+    None, one column is enough.
     """
     if missing not in ("raise", "drop"):
         raise unknown("value of --missing", str(missing), ["raise", "drop"])
-    if decimal not in (None, ".", ","):
-        raise InputError(f"unknown --decimal {decimal!r}; give '.' or ','")
-    if header not in (None, True, False) or type(header) is int:
-        raise InputError(f"header must be True, False or None, not {header!r}")
-    if not isinstance(source, str | bytes | PathLike):
-        raise InputError(f"give the path of a file, not a {type(source).__name__}")
-    request = Request(
-        header=header,
-        columns=options.keys_of(columns),
-        response=None if response is None else options.key_of(response, "response"),
-        allow_missing=missing == "drop",
-        extra=extra,
-        optional=optional,
-        sheet=None if sheet is None else options.key_of(sheet, "sheet"),
-        separator=options.separator_of(separator),
-        decimal=decimal,
-        skip=options.ranges_of(skip),
-    )
-    path = fsdecode(source)
+    if not isinstance(source, str | bytes | PathLike) or "\0" in (path := fsdecode(source)):
+        raise InputError(f"give the path of a file, not this {type(source).__name__}")
+    given = {name: _option(name, value) for name, value in options.items() if value is not None}
     try:
-        return parse(read_bytes(path), request, path)
+        return parse(read_bytes(path), Request(allow_missing=missing == "drop", **given), path)
     except InputError as error:
-        name = "standard input" if path == STDIN else path
-        error.args = (f"{name}: {error}",)  # in place, since callers tell errors apart by type
+        error.args = (f"{'standard input' if path == STDIN else path}: {error}",)
         raise
 
 
-def parse(data: Data, request: Request, path: str = STDIN) -> Table:
+def _option(name: str, value: Any) -> Any:
+    """Check an option in the user's words, and return it as a `Request` holds it."""
+    match name, value:
+        case "decimal", _ if value not in (".", ","):
+            raise InputError(f"unknown --decimal {value!r}; give '.' or ','")
+        case "header", _ if not isinstance(value, bool | np.bool_):
+            raise InputError(f"header must be True, False or None, not {value!r}")
+        case "separator", _:
+            if str(value) not in _SEPARATORS:
+                raise InputError(f"unknown --separator {value!r}; give ',', ';', '|', tab or space")
+            return _SEPARATORS[value]
+        case "columns", str():
+            return next(csv.reader(value.splitlines(), skipinitialspace=True), [])
+        case "columns", Iterable():
+            return [_option("column", key) for key in value]
+        case "columns" | "column" | "response" | "sheet", _ if not isinstance(value, str):
+            # An integer is refused, since elsewhere in Python it would count from 0.
+            raise InputError(f"{name} takes names, or numbers from 1 in quotes, not {value!r}")
+        case "skip", Iterable():
+            return tuple(map(_lines, value.split(",") if isinstance(value, str) else value))
+        case "skip", _:
+            raise InputError(f"skip takes lines to leave out, as in [1, 2] or '1-2', not {value!r}")
+    return value
+
+
+def _lines(part: object) -> range:
+    match = re.fullmatch(r"\s*([0-9]{1,12})\s*(?:-\s*([0-9]{1,12})\s*)?", str(part))
+    if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]):
+        raise InputError(f"cannot read {part!r} in --skip; give lines from 1, as in 1-3,50")
+    return range(int(match[1]), int(match[2] or match[1]) + 1)
+
+
+def parse(data: bytes, request: Request, path: str = STDIN) -> Table:
     """Return the table in a file's bytes."""
     notices: list[str] = []
     contents = open_file(path, data, request, notices)
-    chosen, response, extra = select(contents, request, notices)
-    used = [*chosen, *extra]
-    numbers = contents.numbers(used, request.allow_missing or contents.cloud)
-    points = np.ascontiguousarray(numbers[:, : len(chosen)])
-    notices += [
-        f"{column} holds dates, which are read as days since 1970-01-01 (UTC)"
-        for column in used
-        if column.kind is Kind.DATES
-    ]
-    gaps = np.count_nonzero(np.isnan(points).any(axis=1)) if contents.cloud else 0
-    if gaps and not request.allow_missing:
-        notices.append("points that are NaN, where a sensor had no return, are skipped")
     named = titles(contents.columns)
-    kept = set(chosen)
-    rest = [column for column in contents.columns if column not in kept]
-    # The file stays in memory only if it has more to give.
-    if texts := contents.texts if rest else None:
-        contents.detach()
-
-    def others() -> dict[str, list[str]]:
-        return dict(zip(map(named.__getitem__, rest), texts(rest), strict=True)) if texts else {}
-
+    chosen, response, extra = select(named, contents.cloud, request, notices)
+    numbers = contents.numbers(chosen + extra, request.allow_missing or contents.cloud)
+    points = np.ascontiguousarray(numbers[:, : len(chosen)])
+    notices += [f"{c} holds {_READ_AS[c.kind]}" for c in chosen + extra if c.kind in _READ_AS]
+    rest = sorted(named.keys() - set(chosen))
+    texts = contents.texts if rest else None  # the file stays in memory only if it has more to give
     return Table(
         points,
         tuple(named[column] for column in chosen),
         response,
-        missing="drop" if gaps or request.allow_missing else "raise",
+        "drop" if request.allow_missing or (contents.cloud and np.isnan(points).any()) else "raise",
         cloud=contents.cloud,
-        stored=np.float32 if any(column.narrow for column in chosen) else np.float64,
+        stored=np.float32 if any(column.float32 for column in chosen) else np.float64,
         extra={key: numbers[:, len(chosen) + k].copy() for k, key in enumerate(request.extra)},
-        others=others,
+        others=lambda: (
+            dict(zip([named[c] for c in rest], texts(rest), strict=True)) if texts else {}
+        ),
         notices=tuple(notices),
     )

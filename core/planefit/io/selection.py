@@ -1,130 +1,98 @@
 """Which of a file's columns are fitted, whatever its format."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
 
 from planefit.errors import InputError, unknown
-from planefit.io.cells import quoted
-from planefit.io.columns import Column, Kind, titles
-from planefit.io.table import Contents, Request
-
-_MOST_LISTED = 8
+from planefit.io.table import Column, Kind, Request, quoted
 
 
-class Selection(NamedTuple):
-    """The columns of `Table.points`, the response's index among them, and `Table.extra`'s."""
+def titles(columns: Sequence[Column]) -> dict[Column, str]:
+    """Return distinct names: x1, x2, … where there is none, and a repeat with its number."""
+    found = {column: column.name or f"x{column.position + 1}" for column in columns}
+    while len(counts := Counter(found.values())) < len(found):
+        found |= {c: f"{name} ({c.position + 1})" for c, name in found.items() if counts[name] > 1}
+    return found
 
-    chosen: list[Column]
-    response: int
-    extra: list[Column]
 
-
-def select(contents: Contents, request: Request, notices: list[str]) -> Selection:
-    """Return the columns to read, and give notice of any that is left out unasked."""
-    named = titles(contents.columns)
-    extra = [_find(key, named) for key in request.extra]
+def select(
+    named: dict[Column, str], cloud: bool, request: Request, notices: list[str]
+) -> tuple[list[Column], int, list[Column]]:
+    """Return the columns of the points, the response's index among them, and the extra columns."""
+    index = _Index(named)
+    extra = [index.find(key) for key in request.extra]
     if request.optional is not None:
-        return Selection(_by_name(request.columns or (), request.optional, named), 0, extra)
-    if request.columns is not None:
-        chosen = [_find(key, named) for key in request.columns]
-    elif contents.cloud:
-        chosen = [_find(axis, named, by_number=False) for axis in "xyz"]
+        # A column with the exact name of an optional one stands for no other, in any case.
+        reserved = {column for column in named if named[column] in request.optional}
+        keys = request.columns or ()
+        chosen = [index.find(key, () if key in request.optional else reserved) for key in keys]
+        for key in request.optional:
+            if any(column.kind is not Kind.EMPTY for column in index.matches(key, chosen)):
+                chosen.append(index.find(key, chosen))
+    elif request.columns is not None or cloud:
+        chosen = [
+            index.find(key) for key in ("xyz" if request.columns is None else request.columns)
+        ]
     else:
         chosen = [column for column in named if column.kind is Kind.NUMBERS]
-    for column, count in Counter(chosen).items():
-        if count > 1:
-            raise InputError(f"--columns gives {column} twice; keep one")
+    if twice := [column for column, count in Counter(chosen).items() if count > 1]:
+        raise InputError(f"the names give {twice[0]} twice; give each a column, in its exact case")
+    if request.optional is not None:
+        return chosen, 0, extra
     chosen = [column for column in chosen if column not in extra]
-    response = None if request.response is None else _find(request.response, named)
-    if response is not None and response in extra:
+    response = None if request.response is None else index.find(request.response)
+    if response in extra:
         raise InputError(f"{response} is the response, so it cannot have another use; choose one")
-    if response is not None and response not in chosen:
+    if response and response not in chosen:
         chosen.append(response)
-    left = []
-    if request.columns is None and not contents.cloud:
-        used = {*chosen, *extra}
-        left = [column for column in named if column not in used]
-    _check_count(chosen, left, request)
-    for column in left:
-        if column.kind is Kind.EMPTY and response is None and column.position > chosen[-1].position:
-            raise InputError(
-                f"{column} has no values, and would be the response; "
-                "fill it in, or name the response with --response"
-            )
-    if left:
-        notices.append(f"left out {_listed(left)}; --columns chooses the columns to fit")
-    return Selection(chosen, chosen.index(response or chosen[-1]), extra)
-
-
-def _check_count(chosen: Sequence[Column], left: Sequence[Column], request: Request) -> None:
-    if len(chosen) >= 2:
-        return
-    if request.columns is not None:
-        remedy = "name more in --columns"
-    elif len(chosen) + len(left) > 1:
-        remedy = f"left out {_listed(left)}; choose the columns with --columns"
-    else:
+    left = sorted(named.keys() - {*chosen, *extra}) if request.columns is None and not cloud else []
+    listed = ", ".join(f"{column} ({column.kind.value})" for column in left[:8])
+    listed += f" and {len(left) - 8} more" * (len(left) > 8)
+    if len(chosen) < 2:
         remedy = "separate them with commas, semicolons, tabs or spaces, or pass --separator"
-    raise InputError(
-        f"a fit needs at least two columns of numbers, but there is {len(chosen) or 'none'}; "
-        f"{remedy}"
-    )
+        if request.columns is not None:
+            remedy = "name more in --columns"
+        elif len(chosen) + len(left) > 1:
+            remedy = f"left out {listed}; choose the columns with --columns"
+        found = f"there is {len(chosen) or 'none'}"
+        raise InputError(f"a fit needs at least two columns of numbers, but {found}; {remedy}")
+    if not response and (empty := [c for c in left if c.kind is Kind.EMPTY and c > chosen[-1]]):
+        remedy = "fill it in, or name the response with --response"
+        raise InputError(f"{empty[0]} has no values, and would be the response; {remedy}")
+    if left:
+        notices.append(f"left out {listed}; --columns chooses the columns to fit")
+    return chosen, chosen.index(response or chosen[-1]), extra
 
 
-def _listed(columns: Sequence[Column]) -> str:
-    shown = ", ".join(f"{column} ({column.kind.value})" for column in columns[:_MOST_LISTED])
-    more = len(columns) - _MOST_LISTED
-    return f"{shown} and {more} more" if more > 0 else shown
+class _Index:
+    """Finds a column by its exact name, else by its folded name, else by its number."""
 
+    def __init__(self, named: dict[Column, str]) -> None:
+        self.named = named
+        self.columns: dict[tuple[int, str], list[Column]] = defaultdict(list)
+        for column, title in named.items():
+            folded, number = _folded(column.name or title), str(column.position + 1)
+            for key in {(0, title), (0, column.name or title), (1, folded), (2, number)}:
+                self.columns[key].append(column)
 
-def _by_name(
-    names: Sequence[str], optional: Sequence[str], named: dict[Column, str]
-) -> list[Column]:
-    """Return the columns that a model needs, and those of `optional` that hold anything."""
-    # A column with the exact name of an optional one stands for no other, in any case.
-    free = {column: title for column, title in named.items() if title not in optional}
-    chosen = [_find(name, named if name in optional else free) for name in names]
-    for name in optional:
-        rest = {column: title for column, title in named.items() if column not in chosen}
-        if any(column.kind is not Kind.EMPTY for column in _matches(name, rest)):
-            chosen.append(_find(name, rest, by_number=False))
-    for column, count in Counter(chosen).items():
-        if count > 1:
-            raise InputError(f"{column} matches two names; give each a column, in its exact case")
-    return chosen
+    def matches(self, key: str, taken: Collection[Column]) -> list[Column]:
+        tiers = (self.columns[each] for each in enumerate((key, _folded(key), key)))
+        return next(filter(None, ([c for c in tier if c not in taken] for tier in tiers)), [])
 
-
-def _matches(key: str, named: dict[Column, str]) -> list[Column]:
-    """Return the columns of that name as written, or else in any case and with _ for a space."""
-    exact = [column for column, title in named.items() if key in (title, column.name)]
-    folded = _folded(key)
-    return exact or [
-        column for column, title in named.items() if folded == _folded(column.name or title)
-    ]
+    def find(self, key: str, taken: Collection[Column] = ()) -> Column:
+        found = self.matches(key := key.strip(), taken)
+        if len(found) > 1:
+            remedy = "give its number, " + " or ".join(str(c.position + 1) for c in found)
+            raise InputError(f"several columns are named {quoted(key)}; {remedy}")
+        if not found and key.lstrip("+-").isdigit():
+            span = f"a number from {min(self.named).position + 1} to {max(self.named).position + 1}"
+            raise InputError(f"there is no column {key} with data; give a name, or {span}")
+        if not found:
+            raise unknown("column", key, [self.named[c] for c in self.named if c not in taken])
+        return found[0]
 
 
 def _folded(name: str) -> str:
-    """Ignore case, spaces, and the apostrophe with which a written CSV defuses a formula."""
+    """Ignore case, spaces, and the apostrophe with which `escape_formula` starts a name."""
     return "_".join(re.sub(r"^'(?=[-=+@])", "", name).casefold().split())
-
-
-def _find(key: str, named: dict[Column, str], by_number: bool = True) -> Column:
-    key = key.strip()
-    found = _matches(key, named) if key else []
-    if not found and by_number:
-        found = [column for column in named if str(column.position + 1) == key]
-    if len(found) > 1:
-        numbers = " or ".join(str(column.position + 1) for column in found)
-        remedy = f"give its number, {numbers}" if by_number else "rename all but one"
-        raise InputError(f"several columns are named {quoted(key)}; {remedy}")
-    if found:
-        return found[0]
-    if by_number and named and key.lstrip("+-").isdigit():
-        positions = [column.position + 1 for column in named]
-        raise InputError(
-            f"there is no column {key} with data; give a name, or a number from "
-            f"{positions[0]} to {positions[-1]}"
-        )
-    raise unknown("column", key, named.values())

@@ -2,17 +2,49 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from enum import Enum
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from planefit.io.columns import Column
 from planefit.numerics import Floats
 
 
-@dataclass(frozen=True)
-class Request:
-    """The user's choices. `read_points` and `read_table` document them."""
+class Kind(Enum):
+    """What a column holds, in the words of a notice. Only numbers are fitted unasked."""
+
+    NUMBERS = "numbers"
+    BOOLEANS = "true and false, read as 1 and 0 if chosen"
+    DATES = "dates"
+    DURATIONS = "durations"
+    PERIODS = "periods"
+    CATEGORIES = "categories"
+    TEXT = "text"
+    OTHER = "not real numbers"
+    LABELS = "row labels"
+    EMPTY = "no values"
+
+
+class Column(NamedTuple):
+    """A column of a file."""
+
+    position: int  # from 0, though the user counts from 1
+    name: str  # empty if the file gives it none
+    kind: Kind = Kind.NUMBERS
+    float32: bool = False
+
+    def __str__(self) -> str:
+        return f"column {quoted(self.name) if self.name else self.position + 1}"
+
+
+def quoted(cell: str) -> str:
+    """Return a user's text as a message shows it: in quotes, escaped and short."""
+    return repr(cell if len(cell) <= 40 else cell[:40] + "...")
+
+
+class Request(NamedTuple):
+    """The user's choices, which `read_points` and `read_table` document."""
 
     header: bool | None = None
     columns: Sequence[str] | None = None
@@ -21,15 +53,13 @@ class Request:
     extra: Sequence[str] = ()
     optional: Sequence[str] | None = None
     sheet: str | None = None
-    #: None if it is to be detected, and " " for any white space.
-    separator: str | None = None
+    separator: str | None = None  # " " stands for any run of white space
     decimal: str | None = None
-    #: Ranges of lines, from 1.
-    skip: Sequence[range] = ()
+    encoding: str | None = None
+    skip: Sequence[range] = ()  # of lines, from 1
 
 
-@dataclass(frozen=True)
-class Contents:
+class Contents(NamedTuple):
     """A file that is open: its columns, and the means to read those that are wanted."""
 
     columns: Sequence[Column]
@@ -38,8 +68,6 @@ class Contents:
     #: Returns each column's cells. It is None where rows are not worth writing out again.
     texts: Callable[[Sequence[Column]], list[list[str]]] | None
     cloud: bool = False
-    #: Makes `texts` independent of what becomes of the file.
-    detach: Callable[[], None] = lambda: None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +75,9 @@ class Table:
     """The chosen columns of a file, with one row for each of its rows of data."""
 
     points: Floats  # (n, d), NaN where a value is missing
-    #: Distinct names, one for each column of `points`.
-    names: tuple[str, ...]
-    #: The response's index in `points`.
-    response: int
-    #: What the fit is to do with NaN: "raise" or "drop".
-    missing: str = "raise"
+    names: tuple[str, ...]  # (d,), all distinct
+    response: int  # its index in `points`
+    missing: str = "raise"  # what the fit is to do with NaN: "raise" or "drop"
     cloud: bool = False
     #: The narrowest float type in which the file stores a column of `points`.
     stored: type[np.floating[Any]] = np.float64
@@ -62,3 +87,35 @@ class Table:
     others: Callable[[], dict[str, list[str]]] = dict
     #: What the user must be told: whatever was left out or interpreted.
     notices: tuple[str, ...] = ()
+
+
+class Points(np.ndarray[Any, np.dtype[np.floating[Any]]]):
+    """An n × d array that knows its columns' names and its rows' places in the file.
+
+    A choice of rows keeps both. Any other result has neither, since they may no longer be true.
+    """
+
+    columns: tuple[str, ...] | None = None
+    #: (n,) each row's index, from 0, among the file's rows of data.
+    rows: NDArray[np.intp] | None = None
+
+    def __getitem__(self, key: Any) -> Any:
+        part = super().__getitem__(key)
+        if not isinstance(part, Points):
+            return part
+        if self.rows is None or isinstance(key, tuple) or part.ndim != 2:
+            return np.asarray(part)
+        return labelled(part, self.columns, self.rows[key])
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else array
+
+    def __reduce__(self) -> Any:
+        return labelled, (np.asarray(self), self.columns, self.rows)
+
+
+def labelled(array: NDArray[Any], columns: tuple[str, ...] | None, rows: Any) -> Points:
+    """Return a view of an array as `Points`. Pickles name this function."""
+    points = array.view(Points)
+    points.columns, points.rows = columns, rows
+    return points

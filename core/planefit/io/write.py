@@ -100,7 +100,7 @@ def atomic(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
             os.unlink(draft)
 
 
-def inert(text: str) -> str:
+def escape_formula(text: str) -> str:
     """Put an apostrophe before whatever a spreadsheet would run as a formula. Numbers stay."""
     if _FORMULA.search(text) is None or _SIGNED_NUMBER.fullmatch(text):
         return text
@@ -108,11 +108,11 @@ def inert(text: str) -> str:
 
 
 def write_csv(file: IO[str], rows: Iterable[Iterable[object]]) -> None:
-    """Write rows, with text made inert, floats in full, and nothing for None and NaN."""
+    """Write rows, with formulas escaped, floats in full, and nothing for None and NaN."""
     plain = csv.writer(file, lineterminator="\n")
     # The csv module of Python 3.11 leaves a carriage return bare unless it ends the lines.
     quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
     for row in rows:
-        cells = [inert(c) if isinstance(c, str) else "" if c != c else c for c in row]
+        cells = [escape_formula(c) if isinstance(c, str) else "" if c != c else c for c in row]
         bare = any("\r" in cell for cell in cells if isinstance(cell, str))
         (quoted if bare else plain).writerow(cells)

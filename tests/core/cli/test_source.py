@@ -46,7 +46,16 @@ def test_separator(run, write):
 def test_a_small_table_loads_no_heavy_reader(write):
     script = "import planefit, sys; planefit.read_points(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script, write("x,y\n1,2\n")], text=True)
-    assert not {"pyarrow", "pandas", "openpyxl", "planefit.io.las"} & set(loaded.split())
+    assert not {"pyarrow.compute", "pandas", "openpyxl", "laspy"} & set(loaded.split())
+
+
+def test_encoding(run, tmp_path):
+    path = tmp_path / "data.csv"
+    path.write_bytes("長さ,重さ、\n0,1\n1,3\n".encode("shift_jis"))
+    assert "--encoding" in run("fit", path).err
+    assert run("fit", path, "--encoding", "shift_jis").out.startswith("重さ、 = 1 + 2 * 長さ\n")
+    for wrong in ("ascii", "no-such", "hex"):
+        assert f"cannot be read as '{wrong}'" in run("fit", path, "--encoding", wrong).err
 
 
 def test_sheet(run, tmp_path):

@@ -2,6 +2,7 @@
 
 import io
 import struct
+import zipfile
 
 import numpy as np
 import pytest
@@ -36,6 +37,16 @@ def workbook(hidden=(), **sheets):
     return file.getvalue()
 
 
+def edited(data, old, new):
+    source, file = zipfile.ZipFile(io.BytesIO(data)), io.BytesIO()
+    parts = {name: source.read(name) for name in source.namelist()}
+    assert any(old in part for part in parts.values())
+    with zipfile.ZipFile(file, "w") as target:
+        for name, part in parts.items():
+            target.writestr(name, part.replace(old, new))
+    return file.getvalue()
+
+
 def _text(points):
     return "".join(f"7 {x} {y}\t{z} \n" for x, y, z in points).encode()
 
@@ -47,7 +58,6 @@ def _records(points, code):
 
 
 def ply(form, points=CLOUD, kind="float", faces=False):
-    pytest.importorskip("trimesh")
     header = (
         f"ply\nformat {form} 1.0\ncomment a test\nelement vertex {len(points)}\n"
         "property uchar grey\n" + "".join(f"property {kind} {axis}\n" for axis in "xyz")
@@ -63,7 +73,6 @@ def ply(form, points=CLOUD, kind="float", faces=False):
 
 
 def pcd(form, points=CLOUD):
-    pytest.importorskip("pypcd4")
     n = len(points)
     header = (
         "# .PCD v0.7\nVERSION 0.7\nFIELDS grey x y z\nSIZE 1 4 4 4\nTYPE U F F F\nCOUNT 1 1 1 1\n"
@@ -71,6 +80,7 @@ def pcd(form, points=CLOUD):
     )
     body = _text(points) if form == "ascii" else _records(points, "<f4")
     if form == "binary_compressed":
+        pytest.importorskip("lzf")
         raw = bytes([7] * n) + points.T.astype("<f4").tobytes()
         # LZF's runs of literal bytes.
         runs = [raw[start : start + 32] for start in range(0, len(raw), 32)]

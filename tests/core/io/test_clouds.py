@@ -79,7 +79,6 @@ def test_a_sensor_s_gaps_keep_their_rows(read, make):
     table = read(make(), name="scan.xyz")
     assert np.array_equal(table.points, HOLED, equal_nan=True)
     assert table.missing == "drop"
-    assert "NaN" in table.notices[-1]
 
 
 @pytest.mark.parametrize("text", ["1.5 2 3 255\n4 5 6 0\n", "//i,X,Y,Z\n255,1.5,2,3\n0,4,5,6\n"])
@@ -99,7 +98,7 @@ def test_read_points_goes_straight_into_a_fit(tmp_path):
     path.write_bytes(pcd("binary", HOLED))
     with pytest.warns(PlanefitWarning) as caught:
         points = planefit.read_points(path, response="x")
-    assert "left out 2 of 12" in str(caught[-1].message)
+    assert [str(each.message) for each in caught] == ["left out 2 of 12 rows with missing values"]
     assert caught[-1].filename == __file__
     assert (points.columns, points.dtype) == (("y", "z", "x"), np.float32)
     assert np.array_equal(points, HOLED[points.rows][:, [1, 2, 0]])
@@ -130,7 +129,7 @@ def test_real_clouds_reach_their_best_known_objectives(name, capsys):
     folder = Path(os.environ.get("PLANEFIT_REFERENCE_DIR", "absent/reference")).parent / "clouds"
     if not (folder / name).exists():
         pytest.skip(f"{name} is not in a folder clouds beside PLANEFIT_REFERENCE_DIR")
-    pytest.importorskip({"pcd": "pypcd4", "ply": "trimesh", "las": "laspy"}[name[-3:]])
+    pytest.importorskip({"pcd": "lzf", "ply": "numpy", "las": "laspy"}[name[-3:]])
     model = ["--residual", "l2", "--aggregator", "lts:k=0.5", "--no-prove", "--json"]
     assert main(["fit", str(folder / name), *model]) == 0
     fit = json.loads(capsys.readouterr().out)

@@ -53,6 +53,9 @@ def test_a_header_that_claims_a_billion_points(read, kind):
 @pytest.mark.parametrize("count", [11, 13])
 @pytest.mark.parametrize("kind", sorted(FILES.keys() - {"parquet", "xlsx"}))
 def test_a_header_that_is_off_by_one(read, kind, count):
+    if (kind, count) == ("laz", 11):  # a sound file with stale counts by return looks the same
+        assert "counts by return add up to 12" in read(claiming(kind, count)).notices[0]
+        return
     with pytest.raises(InputError, match="truncated or damaged"):
         read(claiming(kind, count))
 
@@ -74,8 +77,8 @@ def test_other_false_counts(read):
         (patched(las(False), 131, "<d", 0), "scale is 0"),
         (patched(laz, table + 4, "<I", BILLION), "1,000,000,000 chunks"),
         (pcd("ascii").replace(b"COUNT 1", b"COUNT %d" % BILLION), "columns, over the limit"),
-        (ply("ascii").replace(b"\n7 ", b"\n7 7 ", 1), "point 1 is not 4 numbers"),
-        (ply("ascii").replace(b" \n", b"x\n", 1), "point 1 is not 4 numbers"),
+        (ply("ascii").replace(b"\n7 ", b"\n7 7 ", 1), "4 columns but 5"),
+        (ply("ascii").replace(b" \n", b"x\n", 1), "could not convert.*x"),
     ]:
         assert peak_of_refusal(read, data, message) < 2**22
 
@@ -112,7 +115,7 @@ def test_the_size_limit_of_a_pipe(monkeypatch):
 def test_the_longest_line(read):
     longest = "3,4,a".ljust(limits.LONGEST_LINE, "a")
     assert len(read(f"x,y,note\n1,2,b\n{longest}\n5,6,c\n").points) == 3
-    with pytest.raises(InputError, match="line 3 is over the limit of 1,048,576 bytes"):
+    with pytest.raises(InputError, match="line 3 is over the limit of 1,048,576 characters"):
         read(f"x,y,note\n1,2,b\n{longest}a\n5,6,c\n")
 
 

@@ -9,11 +9,10 @@ import numpy as np
 import pytest
 
 from planefit import InputError
-from planefit.io import blocks, delimited, grid, source
-from planefit.io.layout import SAMPLE
+from planefit.io import grid
+from planefit.io.grid import SAMPLE
 from planefit.io.read import read_table
 from tests import instances
-from tests.core.io.samples import CLOUD, FILES
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -87,7 +86,7 @@ def beside(cells, name="note"):
         (beside(["NGC 1", "NGC 2", "NGC 3"]), "column 'note' (text)"),
         (beside(["1a", "1b", "2c"]), "column 'note' (text)"),
         (beside(["born 1950 in Ur", "", ""]), "column 'note' (text)"),
-        (beside(["TRUE", "FALSE", "TRUE"]), "column 'note' (text)"),
+        (beside(["TRUE", "FALSE", "TRUE"]), "column 'note' (true and false, read as 1 and 0"),
         (beside(["01/02/2024", "02.02.2024", "12:30"]), "column 'note' (text)"),
         (beside(["2024-01-31", "2024-02-01 12:00", ""]), "column 'note' (dates)"),
         (beside(["", "check", ""], name=""), "column 3 (text)"),
@@ -182,7 +181,12 @@ def test_chosen_dates_are_days_since_1970(read):
     + [("cp1252", ""), ("utf-32-le", "\ufeff"), ("utf-32-be", "\ufeff")],
 )
 def test_encoding(read, encoding, mark):
-    table = read((mark + CLEAN.replace("x,y", "größe,€")).encode(encoding))
+    data = (mark + CLEAN.replace("x,y", "größe,€")).encode(encoding)
+    needs_name = "16" in encoding and not mark
+    if needs_name:
+        with pytest.raises(InputError, match="--encoding"):
+            read(data)
+    table = read(data, encoding=encoding if needs_name else None)
     assert (table.points.tolist(), table.names) == (POINTS, ("größe", "€"))
 
 
@@ -286,14 +290,12 @@ def test_optional_columns_follow_those_that_are_needed(read, text, points):
     assert read(text, columns=["log_te"], optional=["y"]).points.tolist() == points
 
 
-@pytest.mark.parametrize("long_text", [0, 10**9], ids=["arrow", "numpy"])
 @pytest.mark.parametrize(
     "row", ["{0},{1},a", "{0} {1} a", " {0}  {1}", '"{0}"\t{1}\t"a\tb"', "{0};{1};a;", "{2};{3}"]
 )
-def test_clean_files_take_the_fast_path(read, monkeypatch, row, long_text):
-    monkeypatch.delattr(grid.Reading, "numbers")
-    monkeypatch.setattr(delimited, "LONG_TEXT", long_text)
-    monkeypatch.setattr(blocks, "BLOCK", 2000)
+def test_clean_files_take_the_fast_path(read, monkeypatch, row):
+    monkeypatch.delattr(grid.Grid, "numbers")
+    monkeypatch.setattr("planefit.io.text.BLOCK", 2000)
     points = np.random.default_rng(0).normal(size=(200, 2))
     rows = [(x, y, *f"{x} {y}".replace(".", ",").split()) for x, y in [("x", "y"), *points]]
     text = "".join(row.format(*cells) + "\n" for cells in rows)
@@ -302,10 +304,9 @@ def test_clean_files_take_the_fast_path(read, monkeypatch, row, long_text):
 
 @pytest.mark.parametrize("threads", [1, 3])
 def test_blocks_join_in_order_when_a_quoted_cell_runs_past_one(read, monkeypatch, threads):
-    monkeypatch.setattr(delimited, "LONG_TEXT", 0)
-    monkeypatch.setattr(blocks, "BLOCK", 30)
-    monkeypatch.setattr(blocks, "thread_count", lambda: threads)
-    # The note's lines would pass for rows. The first rows are long, so the count is underestimated.
+    monkeypatch.setattr("planefit.io.text.BLOCK", 30)
+    monkeypatch.setattr("pyarrow.cpu_count", lambda: threads)
+    # The note's lines would pass for rows.
     notes = ["a" * 500] * 5 + ["a"] * 1200 + ['"' + "7,7,a\n" * 30 + '"'] + ["a"] * 300
     text = "x,y,note\n" + "".join(f"{k},{-k},{note}\n" for k, note in enumerate(notes))
     before = threading.active_count()
@@ -316,20 +317,12 @@ def test_blocks_join_in_order_when_a_quoted_cell_runs_past_one(read, monkeypatch
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_a_long_file_is_mapped_with_the_same_result(read, monkeypatch, form):
-    monkeypatch.setattr(source, "_PIECE", 1)
+def test_short_blocks_give_the_same_result(read, monkeypatch, form):
+    monkeypatch.setattr("planefit.io.text.BLOCK", 1)
     assert read(FORMS[form]).points.tolist() == POINTS
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
-@pytest.mark.parametrize("kind", FILES)
-def test_so_is_one_of_any_other_format(read, monkeypatch, kind, pack):
-    monkeypatch.setattr(source, "_PIECE", 16)
-    assert read(pack(FILES[kind]())).points == pytest.approx(CLOUD, abs=1e-12)
-
-
-def test_a_mapped_file_may_change_during_the_fit(read, monkeypatch, tmp_path):
-    monkeypatch.setattr(source, "_PIECE", 1)
+def test_a_file_may_change_during_the_fit(read, tmp_path):
     table = read("x,y,note\n1,2,a\n3,4,b\n")
     (tmp_path / "data.csv").write_text("x,y,note\n1,2,c\n3,4,d\n")
     assert table.others() == {"note": ["a", "b"]}

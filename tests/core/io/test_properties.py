@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from planefit import InputError
-from planefit.io import blocks, delimited, layout
+from planefit.io import grid, text
 from planefit.io.read import parse
 from planefit.io.table import Request
 from tests.core.io.samples import FILES
@@ -26,7 +26,7 @@ PIECES = [
 ]
 NOISE = st.lists(st.sampled_from(PIECES), max_size=25).map("".join)
 REQUESTS = st.builds(
-    Request,
+    lambda **options: Request(**options),
     header=st.sampled_from([None, None, True, False]),
     columns=st.sampled_from([None, None, ["1", "2"], ["x", "y"]]),
     allow_missing=st.booleans(),
@@ -51,7 +51,8 @@ def test_written_numbers_come_back_exactly(rows, separator, decimal, quoting, en
     writer = csv.writer(file, delimiter=separator, quoting=quoting, lineterminator=end)
     writer.writerow(("é", "note", "y"))
     writer.writerows([str(cell).replace(".", decimal) for cell in row] for row in rows)
-    table = parse((title + file.getvalue()).encode(encoding), Request(columns=["é", "y"]))
+    request = Request(columns=["é", "y"], encoding=encoding if encoding == "utf-16-le" else None)
+    table = parse((title + file.getvalue()).encode(encoding), request)
     assert table.points.tolist() == [[x, y] for x, _, y in rows]
 
 
@@ -70,12 +71,11 @@ def outcome(data, request):
     edits=st.lists(st.tuples(st.integers(0, 30), st.sampled_from(PIECES)), max_size=3),
     decimal=st.sampled_from(".,"),
     block=st.sampled_from([1, 15, 1000]),
-    long_text=st.sampled_from([0, 1000]),
     drop=st.booleans(),
     threads=st.sampled_from([1, 2]),
 )
-def test_the_fast_paths_agree_with_the_careful_one(
-    separator, shape, edits, decimal, block, long_text, drop, threads
+def test_arrow_s_conversion_agrees_with_ours(
+    separator, shape, edits, decimal, block, drop, threads
 ):
     rows = [("x", "note", "y"), (0.5, "a", 2), (1.5, '"b"', -2), (30, "c", "4e1"), (7, "d", 8)]
     lines = [shape.format(*row).replace(".", decimal).replace("|", separator) for row in rows]
@@ -84,13 +84,11 @@ def test_the_fast_paths_agree_with_the_careful_one(
         tail = tail[:position] + piece + tail[position:]
     data = f"{head}\n{tail}\n".encode()
     request = Request(columns=["x", "y"], allow_missing=drop, separator=separator)
-    with patch.object(layout, "SAMPLE", 2), patch("planefit.io.decoding._PROBE", 8):
-        with (
-            patch.object(delimited, "LONG_TEXT", long_text),
-            patch.multiple(blocks, BLOCK=block, thread_count=lambda: threads),
-        ):
+    request = request._replace(encoding="utf-8")
+    with patch.object(grid, "SAMPLE", 2), patch.object(text, "BLOCK", block):
+        with patch("pyarrow.cpu_count", return_value=threads):
             quick = outcome(data, request)
-        with patch.object(delimited, "read_quickly", return_value=None):
+        with patch.object(text._Reader, "_plain", return_value=None):
             assert quick == outcome(data, request)
 
 

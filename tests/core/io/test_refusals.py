@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from planefit import InputError
-from planefit.io.layout import SAMPLE
+from planefit.io.grid import SAMPLE
 from planefit.io.read import read_table
 
 # Enough rows that a fault after them is outside the sample that sets the layout.

@@ -1,9 +1,7 @@
 """Workbooks, NumPy arrays and Parquet."""
 
 import gzip
-import io
 import sys
-import zipfile
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -11,7 +9,7 @@ import numpy as np
 import pytest
 
 from planefit import InputError, PlanefitError
-from tests.core.io.samples import CLOUD, FILES, npy, parquet, workbook
+from tests.core.io.samples import CLOUD, FILES, edited, npy, parquet, workbook
 
 TABLE = [["x", "y"], [1.234, -2], [3, 400], [-0.25, 6]]
 POINTS = TABLE[1:]
@@ -27,7 +25,7 @@ def test_a_format_is_known_by_its_bytes(read, kind, pack):
 
 @pytest.mark.parametrize(
     ("kind", "package", "extra"),
-    [("xlsx", "openpyxl", "excel"), ("las", "laspy", "clouds"), ("ascii pcd", "pypcd4", "clouds")],
+    [("xlsx", "openpyxl", "excel"), ("las", "laspy", "clouds"), ("compressed pcd", "lzf", "clouds")],
 )
 def test_a_missing_extra_is_named(read, monkeypatch, kind, package, extra):
     data = FILES[kind]()
@@ -75,16 +73,6 @@ def test_several_tables_need_the_sheet_flag(read):
     assert [len(read(data, sheet=key).points) for key in ("second", "1", "2")] == [3, 2, 3]
     with pytest.raises(InputError, match="did you mean 'first'"):
         read(data, sheet="frist")
-
-
-def edited(data, old, new):
-    source, file = zipfile.ZipFile(io.BytesIO(data)), io.BytesIO()
-    parts = {name: source.read(name) for name in source.namelist()}
-    assert any(old in part for part in parts.values())
-    with zipfile.ZipFile(file, "w") as target:
-        for name, part in parts.items():
-            target.writestr(name, part.replace(old, new))
-    return file.getvalue()
 
 
 def test_a_sheet_s_own_extent_is_not_believed(read):

@@ -119,14 +119,14 @@ def test_targets_that_cannot_be_written(tmp_path, monkeypatch, names, message):
 
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", " =1", "＝1"])
 def test_a_formula_gets_an_apostrophe(text):
-    assert write.inert(text).startswith("'")
+    assert write.escape_formula(text).startswith("'")
 
 
 @pytest.mark.parametrize(
     "text", ["-1.5", "+3", "-1,200.5", "-2e-3", "-5%", "-", "a=b", "2020-01-01"]
 )
 def test_numbers_and_plain_text_stay_as_they_are(text):
-    assert write.inert(text) == text
+    assert write.escape_formula(text) == text
 
 
 @given(st.lists(st.text("a=@;,'\" \t\r\n", max_size=6), min_size=2, max_size=4))

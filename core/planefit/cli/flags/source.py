@@ -53,6 +53,10 @@ class Source:
         str | None,
         flag("--decimal", value="MARK", says="The decimal mark, '.' or ','. Detected by default."),
     ] = None
+    encoding: Annotated[
+        str | None,
+        flag("--encoding", value="NAME", says="A text's encoding, if not Unicode or Windows-1252."),
+    ] = None
     sheet: Annotated[
         str | None,
         flag("--sheet", value="NAME", says="A workbook's sheet, by name or number from 1."),
@@ -84,6 +88,7 @@ class Source:
             separator=self.separator,
             decimal=self.decimal,
             sheet=self.sheet,
+            encoding=self.encoding,
             extra=extra,
             optional=None if columns is None else optional,
         )

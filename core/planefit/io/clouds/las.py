@@ -6,28 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from planefit.errors import InputError
 from planefit.extras import require
 from planefit.io import limits
-from planefit.io.columns import Column
-from planefit.io.fields import Field, describe, table_of
-from planefit.io.guard import reading
-from planefit.io.table import Contents, Request
+from planefit.io.table import Column, Contents, Kind, Request
+from planefit.io.typed import table_of
 
-# Where the header gives the offset of the points and the number of variable-length records.
-_COUNTS_AT = 96
-_RECORD_HEADER = 54
 # The compressed layers of each point format of LAS 1.4. An extra byte has one more.
 _LAYERS = {6: 9, 7: 10, 8: 11, 9: 10, 10: 12}
-_POINTS_AT_ONCE = 2**18
 
 
-def open_las(data: bytes, request: Request, notices: list[str]) -> Contents:
+def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
     """Open a LAS or LAZ file. Its x, y and z have their scale and offset applied."""
     laspy = require("laspy", "clouds")
-    with reading("LAS file"):
-        start, records = struct.unpack_from("<II", data, _COUNTS_AT)
-        if not records * _RECORD_HEADER <= start <= len(data):
+    with limits.reading("LAS file"):
+        start, records = struct.unpack_from("<II", data, 96)  # the points' offset; a count
+        if not 54 * records <= start <= len(data):  # each record has a header of 54 bytes
             raise ValueError("its header is longer than the file")
         stream = io.BytesIO(data)
         file = laspy.open(stream, laz_backend=laspy.LazBackend.Lazrs, read_evlrs=False)
@@ -43,24 +36,29 @@ def open_las(data: bytes, request: Request, notices: list[str]) -> Contents:
         else:
             ends = (header.start_of_first_evlr, header.start_of_waveform_data_packet_record)
             end = min([len(data), *(each for each in ends if each >= start)])
-            limits.check_claim(count, (end - start) // size)
+            padded = start + count * size <= end and not data[start + count * size : end].strip(
+                b"\0"
+            )
+            limits.check_claim(count, count if padded else (end - start) // size)
         limits.check_size(count * size, f"the size of its {count:,} points")
-        parts = [part.array for part in file.chunk_iterator(_POINTS_AT_ONCE)]
+        parts = [part.array for part in file.chunk_iterator(2**18)]
         limits.check_claim(count, sum(map(len, parts)))
-        if not count:
-            raise InputError("it has no points; export it again")
+        array = np.concatenate([np.empty(0, header.point_format.dtype()), *parts])
         points = laspy.ScaleAwarePointRecord(
-            np.concatenate(parts), header.point_format, header.scales, header.offsets
+            array, header.point_format, header.scales, header.offsets
         )
         names = ["x", "y", "z", *list(header.point_format.dimension_names)[3:]]
-        top = points[:1]
-        columns = [describe(k, name, np.asarray(top[name])) for k, name in enumerate(names)]
-
-    def field(column: Column) -> Field:
-        with reading("LAS file"):
-            return np.asarray(points[column.name])
-
-    return Contents(columns, table_of(columns, count, field).numbers, None, cloud=True)
+        tops = [np.asarray(points[:1][name]) for name in names]
+    # Old chunks do not say how many points they hold, so nothing tells which count is stale.
+    returns = int(sum(header.number_of_points_by_return))
+    if header.are_points_compressed and header.point_format.id not in _LAYERS and returns > count:
+        notices.append(f"its {count:,} points are read; its counts by return add up to {returns:,}")
+    columns = [
+        Column(k, name, Kind.NUMBERS if top.ndim == 1 else Kind.OTHER, top.dtype == np.float32)
+        for k, (name, top) in enumerate(zip(names, tops, strict=True))
+    ]
+    table = table_of(columns, count, lambda column: np.asarray(points[column.name]))
+    return Contents(columns, table.numbers, None, cloud=True)
 
 
 def _check_chunks(data: bytes, header: Any) -> int:
@@ -89,22 +87,13 @@ def _check_chunks(data: bytes, header: Any) -> int:
     if not least <= header.point_count <= most:
         raise ValueError(f"it claims {header.point_count:,} points, unlike its table of chunks")
     if header.point_format.id in _LAYERS:
-        limits.check_claim(header.point_count, _layered_points(data, header, chunks))
-    elif (returns := int(sum(header.number_of_points_by_return))) > header.point_count:
-        # These chunks do not say how many points they hold.
-        limits.check_claim(header.point_count, returns)
-    return table
-
-
-def _layered_points(data: bytes, header: Any, chunks: list[tuple[int, int]]) -> int:
-    """Count the points of chunks that each hold a first point, a count, sizes and layers."""
-    form = header.point_format
-    sizes = struct.Struct(f"<{form.size}xI{_LAYERS[form.id] + form.num_extra_bytes}I")
-    start, total = header.offset_to_point_data + 8, 0
-    for _, length in chunks:
-        if length:
-            count, *layers = sizes.unpack_from(data, start)
+        # Each of these chunks holds a first point, a count, the layers' sizes, and the layers.
+        form, offset, total = header.point_format, start + 8, 0
+        sizes = struct.Struct(f"<{form.size}xI{_LAYERS[form.id] + form.num_extra_bytes}I")
+        for length in (length for _, length in chunks if length):
+            count, *layers = sizes.unpack_from(data, offset)
             if sizes.size + sum(layers) != length:
                 raise ValueError("a chunk's layers do not fill it")
-            start, total = start + length, total + count
-    return total
+            offset, total = offset + length, total + count
+        limits.check_claim(header.point_count, total)
+    return table

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from planefit import InputError
-from planefit.io import blocks, delimited
 from tests.core.io.samples import workbook
 
 POINTS = [[1.5, 2], [2.25, 4.1], [3, 6.3]]
@@ -20,8 +19,7 @@ def told(table):
 @pytest.mark.parametrize(("opening", "closing"), [('"', '"'), ('"big', 'small"')])
 @pytest.mark.parametrize("depth", [2, 1500])
 def test_stray_quotes_that_swallow_rows(read, monkeypatch, row, opening, closing, depth):
-    monkeypatch.setattr(delimited, "LONG_TEXT", 0)
-    monkeypatch.setattr(blocks, "BLOCK", 500)
+    monkeypatch.setattr("planefit.io.text.BLOCK", 500)
     notes = ["a"] * depth + [opening, "b", closing, "c", "d"]
     table = read("".join(row.format(note=note, x=k + 0.5) for k, note in enumerate(notes)))
     assert len(table.points) == len(notes) - 2

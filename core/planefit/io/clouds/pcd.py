@@ -1,0 +1,56 @@
+"""The Point Cloud Library's format: ascii, binary or binary_compressed."""
+
+import re
+import struct
+
+import numpy as np
+
+from planefit.extras import require
+from planefit.io import limits
+from planefit.io.clouds import cloud_of, text_points
+from planefit.io.table import Contents, Request
+
+
+def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
+    """Open a PCD file. Old versions have COLUMNS for FIELDS, and no SIZE, TYPE or WIDTH."""
+    with limits.reading("PCD file"):
+        if not (end := re.search(rb"\n\s*DATA\s+(\S+).*\n", data[: limits.LONGEST_LINE])):
+            raise ValueError("its header has no end")
+        lines = (line.split() for line in data[: end.start()].decode("latin-1").split("\n"))
+        header, body = {words[0]: words[1:] for words in lines if words}, data[end.end() :]
+        names = header.get("FIELDS") or header["COLUMNS"]
+        repeats = [int(each) for each in header.get("COUNT", ["1"] * len(names))]
+        limits.check_columns(sum(map(abs, repeats)))
+        kinds = zip(header.get("TYPE", "F" * len(names)), header.get("SIZE", "4" * len(names)), strict=True)
+        types = [{"F": "<f", "I": "<i", "U": "<u"}[kind] + size for kind, size in kinds]
+        record = np.dtype([("", kind, (n,)) for kind, n in zip(types, repeats, strict=True)])
+        grid = (
+            int(header["WIDTH"][0]) * int(header.get("HEIGHT", "1")[0]) if "WIDTH" in header else 0
+        )
+        count = int(header.get("POINTS", [grid])[0])
+        if count < 1 or grid not in (0, count):
+            raise ValueError(f"it claims {count:,} points in a grid of {grid:,}")
+        size, fields = count * record.itemsize, list((record.fields or {}).items())
+        if end[1] == b"ascii":
+            rows = [line for line in body.splitlines() if line.strip()]
+            arrays = np.hsplit(text_points(rows, count, sum(repeats)), np.cumsum(repeats[:-1]))
+        elif end[1] == b"binary":
+            padded = len(body) >= size and not body[size:].strip(b"\0")  # as the library may do
+            limits.check_claim(count, count if padded else len(body) // record.itemsize)
+            arrays = [np.frombuffer(body, record, count)[field] for field, _ in fields]
+        elif end[1] == b"binary_compressed":
+            packed, unpacked = struct.unpack_from("<II", body)
+            limits.check_claim(count, unpacked // record.itemsize)
+            limits.check_size(unpacked)
+            if packed > len(body) - 8 or unpacked > 88 * packed:  # LZF makes 264 bytes of 3 at most
+                raise ValueError(f"too few bytes for {count:,} points")
+            body = require("lzf", "clouds").decompress(body[8 : 8 + packed], unpacked)
+            # Here all the values of one field come before those of the next.
+            arrays = [np.frombuffer(body, kind[0], count, count * kind[1]) for _, kind in fields]
+        else:
+            raise ValueError(f"unknown kind of data {end[1]!r}")
+        named = zip(names, arrays, strict=True)  # "_" is padding
+        kept = [(name, array[:, 0]) for name, array in named if name != "_" and array.shape[1] == 1]
+    return cloud_of(
+        kept, [n for n, kind in zip(names, types, strict=True) if kind == "<f4"], notices
+    )

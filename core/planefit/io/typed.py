@@ -1,0 +1,79 @@
+"""Columns that a file stores with their types, as NumPy or Arrow arrays."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from planefit import conversion
+from planefit.errors import InputError
+from planefit.io import cells, limits
+from planefit.io.grid import SAMPLE
+from planefit.io.table import Column, Contents, Kind, quoted
+from planefit.numerics import LARGEST, Floats
+
+
+def describe(position: int, name: str, dtype: Any, top: Callable[[], Any]) -> Column:
+    """Judge a column by its type. Only for text is `top` called, to return its first values."""
+    kind = Kind.__members__.get(conversion.kind_of(dtype).name, Kind.OTHER)
+    if kind is Kind.TEXT:
+        kind = cells.kind_of(map(str.strip, _texts(top()[:SAMPLE])))
+    return Column(position, name, kind, conversion.is_float32(dtype))
+
+
+def table_of(columns: Sequence[Column], count: int, values: Callable[[Column], Any]) -> Contents:
+    """Return a table of `count` rows, whose columns `values` reads when they are wanted."""
+    if not count or not columns:
+        raise InputError(limits.EMPTY)
+
+    def numbers(wanted: Sequence[Column], allow_missing: bool) -> Floats:
+        limits.check_size(8 * count * len(wanted), f"the size of its {count:,} rows")
+        points = np.empty((count, len(wanted)))
+        for index, column in enumerate(wanted):
+            points[:, index] = floats = _floats(values(column), column)
+            bad = np.abs(floats) > LARGEST if allow_missing else ~(np.abs(floats) <= LARGEST)
+            if bad.any():
+                row = int(bad.argmax())
+                raise InputError(f"row {row + 1}, {column}: {cells.fault(str(floats[row]))}")
+        return points
+
+    return Contents(columns, numbers, lambda wanted: [_texts(values(each)) for each in wanted])
+
+
+def fields_of(fields: Sequence[tuple[str, Any]]) -> Contents:
+    """Return a table of named NumPy arrays. One with several values a row is not numbers."""
+    columns = [
+        describe(k, name, values.dtype if values.ndim == 1 else np.dtype("V"), values.view)
+        for k, (name, values) in enumerate(fields)
+    ]
+    return table_of(columns, len(fields[0][1]), lambda column: fields[column.position][1])
+
+
+def _floats(values: Any, column: Column) -> Floats:
+    dtype = values.dtype if isinstance(values, np.ndarray) else values.type
+    if column.kind in (Kind.OTHER, Kind.CATEGORIES):
+        raise InputError(f"{column} ({column.kind.value}) cannot be fitted; choose other --columns")
+    if conversion.kind_of(dtype) is not conversion.Kind.TEXT:
+        return conversion.to_floats(values, str(column), times_as_days=True)
+    floats, parse = np.full(len(values), np.nan), cells.parser_of(column.kind)
+    for row, cell in enumerate(map(str.strip, _texts(values))):
+        if cell not in cells.MISSING:
+            if "," in cell or (value := parse(cell, ".")) is None:
+                as_text = f"{quoted(cell)} is text; store the column as numbers"
+                why = as_text if "," in cell else cells.fault(cell, column.kind)
+                raise InputError(f"row {row + 1}, {column}: {why}")
+            floats[row] = value
+    return floats
+
+
+def _texts(values: Any) -> list[str]:
+    if isinstance(values, np.ndarray):
+        values = np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
+        return list(map(str, values))
+    times = conversion.kind_of(values.type) in (conversion.Kind.DATES, conversion.Kind.DURATIONS)
+    if times or conversion.is_float32(values.type):
+        return _texts(values.to_numpy(zero_copy_only=False))
+    try:
+        return ["" if value is None else str(value) for value in values.to_pylist()]
+    except (ValueError, OverflowError):  # Python has no object for some times inside a record
+        return [" ".join(values[k : k + 1].to_string().split()) for k in range(len(values))]
