@@ -10,6 +10,7 @@ The built-in plugins, `Comparison`, its rows and the estimator are still where t
 import dataclasses
 import sys
 from functools import cache, partial
+from importlib import import_module
 from types import ModuleType
 from typing import Any, ClassVar
 
@@ -97,3 +98,6 @@ def register_old_modules() -> None:
         # `planefit.problem` is now a package, which must be imported by now.
         module = sys.modules.setdefault(f"planefit.{old}", ModuleType(f"planefit.{old}"))
         vars(module)["__getattr__"] = partial(_old_class, old)
+    # The array that `read_points` returned names the function that rebuilds it.
+    points = sys.modules.setdefault("planefit.io.points", ModuleType("planefit.io.points"))
+    vars(points)["_labelled"] = lambda *parts: import_module("planefit.io.table").labelled(*parts)

@@ -60,7 +60,7 @@ def read_points(
     for notice in table.notices:
         warn(notice)
     order = sorted(range(len(table.names)), key=lambda index: index == table.response)
-    array = table.points if table.response == len(order) - 1 else table.points[:, order]
+    array: Any = table.points if table.response == len(order) - 1 else table.points[:, order]
     rows = np.arange(len(array))
     if table.missing == "drop" and (gaps := np.isnan(array).any(axis=1)).any():
         warn(f"left out {np.count_nonzero(gaps)} of {len(array)} rows with missing values")

@@ -86,7 +86,7 @@ def _find_separator(text: str, decimal: str | None) -> str:
     best = max(scores, key=scores.__getitem__)
     (splits, digits, rows), (space_splits, space_digits, _) = scores[best], _score(sample, SPACE)
     if not splits:  # with one column, any separator that does not occur will do
-        return SPACE if space_splits else best if rows else "\t"
+        return SPACE if space_splits else best if rows else "\t" if lines else ","
     # White space needs better evidence, because text cells and padding are full of it.
     inside_numbers = best == "," and all(
         sum(map(is_numeral, words)) > 1 and all(is_numeral(word) for word in words if "," in word)
@@ -139,21 +139,24 @@ class _Reader:
 
     def _or_comment(self, names: Row | None, data: list[Row]) -> Row | None:
         """Return the header, which numpy.savetxt and CloudCompare write as a comment."""
-        comments, dialect = self.dialect.comments, Dialect(self.dialect.separator, False, False)
+        comments, dialect = self.dialect.comments, Dialect(self.dialect.separator, False)
         line = max((line for line in comments if line < (names or data[0]).line), default=0)
         if not line or (names and (not self.request.header or any(map(is_word, names.cells)))):
             return names
-        width = max(row.width for row in data)
-        for block in dialect.blocks(comments[line], 0, line, BLOCK):
-            for row in dialect.rows(block):
-                if row.width == width and all(map(is_word, filter(None, row.cells))):
-                    if not names:
-                        return row
-                    raise InputError(
-                        f"the comment on line {line} and the numbers on line {names.line} could "
-                        f"each be the names; remove --header for the first, or add --skip {line}"
-                    )
-        return names
+        try:
+            (row,) = dialect.rows(next(dialect.blocks(comments[line] + "\n", 0, line, BLOCK)))
+        except ValueError:  # it is empty, or has an open quote
+            return names
+        if row.width != max(r.width for r in data) or not all(
+            map(is_word, filter(None, row.cells))
+        ):
+            return names
+        if names:
+            raise InputError(
+                f"the comment on line {line} and the numbers on line {names.line} could each "
+                f"name the columns; remove --header for the first, or add --skip {line}"
+            )
+        return row
 
     def numbers(self, columns: Sequence[Column], allow_missing: bool) -> Floats:
         """Return the numbers of these columns."""

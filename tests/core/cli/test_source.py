@@ -53,7 +53,7 @@ def test_encoding(run, tmp_path):
     path = tmp_path / "data.csv"
     path.write_bytes("長さ,重さ、\n0,1\n1,3\n".encode("shift_jis"))
     assert "--encoding" in run("fit", path).err
-    assert run("fit", path, "--encoding", "shift_jis").out.startswith("重さ、 = 1 + 2 * 長さ\n")
+    assert run("fit", path, "--encoding", "shift_jis").out.startswith('"重さ、" = 1 + 2 * 長さ\n')
     for wrong in ("ascii", "no-such", "hex"):
         assert f"cannot be read as '{wrong}'" in run("fit", path, "--encoding", wrong).err
 

@@ -118,6 +118,14 @@ def test_names_and_rows_follow_only_a_choice_of_rows(tmp_path):
         assert getattr(changed, "columns", None) is None
 
 
+def test_points_that_the_first_release_pickled(tmp_path):
+    (path := tmp_path / "data.npy").write_bytes(npy(CLOUD))
+    today = pickle.dumps(planefit.read_points(path), protocol=0)
+    released = today.replace(b"planefit.io.table\nlabelled", b"planefit.io.points\n_labelled")
+    assert released != today
+    assert pickle.loads(released).columns == ("x1", "x2", "x3")
+
+
 def test_float32_is_kept_only_where_it_loses_nothing(tmp_path):
     path = tmp_path / "data.npy"
     path.write_bytes(npy(np.array([(1, 0.1)], [("x", "f4"), ("y", "f8")])))

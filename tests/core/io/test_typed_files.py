@@ -25,7 +25,11 @@ def test_a_format_is_known_by_its_bytes(read, kind, pack):
 
 @pytest.mark.parametrize(
     ("kind", "package", "extra"),
-    [("xlsx", "openpyxl", "excel"), ("las", "laspy", "clouds"), ("compressed pcd", "lzf", "clouds")],
+    [
+        ("xlsx", "openpyxl", "excel"),
+        ("las", "laspy", "clouds"),
+        ("compressed pcd", "lzf", "clouds"),
+    ],
 )
 def test_a_missing_extra_is_named(read, monkeypatch, kind, package, extra):
     data = FILES[kind]()

@@ -21,7 +21,9 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
         names = header.get("FIELDS") or header["COLUMNS"]
         repeats = [int(each) for each in header.get("COUNT", ["1"] * len(names))]
         limits.check_columns(sum(map(abs, repeats)))
-        kinds = zip(header.get("TYPE", "F" * len(names)), header.get("SIZE", "4" * len(names)), strict=True)
+        kinds = zip(
+            header.get("TYPE", "F" * len(names)), header.get("SIZE", "4" * len(names)), strict=True
+        )
         types = [{"F": "<f", "I": "<i", "U": "<u"}[kind] + size for kind, size in kinds]
         record = np.dtype([("", kind, (n,)) for kind, n in zip(types, repeats, strict=True)])
         grid = (

@@ -12,7 +12,7 @@ from planefit.io import limits
 from planefit.io.clouds import cloud_of, text_points
 from planefit.io.table import Contents, Request
 
-_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
+_ORDERS: dict[str, Any] = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 # NumPy reads PLY's other names of types, such as uint8, short and double, as PLY means them.
 _TYPES = {"char": "i1", "uchar": "u1", "int": "i4", "uint": "u4", "float": "f4"}
 
