@@ -23,7 +23,7 @@ from planefit.plugin.contracts import Backend, Formulation
 from planefit.plugin.hookspecs import hookimpl
 from planefit.plugin.program import Indicators, Limits, Powers, Program, Shape, Solution, UnitNorm
 from planefit.plugin.settings import Settings
-from planefit.problem.constraints import Constraints
+from planefit.problem.constraints import Angle, Constraints, Subspace
 from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual
 from planefit.problem.frame import Frame
 from planefit.problem.losses import ConvexLoss, SeparableLoss
@@ -79,6 +79,7 @@ migration.register_old_modules()
 
 __all__ = [
     "Aggregator",
+    "Angle",
     "Approximation",
     "Backend",
     "Candidate",
@@ -117,6 +118,7 @@ __all__ = [
     "SolverError",
     "SolverRun",
     "StopReason",
+    "Subspace",
     "UnitNorm",
     "Weights",
     "checked_solve",

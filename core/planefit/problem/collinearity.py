@@ -67,10 +67,13 @@ def collinear_predictors(problem: Problem) -> frozenset[int]:
     """Return the predictors that take part in a relation, even if a constraint keeps them in."""
     if problem.axis is None:
         return frozenset()
-    points = problem.points
-    if problem.fixed_point is not None:
-        points = np.vstack([points, problem.fixed_point])
-    return _search(points, np.flatnonzero(problem.axis == 0).tolist())[1]
+    return _search(with_fixed_point(problem), np.flatnonzero(problem.axis == 0).tolist())[1]
+
+
+def with_fixed_point(problem: Problem) -> Floats:
+    """Return the points, and any fixed point: a relation that holds there needs no intercept."""
+    fixed = problem.fixed_point
+    return problem.points if fixed is None else np.vstack([problem.points, fixed])
 
 
 def dependent_columns(points: Floats, columns: Sequence[int]) -> frozenset[int]:

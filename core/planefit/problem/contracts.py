@@ -211,6 +211,11 @@ class OrderedAggregator(Aggregator):
     def lambdas(self, n: int, d: int) -> ArrayLike:
         """Return λ, n weights for the distances in ascending order."""
 
+    @staticmethod
+    def given(lambdas: Floats, p: float) -> OrderedAggregator:
+        """Return the criterion with this λ, (n,), and this p, as a subproblem on n rows needs."""
+        return GivenWeights(lambdas, p)
+
     def bind(self, n: int, d: int) -> OrderedAggregator:
         """Return a copy that holds its checked λ."""
         bound = copy.copy(self)
@@ -242,6 +247,18 @@ class OrderedAggregator(Aggregator):
     def best_constant(self, values: Floats) -> float:
         """Return the ordered median point of `values`."""
         return best_location(values, self.weights(len(values)))
+
+
+class GivenWeights(OrderedAggregator):
+    """A criterion whose λ is already known."""
+
+    name = "ordered"
+
+    def __init__(self, given: Floats, power: float) -> None:
+        self._given, self.p = given, power
+
+    def lambdas(self, n: int, d: int) -> Floats:
+        return self._given
 
 
 class _Resampled(OrderedAggregator):

@@ -8,6 +8,7 @@ constraints in `feasibility`, and conditioning in `frame`.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -157,6 +158,13 @@ class Problem:
         and none under a penalty or `max_features`. A constrained coefficient is never redundant.
         """
         return collinearity.redundant_predictors(self)
+
+    def dependent_columns(self, columns: Sequence[int]) -> frozenset[int]:
+        """Return those of `columns` that the rest of them determine, by the rule of `redundant`.
+
+        It ignores the options, save that a relation must also hold at the `fixed_point`.
+        """
+        return collinearity.dependent_columns(collinearity.with_fixed_point(self), columns)
 
     # Problems and coordinates that are derived from it.
 

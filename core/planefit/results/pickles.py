@@ -22,19 +22,16 @@ from typing import Any, Self, SupportsIndex, TypeAlias
 
 from planefit.errors import InputError
 from planefit.plugin.registry import HOOKS, installed
-from planefit.problem.constraints import Angle
-from planefit.problem.contracts import Plugin
+from planefit.problem.contracts import GivenWeights, Plugin
 from planefit.problem.derived import Rescaled, Restricted
 from planefit.problem.weights import Weights
 from planefit.solve.outcome import Outcome
-from planefit.solve.parts import GivenWeights
 
 #: Raise it when a pickle would hold something that the last release cannot read.
 VERSION = 1
 
 #: The classes with no public name that a result can hold. Pickles store these keys.
 _PRIVATE_KINDS: dict[str, type] = {
-    "Angle": Angle,
     "GivenWeights": GivenWeights,
     "Outcome": Outcome,
     "Rescaled": Rescaled,

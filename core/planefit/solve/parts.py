@@ -16,18 +16,6 @@ if TYPE_CHECKING:
     from planefit.problem.problem import Problem
 
 
-class GivenWeights(OrderedAggregator):
-    """The λ that one hyperplane's rows have in the ranking of all the rows."""
-
-    name = "ordered"
-
-    def __init__(self, given: Floats, power: float) -> None:
-        self._given, self.p = given, power
-
-    def lambdas(self, n: int, d: int) -> Floats:
-        return self._given
-
-
 def own_problems(
     problem: Problem, planes: Sequence[Plane], labels: Indices, distances: Floats
 ) -> list[Problem]:
@@ -71,7 +59,7 @@ def _own_problem(problem: Problem, plane: Plane, rows: Indices, by_row: Floats |
             lambdas = lambdas[np.argsort(sizes, kind="stable")]
         # Its furthest row must count, or the criterion would trim rows that are its own.
         lambdas[-1] = lambdas[-1] or 1.0
-        criterion = GivenWeights(lambdas, problem.weights.p)
+        criterion = OrderedAggregator.given(lambdas, problem.weights.p)
     places = np.arange(problem.n) if problem.used is None else np.flatnonzero(problem.used)
     used = np.zeros(problem.n if problem.used is None else len(problem.used), dtype=bool)
     used[places[rows]] = True

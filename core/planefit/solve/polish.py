@@ -16,10 +16,10 @@ import numpy as np
 
 from planefit.errors import SolverError
 from planefit.numerics import EPS, Floats, Indices, middle_of, sample_of, typical_sizes
+from planefit.problem.contracts import OrderedAggregator
 from planefit.problem.nearest import nearest, total
 from planefit.problem.plane import Plane
 from planefit.solve.outcome import NO_LABEL
-from planefit.solve.parts import GivenWeights
 
 if TYPE_CHECKING:
     from planefit.problem.problem import Problem
@@ -174,7 +174,9 @@ def _polish_on_rows(
     problem: Problem, plane: Plane, rows: Indices, tol: float
 ) -> tuple[Plane, bool]:
     """Polish one of many hyperplanes on some rows, and say whether it now holds them exactly."""
-    criterion = GivenWeights(np.ones(len(rows)), problem.weights.p) if problem.ordered else None
+    criterion = None
+    if problem.ordered:
+        criterion = OrderedAggregator.given(np.ones(len(rows)), problem.weights.p)
     part = replace(problem.on_rows(rows, criterion), count=1)
     distances = 0.0 - plane.at(part.points)
     if (exact := part.exact_fit(plane, distances)) is not None:

@@ -14,7 +14,6 @@ import numpy as np
 
 import planefit
 from planefit.numerics import Floats, Indices
-from planefit_plugins.aggregators.ordered import Ordered
 from planefit_plugins.engines.heuristics.least_squares import Refit
 from planefit_plugins.engines.heuristics.reweighting import reweighting_of
 from planefit_plugins.engines.meter import Meter
@@ -31,7 +30,7 @@ def subproblem(problem: planefit.Problem, rows: Indices) -> planefit.Problem:
     if isinstance(problem.aggregator, planefit.OrderedAggregator):
         whole = problem.aggregator.weights(problem.n)
         shrunk = whole.shrunk(len(rows))
-        part = problem.on_rows(rows, Ordered(shrunk.lambdas, shrunk.p))
+        part = problem.on_rows(rows, planefit.OrderedAggregator.given(shrunk.lambdas, shrunk.p))
         fraction = shrunk.total / whole.total
     else:
         part, fraction = problem.on_rows(rows), len(rows) / problem.n

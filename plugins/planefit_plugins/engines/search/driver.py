@@ -11,13 +11,15 @@ from typing import Protocol
 import numpy as np
 
 import planefit
-from planefit.numerics import Indices, upper_median
+from planefit.numerics import Indices, middle_of, typical_sizes
 from planefit_plugins.engines.heuristics.improvement import improve
 from planefit_plugins.engines.heuristics.many.descent import best_planes, is_exact
 from planefit_plugins.engines.meter import Meter
 
 # A tree is judged only after this share of the budget, since its first estimates are poor.
 _TRIAL = 0.1
+# Up to so many rows, all the columns are tested for far rows at once.
+_FEW_ROWS = 1000
 # A row is far if it lies this many typical distances from the median of some column.
 _FAR = 1e3
 
@@ -164,14 +166,9 @@ def ordinary_rows(problem: planefit.Problem, rows: Indices) -> Indices:
     A hyperplane may pass through a far row. In a frame whitened on that row, all the others would
     fall on one point, and every other hyperplane would lie within rounding of a singular one.
     """
-    sample = problem.points[:: max(1, problem.n // 500)]
-    middle = upper_median(sample)
-    offsets = np.sort(np.abs(sample - middle), axis=0)
-    # The typical distance in a column is the lower median of the offsets that are not 0.
-    zeros = (offsets == 0).sum(axis=0)
-    typical = offsets[(len(sample) + zeros - 1) // 2, np.arange(problem.d)]
-    limits = np.where(typical > 0, _FAR * typical, np.inf)
-    if len(sample) == problem.n and (offsets[-1] <= limits).all():
+    middle = middle_of(problem.points)
+    limits = _FAR * typical_sizes(problem.points, middle)
+    if problem.n <= _FEW_ROWS and (np.abs(problem.points - middle) <= limits).all():
         return rows
     ordinary = np.ones(len(rows), dtype=bool)
     for j, limit in enumerate(limits):

@@ -12,7 +12,6 @@ import numpy as np
 
 import planefit
 from planefit.numerics import Floats, Indices
-from planefit_plugins.aggregators.ordered import Ordered
 from planefit_plugins.engines.meter import affords_frames
 
 # The least share of the objective that earns another round.
@@ -79,7 +78,7 @@ def alone(problem: planefit.Problem, rows: Indices, lambdas: Floats, p: float) -
     """
     unknowns = problem.d if problem.max_features is None else problem.max_features + 1
     copies = -(-unknowns // len(rows))
-    criterion = Ordered(np.repeat(lambdas, copies) / copies, p)
+    criterion = planefit.OrderedAggregator.given(np.repeat(lambdas, copies) / copies, p)
     return replace(problem.on_rows(np.repeat(rows, copies), criterion), count=1)
 
 

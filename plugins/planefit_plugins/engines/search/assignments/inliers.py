@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 import planefit
-from planefit_plugins.aggregators.ordered import Ordered
 from planefit_plugins.engines.search.assignments.tree import AssignmentTree
 from planefit_plugins.engines.search.driver import Search
 
@@ -25,7 +24,9 @@ class InlierTrees:
 
     def _tree(self, kept: int) -> AssignmentTree:
         problem = self.search.problem
-        trimmed = Ordered(self.factor * (np.arange(problem.n) < kept), self.p)
+        trimmed = planefit.OrderedAggregator.given(
+            self.factor * (np.arange(problem.n) < kept), self.p
+        )
         problem = replace(problem, aggregator=trimmed.bind(problem.n, problem.d))
         return AssignmentTree(self.search, problem, offset=(problem.n - kept) * self.outlier_cost)
 

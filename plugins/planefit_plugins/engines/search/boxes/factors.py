@@ -85,7 +85,6 @@ def by_level(frame: planefit.Frame, labels: Indices, kept: Indices) -> Floats:
         _, spreads, axes = np.linalg.svd(rest, full_matrices=False)
         white = axes.T / np.maximum(spreads, 1e-6)
         # As in a frame, the axes are those of all the rows, so a distant cluster lies along one.
-        rest = design @ change[:, count:-1] @ white
-        rest /= np.maximum(np.abs(rest).max(axis=1, keepdims=True) / 50, 1.0)
-        change[:, count:-1] = change[:, count:-1] @ white @ np.linalg.eigh(rest.T @ rest)[1]
+        rotation = frame.principal_axes(design @ change[:, count:-1] @ white)
+        change[:, count:-1] = change[:, count:-1] @ white @ rotation
     return change

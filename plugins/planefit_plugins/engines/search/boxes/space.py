@@ -10,7 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 
 import planefit
-from planefit.numerics import EPS, Floats, Indices
+from planefit.numerics import EPS, Floats, Indices, sample_of
 from planefit_plugins.engines.options import options_of
 from planefit_plugins.engines.search.boxes.factors import by_level, levels_of
 from planefit_plugins.engines.search.boxes.records import BOX, Record, Records
@@ -66,7 +66,7 @@ class Space:
             change[:, -1] *= shrink
         # A penalty has a sharp bound only where N is constant, as it is on the last face unsheared.
         if problem.penalty is None:
-            slopes = shear_of(design[:: max(1, problem.n // 1000)] @ change, levels)
+            slopes = shear_of(sample_of(design, 1000) @ change, levels)
             change = change if slopes is None else change - np.outer(change[:, -1], slopes)
         width, sizes = len(change), np.abs(change).sum(axis=1)
         row_errors = frame.rounding(sizes)

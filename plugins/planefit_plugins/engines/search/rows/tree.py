@@ -13,7 +13,6 @@ import numpy as np
 
 import planefit
 from planefit.numerics import Indices
-from planefit_plugins.aggregators.ordered import Ordered
 from planefit_plugins.engines.search.driver import Search, too_slow
 from planefit_plugins.engines.search.rows import depth_first
 from planefit_plugins.engines.search.rows.design import Design
@@ -76,7 +75,9 @@ class RowTree:
         search, problem = self.search, self.search.problem
         assert isinstance(problem.aggregator, planefit.OrderedAggregator)
         head = problem.aggregator.weights(problem.n).head
-        found = search.context.solve(problem.on_rows(rows, Ordered(head.lambdas, head.p)))
+        found = search.context.solve(
+            problem.on_rows(rows, planefit.OrderedAggregator.given(head.lambdas, head.p))
+        )
         search.meter.add(SOLVE_SECONDS)
         search.offer(found.plane)
         search.close(found.lower_bound, found.stop_reason)

@@ -15,7 +15,6 @@ import planefit
 from planefit.numerics import Indices, Mask
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets.gram import Gram
-from planefit_plugins.residuals.vertical import Vertical
 
 # A column is put to core if the others explain all but the first share of its sum of squares. Its
 # relation is taken to involve the columns whose coefficients exceed the second.
@@ -49,7 +48,7 @@ def spans_of(problem: planefit.Problem, gram: Gram, meter: Meter, *, wanted: boo
             if count == _MOST or meter.exhausted:
                 break
             meter.tick(500, 30 * problem.n * (len(basis) + 2))
-            if _determined(problem, column, basis):
+            if problem.dependent_columns([*basis, column]):
                 found.setdefault(basis, []).append(column)
                 error = max(error, _relation_error(gram, column, basis))
     members = np.zeros((len(found), problem.d + 1), dtype=bool)
@@ -109,15 +108,3 @@ def _relation_error(gram: Gram, column: int, basis: tuple[int, ...]) -> float:
     others, own = gram.columns[list(basis)].T, gram.columns[column]
     mix = np.linalg.lstsq(others, own)[0]
     return float(np.linalg.norm(own - others @ mix) / np.abs(mix).min(initial=1.0))
-
-
-def _determined(problem: planefit.Problem, column: int, basis: tuple[int, ...]) -> bool:
-    """Say whether a predictor is a combination of others, to within the rounding of the data."""
-    columns = [*basis, column, problem.response]
-    points = problem.points[:, columns]
-    if problem.fixed_point is not None:
-        # A relation that also holds at the fixed point needs no intercept.
-        points = np.vstack([points, problem.fixed_point[columns]])
-    last = len(columns) - 1
-    alone = planefit.Problem(points, Vertical().bind(points, last), problem.aggregator, last)
-    return last - 1 in alone.redundant

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import planefit
-from planefit.numerics import TINY, Floats
-from planefit_plugins.aggregators.ordered import Ordered
+from planefit.numerics import TINY, Floats, upper_median
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.subsets.multipliers import signs_of
 from planefit_plugins.engines.search.subsets.supports import (
@@ -51,10 +50,12 @@ class Surrogate:
         if problem.n > 2 * size:
             criterion = None
             if problem.ordered:
-                criterion = Ordered(problem.weights.shrunk(size).lambdas, problem.weights.p)
+                criterion = planefit.OrderedAggregator.given(
+                    problem.weights.shrunk(size).lambdas, problem.weights.p
+                )
             sample = problem.on_rows(np.sort(rng.choice(problem.n, size, replace=False)), criterion)
         self.sample, self.has_intercept = sample, problem.fixed_point is None
-        middle = np.sort(sample.points, axis=0)[sample.n // 2]
+        middle = upper_median(sample.points)
         self.centre = middle if problem.fixed_point is None else problem.fixed_point
         offsets = sample.points - self.centre
         sizes = np.sort(np.abs(offsets), axis=0)

@@ -26,18 +26,6 @@ class Flat:
     problem: planefit.Problem
 
 
-class _Leading(planefit.OrderedAggregator):
-    """The first weights of another criterion, for a problem without some of its trimmed rows."""
-
-    name = "leading"
-
-    def __init__(self, weights: planefit.Weights) -> None:
-        self.all, self.p = weights.lambdas, weights.p
-
-    def lambdas(self, n: int, d: int) -> Floats:
-        return self.all[:n]
-
-
 def has_flats(problem: planefit.Problem) -> bool:
     """Say whether the problem on a flat bounds the boxes that keep only its rows."""
     if problem.axis is None or problem.penalty is not None:
@@ -67,10 +55,13 @@ def flat_through(frame: planefit.Frame, rows: Indices) -> Flat | None:
     given = np.zeros(problem.n, dtype=bool)
     given[rows] = True
     criterion = problem.aggregator
-    if isinstance(criterion, planefit.OrderedAggregator):
-        criterion = _Leading(criterion.weights(problem.n))
+    ordered = isinstance(criterion, planefit.OrderedAggregator) and criterion.weights(problem.n)
     for members in (given | (np.abs(z @ axes[rank:].T).max(axis=1) <= _NEARLY), given):
-        part = problem.on_rows(np.flatnonzero(members), criterion)
+        on_flat = np.flatnonzero(members)
+        if ordered:
+            # The rows off the flat are among the trimmed ones, so the first weights apply.
+            criterion = planefit.OrderedAggregator.given(ordered.lambdas[: len(on_flat)], ordered.p)
+        part = problem.on_rows(on_flat, criterion)
         if len(part.redundant) > len(problem.redundant):
             return Flat(members, part)
     return None
