@@ -45,7 +45,7 @@ class Backend(Plugin, ABC):
 
     #: The features of a program (`Shape.features`) that it takes beyond a linear program.
     capabilities: frozenset[str] = frozenset()
-    #: By what share of the objective its bound may overshoot through its own tolerances.
+    #: By what fraction of the objective its bound may overshoot through its own tolerances.
     tolerance: float = 1e-6
 
     def unavailable(self) -> str | None:

@@ -23,8 +23,12 @@ FEATURES = ("integer", "quadratic", "cone", "power", "norm", "indicator")
 class Shape:
     """The kind and size of a program, which a formulation can state before it builds one."""
 
+    #: What it holds beyond a linear program: any of "integer", "quadratic", "cone", "power",
+    #: "norm" and "indicator".
     features: frozenset[str] = frozenset()
+    #: The number of variables.
     variables: int = 0
+    #: The number of constraints, apart from the variables' bounds.
     rows: int = 0
 
 
@@ -32,8 +36,11 @@ class Shape:
 class Powers:
     """Convex rows x[above] ≥ x[base]^p, with x[base] ≥ 0 by its bounds."""
 
+    #: The variable on the left of each row, (m,).
     above: Indices
+    #: The variable that each row raises to the power, (m,).
     base: Indices
+    #: The power, the same for all the rows.
     p: float
 
 
@@ -41,7 +48,9 @@ class Powers:
 class UnitNorm:
     """The non-convex row ‖x[columns]‖_ν = 1, for 1 < ν < ∞."""
 
+    #: The variables in the norm.
     columns: Indices
+    #: The exponent ν.
     exponent: float
 
 
@@ -49,31 +58,47 @@ class UnitNorm:
 class Indicators:
     """Rows `matrix @ x ≤ upper`, each in force only where its binary x[switch] is 1."""
 
+    #: The binary variable of each row, (m,).
     switches: Indices
+    #: The rows' coefficients, (m, variables).
     matrix: csr_array
+    #: Their right-hand sides, (m,).
     upper: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise cost·x + Σ squares_j x_j² over lower ≤ x ≤ upper and the rows below."""
+    """Minimise cost·x + Σ squares_j x_j² over lower ≤ x ≤ upper and the constraints below.
+
+    Attributes:
+        cost: The linear objective, (variables,).
+        lower: Each variable's lower bound, or −inf.
+        upper: Each variable's upper bound, or inf.
+        integer: True for the variables that must be whole numbers.
+        matrix: The linear rows, (rows, variables), with row_lower ≤ matrix @ x ≤ row_upper.
+        row_lower: Each row's lower side, or −inf.
+        row_upper: Each row's upper side, or inf.
+        squares: The weights, not negative, of the squared terms of the objective, or None.
+        cones: The variables (u, a, b) of rotated cones u² ≤ a·b, (m, 3), or None. Their bounds
+            keep a and b from being negative.
+        powers: The rows that bound a power of a variable, or None.
+        norm: The one row that fixes a norm, or None.
+        indicators: The rows that a binary variable switches on, or None.
+        start: A feasible point to start from, or None.
+    """
 
     cost: Floats
     lower: Floats
     upper: Floats
     integer: Mask
-    #: row_lower ≤ matrix @ x ≤ row_upper, with ±inf where a side is open.
     matrix: csr_array
     row_lower: Floats
     row_upper: Floats
-    #: Weights, not negative, of the squared terms of the objective.
     squares: Floats | None = None
-    #: (m, 3) columns (u, a, b) of rotated cones u² ≤ a·b, with a, b ≥ 0 by their bounds.
     cones: Indices | None = None
     powers: Powers | None = None
     norm: UnitNorm | None = None
     indicators: Indicators | None = None
-    #: A feasible point to start from.
     start: Floats | None = None
 
     @property
@@ -139,10 +164,13 @@ class Program:
 class Limits:
     """How a backend must run."""
 
+    #: The wall time after which to stop.
     seconds: float = 60.0
     #: The relative gap at which to stop. Absolute gaps must be switched off.
     gap: float = 1e-7
+    #: The most threads to use.
     threads: int = 1
+    #: The seed of the solver's random choices.
     seed: int = 0
     #: Whether to show the solver's log on standard error. Otherwise it prints nothing.
     log: bool = False

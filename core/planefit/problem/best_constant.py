@@ -20,12 +20,12 @@ Function: TypeAlias = Callable[[Floats], Floats]
 _GAP = 1e-11
 _MOST_WORK = 20_000_000
 _CALL_ROWS = 3000
-# A scan tries at most so many constants, on a fifth of that many rows in all, and then refines
-# the lowest few of its local minima.
+# A scan tries from `_LEAST_TRIALS` to `_MOST_TRIALS` constants, within a fifth of `_MOST_WORK`, and
+# then refines the lowest `_REFINED` of its local minima.
 _MOST_TRIALS = 2000
 _LEAST_TRIALS = 33
 _REFINED = 4
-# Each step of a golden-section search keeps this share of its interval. 60 steps leave 3e-13,
+# Each step of a golden-section search keeps this fraction of its interval. 60 steps leave 3e-13,
 # which resolves a kink. A sum over very many rows is nearly smooth, and 20 steps do.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _GOLDEN_STEPS = 60
@@ -70,7 +70,7 @@ def _golden_section(at: Callable[[float], float], low: float, high: float, steps
 
 
 def convex_constant(subgradient: Function, values: Floats) -> float:
-    """Return the root of the slope of a convex criterion, which never falls as c grows."""
+    """Return the zero of a convex criterion's slope in c, by bisection and Brent's method."""
     from scipy.optimize import brentq
 
     def slope(c: float) -> float:
@@ -110,11 +110,12 @@ def separable_constant(
         r, w = y[start:stop] - centre, weights[start:stop]
         sizes = np.abs(r)
         if not half:
-            reached = capped + float(w @ rho(sizes))
-            return reached, reached, len(r)
+            at_centre = capped + float(w @ rho(sizes))
+            return at_centre, at_centre, len(r)
         near, far = np.maximum(sizes - half, 0.0), sizes + half
         least = rho(near)
-        # Powers are in units of `far`, so that none overflows.
+        # On [near, far], ρ(ε) ≥ ρ(near) + rise·(ε^p − near^p)/(far^p − near^p). Powers are in
+        # units of `far`, so that none overflows.
         ratio, low = sizes / far, (near / far) ** p
         rises = w * (rho(far) - least) / np.maximum(1 - low, EPS)
         pulls = ratio ** (p - 1)
@@ -123,9 +124,10 @@ def separable_constant(
         return capped + float(w @ rho(sizes)), capped + float(w @ least + gain), len(r)
 
     with np.errstate(over="ignore", invalid="ignore"):
+        # Start from the value with the most weight within the threshold, or else the median.
         if threshold < math.inf:
-            crowds = below[y.searchsorted(y + threshold, "right")]
-            best = float(y[np.argmax(crowds - below[y.searchsorted(y - threshold)])])
+            weight_up_to = below[y.searchsorted(y + threshold, "right")]
+            best = float(y[np.argmax(weight_up_to - below[y.searchsorted(y - threshold)])])
         else:
             best = float(y[below[1:].searchsorted(below[-1] / 2)])
         value, work = bounds(best, 0.0)[0], 0
@@ -139,9 +141,9 @@ def separable_constant(
             middle = low + (high - low) / 2
             for start, stop in ((low, middle), (middle, high)) if low < middle < high else ():
                 centre = start + (stop - start) / 2
-                reached, bound, rows = bounds(centre, (stop - start) / 2)
+                at_centre, bound, rows = bounds(centre, (stop - start) / 2)
                 work += rows + _CALL_ROWS
-                if reached < value:
-                    best, value = centre, reached
+                if at_centre < value:
+                    best, value = centre, at_centre
                 heapq.heappush(heap, (bound, start, stop))
     return best

@@ -91,24 +91,25 @@ def _search(points: Floats, columns: Sequence[int]) -> tuple[frozenset[int], fro
     dropped: set[int] = set()
     involved: set[int] = set()
     formats = _Formats(points)
-    start_again = True
-    while start_again:
+    undecided = True
+    while undecided:
         remaining = [j for j in columns if j not in dropped]
-        elimination, start_again = Elimination(points, remaining), False
-        for place, column in enumerate(remaining, start=1):
+        elimination, undecided = Elimination(points, remaining), False
+        for place in range(1, len(remaining) + 1):
             if elimination.spans_all_rows:
                 return frozenset(dropped.union(remaining[place - 1 :])), frozenset(columns)
             for relation in elimination.candidates(place):
+                # An earlier column that was dropped in favour of a later one is still in this
+                # factorisation. A relation that uses it must wait for the next pass.
+                if not dropped.isdisjoint(relation.columns.tolist()):
+                    undecided = True
+                    break
                 if (rounded := _rounded_column(points, relation, formats)) is not None:
                     dropped.add(rounded)
                     involved.update(relation.columns.tolist())
-                    # An earlier column cannot be taken out of the factorisation.
-                    start_again = rounded != column
                     break
             else:
                 elimination.keep(place)
-            if start_again:
-                break
     return frozenset(dropped), frozenset(involved)
 
 

@@ -116,7 +116,7 @@ class Residual(Plugin, ABC):
         raise NotImplementedError(f"the ball of {self.name!r} is not a polytope")
 
     def dual_exponent(self) -> float | None:
-        """Return ν if N is the ℓν norm."""
+        """Return ν if N is the ℓν norm, or else None."""
         return None
 
     def scaled_exponent(self, d: int) -> tuple[Floats, float] | None:
@@ -125,7 +125,7 @@ class Residual(Plugin, ABC):
         return None if nu is None else (np.ones(d), nu)
 
     def euclidean_factor(self, d: int) -> Floats | None:
-        """Return a d × d matrix A if N(w) = ‖A w‖₂."""
+        """Return a d × d matrix A if N(w) = ‖A w‖₂, or else None."""
         return None
 
     def is_euclidean(self, d: int) -> bool:
@@ -212,7 +212,7 @@ class OrderedAggregator(Aggregator):
         """Return λ, n weights for the distances in ascending order."""
 
     @staticmethod
-    def given(lambdas: Floats, p: float) -> OrderedAggregator:
+    def given(lambdas: ArrayLike, p: float) -> OrderedAggregator:
         """Return the criterion with this λ, (n,), and this p, as a subproblem on n rows needs."""
         return GivenWeights(lambdas, p)
 
@@ -230,12 +230,12 @@ class OrderedAggregator(Aggregator):
         resampled by `Weights.shrunk`, so that keeping 75 of 100 rows becomes keeping 60 of 80.
         Otherwise `lambdas` is simply asked about the smaller size.
         """
-        held = {key: getattr(self, key, None) for key in (*spec_keys(type(self)), *vars(self))}
-        whole = (key != "p" and isinstance(value, Integral) for key, value in held.items())
-        return _Resampled(self, n) if any(whole) else self
+        held = (getattr(self, key, None) for key in {*spec_keys(type(self)), *vars(self)} - {"p"})
+        whole = any(isinstance(value, Integral) and not isinstance(value, bool) for value in held)
+        return _Resampled(self, n) if whole else self
 
     def weights(self, n: int) -> Weights:
-        """Return λ and p as bound. Unbound, n values are a problem with one column."""
+        """Return the `Weights` that `bind` made for n rows, or else those for one column."""
         if self._bound is not None and self._bound.n == n:
             return self._bound
         return Weights.checked(self.lambdas(n, 1), self.p, n)
@@ -254,10 +254,10 @@ class GivenWeights(OrderedAggregator):
 
     name = "ordered"
 
-    def __init__(self, given: Floats, power: float) -> None:
+    def __init__(self, given: ArrayLike, power: float) -> None:
         self._given, self.p = given, power
 
-    def lambdas(self, n: int, d: int) -> Floats:
+    def lambdas(self, n: int, d: int) -> ArrayLike:
         return self._given
 
 

@@ -1,4 +1,14 @@
-"""The one-dimensional problem: the c that minimises Σ λ_i |y − c|_(i)^p."""
+"""The one-dimensional problem: the c that minimises Σ λ_i |y − c|_(i)^p.
+
+In location theory c is an ordered median point. GCoD compares every fit with it. The method
+follows the structure of λ:
+
+- A mean, a single rank and the sum of the largest distances have closed forms.
+- Any other non-decreasing λ is convex, so c is the zero of the slope (`_convex_minimum`).
+- With p of 1 or 2 and few steps in λ, every candidate is tried by prefix sums (`_window_minimum`).
+- Otherwise it is branch and bound (`_searched_minimum`), or on many rows a local descent from the
+  optimum of their quantiles (`_refined_minimum`).
+"""
 
 import numpy as np
 
@@ -18,7 +28,7 @@ _SEARCH_WIDTH = 400_000
 
 
 def best_location(values: Floats, weights: Weights) -> float:
-    """Return an ordered median point of `values`."""
+    """Return an ordered median point of n values."""
     if weights.constant and weights.p == 2:
         mean = values.mean()
         return float(mean + (values - mean).mean())
@@ -68,6 +78,7 @@ def best_weighted_location(values: Floats, factors: Floats, weights: Weights) ->
 
 
 def _convex_minimum(y: Floats, weights: Weights, factors: Floats | float = 1.0) -> float:
+    """Find the zero of the slope, between the ends of the sorted values y, by Brent's method."""
     from scipy.optimize import brentq
 
     def slope(c: float) -> float:
@@ -93,12 +104,14 @@ class _Windows:
 
     def __init__(self, y: Floats, k: int) -> None:
         self.y, self.k = y, k
+        # The window moves on by one where c passes the midpoint of y[i] and y[i + k].
         self.switches = y[:-k] + (y[k:] - y[:-k]) / 2
         self.pivots = y[::k]
         around = np.arange(0, len(y), k)[:, None] + np.arange(-k, k)
         self.offsets = y[np.clip(around, 0, len(y) - 1)] - self.pivots[:, None]
 
     def _running(self, terms: Floats) -> Floats:
+        """Return prefix sums that are 0 at each pivot, 2k + 1 for each, in one flat array."""
         left = -np.cumsum(terms[:, self.k - 1 :: -1], axis=1)[:, ::-1]
         right = np.cumsum(terms[:, self.k :], axis=1)
         return np.hstack([left, np.zeros((len(terms), 1)), right]).ravel()
@@ -145,8 +158,9 @@ def _searched_minimum(y: Floats, weights: Weights, factors: Floats | None = None
     """Branch and bound on intervals of c, starting from the middle of the shortest window."""
     factors = np.ones(len(y)) if factors is None else factors
     best, value = 0.0, float(weights.value(factors * y))
-    reach = (value / weights.lambdas[weights.kept - 1]) ** (1 / weights.p) / factors.min()
-    low, high = max(y[0], y[weights.kept - 1] - reach), min(y[-1], y[-weights.kept] + reach)
+    # A better c has its `kept` nearest values within this distance.
+    radius = (value / weights.lambdas[weights.kept - 1]) ** (1 / weights.p) / factors.min()
+    low, high = max(y[0], y[weights.kept - 1] - radius), min(y[-1], y[-weights.kept] + radius)
     centres, half = np.array([low + (high - low) / 2]), (high - low) / 2
     most = max(2, _SEARCH_WIDTH // weights.n)
     while len(centres) and half > EPS * max(1.0, np.abs(centres).min()):
@@ -182,10 +196,15 @@ def _refined_minimum(y: Floats, weights: Weights, factors: Floats | None = None)
 
 
 def _interval_bounds(r: Floats, halves: Floats, weights: Weights) -> tuple[Floats, Floats]:
-    """Return the criterion at each centre, and a bound if each r can move by its half.
+    """Return the criterion at m centres, and a lower bound on the interval around each.
 
-    Tangents replace the powers. The rising part of λ keeps the centre's order, and the
-    falling part is concave in the tangents, so their sum is least at an end.
+    `r` holds the residuals at the centres, (m, n). Within an interval each moves by at most its
+    entry of `halves`, (n,). The bound is the larger of two:
+
+    - Every residual moves towards 0 by its whole half.
+    - Each |r|^p is replaced by its tangent, which lies below it. λ is split into a non-decreasing
+      part, which can only lose by keeping the centre's order, and a non-increasing part, which is
+      concave in the tangents. The sum is then concave in c, so it is least at an end.
     """
     lambdas, p = weights.lambdas, weights.p
     order = np.argsort(np.abs(r), axis=1, kind="stable")

@@ -72,6 +72,7 @@ class SeparableLoss(Aggregator):
     threshold: float = math.inf
     #: One positive weight for each row, or 1 for all. `weighted` sets it.
     sample_weight: Floats | float = 1.0
+    #: It is always even, since it reads only the sizes of the distances.
     even: bool = True
 
     @abstractmethod

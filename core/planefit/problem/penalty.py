@@ -1,4 +1,4 @@
-"""A price on the coefficients."""
+"""A penalty on the coefficients."""
 
 from __future__ import annotations
 
@@ -12,11 +12,17 @@ from planefit.problem.plane import Plane
 
 @dataclass(frozen=True)
 class Penalty:
-    """α times the count of non-zero coefficients, the sum of their sizes or of their squares."""
+    """A term of the objective that grows with the predictors' coefficients.
+
+    Attributes:
+        kind: "l0" counts the non-zero coefficients, "l1" adds their sizes (the lasso), and "l2"
+            their squares (ridge regression).
+        alpha: The positive factor of that count or sum.
+        response: The index of the column that has no coefficient.
+    """
 
     kind: Literal["l0", "l1", "l2"]
     alpha: float
-    #: The column that has no coefficient.
     response: int
 
     def of(self, plane: Plane) -> float:

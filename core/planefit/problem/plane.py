@@ -18,6 +18,11 @@ class Plane:
 
     Far from the origin, rounding β0 alone would cost more than a proof can spare. Differences
     from a nearby anchor are exact.
+
+    Attributes:
+        normal: The coefficients w, (d,), at any scale.
+        anchor: A point near the data, (d,). It need not lie on the hyperplane.
+        level: The value of β0 + w·x at the anchor.
     """
 
     normal: Floats
@@ -26,11 +31,11 @@ class Plane:
 
     @property
     def beta(self) -> Floats:
-        """(β0, w), with β0 + w·x = 0."""
+        """The coefficients (β0, w), (1 + d,), with β0 + w·x = 0 on the hyperplane."""
         return np.concatenate([[self.level - self.normal @ self.anchor], self.normal])
 
     def at(self, points: Floats) -> Floats:
-        """Return β0 + w·x for each row."""
+        """Return β0 + w·x for each row, mapping (n, d) to (n,)."""
         if len(points) <= _BLOCK:
             return (points - self.anchor) @ self.normal + self.level
         values = np.empty(len(points))

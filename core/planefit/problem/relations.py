@@ -216,7 +216,7 @@ def _accurate_residuals(points: Floats, normal: Floats, row: int) -> Floats:
     """
     bits = (52 - len(normal).bit_length()) // 2
     mantissas, exponents = np.frexp(normal)
-    terms = np.ldexp(points, exponents)
+    terms = points * np.ldexp(1.0, exponents)
     # Adding and subtracting a large power of 2 rounds to a multiple of its spacing.
     shift = np.ldexp(1.0, np.frexp(np.abs(terms).max(axis=1))[1] + 53 - bits)[:, None]
     heads = (terms + shift) - shift

@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """The criterion Σ λ_i |r|_(i)^p, with |r| in ascending order."""
+    """The criterion Σ λ_i |r|_(i)^p, where |r|_(i) is the i-th smallest size, of rank i.
+
+    Attributes:
+        lambdas: The weight of each rank, (n,): finite, not negative, and not all 0.
+        p: The power, at least 1.
+    """
 
     lambdas: Floats
     p: float
@@ -77,16 +82,17 @@ class Weights:
 
     @cached_property
     def _rises(self) -> Floats:
+        """The change of λ at each of `steps`."""
         return self.lambdas[self.steps] - self.lambdas[self.steps - 1]
 
     @property
     def constant(self) -> bool:
-        """Whether the order plays no part."""
+        """Whether all ranks have one weight, so that the order plays no part."""
         return len(self.steps) == 0
 
     @cached_property
     def non_decreasing(self) -> bool:
-        """Whether the criterion is convex in the residuals."""
+        """Whether no rank weighs less than the one before, which makes the criterion convex."""
         return self.constant or bool(self._rises.min() > 0)
 
     @cached_property
@@ -110,7 +116,11 @@ class Weights:
         return self if self.kept == self.n else Weights(self.lambdas[: self.kept], self.p)
 
     def shrunk(self, size: int) -> Weights:
-        """Return the same criterion, up to a factor, for a sample of `size` rows."""
+        """Return the same criterion, up to a factor, for a sample of `size` ≤ n rows.
+
+        A `block` keeps its share of the ranks, rounded outwards, and becomes ones. Any other λ is
+        averaged over `size` runs of ranks.
+        """
         if not self.block:
             edges = np.arange(size) * self.n // size
             means = np.add.reduceat(self.lambdas, edges) / np.diff(edges, append=self.n)
@@ -135,6 +145,7 @@ class Weights:
         return sizes[..., self.skipped :]
 
     def _total(self, sizes: Floats) -> Floats:
+        """Return Σ λ·sizes^p for sizes as `_weighted` gives them."""
         powers = sizes if self.p == 1 else sizes**self.p
         if self.block:
             return np.asarray(self.lambdas[self.skipped] * powers.sum(axis=-1))

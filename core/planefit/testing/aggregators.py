@@ -50,7 +50,8 @@ def aggregator_checks(
         runs = {
             "value": partial(_has_values, bound, n),
             "best_constant": partial(_finds_constants, bound, sample),
-            "bind": partial(_binds_apart, plugin, n, d),
+            "bind": partial(_bind_returns_a_copy, plugin, n, d),
+            "for_subsample": partial(_rescales, plugin, n, d),
         }
         if isinstance(bound, OrderedAggregator):
             runs["lambdas"] = partial(_follows_lambdas, bound, n, d)
@@ -167,7 +168,7 @@ def _has_inliers(aggregator: Aggregator, n: int) -> None:
         require_equal(aggregator.value(further), aggregator.value(distances), fault)
 
 
-def _binds_apart(aggregator: Aggregator, n: int, d: int) -> None:
+def _bind_returns_a_copy(aggregator: Aggregator, n: int, d: int) -> None:
     bound, distances = aggregator.bind(n, d), _distances(n)
     before = np.array(bound.value(distances))
     try:
@@ -176,6 +177,20 @@ def _binds_apart(aggregator: Aggregator, n: int, d: int) -> None:
         aggregator.bind(n, d)
     fault = "a later bind changes an earlier fit's aggregator; return a copy"
     require_equal(bound.value(distances), before, fault)
+
+
+def _rescales(aggregator: Aggregator, n: int, d: int) -> None:
+    distances, size = _distances(n), n - n // 5
+    before = np.array(aggregator.bind(n, d).value(distances))
+    try:
+        smaller = aggregator.for_subsample(n, size)
+        require(isinstance(smaller, Aggregator), "for_subsample must return an aggregator")
+        smaller = smaller.bind(size, d)
+    except InputError:  # it cannot be cross-validated, and says so
+        return
+    _has_values(smaller, size)
+    fault = "for_subsample changes the aggregator itself; return a copy"
+    require_equal(aggregator.bind(n, d).value(distances), before, fault)
 
 
 def _fits(aggregator: Aggregator, points: Floats, residual: str) -> None:

@@ -1,7 +1,5 @@
 """The suite for backends: programs with known optima, for each feature that one declares."""
 
-import os
-import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,6 +12,7 @@ from planefit.plugin.contracts import Backend
 from planefit.plugin.program import FEATURES, Limits, Program, Shape, Solution
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
+from planefit.plugin.streams import divert_output
 from planefit.solve.plans import Choice, ranked
 from planefit.testing import programs
 from planefit.testing.check import Check, require, require_at_most
@@ -75,7 +74,7 @@ def _declares(backend: Backend) -> None:
     require(not backend.unavailable(), f"it is unavailable: {backend.unavailable()}")
     strange = sorted(set(backend.capabilities) - set(FEATURES))
     require(not strange, f"{strange} are not among the capabilities {FEATURES}")
-    require(0 <= backend.tolerance < 1, "tolerance must be a share, from 0 to below 1")
+    require(0 <= backend.tolerance < 1, "tolerance must be a fraction, from 0 to below 1")
     small = Shape(frozenset(), 2, 2)
     require(not backend.declines(small), "it declines a small linear program")
     require(0 < backend.slowness(small) < np.inf, "slowness must be positive and finite")
@@ -100,8 +99,8 @@ def _audited(backend: Backend, program: Program, optimum: float, limits: Limits)
         require(x is not None, "false optimal: there is no x")
         assert x is not None
         value = program.objective(x)
-        share = limits.gap * max(1.0, abs(value / optimum)) + backend.tolerance
-        require_at_most(value, optimum, "false optimal: another point is better", share)
+        rtol = limits.gap * max(1.0, abs(value / optimum)) + backend.tolerance
+        require_at_most(value, optimum, "false optimal: another point is better", rtol)
     fault = "invalid bound: it is above the optimum"
     require_at_most(solution.bound, optimum, fault, backend.tolerance)
     return solution
@@ -129,22 +128,9 @@ def _has_status(backend: Backend, program: Program, status: str) -> None:
 
 
 def _is_silent(backend: Backend, program: Program) -> None:
-    # Solvers write from C, past `sys.stdout`, so the descriptors themselves are diverted.
     with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as capture:
-        streams = sys.stdout, sys.stderr
-        for stream in streams:
-            stream.flush()
-        saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
-        try:
-            for descriptor in saved:
-                os.dup2(capture.fileno(), descriptor)
-            sys.stdout = sys.stderr = capture
+        with divert_output("stdout", "stderr", to=capture):
             backend.solve(program, Limits(gap=0.2))
-        finally:
-            sys.stdout, sys.stderr = streams
-            for descriptor, copy in saved.items():
-                os.dup2(copy, descriptor)
-                os.close(copy)
         capture.seek(0)
         printed = capture.read()
     require(not printed, f"it prints, though no log was asked for: {printed[:200]!r}")

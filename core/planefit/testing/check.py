@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from planefit.errors import PlanefitError
 
-#: Two ways to compute one number may differ by this share. It is also the most by which a bound
-#: may exceed a reference optimum, which is given to ten digits.
+#: Two ways to compute one number may differ by this fraction. It is also the most by which a
+#: bound may exceed a reference optimum, which is given to ten digits.
 ROUNDING = 1e-9
 
 
@@ -21,6 +21,7 @@ class ConformanceError(AssertionError):
 class Check:
     """One test of one plugin. Call it to run it; `str` gives its name."""
 
+    #: What it tests, of which plugin and on which data.
     name: str
     _run: Callable[[], object] = field(repr=False)
 
@@ -41,18 +42,18 @@ def require(condition: object, fault: str) -> None:
         raise ConformanceError(fault)
 
 
-def require_equal(found: ArrayLike, due: ArrayLike, fault: str, share: float = ROUNDING) -> None:
-    """Fail unless two arrays have one shape and agree to a share of each entry."""
+def require_equal(found: ArrayLike, due: ArrayLike, fault: str, rtol: float = ROUNDING) -> None:
+    """Fail unless two arrays have one shape and agree to a relative tolerance."""
     left, right = np.asarray(found), np.asarray(due)
     require(left.shape == right.shape, f"{fault}: the shape is {left.shape}, not {right.shape}")
-    wrong = ~(np.abs(left - right) <= share * np.abs(right))
+    wrong = ~(np.abs(left - right) <= rtol * np.abs(right))
     if wrong.any():
         raise ConformanceError(f"{fault}: found {left[wrong][0]:.10g}, not {right[wrong][0]:.10g}")
 
 
-def require_at_most(found: ArrayLike, most: ArrayLike, fault: str, share: float = ROUNDING) -> None:
-    """Fail if an entry is NaN, or exceeds its limit by more than a share of it."""
+def require_at_most(found: ArrayLike, most: ArrayLike, fault: str, rtol: float = ROUNDING) -> None:
+    """Fail if an entry is NaN, or exceeds its limit by more than a relative tolerance."""
     left, right = np.broadcast_arrays(found, most)
-    wrong = ~(left <= right + share * np.abs(right))
+    wrong = ~(left <= right + rtol * np.abs(right))
     if wrong.any():
         raise ConformanceError(f"{fault}: {left[wrong][0]:.10g} exceeds {right[wrong][0]:.10g}")

@@ -64,13 +64,13 @@ def formulation_checks(
     settings = replace(settings, tol=SOLVER_TOL) if solver else settings
     label = type(plugin).__name__ + (f" on {type(solver).__name__}" if solver else "")
 
-    # For each way to pose an instance, those that it accepts.
+    # The instances that it accepts, with each kind of structure shown or hidden.
     accepted: dict[str, list[tuple[Instance, Problem]]] = {way: [] for way in _WAYS}
     given = reference_instances("small2d.csv") if instances is None else list(instances)
     for instance in given:
         plain = build_problem(instance.points, instance.residual, instance.aggregator)
-        for way, posed in _WAYS.items():
-            if not plugin.declines(problem := posed(plain), solver):
+        for way, disguised in _WAYS.items():
+            if not plugin.declines(problem := disguised(plain), solver):
                 accepted[way].append((instance, problem))
     checks = [naming_check(plugin)]
     optional, applies = _option_checks(label, given, choice, settings)
@@ -85,11 +85,13 @@ def formulation_checks(
             checks.append(Check(f"{label}: {instance}{way}", run))
     way, cases = next(((way, cases) for way, cases in accepted.items() if cases), ("", []))
     for instance, problem in _ends(cases):
-        for name, run in _hardships(instance, problem, choice, settings).items():
+        for name, run in _hard_cases(instance, problem, choice, settings).items():
             checks.append(Check(f"{label}: {instance}{way}, {name}", run))
     return checks + optional
 
 
+# A formulation must not assume a structure that a plugin has not declared, so each instance is also
+# tried with it hidden. The keys extend the names of the checks.
 _WAYS: dict[str, Callable[[Problem], Problem]] = {
     "": lambda problem: problem,
     ", opaque residual": lambda problem: replace(
@@ -102,6 +104,7 @@ _WAYS: dict[str, Callable[[Problem], Problem]] = {
 
 
 def _ends(cases: list[tuple[Instance, Problem]]) -> list[tuple[Instance, Problem]]:
+    """Return the first and the last case, which are enough for a variation."""
     return cases if len(cases) <= 2 else [cases[0], cases[-1]]
 
 
@@ -120,8 +123,8 @@ def _option_checks(
         taken = (
             (instance, way, problem)
             for instance, plain in options.problems((option, name), plugin.options, instances)
-            for way, posed in _WAYS.items()
-            if not plugin.declines(problem := posed(plain), choice.backend)
+            for way, disguised in _WAYS.items()
+            if not plugin.declines(problem := disguised(plain), choice.backend)
             # Too few predictors may leave no way to meet a constraint.
             and (
                 not (problem.constraints and "max_features" in problem.options)
@@ -155,9 +158,9 @@ def _honours(instance: Instance, problem: Problem, choice: Choice, settings: Set
 
 def _free_objective(instance: Instance, problem: Problem, attained: float) -> float | None:
     """Return what the free optimum scores under the option, if that is clearly not the best."""
-    level, w = instance.beta[0], instance.beta[1:]
+    intercept, w = instance.beta[0], instance.beta[1:]
     # The move onto a constraint turns a plane about its anchor, and any row may be that.
-    moved = (problem.project(Plane(w, row, level + w @ row)) for row in problem.points)
+    moved = (problem.project(Plane(w, row, intercept + w @ row)) for row in problem.points)
     objective = min(np.inf if plane is None else problem.objective(plane) for plane in moved)
     return objective if objective > _CLEAR_GAIN * attained else None
 
@@ -173,7 +176,7 @@ def _solves(problem: Problem, choice: Choice, settings: Settings, optimum: float
     return fit.objective
 
 
-def _hardships(
+def _hard_cases(
     instance: Instance, problem: Problem, choice: Choice, settings: Settings
 ) -> dict[str, partial[None]]:
     """Return fits that may fall short of a proof, but must claim nothing false."""
@@ -183,16 +186,18 @@ def _hardships(
         beta = np.append(instance.beta[0] * factor, instance.beta[1:])
         # The change rounds the data, so the known hyperplane is measured again on the result.
         attained = float(objectives(changed, beta[None], changed.points - shift))
-        runs[name] = partial(_stays_honest, changed, choice, settings, attained)
-    for name, hurried in {
+        runs[name] = partial(_claims_nothing_false, changed, choice, settings, attained)
+    for name, limited in {
         "stopped early": replace(settings, time_limit=_INSTANT),
         "without a proof": replace(settings, prove=False),
     }.items():
-        runs[name] = partial(_stays_honest, problem, choice, hurried, instance.objective)
+        runs[name] = partial(_claims_nothing_false, problem, choice, limited, instance.objective)
     return runs
 
 
-def _stays_honest(problem: Problem, choice: Choice, settings: Settings, attained: float) -> None:
+def _claims_nothing_false(
+    problem: Problem, choice: Choice, settings: Settings, attained: float
+) -> None:
     # To decline late is the contract's answer to data that it cannot handle safely.
     with suppress(NoPlanError):
         audited_fit(problem, choice, settings, attained)

@@ -16,7 +16,17 @@ DATA = ("small2d.csv", "small3d.csv", "stars.csv")
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """A problem with its proved optimum. The response is the last column."""
+    """A problem with its proved optimum.
+
+    Attributes:
+        data: The name of the data set.
+        residual: The residual's spec.
+        aggregator: The aggregator's spec.
+        points: The rows, (n, d). The response is the last column.
+        objective: The optimum, to ten digits.
+        gcod: The optimal fit's generalised coefficient of determination.
+        beta: One optimal (β0, w), of dual norm 1. There may be others.
+    """
 
     data: str
     residual: str
@@ -24,7 +34,6 @@ class Instance:
     points: Floats = field(repr=False)
     objective: float
     gcod: float
-    #: One optimal (β0, w), of dual norm 1. There may be others.
     beta: Floats = field(repr=False)
 
     def __str__(self) -> str:

@@ -22,5 +22,7 @@ def _is_named(plugin: type[Plugin]) -> None:
     for name in names:
         require(re.fullmatch(r"[^\s:]+", name), f"a spec cannot hold the name {name!r}")
     require(summary(plugin), "it has no docstring for `planefit plugins` to show")
+    for tried in plugin.hints:
+        require(tried == tried.casefold(), f"the key {tried!r} of hints must be in lower case")
     for example in plugin.examples:
         specs.resolve(example, plugin, dict.fromkeys(names, plugin), {}, {})

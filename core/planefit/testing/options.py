@@ -22,13 +22,13 @@ def _slope(instance: Instance) -> float:
     return float((-w[0] / w[-1] if w[-1] else 0.0) - 0.7 * spreads[-1] / spreads[0])
 
 
-def _turned(instance: Instance) -> Any:
+def _tilted_axis(instance: Instance) -> Any:
     """Return an axis at 35° to the optimum's normal."""
     normal = instance.beta[1:] / np.linalg.norm(instance.beta[1:])
     return normal + 0.7 * np.linalg.svd(normal[None])[2][-1]
 
 
-def _priced(kind: str) -> Callable[[Instance], dict[str, Any]]:
+def _penalised(kind: str) -> Callable[[Instance], dict[str, Any]]:
     return lambda instance: {"penalty": f"{kind}:alpha={20 * instance.objective!r}"}
 
 
@@ -41,12 +41,12 @@ _KEYWORDS: dict[tuple[str, str], Callable[[Instance], dict[str, Any]]] = {
     ("equalities", "a fixed coefficient"): lambda each: {"bounds": {0: (_slope(each),) * 2}},
     ("equalities", "no intercept"): lambda _: {"fit_intercept": False},
     ("inequalities", "a bound"): lambda each: {"bounds": {0: (None, _slope(each))}},
-    ("normal_within", "normal_within"): lambda each: {"normal_within": (_turned(each), 10)},
+    ("normal_within", "normal_within"): lambda each: {"normal_within": (_tilted_axis(each), 10)},
     ("parallel_to", "parallel_to"): lambda each: {"parallel_to": (each.beta[1:], 55)},
-    ("l1", "l1"): _priced("l1"),
-    ("l2", "l2"): _priced("l2"),
+    ("l1", "l1"): _penalised("l1"),
+    ("l2", "l2"): _penalised("l2"),
     ("max_features", "max_features"): lambda each: {"max_features": each.points.shape[1] - 2},
-    ("l0", "l0"): _priced("l0"),
+    ("l0", "l0"): _penalised("l0"),
     ("count", "two hyperplanes"): lambda _: {},
 }
 #: What `Formulation.options` may hold.

@@ -57,7 +57,7 @@ def residual_checks(
             continue
         for name, run in _properties(bound, sample, norm):
             checks.append(Check(f"{where}: {name}", run))
-        checks.append(Check(f"{where}: bind", partial(_binds_apart, plugin, sample)))
+        checks.append(Check(f"{where}: bind", partial(_bind_returns_a_copy, plugin, sample)))
         for criterion in _CRITERIA:
             run = partial(_fits, plugin, sample, criterion)
             checks.append(Check(f"{where}: fit with {criterion}", run))
@@ -86,6 +86,7 @@ def _properties(
         yield "scaled_exponent", partial(_has_scaled_exponent, residual, w, *scaled)
     if (factor := residual.euclidean_factor(d)) is not None:
         yield "euclidean_factor", partial(_has_factor, residual, w, factor)
+    yield "is_euclidean", partial(_knows_its_factor, residual, d, factor is not None)
     if (target := residual.approximates()) is not None:
         yield "approximates", partial(_encloses, residual, w, *target)
 
@@ -169,13 +170,18 @@ def _has_factor(residual: Residual, w: Floats, factor: Floats) -> None:
     require_equal(np.linalg.norm(w @ factor.T, axis=1), residual.dual_norm(w), "‖A w‖₂ is not N(w)")
 
 
+def _knows_its_factor(residual: Residual, d: int, has_factor: bool) -> None:
+    fault = "is_euclidean must say whether euclidean_factor gives a matrix"
+    require(residual.is_euclidean(d) == has_factor, fault)
+
+
 def _encloses(residual: Residual, w: Floats, target: Residual, inner: float, outer: float) -> None:
     own, aimed = residual.dual_norm(w), target.dual_norm(w)
     require_at_most(inner * own, aimed, "r·N(w) must be at most the target's N(w)")
     require_at_most(aimed, outer * own, "the target's N(w) must be at most R·N(w)")
 
 
-def _binds_apart(residual: Residual, points: Floats) -> None:
+def _bind_returns_a_copy(residual: Residual, points: Floats) -> None:
     d = points.shape[1]
     given, w = points.copy(), _normals(d)
     bound = residual.for_power(1.0).bind(given, d - 1)

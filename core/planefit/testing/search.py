@@ -101,8 +101,8 @@ def _allowed(problem: Problem, betas: Floats) -> Mask:
     """Say which β meet the inequalities and the angles."""
     allowed = np.ones(betas.shape[:-1], dtype=bool)
     if (cone := problem.constraints) is not None:
-        walls = betas @ cone.inequalities.T
-        allowed &= (walls >= 0).all(axis=-1) | (walls <= 0).all(axis=-1)
+        slacks = betas @ cone.inequalities.T
+        allowed &= (slacks >= 0).all(axis=-1) | (slacks <= 0).all(axis=-1)
         allowed &= cone.within is None or cone.within.depth(betas[..., 1:]) >= 0
         allowed &= cone.outside is None or cone.outside.depth(betas[..., 1:]) <= 0
     return allowed

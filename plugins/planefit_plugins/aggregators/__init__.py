@@ -1,1 +1,1 @@
-"""Criteria that weigh the sorted distances."""
+"""The built-in criteria. docs/plugins.md says how to add one."""

@@ -35,12 +35,13 @@ class Blend(Weighted, planefit.ConvexLoss):
         )
 
     def radius(self, value: float, n: int) -> float:
-        # α‖r‖₂² + (1 − α)‖r‖₂ is at most the value for the lightest weight.
+        # α‖r‖₂² + (1 − α)‖r‖₂ ≤ value / (the least weight), a quadratic in ‖r‖₂.
         value, slope = value / float(np.min(self.sample_weight)), 1 - self.alpha
         return float(2 * value / (slope + np.sqrt(slope**2 + 4 * self.alpha * value)))
 
     def best_constant(self, values: Floats) -> float:
-        # The slope rises linearly between the values, and jumps at each.
+        # The slope in c rises linearly between the sorted values, and jumps at each. Find the
+        # first value at which it is not negative, and solve for its zero just before that.
         order = np.argsort(values, kind="stable")
         y, weights = values[order], np.broadcast_to(self.sample_weight, values.shape)[order]
         total, below = weights.sum(), weights.cumsum()

@@ -57,9 +57,9 @@ class PairDifferences(Weighted, planefit.ConvexLoss):
 
     def subgradient(self, distances: Floats) -> Floats:
         order = np.argsort(distances)
-        weights, pulls = self._weights(order), np.empty(len(order))
-        pulls[order] = weights * (weights.cumsum() - weights[::-1].cumsum()[::-1])
-        return pulls
+        weights, slopes = self._weights(order), np.empty(len(order))
+        slopes[order] = weights * (weights.cumsum() - weights[::-1].cumsum()[::-1])
+        return slopes
 
     def radius(self, value: float, n: int) -> float:
         # Σ |r_i − r_j| ≥ (Σ (r_i − r_j)²)^½ = √n ‖r − mean‖₂.
@@ -70,7 +70,7 @@ class PairDifferences(Weighted, planefit.ConvexLoss):
 
 
 def _weighted_quantile(values: Floats, weights: Floats | float, q: float) -> float:
-    """Return the point with a share q of the weight below it; the middle, if there are several."""
+    """Return the point with a share q of the weight below it; the middle, if it is not unique."""
     order = np.argsort(values, kind="stable")
     below = np.broadcast_to(weights, values.shape)[order].cumsum()
     ends = [

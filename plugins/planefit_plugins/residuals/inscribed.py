@@ -19,10 +19,10 @@ DEFAULT_VERTICES_PER_COLUMN = 16
 DEFAULT_FACETS = 2000
 # Facets, or vertices, that agree to this many decimals are one.
 _DECIMALS = 11
-# Each round adds at most this share of new vertices, so that the choice stays nearly greedy.
+# Each round adds at most this fraction more vertices, so that the choice stays nearly greedy.
 _GROWTH = 0.15
-# From so many facets on, their number at another accuracy can be foreseen.
-_SETTLED = 300
+# From so many facets on, their number at another accuracy can be extrapolated.
+_ASYMPTOTIC = 300
 
 
 @lru_cache(maxsize=16)
@@ -35,35 +35,37 @@ def inscribe(tau: float, d: int, count: int | None, radius: float | None) -> tup
 
     sphere = LTau(tau)
     primal = LTau(sphere.nu)  # its dual norm is ℓτ
+    # `half` holds one vertex of each ± pair.
     half, facet_count, enough = np.eye(d), 2**d, MAX_FACETS
     if count is None and radius is None:
         count, enough = DEFAULT_VERTICES_PER_COLUMN * d, DEFAULT_FACETS
     radius = radius or 1.0
-    hopeless = False
+    too_many = False
     while True:
         if facet_count <= MAX_FACETS:
             hull = ConvexHull(np.vstack([half, -half]), qhull_options="Qt Qx")
             facet_count = len(hull.equations)
-        if facet_count > MAX_FACETS or hopeless:
+        if facet_count > MAX_FACETS or too_many:
             raise planefit.InputError(
                 f"this approximation needs more than {MAX_FACETS} facets in {d} columns; ask for "
                 f"fewer vertices or a larger accuracy, or use the exact residual l{tau:g}"
             )
         facets = _distinct(hull.equations[:, :-1] / -hull.equations[:, -1:])
-        depths = primal.dual_norm(facets)
+        # The reciprocal of each facet's distance from the origin.
+        closeness = primal.dual_norm(facets)
         room = len(half) if count is None else count // 2 - len(half)
-        if room <= 0 or facet_count > enough or depths.max() * radius <= 1 + 10.0**-_DECIMALS:
+        if room <= 0 or facet_count > enough or closeness.max() * radius <= 1 + 10.0**-_DECIMALS:
             facets.flags.writeable = False
-            return facets, min(1.0, float(1 / depths.max()))
-        if count is None and facet_count > _SETTLED:
+            return facets, min(1.0, float(1 / closeness.max()))
+        if count is None and facet_count > _ASYMPTOTIC:
             # The facets grow as the power (d − 1)/2 of the accuracy.
-            shrink = (depths.max() - 1) / max(1 / radius - 1, 10.0**-_DECIMALS)
-            hopeless = shrink > (10 * MAX_FACETS / facet_count) ** (2 / (d - 1))
+            shrink = (closeness.max() - 1) / max(1 / radius - 1, 10.0**-_DECIMALS)
+            too_many = shrink > (10 * MAX_FACETS / facet_count) ** (2 / (d - 1))
         added: list[Floats] = []
         most = min(room, max(1, int(_GROWTH * len(half))))
-        for k in np.argsort(-np.round(depths, _DECIMALS), kind="stable")[: 20 * most]:
+        for k in np.argsort(-np.round(closeness, _DECIMALS), kind="stable")[: 20 * most]:
             # A facet that a new vertex has already broken is judged afresh in the next round.
-            if depths[k] * radius > 1 and all(abs(facets[k] @ vertex) <= 1 for vertex in added):
+            if closeness[k] * radius > 1 and all(abs(facets[k] @ vertex) <= 1 for vertex in added):
                 vertex = primal.direction(facets[k])
                 added.append(vertex / sphere.dual_norm(vertex))
             if len(added) == most:

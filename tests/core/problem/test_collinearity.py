@@ -99,6 +99,12 @@ def test_of_two_copies_the_one_with_more_digits_stays(order):
     assert fit.objective == pytest.approx(best, rel=1e-5)
 
 
+def test_a_coarse_copy_does_not_hide_the_difference_of_two_fine_columns():
+    u, z = np.random.default_rng(1).uniform(0, 100, (2, 30))
+    assert dropped(1.7e9 + u, u, u + 1e-11 * z) == [0]
+    assert dropped(1.7e9 + u, u, 3 * u, 1.7e9 + z, z) == [0, 2, 3]
+
+
 def collinear_tables(rng, n):
     """Yield predictors with exactly one relation, made as people make them."""
     a, b, c = rng.normal(size=(3, n))
