@@ -7,6 +7,7 @@ optimal with no lower bound, so the tests here must not take a real residual for
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -121,12 +122,24 @@ def _relations(points: Floats, columns: Sequence[int]) -> list[Relation]:
     if clearly_independent(points, columns):
         return found
     elimination = Elimination(points, columns)
-    for place, column in enumerate(columns, start=1):
+    for place in range(1, len(columns) + 1):
         for relation in elimination.candidates(place):
-            spread = np.maximum(*numerics.spreads(points[:, column]))
-            if holds(relation.plane, points[:, relation.columns], spread):
-                found.append(relation)
+            if (plane := _holding(relation.plane, points[:, relation.columns])) is not None:
+                found.append(replace(relation, plane=plane))
                 break
         else:
             elimination.keep(place)
     return found
+
+
+def _holding(plane: Plane, points: Floats) -> Plane | None:
+    """Return a relation's plane if it holds, or None. If it can, it passes through its anchor.
+
+    The anchor is one of the rows. Among whole numbers nothing excuses a miss there, not even the
+    1e-33 that least squares may leave.
+    """
+    spread = np.maximum(*numerics.spreads(points[:, -1]))
+    planes = [plane]
+    if abs(plane.level) <= _evaluation_error(plane, points).max():
+        planes.insert(0, Plane(plane.normal, plane.anchor))
+    return next((each for each in planes if holds(each, points, spread)), None)
