@@ -9,6 +9,8 @@ import planefit
 # Nominal seconds for one NumPy call, and for one element of one pass over an array.
 _CALL = 2.0e-6
 _ELEMENT = 1.0e-9
+# The same for one operation of a large matrix product or factorisation, on one thread.
+_OPERATION = 4.0e-11
 # Seconds by which a time limit may be passed, rather than leave a short step undone.
 _GRACE = 0.15
 # Just under the 32 MiB up to which glibc adapts its threshold.
@@ -20,6 +22,16 @@ def work(calls: float, elements: float) -> float:
     return calls * _CALL + elements * _ELEMENT
 
 
+def matrix_work(operations: float) -> float:
+    """Return the nominal seconds of so many floating-point operations in dense matrix products."""
+    return operations * _OPERATION
+
+
+def frame_work(n: int, d: int) -> float:
+    """Return the nominal seconds of a frame: products with the rows, a QR and an inverse."""
+    return work(0, 20 * n * d) + matrix_work(d * d * (7 * n + 6 * d))
+
+
 def affords(context: planefit.Context, seconds: float) -> bool:
     """Say whether a step that cannot be stopped will end near enough to the time limit."""
     return context.settings.time_limit is None or seconds <= context.seconds_left() + _GRACE
@@ -27,7 +39,7 @@ def affords(context: planefit.Context, seconds: float) -> bool:
 
 def affords_frames(problem: planefit.Problem, context: planefit.Context, count: float) -> bool:
     """Say whether there is time to condition all the rows so many times."""
-    return affords(context, count * work(0, 20 * problem.n * problem.d))
+    return affords(context, count * frame_work(problem.n, problem.d))
 
 
 def warm_allocator() -> None:
@@ -55,6 +67,10 @@ class Meter:
         self.total += amount
         if self.proving and self.context is not None:
             self.context.spend(amount)
+
+    def affords(self, seconds: float) -> bool:
+        """Say whether there is time to begin a step that cannot be stopped."""
+        return not self.late and (self.context is None or affords(self.context, seconds))
 
     @property
     def late(self) -> bool:

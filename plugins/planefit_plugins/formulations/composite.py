@@ -5,14 +5,20 @@ regressions under b·w = 1. Inequalities break the symmetry, so b takes both sig
 convex halves. The bound is the least of their dual bounds: see `engines.convex.certificate`.
 """
 
+import numpy as np
+
 import planefit
 from planefit_plugins.engines.convex.losses import loss_of
 from planefit_plugins.engines.convex.regression import centred, regressions
 from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
+from planefit_plugins.engines.wide.convex import solve_reduced
+from planefit_plugins.engines.wide.reduction import fit_in_time, is_wide
 from planefit_plugins.formulations.relaxed import relaxed_bound
 
 _MAX_DIRECTIONS = 2**12
+# The factorisations of one regression and its certificate take as long as so many frames.
+_FRAMES_PER_REGRESSION = 4
 
 
 class Composite(planefit.Formulation):
@@ -41,6 +47,14 @@ class Composite(planefit.Formulation):
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         context.report(centred(problem, problem.feasible_plane))
+        if is_wide(problem):
+            loss = loss_of(problem)
+            assert loss is not None
+            with np.errstate(all="ignore"):
+                bound = solve_reduced(problem, loss, context)
+            return _answer(context, bound, context.exhausted() or "proved")
+        if fit_in_time(problem, context, _FRAMES_PER_REGRESSION):
+            return _answer(context, 0.0, "time_limit")
         meter, bound = Meter(context, proving=context.settings.prove), float("inf")
         for along in problem.residual.extreme_points(problem.d):
             if meter.exhausted and bound < float("inf"):
@@ -50,8 +64,14 @@ class Composite(planefit.Formulation):
         bound = min(bound, context.objective)
         if bound < min(context.objective, context.cutoff) * (1 - context.settings.tol):
             bound = max(bound, relaxed_bound(problem, context))
-        assert context.incumbent is not None
-        return planefit.Candidate(context.incumbent, bound, context.exhausted() or "proved")
+        return _answer(context, bound, context.exhausted() or "proved")
+
+
+def _answer(
+    context: planefit.Context, bound: float, reason: planefit.StopReason
+) -> planefit.Candidate:
+    assert context.incumbent is not None
+    return planefit.Candidate(context.incumbent, min(bound, context.objective), reason)
 
 
 @planefit.hookimpl

@@ -13,13 +13,22 @@ from planefit.numerics import Floats
 from planefit_plugins.engines.convex.losses import loss_of
 from planefit_plugins.engines.convex.newton import least_squares
 from planefit_plugins.engines.convex.regression import centred, descend
-from planefit_plugins.engines.heuristics.multistart import STARTS
+from planefit_plugins.engines.heuristics.multistart import STARTS, affordable_starts
 from planefit_plugins.engines.heuristics.sample import Sample
 from planefit_plugins.engines.heuristics.starts import central_rows, elemental
 from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED, options_of
+from planefit_plugins.engines.wide.reduction import (
+    FEW_PREDICTORS,
+    fit_in_time,
+    fit_on_columns,
+    is_wide,
+    screened_columns,
+)
 
 _DESCENTS = 4
+# The factorisations before the end of the first descent take as long as so many frames.
+_FRAMES_PER_DESCENT = 5
 _MISS_COST = 10.0
 # Nelder and Mead's simplex collapses at kinks, so each descent starts afresh a few times.
 _RESTARTS = 3
@@ -45,6 +54,12 @@ class DirectSearch(planefit.Formulation):
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         from scipy.optimize import minimize
 
+        few = is_wide(problem) and fit_on_columns(
+            problem, context, screened_columns(problem, FEW_PREDICTORS)
+        )
+        if few or fit_in_time(problem, context, _FRAMES_PER_DESCENT):
+            assert context.incumbent is not None
+            return planefit.Candidate(context.incumbent, 0.0, "not_asked" if few else "time_limit")
         frame = problem.conditioned(central_rows(problem))
         z, y, options = frame.design[:, :-1], frame.design[:, -1], options_of(frame)
 
@@ -74,7 +89,8 @@ class DirectSearch(planefit.Formulation):
         starts = [np.append(least_squares(z, y), 1.0)]
         rng = np.random.default_rng(context.settings.seed)
         with np.errstate(all="ignore"):
-            drawn = elemental(Sample(frame, Meter()), STARTS, rng)
+            sample = Sample(frame, Meter(context))
+            drawn = elemental(sample, min(STARTS, affordable_starts(sample)), rng)
             # The first simplex is sized for θ whose largest entry is 1.
             starts += list(drawn / np.abs(drawn[:, 1:]).max(axis=1, keepdims=True))
         values = [objective(starts[0])]
@@ -83,6 +99,8 @@ class DirectSearch(planefit.Formulation):
             theta = starts[k]
             plane = problem.project(frame.plane(theta))
             context.report(plane and centred(problem, plane))
+            if context.out_of_time():
+                break
             if loss_of(problem) is not None:
                 descend(problem, plane or problem.feasible_plane, context)
                 continue

@@ -25,7 +25,7 @@ class SVD(planefit.Formulation):
     options = FRAMED
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        if problem.residual.euclidean_factor(problem.d) is None:
+        if not problem.residual.is_euclidean(problem.d):
             return "the residual is not Euclidean"
         return not_squares(problem)
 

@@ -106,7 +106,9 @@ def lower_bound(
 
     pulls = np.abs(minorant.dual)
     lengths = np.sqrt(np.diag(frame.gram)[free])
-    gradient, gradient_errors = _gradient(minorant.dual, frame.design[:, free], lengths)
+    gradient, gradient_errors = product_with_errors(
+        minorant.dual, frame.design[:, free], lengths, len(lengths)
+    )
     gradient = sign * gradient + minorant.slope[free]
     linear = minorant.dual @ r + minorant.slope @ theta - np.linalg.norm(gradient @ moves)
     linear -= pulls @ row_errors + gradient_errors @ spans[free] + minorant.errors @ sizes
@@ -123,8 +125,14 @@ def lower_bound(
     return min(bound, known) if bound > 0 else 0.0
 
 
-def _gradient(dual: Floats, z: Floats, lengths: Floats) -> tuple[Floats, Floats]:
-    """Return dual @ z, and a bound on the error of each entry. `lengths` are z's column norms."""
+def product_with_errors(
+    dual: Floats, z: Floats, lengths: Floats, later_terms: int = 0
+) -> tuple[Floats, Floats]:
+    """Return dual @ z, and a bound on the error of each entry.
+
+    `z` is (n, q), and `lengths` holds its column norms. The bound also covers a later product of
+    the result with a vector of `later_terms` entries.
+    """
     n, q = z.shape
     whole = n - n % _GROUP
     parts, terms = dual[whole:] @ z[whole:], min(n, _GROUP)
@@ -143,8 +151,7 @@ def _gradient(dual: Floats, z: Floats, lengths: Floats) -> tuple[Floats, Floats]
     heavy = np.flatnonzero(pulls > _HEAVY * np.linalg.norm(dual) / np.sqrt(n))
     sizes = pulls[heavy] @ np.abs(z[heavy])
     pulls[heavy] = 0.0
-    # The q more terms are those of the product with the ellipsoid's axes.
-    return parts, sum_error(terms + q) * (sizes + np.linalg.norm(pulls) * lengths)
+    return parts, sum_error(terms + later_terms) * (sizes + np.linalg.norm(pulls) * lengths)
 
 
 def _ellipsoid(

@@ -15,6 +15,7 @@ from planefit_plugins.engines.convex.active_set import minimise_quadratic
 from planefit_plugins.engines.convex.certificate import Minorant, tangent_offset
 from planefit_plugins.engines.convex.cutting_planes import minimise_by_cuts
 from planefit_plugins.engines.convex.duality import dual_gauge
+from planefit_plugins.engines.convex.interior_point import Terms, minimise_terms
 from planefit_plugins.engines.convex.losses import (
     Declared,
     Loss,
@@ -23,6 +24,7 @@ from planefit_plugins.engines.convex.losses import (
     scale_for,
     sum_error,
 )
+from planefit_plugins.engines.convex.piecewise import NOT_CONVEX, LossTerms, check_pieces
 from planefit_plugins.engines.convex.simplex import minimise_hinges
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.options import FrameOptions
@@ -31,8 +33,6 @@ from planefit_plugins.engines.options import FrameOptions
 _UNSEEN = 1e-8
 # The simplex method inverts its basis at each pivot. The active-set method updates a factor.
 _SIMPLEX_UNKNOWNS = 60
-# A tangent that passes above the loss by this share of the terms involved is not rounding.
-_NOT_CONVEX = 1e-7
 
 
 class Subproblem:
@@ -157,8 +157,7 @@ class Subproblem:
             np.cumsum([len(start[lasso]), len(inequalities)]),
         )
         theta, r = self.theta + self.moves @ x[:q], y + z @ x[:q]
-        if isinstance(self.loss, Declared):
-            _check_pieces(self.loss, pieces, r)
+        check_pieces(self.loss, r)
         if pieces.top is not None:
             assert isinstance(self.loss, Ranked)
             dual = dual[:n] - dual[n:]
@@ -168,6 +167,30 @@ class Subproblem:
         dual = 2 * bend + (dual if len(dual) else 0.0)
         offset = float(bend @ r) * (1 + sum_error(n))
         return theta, self._minorant(dual, offset, pulls, inequalities, errors, on)
+
+    def by_interior_point(
+        self, inequalities: Floats, errors: Floats, slope: float, meter: Meter
+    ) -> tuple[Floats, Minorant]:
+        """Solve it by the interior-point method. The loss is piecewise linear-quadratic."""
+        data, q = LossTerms.of(self.loss, self.z, self.y, self.typical), self.z.shape[1]
+        start, caps = self.coef @ self.theta, self._multipliers(inequalities, slope)
+        penalty = Terms.of(start, -self.alpha, self.alpha)
+        if self.options.degree == 2:
+            penalty = Terms.of(start, softness=0.5 / self.alpha)
+        movable = inequalities[caps > 0]
+        hinges = Terms.of(-movable @ self.theta, 0.0, caps[caps > 0])
+        others = np.vstack([self.coef, -movable]) @ self.moves
+        rows = np.vstack([data.rows, np.pad(others, ((0, 0), (0, len(data.cost) - q)))])
+        terms = Terms.joined([data.terms, penalty, hinges])
+        found = minimise_terms(rows, np.empty(0, np.intp), terms, data.cost, self.unit, meter)
+        on, x = np.zeros(len(caps)), found.x[:q]
+        of_loss, pulls, on[caps > 0] = np.split(
+            found.multipliers, np.cumsum([len(data.rows), len(start)])
+        )
+        minorant = data.minorant(of_loss, self.y + self.z @ x)
+        return self.theta + self.moves @ x, self._minorant(
+            *minorant, pulls, inequalities, errors, on
+        )
 
     def by_cuts(
         self,
@@ -228,16 +251,6 @@ class Subproblem:
         return self.theta + self.moves @ x, total
 
 
-def _check_pieces(loss: Declared, pieces: Pieces, r: Floats) -> None:
-    """Refuse a loss whose pieces exceed its value, as when only one of them has the weights."""
-    total = (pieces.squares * r + np.where(r < 0, pieces.low, pieces.high)) @ r
-    if total > loss.value(r) * (1 + _NOT_CONVEX) + TINY**0.5:
-        raise planefit.InputError(
-            f"{type(loss.criterion).__name__} is a ConvexLoss, but on these data its pieces do not "
-            "add up to its value; correct them, or leave them out"
-        )
-
-
 def _check_tangents(
     loss: Declared,
     tried: list[tuple[Floats, float, Floats, float]],
@@ -252,7 +265,7 @@ def _check_tangents(
     for point in used:
         k = int(np.argmax((points == point).all(axis=1)))
         rises = (points - point) @ gradients[k]
-        allowed = _NOT_CONVEX * (unit + values[k] + np.abs(rises)) + errors + errors[k]
+        allowed = NOT_CONVEX * (unit + values[k] + np.abs(rises)) + errors + errors[k]
         if np.any(values[k] + rises > values + allowed):
             raise planefit.InputError(
                 f"{type(loss.criterion).__name__} is a ConvexLoss, but on these data a tangent "

@@ -1,12 +1,12 @@
 """Convex regressions of a whole `Problem`, along a fixed direction or downhill from a plane."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 import planefit
-from planefit.numerics import Floats
+from planefit.numerics import EPS, Floats, middle_of
 from planefit_plugins.engines.convex.certificate import Solution, lower_bound
 from planefit_plugins.engines.convex.losses import Declared, Loss, Ranked, loss_of
 from planefit_plugins.engines.convex.solve import solve
@@ -79,7 +79,7 @@ def regressions(
     loss = loss_of(problem)
     assert loss is not None
     try:
-        frame, direction = _frame_along(problem, along, meter)
+        frame, direction = _frame_along(_with_free_intercept(problem), along, meter)
     except planefit.InfeasibleError:
         return
 
@@ -145,7 +145,9 @@ def descend(problem: planefit.Problem, plane: planefit.Plane, context: planefit.
     loss, meter = loss_of(problem), Meter(context)
     assert loss is not None
     plane = problem.normalised(plane)
-    frame = problem.conditioned(about=plane)
+    if (free := _with_free_intercept(problem)) is not problem:
+        plane = planefit.Plane(plane.normal, middle_of(problem.points))
+    frame = free.conditioned(about=plane)
     options, best = _options(frame), np.inf
     theta = options.oriented(np.eye(frame.design.shape[1])[-1])
     for _ in range(_DESCENT_STEPS):
@@ -156,6 +158,31 @@ def descend(problem: planefit.Problem, plane: planefit.Plane, context: planefit.
             break
         theta, best = found.theta, found.value
         context.report(centred(problem, frame.plane(theta)))
+
+
+def _with_free_intercept(problem: planefit.Problem) -> planefit.Problem:
+    """Drop the equality that fixes the intercept, if the criterion ignores the intercept.
+
+    Such a criterion sees the columns only about their means. A frame about the fixed point would
+    whiten them about that point instead, and far from it their variation would be lost as rounding.
+    The equality is substituted into the other constraints, so the allowed normals stay the same,
+    and `centred` moves each result back through the fixed point.
+    """
+    criterion, cone, point = problem.criterion, problem.constraints, problem.fixed_point
+    shift_free = isinstance(criterion, planefit.ConvexLoss) and criterion.shift_free
+    if not shift_free or cone is None or point is None:
+        return problem
+
+    def substituted(rows: Floats) -> Floats:
+        terms = rows[:, :1] * np.append(1.0, point)
+        # An entry that cancels is exactly 0, or a row that the equality implies would bind.
+        left = np.where(np.abs(rows - terms) <= 16 * EPS * np.abs(rows), 0.0, rows - terms)
+        return left[left.any(axis=1)]
+
+    cone = replace(
+        cone, equalities=substituted(cone.equalities), inequalities=substituted(cone.inequalities)
+    )
+    return replace(problem, constraints=cone if cone.kinds else None)
 
 
 def _options(frame: planefit.Frame) -> FrameOptions:
@@ -173,8 +200,10 @@ def centred(problem: planefit.Problem, plane: planefit.Plane) -> planefit.Plane:
     """Give a criterion that ignores the intercept its best constant, as far as is allowed."""
     criterion = problem.criterion
     shift_free = isinstance(criterion, planefit.ConvexLoss) and criterion.shift_free
-    if not shift_free or problem.fixed_point is not None:
+    if not shift_free:
         return plane
+    if problem.fixed_point is not None:
+        return planefit.Plane(plane.normal, problem.fixed_point)
     plane = problem.normalised(plane)
     shift = criterion.best_constant(problem.distances(plane))
     if (cone := problem.constraints) is not None:

@@ -20,9 +20,11 @@ from planefit_plugins.engines.convex.certificate import Minorant, Solution, tang
 from planefit_plugins.engines.convex.cutting_planes import cutting_planes
 from planefit_plugins.engines.convex.duality import dual_gauge, subgradient
 from planefit_plugins.engines.convex.exact_penalty import Subproblem
+from planefit_plugins.engines.convex.interior_point import minimise_terms
 from planefit_plugins.engines.convex.losses import Loss, Ranked
 from planefit_plugins.engines.convex.newton import least_squares, newton
-from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.convex.piecewise import LossTerms, is_piecewise
+from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.options import FrameOptions
 
 # The slope of the penalty on an inequality at first, when pivoting and when cutting: cutting planes
@@ -36,6 +38,8 @@ _ROUNDS = 80
 _RESCALE = 1e-2
 # Pivoting meets an inequality to this depth, in coordinates where everything has a size near 1.
 _MET = 1e-11
+# Beyond so many unknowns, the interior-point method is quicker than pivoting or cutting planes.
+_PIVOTING_UNKNOWNS, _CUTTING_UNKNOWNS = 60, 24
 
 
 def solve(
@@ -97,7 +101,9 @@ def _unconstrained(
         return np.zeros(1), subgradient(y, weights)[1]
     if weights.constant and weights.p == 2:
         return newton(z, y, 2.0, meter, gram)
-    if weights.block and (weights.p == 1 or weights.quantile):
+    if _suits_interior_point(Ranked(weights), z.shape[1]):
+        x, dual = _by_interior_point(z, y, Ranked(weights), meter, gram)
+    elif weights.block and (weights.p == 1 or weights.quantile):
         x, dual = centrum(z, y, weights.n - weights.skipped, meter)
     else:
         x, dual = newton(z, y, weights.p if weights.constant else 2.0, meter, gram)
@@ -112,6 +118,25 @@ def _unconstrained(
         # The certificate multiplies any slope that is left by a large radius, so remove it.
         dual = dual + z @ least_squares(z, dual, gram)
     return x, dual
+
+
+def _by_interior_point(
+    z: Floats, y: Floats, loss: Ranked, meter: Meter, gram: Floats | None
+) -> tuple[Floats, Floats]:
+    """Return the x that minimises a piecewise linear loss(y + z x), and a dual vector."""
+    x = least_squares(z, y, gram)
+    r = y + z @ x
+    if loss.value(y) < loss.value(r):
+        x, r = np.zeros(len(x)), y
+    if not (unit := loss.value(r)):
+        return x, r
+    typical = unit / loss.value(np.ones(len(y)))
+    data = LossTerms.of(loss, z * typical, r, typical)
+    found = minimise_terms(data.rows, np.empty(0, np.intp), data.terms, data.cost, unit, meter)
+    step = typical * found.x[: len(x)]
+    # If time ran out, the last iterate may be worse than the start.
+    better = loss.value(r + z @ step) <= unit
+    return x + step * better, data.minorant(found.multipliers, r)[0]
 
 
 def _with_options(
@@ -134,7 +159,10 @@ def _with_options(
     elif half is None:
         half = 1.0 if cone.within.axis @ options.normals @ theta >= 0 else -1.0
     tangents = options.tangents(theta, half)[::-1]
-    slope = _FIRST_SLOPE[pieces is not None]
+    interior = _suits_interior_point(loss, basis.shape[1])
+    # Cutting planes take the cone as it is. The other methods collect its tangents.
+    linear = interior or pieces is not None
+    slope = _FIRST_SLOPE[linear]
     for _ in range(_ROUNDS):
         rows = np.vstack([options.inequalities, tangents @ options.normals])
         errors = np.vstack(
@@ -143,9 +171,12 @@ def _with_options(
         empty = _rules_out(rows, errors, theta, basis)
         if empty or not basis.size:
             return _single_point(design, theta, loss, options, empty)
-        meter.tick(150, design.size * (2 * design.shape[1] + 20) + 30 * design.shape[1] ** 3)
+        meter.tick(150, 0)
+        meter.add(_set_up_work(design))
         part = Subproblem(design, theta, basis, loss, options)
-        if pieces is not None:
+        if interior:
+            theta, minorant = part.by_interior_point(rows, errors, slope, meter)
+        elif pieces is not None:
             theta, minorant = part.by_pivots(pieces, rows, errors, slope, meter)
         else:
             theta, minorant = part.by_cuts(rows, errors, half, slope, gap, meter)
@@ -156,16 +187,30 @@ def _with_options(
         if half is not None:
             tangent = options.tangents(theta, half)[:1]
             outside = part.violation(tangent @ options.normals, theta)
-            tangents = np.vstack([tangents if pieces else tangents[:-1], tangent])
-            violation = violation if pieces else part.violation(rows[:-1], theta) + outside
+            tangents = np.vstack([tangents if linear else tangents[:-1], tangent])
+            violation = violation if linear else part.violation(rows[:-1], theta) + outside
         # Cutting planes violate an inequality by as much as their gap allows.
-        met = violation <= (_MET if pieces else 10 * gap)
+        met = violation <= (_MET if linear else 10 * gap)
         if meter.exhausted or (not met and (bound >= cutoff or slope >= _STEEPEST)):
             break
         if met and outside <= 10 * gap and not 0 < value < _RESCALE * part.unit:
             break
         slope *= 1.0 if met else _STEEPER
     return Solution(theta, r, value if met and outside <= np.sqrt(gap) else np.inf, minorant)
+
+
+def _suits_interior_point(loss: Loss, unknowns: int) -> bool:
+    """Say whether the interior-point method applies, and is quicker than the others."""
+    most = _CUTTING_UNKNOWNS if loss.pieces is None else _PIVOTING_UNKNOWNS
+    return unknowns > most and not loss.shift_free and is_piecewise(loss)
+
+
+def _set_up_work(design: Floats) -> float:
+    """Return the nominal seconds of a `Subproblem`'s QR and singular value decompositions."""
+    n, q = design.shape
+    # Beyond some 40 columns, the blocked routines of LAPACK take over.
+    blocked = min(1.0, max(40 / q, 0.06))
+    return work(0, n * q * 20 + blocked * q * q * (2 * n + 30 * q))
 
 
 def _rules_out(rows: Floats, errors: Floats, theta: Floats, basis: Floats) -> bool:

@@ -14,7 +14,7 @@ from planefit_plugins.engines.convex.losses import Ranked
 from planefit_plugins.engines.convex.solve import solve
 from planefit_plugins.engines.heuristics.reweighting import is_descent, slopes_of
 from planefit_plugins.engines.heuristics.sample import Sample
-from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.meter import Meter, matrix_work
 from planefit_plugins.engines.options import options_of
 
 # The relative gap of each regression, and the least relative gain that earns another step.
@@ -70,6 +70,8 @@ def descend(
         with np.errstate(all="ignore"):
             fits, reached = sample.concentrate(theta[None, None] / norm, steps, _GAIN)
         theta = fits[0, 0] * norm
+        if not meter.affords(matrix_work(40 * theta.size**3)):
+            return theta, float(reached[0])
         if sample.refit.least_pivot > _ILL_CONDITIONED:
             return _total_least_squares(frame, theta, float(reached[0]))
     root = float(roots(frame, theta))
@@ -78,12 +80,14 @@ def descend(
     if options is not None and not options.meets(theta):
         root = np.inf
     solved = None
+    # A regression can be stopped only after its first factorisations.
+    step_work = matrix_work(3 * theta.size**2 * (problem.n + 3 * theta.size))
     for _ in range(steps):
-        if root == 0 or meter.late:
+        if root == 0 or not meter.affords(step_work):
             break
         meter.tick(60, frame.design.size * 3 + 30 * problem.n)
         along = frame.direction(theta[1:])
-        rows, factors, criterion = _frozen(frame, theta)
+        rows, factors, criterion = majorant(problem, _sizes(frame, theta))
         state = rows.tobytes(), along.tobytes()
         if state == solved and factors is None and "parallel_to" not in problem.options:
             break
@@ -127,11 +131,19 @@ def _separable(problem: planefit.Problem) -> planefit.SeparableLoss:
     return problem.criterion
 
 
-def _frozen(
-    frame: planefit.Frame, theta: Floats
+def _sizes(frame: planefit.Frame, theta: Floats) -> Floats:
+    """Return the sizes of θ's distances. Under λ only their order matters, so N is left out."""
+    sizes = np.abs(frame.design @ theta)
+    return sizes if frame.problem.ordered else ratios(sizes, frame.dual_norm(theta[1:]))
+
+
+def majorant(
+    problem: planefit.Problem, sizes: Floats
 ) -> tuple[Indices, Floats | None, planefit.Weights]:
-    """Return the convex regression of a step: its rows, any factors on them, and its λ."""
-    problem, sizes = frame.problem, np.abs(frame.design @ theta)
+    """Return the convex criterion of a step: its rows, any factors on their distances, and its λ.
+
+    `sizes` (n,) holds the absolute weighted distances, at which it touches the true criterion.
+    """
     if problem.ordered:
         head, rows = problem.weights.head, problem.weights.kept_rows(sizes)
         if head.non_decreasing:
@@ -140,7 +152,7 @@ def _frozen(
         slopes[np.argsort(sizes[rows])] = head.lambdas
     else:
         loss = _separable(problem)
-        slopes = slopes_of(loss, ratios(sizes, frame.dual_norm(theta[1:])))
+        slopes = slopes_of(loss, sizes)
         if not len(rows := np.flatnonzero(slopes > 0)):
             # No row is within the threshold, so any step that reaches one is a gain.
             rows, slopes = np.argmin(sizes, keepdims=True), np.ones(problem.n)

@@ -18,6 +18,7 @@ from planefit_plugins.engines.heuristics.multistart import (
     FEW_ROWS,
     SMOOTHING_STEPS,
     STARTS,
+    affordable_starts,
     concentrated,
     is_one_rank,
     is_quadratic,
@@ -27,6 +28,7 @@ from planefit_plugins.engines.heuristics.reweighting import is_descent
 from planefit_plugins.engines.heuristics.sample import Sample, ranked
 from planefit_plugins.engines.heuristics.smoothing import smoothed
 from planefit_plugins.engines.meter import Meter, affords_frames
+from planefit_plugins.engines.wide.reduction import is_wide
 
 # Without a time limit, the share of the work budget that is spent at most. A proof that has used
 # all of the budget still leaves the second share, beyond it.
@@ -87,6 +89,7 @@ def improve(
         or context.cutoff < np.inf
         or context.spent() >= end
         or is_quadratic(problem)
+        or is_wide(problem)
         or not affords_frames(problem, context, 10)
         or problem.exact_fit(plane) is not None
     ):
@@ -172,7 +175,7 @@ def _nearby(sample: Sample, elite: Floats, rng: np.random.Generator) -> Floats:
 
     The frame is white, so the length of a move is about what it does to a typical residual.
     """
-    count = min(_PERTURBATIONS, max(2, _PERTURBED_ROWS // sample.n))
+    count = min(_PERTURBATIONS, max(2, _PERTURBED_ROWS // sample.n), affordable_starts(sample))
     parents = elite[(len(elite) * rng.random(count) ** 2).astype(np.intp)]
     distances = sample.nearest(elite[:1])[1][0]
     typical = np.sqrt(np.mean(distances[inliers(sample.problem, distances)] ** 2))

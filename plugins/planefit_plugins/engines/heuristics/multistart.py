@@ -27,7 +27,9 @@ from planefit_plugins.engines.heuristics.starts import (
     shared_value,
     turned,
 )
+from planefit_plugins.engines.heuristics.wide import fit_wide
 from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
+from planefit_plugins.engines.wide.reduction import fit_in_time, is_wide
 
 #: Enough that half the rows may be outliers in 7 columns, or 15% in 28.
 STARTS = 500
@@ -71,6 +73,9 @@ _EXCHANGED_ROWS = 600
 _MISS = 1e-9
 _MOST_STARTS = 30_000
 _CONSENSUS = 60
+# The operations that all the starts may spend on one refit each. It limits them from about 100
+# columns on.
+_START_OPERATIONS = 1e10
 
 
 def stages(
@@ -135,7 +140,11 @@ def multistart(
         warm_allocator()
     size = max(_POOL, _first_size(problem))
     with np.errstate(all="ignore"):
-        if problem.n < 3 * size:
+        if is_wide(problem):
+            fit_wide(problem, context)
+        elif fit_in_time(problem, context, 2, None if problem.n < 3 * size else size):
+            pass
+        elif problem.n < 3 * size:
             for plane in _finalists(problem, starts, rng, meter):
                 context.report(plane)
         else:
@@ -182,7 +191,7 @@ def is_quadratic(problem: planefit.Problem) -> bool:
     """Say whether this is plain least squares, where every descent ends at the optimum."""
     if not (problem.ordered and problem.weights.constant and problem.weights.p == 2):
         return False
-    euclidean = problem.axis is not None or problem.residual.euclidean_factor(problem.d) is not None
+    euclidean = problem.axis is not None or problem.residual.is_euclidean(problem.d)
     return euclidean and problem.options <= {"sample_weight", "equalities"}
 
 
@@ -246,10 +255,19 @@ def _first_size(problem: planefit.Problem) -> int:
     return max(_FIRST_SAMPLE, 8 * (problem.d + 1) * problem.n // problem.weights.kept)
 
 
+def affordable_starts(sample: Sample) -> int:
+    """Return how many starts can take their first steps within `_START_OPERATIONS`."""
+    return max(2, int(_START_OPERATIONS / (sample.width**2 * (sample.n + 3 * sample.width))))
+
+
 def _screen(sample: Sample, starts: int, with_rivals: bool, rng: np.random.Generator) -> Floats:
     """Give every start two steps, and the best tenth as many as they need."""
     level = np.eye(sample.width)[-1:]
     fits = sample.refit.oriented(sample.refit.normalised(level))[:, None]
+    if (most := affordable_starts(sample)) < STARTS:
+        # Among so many columns hardly any elemental subset is free of outliers. The path from
+        # the constant fit is the best hope, so it is followed to its end before any is drawn.
+        fits, starts = concentrated(sample, fits, _FIRST_STEPS), min(starts, most)
     if sample.problem.ordered:
         fits = np.vstack([fits, elemental(sample, starts, rng)[:, None]])
         fits = concentrated(sample, fits, 2)
@@ -264,11 +282,13 @@ def _screen(sample: Sample, starts: int, with_rivals: bool, rng: np.random.Gener
 def _consensus(sample: Sample, rng: np.random.Generator) -> Floats:
     """Draw starts until one with the best's share of inliers would almost surely have come up."""
     fits, roots, drawn, wanted = np.empty((0, 1, sample.width)), np.empty(0), 0, STARTS
+    most = affordable_starts(sample)
+    batch, most = min(STARTS, most), min(_MOST_STARTS, most)
     while drawn < wanted and not (drawn and sample.meter.late):
-        fresh, reached = sample.concentrate(elemental(sample, STARTS, rng)[:, None], 0)
+        fresh, reached = sample.concentrate(elemental(sample, batch, rng)[:, None], 0)
         fits, roots = ranked(np.vstack([fits, fresh]), np.append(roots, reached), 0.0)
-        fits, roots, drawn = fits[:_CONSENSUS], roots[:_CONSENSUS], drawn + STARTS
+        fits, roots, drawn = fits[:_CONSENSUS], roots[:_CONSENSUS], drawn + batch
         share = len(sample.problem.kept_rows(sample.nearest(fits[:1])[1][0])) / sample.n
         chance = max(share ** elemental_size(sample), 1e-9)
-        wanted = min(_MOST_STARTS, math.ceil(-math.log(_MISS) / chance))
+        wanted = min(most, math.ceil(-math.log(_MISS) / chance))
     return fits

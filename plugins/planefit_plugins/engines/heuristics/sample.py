@@ -16,10 +16,12 @@ import planefit
 from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.heuristics.least_squares import Refit
 from planefit_plugins.engines.heuristics.reweighting import reweighting_of
-from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.meter import Meter, matrix_work
 
 # The most numbers in one array of a batch, so that a step's arrays stay in the cache.
 _BATCH = 100_000
+# Beyond this width, BLAS sums a Gram matrix afresh sooner than the kernel updates it.
+_KERNEL_WIDTH = 128
 # A refit may end short of a constraint. Every row then counts as further away, by this multiple of
 # the rest of the way.
 _MISS_COST = 3.0
@@ -126,6 +128,15 @@ class Sample:
         from planefit_plugins.engines.heuristics.kernels import update_grams
 
         width = self.width
+        if width > _KERNEL_WIDTH:
+            for gram, weights in zip(grams, shares, strict=True):
+                rows = np.flatnonzero(weights)
+                scaled = self.frame.design[rows] * np.sqrt(weights[rows, None])
+                gram[:] = scaled.T @ scaled
+                self.meter.add(
+                    matrix_work(width * (scaled.size + 5 * width**2) + 100 * scaled.size)
+                )
+            return
         each = self.n * (1 + changed * width * (0.5 + width / 24)) + 20 * width**2 + width**3 / 4
         self.meter.tick(3, len(grams) * each)
         update_grams(self.columns, shares, previous, grams)

@@ -5,6 +5,8 @@ import numpy as np
 import planefit
 from planefit.numerics import Floats, Indices, upper_median
 from planefit_plugins.engines.heuristics.sample import Sample, ranked
+from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.wide.reduction import NARROW
 
 # In a white frame, a row further out than this is scaled down before a start is put through it, or
 # its square would swamp the other rows'.
@@ -52,6 +54,9 @@ def elemental(sample: Sample, count: int, rng: np.random.Generator) -> Floats:
     columns = sample.columns if sample.problem.axis is None else sample.columns[:-1]
     batch, parts = max(1, _BATCH // sample.width**2), []
     for start in range(0, count, batch):
+        if sample.width > NARROW and not sample.meter.affords(work(0, sample.width**3)):
+            reference = sample.refit.oriented(sample.refit.normalised(np.eye(sample.width)[-1:]))
+            return np.resize(np.vstack([*parts, reference]), (count, sample.width))
         picks = np.empty((min(batch, count - start), elemental_size(sample)), dtype=np.intp)
         draw_independent(columns, int(rng.integers(1, 2**31 - 1)), picks)
         parts.append(through(sample, picks, rng))

@@ -12,7 +12,8 @@ import numpy as np
 
 import planefit
 from planefit.numerics import Floats, Indices
-from planefit_plugins.engines.meter import affords_frames
+from planefit_plugins.engines.meter import affords, affords_frames, work
+from planefit_plugins.engines.wide.reduction import NARROW
 
 # The least share of the objective that earns another round.
 _GAIN = 1e-9
@@ -74,20 +75,34 @@ def given_lambdas(problem: planefit.Problem) -> Floats:
 def alone(problem: planefit.Problem, rows: Indices, lambdas: Floats, p: float) -> planefit.Problem:
     """Return the problem of one hyperplane on some rows.
 
-    A plan may count on as many rows as unknowns, so fewer are repeated, and share their λ.
+    A plan may count on as many rows as unknowns, so fewer are repeated, and split their λ. The
+    plans for a penalty on many columns do not, and repeating would give them d × d numbers.
     """
     unknowns = problem.d if problem.max_features is None else problem.max_features + 1
-    copies = -(-unknowns // len(rows))
+    copies = 1 if problem.penalty and problem.d > NARROW else -(-unknowns // len(rows))
     criterion = planefit.OrderedAggregator.given(np.repeat(lambdas, copies) / copies, p)
     return replace(problem.on_rows(np.repeat(rows, copies), criterion), count=1)
+
+
+def _needs_no_frame(problem: planefit.Problem) -> bool:
+    """Say whether a hyperplane's rows go to a plan that is made for many columns."""
+    return problem.d > NARROW and (problem.penalty is not None or problem.max_features is not None)
+
+
+def _affords_part(problem: planefit.Problem, context: planefit.Context) -> bool:
+    """Say whether there is time to begin on one hyperplane's rows."""
+    if _needs_no_frame(problem):
+        return affords(context, work(0, 40 * problem.points.size))
+    return affords_frames(problem, context, 2)
 
 
 def _parts(problem: planefit.Problem, state: Assignment) -> list[planefit.Problem | None]:
     """Return each hyperplane's problem, or None if it has too few rows for one."""
     if not problem.ordered:
         groups = [np.flatnonzero(state.labels == label) for label in range(problem.count)]
+        fewest = 1 if _needs_no_frame(problem) else problem.d
         return [
-            replace(problem.on_rows(rows), count=1) if len(rows) >= problem.d else None
+            replace(problem.on_rows(rows), count=1) if len(rows) >= fewest else None
             for rows in groups
         ]
     weights, sizes = problem.weights, np.abs(problem.weighted(state.distances))
@@ -121,7 +136,7 @@ def descend(
     for _ in range(rounds):
         before, moved = state, list(state.planes)
         for label, part in enumerate(_parts(problem, state)):
-            if context.out_of_time() or not affords_frames(problem, context, 2):
+            if context.out_of_time() or not _affords_part(problem, context):
                 break
             if part is None:
                 continue

@@ -19,11 +19,17 @@ from planefit_plugins.engines.heuristics.many.starts import (
     kept_sizes,
     random_starts,
 )
-from planefit_plugins.engines.heuristics.many.wide import on_few_columns
 from planefit_plugins.engines.heuristics.multistart import FEW_ROWS, GROWTH, stages
 from planefit_plugins.engines.heuristics.sample import Sample, ranked
 from planefit_plugins.engines.heuristics.starts import central_rows
 from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
+from planefit_plugins.engines.wide.reduction import (
+    FEW_PREDICTORS,
+    fit_in_time,
+    fit_on_columns,
+    is_wide,
+    screened_columns,
+)
 
 # The first sample keeps so many rows for each unknown.
 _ROWS_PER_UNKNOWN = 30
@@ -57,12 +63,13 @@ def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
     """Report good hyperplanes to `context`. Return False if the time limit cut the search short."""
     warm_allocator()
     context.report([problem.feasible_plane] * problem.count)
+    if planes := _on_few_columns(problem, context):
+        descend(problem, context, planes, 5, {})
+        return not context.out_of_time()
+    if fit_in_time(problem, context, 3 * problem.count):
+        return False
     if context.incumbent is not None and not affords_frames(problem, context, 3 * problem.count):
         return False
-    if narrow := on_few_columns(problem, context):
-        context.report(narrow)
-        descend(problem, context, narrow, 5, {})
-        return not context.out_of_time()
     meter, rng = Meter(context), np.random.default_rng(context.settings.seed)
     whole = Sample(problem.conditioned(central_rows(problem)), meter)
     size = _ROWS_PER_UNKNOWN * problem.count * whole.width
@@ -92,6 +99,22 @@ def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
             break
         descend(problem, context, planes, 20 if small else 1 if direct else 3, solved)
     return not meter.late and affords_frames(problem, context, 2)
+
+
+def _on_few_columns(
+    problem: planefit.Problem, context: planefit.Context
+) -> list[planefit.Plane] | None:
+    """Return hyperplanes on a few screened columns, if the problem is wide, and sparse or penalised.
+
+    The descent that follows may bring any other column back.
+    """
+    wanted = max(FEW_PREDICTORS, problem.count * (problem.max_features or 0))
+    # With rows to spare, the search itself chooses better, while it can afford the columns.
+    room = problem.n >= 4 * problem.count * problem.d and problem.d <= 4 * wanted
+    sparse = problem.options & {"max_features", "l0"} and problem.d > wanted + 1 and not room
+    if not (sparse or is_wide(problem)):
+        return None
+    return fit_on_columns(problem, context, screened_columns(problem, wanted))
 
 
 def _is_squares(problem: planefit.Problem) -> bool:

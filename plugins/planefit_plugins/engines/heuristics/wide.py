@@ -1,0 +1,50 @@
+"""The heuristic for one hyperplane under a penalty, where columns far outnumber rows.
+
+Any set of rows can then be fitted exactly, so elemental starts say nothing. The multistart runs on
+a few screened columns instead. From its fit, and from the best constant, concentration steps follow
+on all the columns. Each is a convex penalised regression on the kept rows, as in sparse LTS.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+import planefit
+from planefit_plugins.aggregators.ordered import Ordered
+from planefit_plugins.engines.heuristics.descent import majorant
+from planefit_plugins.engines.wide.reduction import FEW_PREDICTORS, fit_on_columns, screened_columns
+
+_MAX_STEPS = 30
+# The least relative gain that earns another step.
+_GAIN = 1e-7
+
+
+def fit_wide(problem: planefit.Problem, context: planefit.Context) -> None:
+    """Report a good plane to `context`. The criterion is λ or a separable loss."""
+    context.report(problem.feasible_plane)
+    starts = fit_on_columns(problem, context, screened_columns(problem, FEW_PREDICTORS)) or []
+    for plane in (*starts, problem.feasible_plane):
+        _descend(problem, context, plane)
+
+
+def _descend(problem: planefit.Problem, context: planefit.Context, plane: planefit.Plane) -> None:
+    """Minimise the criterion's majorant at the plane, again and again while that helps."""
+    objective, solved = problem.objective(plane), None
+    for _ in range(_MAX_STEPS):
+        rows, factors, weights = majorant(
+            problem, np.abs(problem.weighted(problem.distances(plane)))
+        )
+        factors = np.ones(len(rows)) if factors is None else factors
+        factors = factors if problem.factors is None else factors * problem.factors[rows]
+        if context.out_of_time() or (state := (rows.tobytes(), factors.tobytes())) == solved:
+            break
+        part = replace(
+            problem.on_rows(rows, Ordered(weights.lambdas, weights.p)),
+            sample_weight=None if np.all(factors == 1) else factors**weights.p,
+        )
+        # Asking for a proof keeps this heuristic from being chosen for its own convex step.
+        plane, solved = context.solve(part, prove=True).plane, state
+        context.report(plane)
+        before, objective = objective, problem.objective(plane)
+        if not objective < before * (1 - _GAIN):
+            break

@@ -1,0 +1,63 @@
+"""The lasso, ridge regression and their robust relatives, on any number of columns.
+
+It applies to an `l1` or `l2` penalty on a piecewise linear-quadratic loss: squares, absolute
+values, quantiles, the k largest distances or Huber's loss. It takes weights and linear constraints.
+Its memory is linear in the data, and a step costs n·d·min(n, d). The bound is the value of a dual
+point, less all rounding: see `engines.wide.certificate`.
+"""
+
+import numpy as np
+
+import planefit
+from planefit_plugins.engines.convex.interior_point import iteration_work
+from planefit_plugins.engines.convex.losses import loss_of
+from planefit_plugins.engines.convex.piecewise import is_piecewise
+from planefit_plugins.engines.convex.regression import regressions
+from planefit_plugins.engines.meter import Meter, affords_frames, work
+from planefit_plugins.engines.options import FRAMED
+from planefit_plugins.engines.wide.penalised import solve_penalised
+from planefit_plugins.engines.wide.reduction import is_wide
+
+
+class Penalised(planefit.Formulation):
+    """The lasso, ridge and their robust relatives on many columns, by an interior-point method."""
+
+    name = "penalised"
+    options = FRAMED | {"inequalities", "l1", "l2"}
+
+    def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
+        if problem.penalty is None:
+            return "there is no l1 or l2 penalty"
+        loss = loss_of(problem)
+        if loss is None or loss.shift_free or not is_piecewise(loss):
+            return "the criterion is not convex and piecewise linear or quadratic"
+        if problem.d == 1 or problem.axis is None or abs(problem.axis[problem.response]) != 1:
+            return "the distances are not those of a plain regression"
+        return None
+
+    def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
+        # On a few dozen columns `composite` is the quicker, and pivots to the exact vertex.
+        return work(20_000, 5000 * problem.n) + 15 * iteration_work(problem.n, problem.d)
+
+    def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        loss, tol = loss_of(problem), context.settings.tol
+        assert loss is not None
+        assert problem.axis is not None
+        context.report(problem.feasible_plane)
+        with np.errstate(all="ignore"):
+            bound = solve_penalised(problem, loss, context)
+        unproved = bound < min(context.objective, context.cutoff) * (1 - tol)
+        if unproved and not is_wide(problem) and affords_frames(problem, context, 6):
+            # A tiny α or badly scaled columns defeat this certificate, but not a whitened frame's.
+            meter = Meter(context, proving=context.settings.prove)
+            bound = max(bound, min(regressions(problem, problem.axis, context, meter), default=0))
+        assert context.incumbent is not None
+        reason: planefit.StopReason = "proved"
+        if context.out_of_time() or not affords_frames(problem, context, 6):
+            reason = "time_limit"
+        return planefit.Candidate(context.incumbent, min(bound, context.objective), reason)
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [Penalised]
