@@ -15,7 +15,7 @@ import numpy as np
 
 import planefit
 from planefit.numerics import EPS, TINY, Floats
-from planefit_plugins.engines.convex.losses import Loss, scale_for, sum_error
+from planefit_plugins.engines.convex.losses import Declared, Loss, scale_for, sum_error
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.options import FrameOptions
 
@@ -28,6 +28,9 @@ _HEAVY = 8.0
 _WHITE = 100.0
 # Cuts that may be added for each unknown, beyond the first two, to enclose a level set.
 _MORE_CUTS = 10
+# A bound with a larger relative gap than this is tried again with a radius from cuts, in frames of
+# up to so many columns.
+_LOOSE, _CUT_WIDTH = 1e-7, 64
 
 
 @dataclass(frozen=True)
@@ -79,17 +82,45 @@ def lower_bound(
     for the design `sign` × `frame.design`. Its θ may be any positive multiple of one with
     along·w = 1, though only a homogeneous loss then gets a tight bound.
     """
-    minorant, theta, r = solution.minorant, solution.theta, solution.residuals
-    if minorant.offset == -np.inf:
+    if solution.minorant.offset == -np.inf:
         return known
     if not 0 < known < np.inf:
         return 0.0
+    arguments = frame, along, solution, loss, known, meter, options, sign
+    radius = loss.radius(known, len(solution.residuals))
+    bound = _bound_within(radius, *arguments)
+    short = bound < min(known, solution.value) * (1 - _LOOSE) and solution.value < np.inf
+    if (
+        short
+        and isinstance(loss, Declared)
+        and radius < np.inf
+        and len(solution.theta) <= _CUT_WIDTH
+    ):
+        # A declared radius holds for any residuals, so it must assume that they all fall on the
+        # lightest rows. Cuts see only the residuals that these columns can produce.
+        bound = max(bound, _bound_within(np.inf, *arguments))
+    return bound
+
+
+def _bound_within(
+    radius: float,
+    frame: planefit.Frame,
+    along: Floats,
+    solution: Solution,
+    loss: Loss,
+    known: float,
+    meter: Meter,
+    options: FrameOptions | None,
+    sign: float,
+) -> float:
+    """Do the work of `lower_bound`, given the `Loss.radius` of `known`, or infinity to derive one."""
+    minorant, theta, r = solution.minorant, solution.theta, solution.residuals
     free = slice(int(frame.problem.fixed_point is not None or loss.shift_free), -1)
     (lead,), (lead_errors,) = frame.pulled(np.append(0.0, along)[None])
     scale = float(lead @ theta)
     if not scale > 0:
         return 0.0
-    region = _ellipsoid(frame, solution, free, loss, known, scale, options, meter)
+    region = _ellipsoid(frame, solution, free, loss, known, radius, scale, options, meter)
     if region is None:
         return 0.0
     moves, slack = region
@@ -160,6 +191,7 @@ def _ellipsoid(
     free: slice,
     loss: Loss,
     known: float,
+    loss_radius: float,
     scale: float,
     options: FrameOptions | None,
     meter: Meter,
@@ -179,7 +211,7 @@ def _ellipsoid(
     squares = np.linalg.eigvalsh(gram)
     least = squares[0] - sum_error(n + q * q) * np.trace(gram)
     white = least > squares[-1] / _WHITE
-    slack = scale * loss.radius(known, n)
+    slack = scale * loss_radius
     # A move x has ‖z x‖ ≤ ‖new residuals‖ + ‖r‖ + their rounding errors.
     radius = 2 * slack + float(np.linalg.norm(r))
     if slack == np.inf:

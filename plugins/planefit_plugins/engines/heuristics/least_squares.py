@@ -22,6 +22,8 @@ _RIDGE = 1e-11
 _NEGLIGIBLE = 1e-5
 # Rounds of Hildreth's method. One is exact for one constraint.
 _SWEEPS = 20
+# A refit that misses the constraints by this fraction of its size has found no allowed point.
+_STUCK = 1e-3
 
 
 class Refit:
@@ -140,8 +142,26 @@ class Refit:
         if self.sparse:
             self._drop_predictors(inverses, moved, alpha if kind == "l0" else 0.0)
         if self.constrained or len(slopes):
-            self._restrict(inverses, unrestricted, moved, slopes, alpha)
+            free = moved.copy()
+            self._restrict(inverses, unrestricted, moved, free, slopes, alpha)
+            if len(stuck := self._stuck(moved, thetas)):
+                again = free[stuck]
+                matrices = inverses[stuck], unrestricted[stuck]
+                self._restrict(*matrices, again, thetas[stuck], slopes, alpha)
+                moved[stuck] = again
         return moved
+
+    def _stuck(self, moved: Floats, thetas: Floats) -> Indices:
+        """Return the fits whose refit ended further outside the constraints than they began.
+
+        An angle splits the allowed normals into pieces, and a refit heads for the piece nearest to
+        the unconstrained fit. If the inequalities rule that one out, it must stay in its own.
+        """
+        options = self.options
+        if options is None or options.constraints is None or not len(options.inequalities):
+            return np.empty(0, dtype=np.intp)
+        allowed = options.violation(thetas) + _STUCK * np.abs(thetas).max(axis=1)
+        return np.flatnonzero(~(options.violation(moved) <= allowed))
 
     def _drop_predictors(self, inverses: Floats, thetas: Floats, alpha: float) -> None:
         """Backward elimination, while there are too many or one gains less than its cost α."""
@@ -160,16 +180,23 @@ class Refit:
             variances -= (changes @ rows.T) ** 2
 
     def _restrict(
-        self, inverses: Floats, unrestricted: Floats, thetas: Floats, slopes: Floats, alpha: float
+        self,
+        inverses: Floats,
+        unrestricted: Floats,
+        thetas: Floats,
+        near: Floats,
+        slopes: Floats,
+        alpha: float,
     ) -> None:
         """Move each θ to the minimum of θᵀGθ + α Σ |slopes @ θ| under the inequalities.
 
         `inverses` moves θ within the equalities imposed so far, and `unrestricted` without them.
+        The angles are replaced by their tangents at `near`.
         """
         from planefit_plugins.engines.heuristics.kernels import hildreth
 
         assert self.options is not None
-        inequalities = self.options.rows(thetas)
+        inequalities = self.options.rows(near)
         priced = np.broadcast_to(slopes, (len(thetas), *slopes.shape))
         rows = np.ascontiguousarray(np.concatenate([inequalities, priced], axis=1))
         moves = rows @ inverses

@@ -21,6 +21,7 @@ from planefit_plugins.engines.heuristics.reweighting import is_descent, smallest
 from planefit_plugins.engines.heuristics.sample import Sample, ranked, subproblem
 from planefit_plugins.engines.heuristics.smoothing import smoothed
 from planefit_plugins.engines.heuristics.starts import (
+    around_the_axis,
     central_rows,
     elemental,
     elemental_size,
@@ -268,6 +269,7 @@ def _screen(sample: Sample, starts: int, with_rivals: bool, rng: np.random.Gener
         # Among so many columns hardly any elemental subset is free of outliers. The path from
         # the constant fit is the best hope, so it is followed to its end before any is drawn.
         fits, starts = concentrated(sample, fits, _FIRST_STEPS), min(starts, most)
+    fits = np.vstack([fits, around_the_axis(sample, rng)[:, None]])
     if sample.problem.ordered:
         fits = np.vstack([fits, elemental(sample, starts, rng)[:, None]])
         fits = concentrated(sample, fits, 2)

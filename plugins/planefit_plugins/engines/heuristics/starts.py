@@ -15,6 +15,8 @@ _FAR = 10.0
 _BATCH = 200_000
 # The most extreme directions that are tried one by one.
 _MOST_DIRECTIONS = 128
+# The starts that are spread around the axis of `parallel_to`.
+_BEARINGS = 64
 
 
 def central_rows(problem: planefit.Problem) -> Indices:
@@ -63,6 +65,30 @@ def elemental(sample: Sample, count: int, rng: np.random.Generator) -> Floats:
         if sample.meter.late:
             return np.resize(np.vstack(parts), (count, sample.width))
     return np.vstack(parts)
+
+
+def around_the_axis(sample: Sample, rng: np.random.Generator) -> Floats:
+    """Return allowed hyperplanes on all sides of the angle constraints, (starts, width).
+
+    Under `parallel_to` the allowed normals form a band around the axis, and inequalities or a
+    second angle may cut it into separate pieces. Elemental starts all land on the side that faces
+    the data's own trend. These have random bearings instead, and each passes through a random row.
+    """
+    problem, frame, cone = sample.problem, sample.frame, sample.problem.constraints
+    if cone is None or cone.outside is None or problem.d > NARROW:
+        return np.empty((0, sample.width))
+    across = cone.outside.bearing(rng.standard_normal((_BEARINGS, problem.d)))
+    # Half of them lie on each edge of the band.
+    sides = np.resize([1.0, -1.0], (_BEARINGS, 1)) * cone.outside.sine
+    normals = cone.outside.cosine * across + sides * cone.outside.axis
+    thetas = np.zeros((_BEARINGS, sample.width))
+    thetas[:, 1:] = np.linalg.lstsq(frame.matrix, normals.T)[0].T
+    rows = frame.design[rng.integers(sample.n, size=_BEARINGS)]
+    if problem.fixed_point is None:
+        thetas[:, 0] = -np.vecdot(rows, thetas) / rows[:, 0]
+    sample.meter.tick(40, _BEARINGS * sample.width**2)
+    thetas = sample.refit.oriented(sample.refit.normalised(thetas))
+    return thetas[np.isfinite(thetas).all(axis=1)]
 
 
 def turned(sample: Sample, fit: Floats, count: int) -> Floats:

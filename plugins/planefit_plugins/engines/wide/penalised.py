@@ -53,9 +53,10 @@ def solve_penalised(problem: planefit.Problem, loss: Loss, context: planefit.Con
     required = (design.lower > 0) | (design.upper < 0) | design.rows[:, 2:].any(axis=0)
     chosen, pull = required.copy(), _pulls(design, loss.tangent(design.y)[1])
     size = _FIRST_COLUMNS
-    if is_ridge and affords(context, 2 * iteration_work(problem.n, p)):
-        if loss.pieces is not None and not np.any(loss.pieces.high):
-            size = p
+    squares = loss.pieces is not None and not np.any(loss.pieces.high)
+    # Ridge regression on squares takes one factorisation, and on other losses about twenty.
+    if is_ridge and affords(context, (2 if squares else 25) * iteration_work(problem.n, p)):
+        size = p
     wanted, bound = np.ones(p, dtype=bool), 0.0
     while True:
         joining = np.flatnonzero(wanted & ~chosen)

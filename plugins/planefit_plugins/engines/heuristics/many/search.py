@@ -104,7 +104,7 @@ def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
 def _on_few_columns(
     problem: planefit.Problem, context: planefit.Context
 ) -> list[planefit.Plane] | None:
-    """Return hyperplanes on a few screened columns, if the problem is wide, and sparse or penalised.
+    """Return hyperplanes on a few screened columns, for a wide, sparse or penalised problem.
 
     The descent that follows may bring any other column back.
     """

@@ -5,7 +5,7 @@ import numpy as np
 from planefit.numerics import TINY, Floats, Indices
 from planefit_plugins.engines.heuristics.reweighting import smallest
 from planefit_plugins.engines.heuristics.sample import Sample
-from planefit_plugins.engines.heuristics.starts import elemental, through
+from planefit_plugins.engines.heuristics.starts import around_the_axis, elemental, through
 
 # Concentration steps of each new hyperplane.
 _STEPS = 3
@@ -16,7 +16,10 @@ _FRACTIONS = (0.8, 0.35)
 def random_starts(sample: Sample, starts: int, rng: np.random.Generator) -> Floats:
     """Return fits whose hyperplanes each pass through random rows."""
     count = sample.problem.count
-    return elemental(sample, starts * count, rng).reshape(starts, count, -1)
+    thetas = elemental(sample, starts * count, rng)
+    if len(spread := around_the_axis(sample, rng)[: len(thetas) // 3]):
+        thetas[rng.choice(len(thetas), len(spread), replace=False)] = spread
+    return thetas.reshape(starts, count, -1)
 
 
 def kept_sizes(sample: Sample, distances: Floats) -> Floats:
