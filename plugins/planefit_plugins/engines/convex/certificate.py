@@ -113,7 +113,7 @@ def _bound_within(
     options: FrameOptions | None,
     sign: float,
 ) -> float:
-    """Do the work of `lower_bound`, given the `Loss.radius` of `known`, or infinity to derive one."""
+    """Do the work of `lower_bound`. `radius` is `Loss.radius`, or infinity to derive it."""
     minorant, theta, r = solution.minorant, solution.theta, solution.residuals
     free = slice(int(frame.problem.fixed_point is not None or loss.shift_free), -1)
     (lead,), (lead_errors,) = frame.pulled(np.append(0.0, along)[None])
