@@ -5,6 +5,8 @@ regressions under b·w = 1. Inequalities break the symmetry, so b takes both sig
 convex halves. The bound is the least of their dual bounds: see `engines.convex.certificate`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 import planefit
@@ -56,15 +58,22 @@ class Composite(planefit.Formulation):
         if fit_in_time(problem, context, _FRAMES_PER_REGRESSION):
             return _answer(context, 0.0, "time_limit")
         meter, bound = Meter(context, proving=context.settings.prove), float("inf")
+        start, solved = context.incumbent, None
         for along in problem.residual.extreme_points(problem.d):
             if meter.exhausted and bound < float("inf"):
                 bound = 0.0
                 break
-            bound = min([bound, *regressions(problem, along, context, meter)])
+            for plane, own in regressions(problem, along, context, meter):
+                bound, solved = min(bound, own), plane or solved
         bound = min(bound, context.objective)
         if bound < min(context.objective, context.cutoff) * (1 - context.settings.tol):
             bound = max(bound, relaxed_bound(problem, context))
-        return _answer(context, bound, context.exhausted() or "proved")
+        answer = _answer(context, bound, context.exhausted() or "proved")
+        # Beside one response of 1e60, all sensible fits have the same objective in float64. The
+        # regression's own plane is then the better answer, though it did not displace the start.
+        if solved and answer.plane is start and problem.objective(solved) <= context.objective:
+            return replace(answer, plane=solved)
+        return answer
 
 
 def _answer(

@@ -10,6 +10,7 @@ from planefit_plugins.engines.heuristics.improvement import improve
 from planefit_plugins.engines.heuristics.multistart import STARTS, multistart
 from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
+from planefit_plugins.engines.wide.reduction import is_wide
 from planefit_plugins.formulations.structure import not_ordered
 
 
@@ -50,7 +51,7 @@ class Concentration(planefit.Formulation):
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         plane = quick_fit(problem, context)
-        if context.out_of_time() or not affords_frames(problem, context, 3):
+        if context.out_of_time() or not (is_wide(problem) or affords_frames(problem, context, 3)):
             return planefit.Candidate(plane, 0.0, "time_limit")
         return improve(problem, context, planefit.Candidate(plane, 0.0, "not_asked"))
 

@@ -16,6 +16,7 @@ from planefit_plugins.engines.convex.regression import centred, descend
 from planefit_plugins.engines.heuristics.multistart import STARTS, affordable_starts
 from planefit_plugins.engines.heuristics.sample import Sample
 from planefit_plugins.engines.heuristics.starts import central_rows, elemental
+from planefit_plugins.engines.lazy import scipy
 from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED, options_of
 from planefit_plugins.engines.wide.reduction import (
@@ -52,8 +53,6 @@ class DirectSearch(planefit.Formulation):
         return evaluations * work(30, problem.n * (problem.d + 10))
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-        from scipy.optimize import minimize
-
         few = is_wide(problem) and fit_on_columns(
             problem, context, screened_columns(problem, FEW_PREDICTORS)
         )
@@ -114,9 +113,17 @@ class DirectSearch(planefit.Formulation):
                     "fatol": np.inf,
                     "adaptive": True,
                 }
-                theta = minimize(
-                    objective, theta, method="Nelder-Mead", options=limits, callback=stop_when_late
-                ).x
+                theta = (
+                    scipy("optimize")
+                    .minimize(
+                        objective,
+                        theta,
+                        method="Nelder-Mead",
+                        options=limits,
+                        callback=stop_when_late,
+                    )
+                    .x
+                )
                 context.report(frame.plane(theta))
         assert context.incumbent is not None
         reason: planefit.StopReason = "time_limit" if context.out_of_time() else "not_asked"

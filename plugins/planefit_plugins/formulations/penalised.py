@@ -45,16 +45,15 @@ class Penalised(planefit.Formulation):
         assert problem.axis is not None
         context.report(problem.feasible_plane)
         with np.errstate(all="ignore"):
-            bound = solve_penalised(problem, loss, context)
+            bound, hurried = solve_penalised(problem, loss, context)
         unproved = bound < min(context.objective, context.cutoff) * (1 - tol)
-        if unproved and not is_wide(problem) and affords_frames(problem, context, 6):
+        if unproved and not (hurried or is_wide(problem)) and affords_frames(problem, context, 6):
             # A tiny α or badly scaled columns defeat this certificate, but not a whitened frame's.
             meter = Meter(context, proving=context.settings.prove)
-            bound = max(bound, min(regressions(problem, problem.axis, context, meter), default=0))
+            pieces = regressions(problem, problem.axis, context, meter)
+            bound = max(bound, min((each for _, each in pieces), default=0.0))
         assert context.incumbent is not None
-        reason: planefit.StopReason = "proved"
-        if context.out_of_time() or not affords_frames(problem, context, 6):
-            reason = "time_limit"
+        reason: planefit.StopReason = "time_limit" if hurried or context.out_of_time() else "proved"
         return planefit.Candidate(context.incumbent, min(bound, context.objective), reason)
 
 

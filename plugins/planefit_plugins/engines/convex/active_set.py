@@ -9,6 +9,7 @@ lies outside [0, 1] is set free.
 import numpy as np
 
 from planefit.numerics import TINY, Floats
+from planefit_plugins.engines.lazy import scipy
 from planefit_plugins.engines.meter import Meter
 
 # Added to H, in coordinates where its scale is 1, so that every working set has a minimum.
@@ -25,8 +26,6 @@ def minimise_quadratic(
     hessian: Floats, cost: Floats, rows: Floats, offsets: Floats, meter: Meter
 ) -> tuple[Floats, Floats]:
     """Start from x = 0. Return x, and a multiplier in [0, 1] for each row."""
-    from scipy.linalg import qr_delete, qr_insert, solve_triangular
-
     m, q = rows.shape
     hessian = hessian + _PROXIMAL * np.eye(q)
     lengths = np.maximum(np.sqrt(np.vecdot(rows, rows)), TINY)
@@ -41,7 +40,11 @@ def minimise_quadratic(
         k = len(working)
         gradient = hessian @ x + cost + above @ rows
         shares = -axes[:, :k].T @ gradient
-        shares = solve_triangular(factor[:k], shares, check_finite=False) if k else shares
+        shares = (
+            scipy("linalg").solve_triangular(factor[:k], shares, check_finite=False)
+            if k
+            else shares
+        )
         if meter.exhausted:
             break
         if lowest or k == q:
@@ -50,7 +53,9 @@ def minimise_quadratic(
                 break
             freed = int(excess.argmax())
             above[working.pop(freed)] = shares[freed] > 1
-            axes, factor = qr_delete(axes, factor, freed, which="col", check_finite=False)
+            axes, factor = scipy("linalg").qr_delete(
+                axes, factor, freed, which="col", check_finite=False
+            )
             lowest = False
             continue
         null = axes[:, k:]
@@ -71,7 +76,9 @@ def minimise_quadratic(
         lowest = not passed
         if passed < len(ahead) and times[passed] < length:
             length, row, lowest = times[passed], int(ahead[passed]), False
-            axes, factor = qr_insert(axes, factor, rows[row], k, which="col", check_finite=False)
+            axes, factor = scipy("linalg").qr_insert(
+                axes, factor, rows[row], k, which="col", check_finite=False
+            )
             working.append(row)
             above[row] = False
         x += length * step
@@ -81,7 +88,9 @@ def minimise_quadratic(
     if len(shares) == len(working) and (k := len(working)):
         multipliers[working] = np.clip(shares, 0.0, 1.0)
         misses = rows[working] @ x + offsets[working]
-        x -= axes[:, :k] @ solve_triangular(factor[:k], misses, trans="T", check_finite=False)
+        x -= axes[:, :k] @ scipy("linalg").solve_triangular(
+            factor[:k], misses, trans="T", check_finite=False
+        )
     return x, multipliers
 
 

@@ -16,6 +16,7 @@ import numpy as np
 import planefit
 from planefit.numerics import EPS, TINY, Floats
 from planefit_plugins.engines.convex.losses import Declared, Loss, scale_for, sum_error
+from planefit_plugins.engines.lazy import scipy
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.options import FrameOptions
 
@@ -255,8 +256,6 @@ def _radius_from_cuts(
     the polytope is open, and the next cut is made there. It returns the radius, and the norm of the
     residuals' errors for which that leaves room.
     """
-    from scipy.optimize import nnls
-
     n, q = basis.shape
     directions = list(np.vstack([np.eye(q), -np.eye(q)]))
     slopes: list[Floats] = []
@@ -276,7 +275,9 @@ def _radius_from_cuts(
             continue
         cuts = np.array(slopes)
         try:
-            shares = 1 + nnls(cuts.T, -cuts.sum(axis=0), maxiter=30 * len(cuts))[0]
+            shares = (
+                1 + scipy("optimize").nnls(cuts.T, -cuts.sum(axis=0), maxiter=30 * len(cuts))[0]
+            )
         except (RuntimeError, np.linalg.LinAlgError):  # it did not converge
             break
         left = shares @ cuts

@@ -8,6 +8,7 @@ import numpy as np
 
 import planefit
 from planefit.numerics import TINY, Floats
+from planefit_plugins.engines.lazy import scipy
 
 
 def subgradient(residuals: Floats, weights: planefit.Weights) -> tuple[Floats, Floats]:
@@ -52,14 +53,16 @@ def dual_gauge(dual: Floats, weights: planefit.Weights) -> float:
     lambdas = weights.lambdas[::-1]
     if p == 1:
         return top * float(np.max(np.cumsum(sizes) / np.cumsum(lambdas)))
-    from scipy.optimize import isotonic_regression
-
     # The best r is a power of the decreasing fit to |u|/λ. Ranks without weight cost nothing,
     # so they rise to the level of the last rank that has some.
     count = weights.n - weights.skipped
     sizes[count - 1] += sizes[count:].sum()
     lambdas = lambdas[:count]
-    level = isotonic_regression(sizes[:count] / lambdas, weights=lambdas, increasing=False).x
+    level = (
+        scipy("optimize")
+        .isotonic_regression(sizes[:count] / lambdas, weights=lambdas, increasing=False)
+        .x
+    )
     conjugate = p / (p - 1)
     return top * level[0] * float(lambdas @ (level / level[0]) ** conjugate) ** (1 / conjugate)
 

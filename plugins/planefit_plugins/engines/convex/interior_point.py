@@ -23,6 +23,7 @@ from typing import TypeAlias
 import numpy as np
 
 from planefit.numerics import EPS, TINY, Floats, Indices, Mask, upper_median
+from planefit_plugins.engines.lazy import scipy
 from planefit_plugins.engines.meter import Meter, matrix_work
 
 # The relative duality gap at which to stop. The Newton system's condition number grows as its
@@ -157,17 +158,15 @@ def _cholesky_solver(matrix: Floats, diagonal: Floats) -> Callable[[Floats], Flo
     Near the optimum, rounding can make the sum indefinite. The diagonal is then raised by the
     least fraction that cures that. The step is inexact, and the next one corrects it.
     """
-    from scipy.linalg import cho_factor, cho_solve
-
     entries = np.diag(matrix) + diagonal
     entries[entries == 0] = 1.0
     for fraction in (4 * EPS, 1e-13, 1e-11, 1e-8, 1e-4):
         np.fill_diagonal(matrix, entries * (1 + fraction))
         try:
-            factor = cho_factor(matrix.T, lower=True, check_finite=False)
+            factor = scipy("linalg").cho_factor(matrix.T, lower=True, check_finite=False)
         except np.linalg.LinAlgError:
             continue
-        return lambda b: cho_solve(factor, b, check_finite=False) if b.size else b
+        return lambda b: scipy("linalg").cho_solve(factor, b, check_finite=False) if b.size else b
     return lambda b: np.full(b.shape, np.nan)
 
 

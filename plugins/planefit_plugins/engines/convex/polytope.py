@@ -17,6 +17,7 @@ from planefit_plugins.engines.convex.regression import root_gap
 from planefit_plugins.engines.convex.solve import solve
 from planefit_plugins.engines.convex.spherical import Sphere, sphere
 from planefit_plugins.engines.heuristics.descent import descend, ratios
+from planefit_plugins.engines.lazy import scipy
 from planefit_plugins.engines.meter import Meter, affords, work
 
 #: Beyond this many columns the hull has too many facets to begin.
@@ -146,13 +147,13 @@ def _hull_work(facets: float, size: int) -> float:
 
 def _facets(state: _Cuts) -> tuple[Floats, Floats]:
     """Return one of each ± pair of the polytope's vertices, with the bound 1 / N at each."""
-    from scipy.spatial import ConvexHull, QhullError
-
     count, size = state.cuts.shape
     unit = np.abs(state.cuts).max()
     try:
-        hull = ConvexHull(np.vstack([state.cuts, -state.cuts]) / unit, qhull_options="Qt Qx")
-    except QhullError as error:
+        hull = scipy("spatial").ConvexHull(
+            np.vstack([state.cuts, -state.cuts]) / unit, qhull_options="Qt Qx"
+        )
+    except scipy("spatial").QhullError as error:
         raise planefit.SolverError(f"the hull of the cuts failed: {str(error)[:80]}") from error
     state.meter.add(_hull_work(len(hull.equations), size))
     state.cuts = state.cuts[np.unique(hull.vertices % count)]

@@ -71,8 +71,8 @@ def certified(problem: planefit.Problem, along: Floats, tol: float, meter: Meter
 
 def regressions(
     problem: planefit.Problem, along: Floats, context: planefit.Context, meter: Meter
-) -> Iterator[float]:
-    """Solve each convex piece of ±along·w = 1. Report its plane, and yield its bound.
+) -> Iterator[tuple[planefit.Plane | None, float]]:
+    """Solve each convex piece of ±along·w = 1. Report its plane, and yield that with its bound.
 
     It is for any convex criterion, with any option but `parallel_to`.
     """
@@ -96,13 +96,14 @@ def regressions(
             found = solve(
                 design, start, direction, loss, _GAP, meter, options, half=half, cutoff=2 * known()
             )
+            plane = None
             if found.value < np.inf:
                 theta = _refined(design, found, direction, loss, meter, options)
-                context.report(centred(problem, frame.plane(theta)))
+                context.report(plane := centred(problem, frame.plane(theta)))
             bound = lower_bound(frame, sign * along, found, loss, known(), meter, options, -1.0)
             with np.errstate(over="ignore"):
                 bound = float(np.float64(bound) ** loss.exponent)
-            yield bound
+            yield plane, bound
 
 
 def _refined(

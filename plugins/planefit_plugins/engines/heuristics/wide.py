@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 import planefit
+from planefit.numerics import Floats
 from planefit_plugins.aggregators.ordered import Ordered
 from planefit_plugins.engines.heuristics.descent import majorant
 from planefit_plugins.engines.wide.reduction import FEW_PREDICTORS, fit_on_columns, screened_columns
@@ -24,16 +25,20 @@ def fit_wide(problem: planefit.Problem, context: planefit.Context) -> None:
     context.report(problem.feasible_plane)
     starts = fit_on_columns(problem, context, screened_columns(problem, FEW_PREDICTORS)) or []
     for plane in (*starts, problem.feasible_plane):
-        _descend(problem, context, plane)
+        sizes = np.abs(problem.weighted(problem.distances(plane)))
+        _descend(problem, context, sizes, problem.objective(plane))
+    if not problem.ordered:
+        # Rows beyond a threshold never come back, so also begin with all the rows within it.
+        _descend(problem, context, np.zeros(problem.n), np.inf)
 
 
-def _descend(problem: planefit.Problem, context: planefit.Context, plane: planefit.Plane) -> None:
-    """Minimise the criterion's majorant at the plane, again and again while that helps."""
-    objective, solved = problem.objective(plane), None
+def _descend(
+    problem: planefit.Problem, context: planefit.Context, sizes: Floats, objective: float
+) -> None:
+    """Minimise the criterion's majorant at these distances, and repeat while that helps."""
+    solved = None
     for _ in range(_MAX_STEPS):
-        rows, factors, weights = majorant(
-            problem, np.abs(problem.weighted(problem.distances(plane)))
-        )
+        rows, factors, weights = majorant(problem, sizes)
         factors = np.ones(len(rows)) if factors is None else factors
         factors = factors if problem.factors is None else factors * problem.factors[rows]
         if context.out_of_time() or (state := (rows.tobytes(), factors.tobytes())) == solved:
@@ -45,6 +50,7 @@ def _descend(problem: planefit.Problem, context: planefit.Context, plane: planef
         # Asking for a proof keeps this heuristic from being chosen for its own convex step.
         plane, solved = context.solve(part, prove=True).plane, state
         context.report(plane)
+        sizes = np.abs(problem.weighted(problem.distances(plane)))
         before, objective = objective, problem.objective(plane)
         if not objective < before * (1 - _GAIN):
             break

@@ -44,8 +44,10 @@ class _Solution:
     multipliers: Floats  # (k,)
 
 
-def solve_penalised(problem: planefit.Problem, loss: Loss, context: planefit.Context) -> float:
-    """Report the best fit that is found to `context`, and return a lower bound."""
+def solve_penalised(
+    problem: planefit.Problem, loss: Loss, context: planefit.Context
+) -> tuple[float, bool]:
+    """Report the best fit to `context`. Return a lower bound, and whether time ran short."""
     design, meter = Design.of(problem), Meter(context)
     p, is_ridge = problem.d - 1, design.penalty.kind == "l2"
     meter.tick(100, 10 * design.x.size)
@@ -71,15 +73,17 @@ def solve_penalised(problem: planefit.Problem, loss: Loss, context: planefit.Con
         meter.tick(200, 6 * design.x.size)
         size = (_GROWTH - 1) * np.count_nonzero(chosen)
         following = min(p, _GROWTH * np.count_nonzero(chosen))
-        if bound >= context.cutoff or not meter.affords(3 * iteration_work(problem.n, following)):
-            return bound
-        if not wanted.any():
+        if bound >= context.cutoff or not wanted.any():
             break
-    if not is_ridge and context.objective > bound * (1 + _POLISHED):
+        if not meter.affords(3 * iteration_work(problem.n, following)):
+            return bound, True
+    if not (is_ridge or meter.late) and min(context.objective, context.cutoff) > bound * (
+        1 + _POLISHED
+    ):
         # Setting coefficients to exactly 0 has moved the residuals, so refit those that are left.
         found = _solve_on(design, loss, np.flatnonzero((found.w != 0) | required), meter)
         context.report(design.plane(found.b, found.w))
-    return bound
+    return bound, meter.late
 
 
 def _pulls(design: Design, dual: Floats) -> Floats:
