@@ -66,3 +66,10 @@ def floor_and_walls(n, seed=0):
     for k, (axis, far) in enumerate([(2, 0), (1, 0), (1, 1), (0, 0), (0, 1)]):
         points[surface == k, axis] = far * size[axis]
     return points + rng.normal(0, 0.01, (n, 3))
+
+
+def wide(n, d):
+    """Normal columns, of which the last follows the first three."""
+    points = np.random.default_rng(0).normal(size=(n, d))
+    points[:, -1] += 3 * points[:, :3].sum(axis=1)
+    return points

@@ -23,13 +23,17 @@ _GAIN = 1e-7
 def fit_wide(problem: planefit.Problem, context: planefit.Context) -> None:
     """Report a good plane to `context`. The criterion is λ or a separable loss."""
     context.report(problem.feasible_plane)
-    starts = fit_on_columns(problem, context, screened_columns(problem, FEW_PREDICTORS)) or []
-    for plane in (*starts, problem.feasible_plane):
-        sizes = np.abs(problem.weighted(problem.distances(plane)))
-        _descend(problem, context, sizes, problem.objective(plane))
     if not problem.ordered:
-        # Rows beyond a threshold never come back, so also begin with all the rows within it.
+        # Rows beyond a threshold never come back, so begin once with all the rows within it.
         _descend(problem, context, np.zeros(problem.n), np.inf)
+    # Under a time limit the order matters. A lasso is sparse, so it starts better on few columns.
+    for screened in (True, False) if "l1" in problem.options else (False, True):
+        planes: list[planefit.Plane] | None = [problem.feasible_plane]
+        if screened and not context.out_of_time():
+            planes = fit_on_columns(problem, context, screened_columns(problem, FEW_PREDICTORS))
+        for plane in planes or []:
+            sizes = np.abs(problem.weighted(problem.distances(plane)))
+            _descend(problem, context, sizes, problem.objective(plane))
 
 
 def _descend(

@@ -13,7 +13,7 @@ import planefit
 from planefit.numerics import Floats
 from planefit_plugins.engines.heuristics.cross_entropy import cross_entropy
 from planefit_plugins.engines.heuristics.least_squares import Refit
-from planefit_plugins.engines.heuristics.many.descent import descend, is_exact
+from planefit_plugins.engines.heuristics.many.descent import best_planes, descend, is_exact
 from planefit_plugins.engines.heuristics.many.starts import (
     greedy_starts,
     kept_sizes,
@@ -63,6 +63,9 @@ def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
     """Report good hyperplanes to `context`. Return False if the time limit cut the search short."""
     warm_allocator()
     context.report([problem.feasible_plane] * problem.count)
+    if is_wide(problem) and "l2" in problem.options:
+        # Ridge spreads over all the columns, so a fit on few of them may be far from the best.
+        descend(problem, context, best_planes(context), 5, {})
     if planes := _on_few_columns(problem, context):
         descend(problem, context, planes, 5, {})
         return not context.out_of_time()
