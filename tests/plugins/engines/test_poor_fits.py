@@ -23,7 +23,7 @@ def test_a_fixed_intercept_costs_pair_differences_nothing(residual, intercept):
     points = np.round(16 * wide(20, 4)) / 16
     free = planefit.fit(points, residual, "minsadbed", bounds={0: (None, 2)})
     bounds = {0: (None, 2), "intercept": (intercept, intercept)}
-    fit = planefit.fit(points + [2e9, -1e9, 1e8, 0], residual, "minsadbed", bounds=bounds)
+    fit = planefit.fit(points + np.array([2e9, -1e9, 1e8, 0]), residual, "minsadbed", bounds=bounds)
     assert fit.objective == pytest.approx(free.objective, rel=1e-4)
     assert fit.intercept == pytest.approx(intercept, abs=1e-5)
 

@@ -32,7 +32,7 @@ def test_both_forms_of_the_newton_system_solve_a_linear_program(m, q):
     [{}, {"bounds": {0: (None, 1), 1: (4, None)}}, {"normal_within": ([0, 0, 0, 0, 0, 1], 30)}],
     ids=["plain", "bounds", "cone"],
 )
-@pytest.mark.parametrize("loss", ["sum", "max", "k-centrum:k=5", "quantile:q=0.8", "huber:delta=1"])
+@pytest.mark.parametrize("loss", ["sum", "max", "kcentrum:k=5", "quantile:q=0.8", "huber:delta=1"])
 def test_it_proves_what_the_methods_for_few_unknowns_prove(loss, options, monkeypatch):
     points = wide(40, 6)
     expected = planefit.fit(points, "vertical", loss, **options)

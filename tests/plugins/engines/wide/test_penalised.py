@@ -14,7 +14,7 @@ from planefit_plugins.engines.wide.certificate import lower_bound
 from planefit_plugins.engines.wide.design import Design
 from tests.instances import wide
 
-LOSSES = ("sos", "sum", "max", "k-centrum:k=5", "quantile:q=0.8", "huber:delta=0.5")
+LOSSES = ("sos", "sum", "max", "kcentrum:k=5", "quantile:q=0.8", "huber:delta=0.5")
 PENALTIES = ("l1:alpha=2", "l2:alpha=2")
 OPTIONS = {
     "plain": {},
