@@ -4,9 +4,10 @@ It minimises cost·x + Σ_k h_k(s_k) with s = A x + offsets, where each term has
 
     h(s) = max { u·s − softness·u²/2 : low ≤ u ≤ high }.
 
-That covers a square (no limits), an absolute value or a hinge (no softness), Huber's loss (both)
-and an inequality (one limit at 0, the other infinite). The maximising u is the term's multiplier.
-The method is Mehrotra's predictor-corrector on the optimality conditions
+That covers a square (no limits), an absolute value or a hinge (no softness), Huber's loss (both),
+an inequality (one limit at 0, the other infinite) and an equality (neither limits nor softness).
+The maximising u is the term's multiplier. The method is Mehrotra's predictor-corrector on the
+optimality conditions
 
     Aᵀu + cost = 0,   s − softness·u − ν₊ + ν₋ = 0,   ν₊ (high − u) = ν₋ (u − low) = μ,
 
@@ -35,7 +36,10 @@ _STEP_FRACTION = 0.995
 # The method has stalled after so many steps in a row that are shorter than this.
 _STALLED_STEPS, _SHORT_STEP = 4, 1e-3
 # Without limits the first Newton step is exact, and the others are iterative refinement.
-_REFINEMENTS = 3
+_REFINEMENTS = 4
+# In the Newton system an equality of length 1 is a square, this much stiffer than any other term.
+# Each step then leaves about the inverse of this of its violation, as in the method of multipliers.
+_EQUALITY_STIFFNESS = 1e5
 # In the stopping test, no residual counts as more than this multiple of the median offset.
 # Otherwise one response of 1e15 would make every fit look converged.
 _WINSOR_LIMIT = 1e3
@@ -190,7 +194,9 @@ def minimise_terms(
     """
     limits = np.stack([terms.high, terms.low]) / unit
     limited, softness, cost = np.isfinite(limits), terms.softness * unit, cost / unit
-    quadratic = int(np.argmax(np.append(limited.any(axis=0)[: len(rows)], True)))
+    unlimited = ~limited.any(axis=0)
+    equalities = unlimited & (softness == 0)
+    quadratic = int(np.argmin(np.append((unlimited & ~equalities)[: len(rows)], False)))
     matrix, count = _Matrix(rows, coordinates, quadratic, meter), np.count_nonzero(limited)
     lengths = np.append(np.sqrt(np.einsum("ij,ij->i", rows, rows)), np.ones(len(coordinates)))
     u, slacks, duals = _start(terms.offsets, lengths, limits)
@@ -202,6 +208,9 @@ def minimise_terms(
     for _ in range(_MAX_ITERATIONS if count else _REFINEMENTS):
         if newton is None or count:
             compliance = np.maximum(softness + (duals / slacks).sum(axis=0), TINY**0.5)
+            if equalities.any():
+                stiffest = (lengths**2 / compliance)[~equalities].max()
+                compliance[equalities] = 1 / (_EQUALITY_STIFFNESS * stiffest)
             newton = matrix.factorised(compliance)
         meter.tick(100, 150 * len(s))
         residuals = s - softness * u, matrix.transposed_times(u) + cost

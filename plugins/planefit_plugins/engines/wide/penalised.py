@@ -25,8 +25,6 @@ _FIRST_COLUMNS, _GROWTH = 200, 4
 _VIOLATION = 1e-9
 # A lasso with a larger relative gap than this is refitted on its support.
 _POLISHED = 1e-9
-# An equality is an absolute value with this slope, where the objective's own slopes are about 1.
-_EQUALITY_SLOPE = 1e7
 # A coefficient whose effect on the residuals, as a fraction of the first ones, is below this
 # multiple of its multiplier's relative slack is at its kink. At the end of the method the product
 # of the two is about 1e-11, so they lie far apart.
@@ -115,9 +113,10 @@ def _solve_on(design: Design, loss: Loss, columns: Indices, meter: Meter) -> _So
     depths = design.rows[:, 0] + general[:, 1:] @ start
     general = general * (scales * np.append(1.0, moving))
     norms = np.linalg.norm(general, axis=1)
-    norms[norms == 0] = np.inf
-    steep = np.where(design.is_equality, _EQUALITY_SLOPE * unit, 0.0)
-    constraints = Terms.of(depths / norms, np.where(design.is_equality, -steep, -np.inf), steep)
+    # A row that these columns cannot move holds already, since some hyperplane is allowed.
+    live = norms > 0
+    general, depths, norms = general[live], depths[live], norms[live]
+    constraints = Terms.of(depths / norms, high=np.where(design.is_equality[live], np.inf, 0.0))
     rows = data.rows
     if len(general):
         padding = (0, 0), (0, rows.shape[1] - general.shape[1])
@@ -154,4 +153,6 @@ def _solve_on(design: Design, loss: Loss, columns: Indices, meter: Meter) -> _So
     w = np.zeros(design.x.shape[1])
     w[columns] = np.clip(snapped, lower, upper)
     dual, offset = data.minorant(of_loss, y + z @ x)
-    return _Solution(float(scales[0] * x[0]), w, dual, offset, -of_constraints / norms)
+    multipliers = np.zeros(len(live))
+    multipliers[live] = -of_constraints / norms
+    return _Solution(float(scales[0] * x[0]), w, dual, offset, multipliers)

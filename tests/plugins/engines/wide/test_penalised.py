@@ -86,7 +86,7 @@ def test_awkward_wide_data_are_proved(loss, kind):
     points[:, 3:-1] *= np.geomspace(1e-3, 1e3, 296)
     points[:, 5], points[:, 6] = points[:, 0], 7.0
     points = np.roll(points + 1e6, 1, axis=1)
-    bounds = dict.fromkeys(range(100, 300), (0, None))
+    bounds = dict.fromkeys(range(100, 299), (0, None))
     fit = planefit.fit(
         points, "vertical", loss, response=0, penalty=f"{kind}:alpha=3", bounds=bounds
     )

@@ -63,8 +63,8 @@ def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
     """Report good hyperplanes to `context`. Return False if the time limit cut the search short."""
     warm_allocator()
     context.report([problem.feasible_plane] * problem.count)
-    if is_wide(problem) and "l2" in problem.options:
-        # Ridge spreads over all the columns, so a fit on few of them may be far from the best.
+    if is_wide(problem):
+        # A fit on few columns may be far from the best, so also descend from one hyperplane.
         descend(problem, context, best_planes(context), 5, {})
     if planes := _on_few_columns(problem, context):
         descend(problem, context, planes, 5, {})
