@@ -21,6 +21,7 @@ from tests.benchmarks import (  # noqa: E402
     reading,
     scale,
     tables,
+    wide,
 )
 
 SECTIONS = {
@@ -43,6 +44,7 @@ SECTIONS = {
     "losses": options.plugin_losses,
     "option-peers": options.beside_peers,
     "features": features.features,
+    "wide": wide.wide_data,
     "several": many.several,
     "compare": comparison.spirits,
     "reading": reading.reading,
