@@ -28,7 +28,12 @@ LAMBDAS = {
 LOSSES = {"convex": "blend", "separable": "tukey:threshold=1", "truncated": "truncated:threshold=1"}
 POWERS = ("1", "2", "1.5")
 # Some formulations take a problem only if it has one of these options.
-NEEDS = {"bounds": {"bounds": {0: (0, None)}}, "max_features": {"max_features": 0}, "count": {}}
+NEEDS = {
+    "bounds": {"bounds": {0: (0, None)}},
+    "max_features": {"max_features": 0},
+    "count": {},
+    "penalty": {},
+}
 
 INTRODUCTION = """\
 # Support matrix
@@ -72,6 +77,8 @@ def problem(residual, lambdas, p, needs):
     spec = LOSSES.get(lambdas) or (f"ordered:lambdas={lambdas},p={p}" if lambdas else "sum")
     posed = build_problem(load("small2d.csv"), residual or "l3", spec, **NEEDS.get(needs, {}))
     posed = with_count(posed, 2 if needs == "count" else 1)
+    if needs == "penalty":
+        posed = replace(posed, penalty=planefit.Penalty("l1", 1.0, posed.response))
     if residual is None:
         posed = replace(posed, residual=OpaqueResidual(posed.residual))
     return posed if lambdas else replace(posed, aggregator=OpaqueAggregator(posed.aggregator))

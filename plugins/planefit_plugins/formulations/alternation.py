@@ -4,10 +4,15 @@ It applies to any criterion, any residual and every option. Its bound is 0.
 """
 
 import planefit
+from planefit_plugins.engines.applicability import EVERY_OPTION, not_many
 from planefit_plugins.engines.heuristics.many.descent import answer
 from planefit_plugins.engines.heuristics.many.search import alternate
-from planefit_plugins.formulations.assignment_search import AssignmentSearch
-from planefit_plugins.formulations.many import EVERY_OPTION, alternation_cost, not_many
+from planefit_plugins.engines.meter import work
+
+
+def alternation_cost(problem: planefit.Problem) -> float:
+    """Return the expected seconds of the heuristic."""
+    return problem.count * work(10_000, 20 * problem.n * problem.d**2)
 
 
 class Alternation(planefit.Formulation):
@@ -29,4 +34,4 @@ class Alternation(planefit.Formulation):
 
 @planefit.hookimpl
 def planefit_formulations() -> list[type[planefit.Formulation]]:
-    return [Alternation, AssignmentSearch]
+    return [Alternation]

@@ -8,7 +8,8 @@ of `modelling.big_m.many` cuts off no optimum.
 """
 
 import planefit
-from planefit_plugins.formulations.many import alternation_cost, not_many
+from planefit_plugins.engines.applicability import not_many
+from planefit_plugins.formulations.alternation import alternation_cost
 from planefit_plugins.modelling import ordering as centra
 from planefit_plugins.modelling.choice import MOST_BINARIES_FOR_MANY
 from planefit_plugins.modelling.formulation import SolverFormulation

@@ -9,12 +9,12 @@ time grows exponentially with the rows, so it declines all but small problems.
 import math
 
 import planefit
+from planefit_plugins.engines.applicability import EVERY_OPTION, not_many, not_ordered
 from planefit_plugins.engines.heuristics.many.descent import answer
 from planefit_plugins.engines.heuristics.many.search import alternate
 from planefit_plugins.engines.meter import work
 from planefit_plugins.engines.search.driver import Search
-from planefit_plugins.formulations.many import EVERY_OPTION, alternation_cost, not_many
-from planefit_plugins.formulations.structure import not_ordered
+from planefit_plugins.formulations.alternation import alternation_cost
 
 _MAX_ROWS = 100
 # With more nodes than this before the first bound, no search would ever be finished.
@@ -80,3 +80,8 @@ class AssignmentSearch(planefit.Formulation):
         return search.prove(
             AssignmentTree(search, problem, expected_seconds=self.cost(problem, None))
         )
+
+
+@planefit.hookimpl
+def planefit_formulations() -> list[type[planefit.Formulation]]:
+    return [AssignmentSearch]

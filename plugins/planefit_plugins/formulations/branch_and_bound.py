@@ -6,12 +6,12 @@ with d. docs/bounds.md says why each bound is valid.
 """
 
 import planefit
+from planefit_plugins.engines.applicability import not_ordered
 from planefit_plugins.engines.heuristics.multistart import STARTS
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
+from planefit_plugins.engines.relaxation import relaxed, relaxed_bound
 from planefit_plugins.engines.search.boxes.cost import expected_work
 from planefit_plugins.formulations.concentration import heuristic_cost, quick_fit
-from planefit_plugins.formulations.relaxed import relaxed, relaxed_bound
-from planefit_plugins.formulations.structure import not_ordered
 
 # Beyond this, a search ends only if the data lie almost exactly on a hyperplane.
 _MAX_COLUMNS = 12

@@ -14,9 +14,9 @@ from planefit_plugins.engines.convex.losses import loss_of
 from planefit_plugins.engines.convex.regression import centred, regressions
 from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
+from planefit_plugins.engines.relaxation import relaxed_bound
 from planefit_plugins.engines.wide.convex import solve_reduced
 from planefit_plugins.engines.wide.reduction import fit_in_time, is_wide
-from planefit_plugins.formulations.relaxed import relaxed_bound
 
 _MAX_DIRECTIONS = 2**12
 # The factorisations of one regression and its certificate take as long as so many frames.

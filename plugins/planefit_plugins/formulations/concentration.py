@@ -5,13 +5,13 @@ it spends part of the proof's budget on a better fit.
 """
 
 import planefit
+from planefit_plugins.engines.applicability import not_ordered
 from planefit_plugins.engines.convex.regression import regression_work
 from planefit_plugins.engines.heuristics.improvement import improve
 from planefit_plugins.engines.heuristics.multistart import STARTS, multistart
 from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.engines.wide.reduction import is_wide
-from planefit_plugins.formulations.structure import not_ordered
 
 
 def heuristic_cost(problem: planefit.Problem) -> float:

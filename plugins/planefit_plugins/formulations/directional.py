@@ -9,12 +9,12 @@ vertical residual has one direction.
 import numpy as np
 
 import planefit
+from planefit_plugins.engines.applicability import not_convex
 from planefit_plugins.engines.convex.duality import euclidean_constant
 from planefit_plugins.engines.convex.regression import Bounded, certified, regression_work
 from planefit_plugins.engines.convex.spherical import direction_bounds
 from planefit_plugins.engines.meter import Meter, affords_frames
 from planefit_plugins.formulations.concentration import hurried
-from planefit_plugins.formulations.structure import not_convex
 
 _MAX_DIRECTIONS = 2**16
 

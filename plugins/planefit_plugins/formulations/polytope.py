@@ -1,15 +1,15 @@
 """The expanding polytope as a plan.
 
-It applies to non-decreasing λ under any norm. `engines.convex.polytope` says why its bound is
+It applies to non-decreasing λ under any norm. `engines.polytope.expansion` says why its bound is
 valid. With many columns it still descends to a local optimum and gives a bound, but seldom a proof.
 """
 
 import planefit
-from planefit_plugins.engines.convex.polytope import MAX_COLUMNS, expand
+from planefit_plugins.engines.applicability import not_convex
 from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.options import FRAMED
+from planefit_plugins.engines.polytope.expansion import MAX_COLUMNS, expand
 from planefit_plugins.formulations.concentration import hurried
-from planefit_plugins.formulations.structure import not_convex
 
 
 class Polytope(planefit.Formulation):

@@ -6,10 +6,10 @@ its own dual certificate.
 """
 
 import planefit
+from planefit_plugins.engines.applicability import not_squares
 from planefit_plugins.engines.convex.regression import certified
 from planefit_plugins.engines.meter import Meter, affords_frames, work
 from planefit_plugins.formulations.concentration import hurried
-from planefit_plugins.formulations.structure import not_squares
 
 
 class QR(planefit.Formulation):

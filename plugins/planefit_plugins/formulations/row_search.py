@@ -7,12 +7,12 @@ valid.
 """
 
 import planefit
+from planefit_plugins.engines.applicability import not_ordered
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.engines.search.driver import Search
 from planefit_plugins.engines.search.rows.design import MAX_DIRECTIONS, form_count
 from planefit_plugins.engines.search.rows.effort import search_seconds
 from planefit_plugins.formulations.concentration import heuristic_cost, quick_fit
-from planefit_plugins.formulations.structure import not_ordered
 
 _MAX_ROWS = 200
 # No search is begun that is expected to take more seconds than this.

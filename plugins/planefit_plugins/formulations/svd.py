@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 import planefit
+from planefit_plugins.engines.applicability import not_squares
 from planefit_plugins.engines.convex.spherical import quick_sphere, sphere
 from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.options import FRAMED
 from planefit_plugins.formulations.concentration import hurried
-from planefit_plugins.formulations.structure import not_squares
 
 
 class SVD(planefit.Formulation):

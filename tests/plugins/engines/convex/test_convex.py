@@ -8,9 +8,9 @@ from scipy.optimize import linprog
 
 import planefit
 from planefit_plugins.engines.convex.duality import dual_gauge, euclidean_constant, subgradient
-from planefit_plugins.engines.convex.intercept import best_intercepts
 from planefit_plugins.engines.convex.simplex import minimise_hinges
 from planefit_plugins.engines.meter import Meter
+from planefit_plugins.engines.polytope.intercept import best_intercepts
 from tests import oracles
 from tests.instances import generate
 from tests.strategies import draw_lambdas, ordered, seeds

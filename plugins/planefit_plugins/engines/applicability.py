@@ -1,6 +1,12 @@
-"""The reasons for which native formulations decline, worded once."""
+"""What formulations say of the problems that they take and decline, worded once."""
 
 import planefit
+
+#: A plan that hands each hyperplane's rows to core honours all that core's plans do.
+EVERY_OPTION = frozenset({
+    "count", "sample_weight", "equalities", "inequalities", "normal_within", "parallel_to",
+    "max_features", "l0", "l1", "l2",
+})  # fmt: skip
 
 
 def not_ordered(problem: planefit.Problem) -> str | None:
@@ -20,3 +26,8 @@ def not_squares(problem: planefit.Problem) -> str | None:
     if problem.ordered and not (problem.weights.constant and problem.weights.p == 2):
         return "the criterion is not the sum of all squares"
     return not_ordered(problem)
+
+
+def not_many(problem: planefit.Problem) -> str | None:
+    """Say so if one hyperplane is wanted."""
+    return None if problem.count > 1 else "it is for several hyperplanes"

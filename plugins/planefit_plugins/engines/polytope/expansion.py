@@ -11,7 +11,6 @@ import numpy as np
 import planefit
 from planefit.numerics import TINY, Floats
 from planefit_plugins.engines.convex.duality import euclidean_constant
-from planefit_plugins.engines.convex.intercept import balanced, best_intercepts
 from planefit_plugins.engines.convex.losses import Ranked
 from planefit_plugins.engines.convex.regression import root_gap
 from planefit_plugins.engines.convex.solve import solve
@@ -19,6 +18,7 @@ from planefit_plugins.engines.convex.spherical import Sphere, sphere
 from planefit_plugins.engines.heuristics.descent import descend, ratios
 from planefit_plugins.engines.lazy import scipy
 from planefit_plugins.engines.meter import Meter, affords, work
+from planefit_plugins.engines.polytope.intercept import balanced, best_intercepts
 
 #: Beyond this many columns the hull has too many facets to begin.
 MAX_COLUMNS = 9
