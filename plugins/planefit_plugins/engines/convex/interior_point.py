@@ -212,6 +212,8 @@ def minimise_terms(
                 stiffest = (lengths**2 / compliance)[~equalities].max()
                 compliance[equalities] = 1 / (_EQUALITY_STIFFNESS * stiffest)
             newton = matrix.factorised(compliance)
+            if equalities.any():
+                newton = _refining(newton, matrix)
         meter.tick(100, 150 * len(s))
         residuals = s - softness * u, matrix.transposed_times(u) + cost
         step, change, dual_change, length = _predictor_corrector(
@@ -230,6 +232,17 @@ def minimise_terms(
             break
     nearest = np.where(limited, slacks, np.inf).min(axis=0)
     return Iterate(x, np.clip(u * unit, terms.low, terms.high), nearest * unit)
+
+
+def _refining(newton: NewtonSolver, matrix: _Matrix) -> NewtonSolver:
+    """Add a step of iterative refinement, for the digits that stiff equalities cost a solve."""
+
+    def solve(g: Floats, h: Floats) -> tuple[Floats, Floats]:
+        step, change = newton(g, h)
+        more, correction = newton(np.zeros(len(g)), h + matrix.transposed_times(change))
+        return step + more, change + correction
+
+    return solve
 
 
 def _start(s: Floats, lengths: Floats, limits: Floats) -> tuple[Floats, Floats, Floats]:

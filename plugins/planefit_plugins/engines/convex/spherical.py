@@ -44,7 +44,7 @@ def sphere(problem: planefit.Problem) -> Sphere:
     gram[-1] = gram[:, -1] = np.append(r @ z, r @ r / size) / size
     gram += 10 * n * width * EPS * np.eye(width)
     # The inverse Cholesky factor is triangular, so the last column stays the residual.
-    frame = first.mixed((change @ np.linalg.inv(np.linalg.cholesky(gram)).T)[:, 1:])
+    frame = first.orthonormalised(change, gram)
     return _measured(frame, level)
 
 

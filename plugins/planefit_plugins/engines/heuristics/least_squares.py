@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 import planefit
-from planefit.numerics import TINY, Floats, Indices, Mask
+from planefit.numerics import TINY, Floats, Indices, Mask, sample_of
 from planefit_plugins.engines.options import ENGINE_OPTIONS, options_of
 
 # The cost of moving θ, beside a Gram matrix with a unit diagonal. It holds a hyperplane with too
@@ -22,8 +22,8 @@ _RIDGE = 1e-11
 _NEGLIGIBLE = 1e-5
 # Rounds of Hildreth's method. One is exact for one constraint.
 _SWEEPS = 20
-# A refit that misses the constraints by this fraction of its size has found no allowed point.
-_STUCK = 1e-3
+# Those rounds may leave a violation of this fraction of θ where the constraints can be met.
+_NEARLY_ALLOWED = 1e-3
 
 
 class Refit:
@@ -51,7 +51,7 @@ class Refit:
     @cached_property
     def _spreads(self) -> Floats:
         """The typical size of each column, which turns a coefficient into its effect."""
-        offsets = np.abs(self.problem.points[:: max(1, self.problem.n // 500)] - self.frame.anchor)
+        offsets = np.abs(sample_of(self.problem.points, 500) - self.frame.anchor)
         return np.maximum(np.quantile(offsets, 0.9, axis=0), TINY**0.25)
 
     def normalised(self, thetas: Floats) -> Floats:
@@ -144,24 +144,33 @@ class Refit:
         if self.constrained or len(slopes):
             free = moved.copy()
             self._restrict(inverses, unrestricted, moved, free, slopes, alpha)
-            if len(stuck := self._stuck(moved, thetas)):
-                again = free[stuck]
-                matrices = inverses[stuck], unrestricted[stuck]
-                self._restrict(*matrices, again, thetas[stuck], slopes, alpha)
-                moved[stuck] = again
+            if self._has_pieces:
+                self._restrict(inverses, unrestricted, free, thetas, slopes, alpha)
+                moved = self._better(grams, moved, free, slopes, alpha)
         return moved
 
-    def _stuck(self, moved: Floats, thetas: Floats) -> Indices:
-        """Return the fits whose refit ended further outside the constraints than they began.
+    @cached_property
+    def _has_pieces(self) -> bool:
+        """Whether the allowed θ of one direction may form a set that is not convex.
 
-        An angle splits the allowed normals into pieces, and a refit heads for the piece nearest to
-        the unconstrained fit. If the inequalities rule that one out, it must stay in its own.
+        The tangents at the unconstrained fit then pick the nearest convex piece, which may be empty
+        or poor. So a second refit stays in the piece where θ was, and the better one is taken.
         """
-        options = self.options
-        if options is None or options.constraints is None or not len(options.inequalities):
-            return np.empty(0, dtype=np.intp)
-        allowed = options.violation(thetas) + _STUCK * np.abs(thetas).max(axis=1)
-        return np.flatnonzero(~(options.violation(moved) <= allowed))
+        if self.options is None or (cone := self.options.constraints) is None:
+            return False
+        return cone.outside is not None or len(self.options.inequalities) > 0
+
+    def _better(
+        self, grams: Floats, first: Floats, second: Floats, slopes: Floats, alpha: float
+    ) -> Floats:
+        """Of two θ for each fit, return the allowed one with the least θᵀGθ + α Σ |slopes @ θ|."""
+        assert self.options is not None
+        both = np.stack([first, second])
+        values = np.vecdot(_times(grams, both), both) + alpha * np.abs(both @ slopes.T).sum(axis=-1)
+        violations = self.options.violation(both)
+        allowed = violations <= _NEARLY_ALLOWED * np.abs(both).max(axis=-1)
+        wins = np.where(allowed.all(axis=0), values[1] < values[0], violations[1] < violations[0])
+        return np.where(wins[:, None], second, first)
 
     def _drop_predictors(self, inverses: Floats, thetas: Floats, alpha: float) -> None:
         """Backward elimination, while there are too many or one gains less than its cost α."""

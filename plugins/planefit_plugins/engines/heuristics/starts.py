@@ -3,7 +3,7 @@
 import numpy as np
 
 import planefit
-from planefit.numerics import Floats, Indices, upper_median
+from planefit.numerics import Floats, Indices, sample_of, upper_median
 from planefit_plugins.engines.heuristics.sample import Sample, ranked
 from planefit_plugins.engines.meter import work
 from planefit_plugins.engines.wide.reduction import NARROW
@@ -17,11 +17,13 @@ _BATCH = 200_000
 _MOST_DIRECTIONS = 128
 # The starts that are spread around the axis of `parallel_to`.
 _BEARINGS = 64
+# The rows on which medians and shared values are judged.
+_SAMPLE_ROWS = 1000
 
 
 def central_rows(problem: planefit.Problem) -> Indices:
     """Return rows of a sample that are near the median in every column, to whiten on."""
-    rows = np.arange(0, problem.n, max(1, problem.n // 1000))
+    rows = sample_of(np.arange(problem.n), _SAMPLE_ROWS)
     points = problem.points[rows]
     offsets = np.abs(points - upper_median(points))
     remoteness = np.argsort(np.argsort(offsets, axis=0, kind="stable"), axis=0).max(axis=1)
@@ -30,7 +32,7 @@ def central_rows(problem: planefit.Problem) -> Indices:
 
 def shared_value(problem: planefit.Problem) -> planefit.Plane | None:
     """Return x_j = c if the kept rows could share one value. In large units, refits miss it."""
-    sample = problem.points[:: max(1, problem.n // 1000)]
+    sample = sample_of(problem.points, _SAMPLE_ROWS)
     middle = upper_median(sample)
     shares = np.count_nonzero(sample == middle, axis=0) * (problem.lengths > 0)
     if shares.max() < 0.9 * len(sample) * problem.weights.kept / problem.n:
@@ -54,17 +56,20 @@ def elemental(sample: Sample, count: int, rng: np.random.Generator) -> Floats:
 
     # Along one axis, it is the predictors that must be independent.
     columns = sample.columns if sample.problem.axis is None else sample.columns[:-1]
-    batch, parts = max(1, _BATCH // sample.width**2), []
+    batch = max(1, _BATCH // sample.width**2)
+    parts: list[Floats] = []
     for start in range(0, count, batch):
         if sample.width > NARROW and not sample.meter.affords(work(0, sample.width**3)):
             reference = sample.refit.oriented(sample.refit.normalised(np.eye(sample.width)[-1:]))
-            return np.resize(np.vstack([*parts, reference]), (count, sample.width))
+            parts.append(reference)
+            break
         picks = np.empty((min(batch, count - start), elemental_size(sample)), dtype=np.intp)
         draw_independent(columns, int(rng.integers(1, 2**31 - 1)), picks)
         parts.append(through(sample, picks, rng))
         if sample.meter.late:
-            return np.resize(np.vstack(parts), (count, sample.width))
-    return np.vstack(parts)
+            break
+    thetas = np.vstack(parts)
+    return thetas[np.arange(count) % len(thetas)]
 
 
 def around_the_axis(sample: Sample, rng: np.random.Generator) -> Floats:

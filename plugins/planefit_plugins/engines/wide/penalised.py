@@ -6,7 +6,7 @@ first. A lasso ends with a few times as many columns as it uses. Ridge uses all,
 all unless time is short. Every round leaves an allowed fit and a valid bound.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from planefit_plugins.engines.wide.design import Design
 _FIRST_COLUMNS, _GROWTH = 200, 4
 # A column violates its condition if its gradient exceeds α by this fraction.
 _VIOLATION = 1e-9
-# A lasso with a larger relative gap than this is refitted on its support.
+# A fit with a larger relative gap than this has its free coefficients refitted.
 _POLISHED = 1e-9
 # A coefficient whose effect on the residuals, as a fraction of the first ones, is below this
 # multiple of its multiplier's relative slack is at its kink. At the end of the method the product
@@ -69,17 +69,19 @@ def solve_penalised(
         pull = _pulls(design, found.dual)
         wanted = ~chosen & (pull > (0.0 if is_ridge else design.penalty.alpha * (1 + _VIOLATION)))
         meter.tick(200, 6 * design.x.size)
-        size = (_GROWTH - 1) * np.count_nonzero(chosen)
-        following = min(p, _GROWTH * np.count_nonzero(chosen))
+        count = int(np.count_nonzero(chosen))
+        size, following = (_GROWTH - 1) * count, min(p, _GROWTH * count)
         if bound >= context.cutoff or not wanted.any():
             break
         if not meter.affords(3 * iteration_work(problem.n, following)):
             return bound, True
-    if not (is_ridge or meter.late) and min(context.objective, context.cutoff) > bound * (
-        1 + _POLISHED
-    ):
-        # Setting coefficients to exactly 0 has moved the residuals, so refit those that are left.
-        found = _solve_on(design, loss, np.flatnonzero((found.w != 0) | required), meter)
+    held = (found.w == design.lower) | (found.w == design.upper) | (found.w == 0)
+    unproved = min(context.objective, context.cutoff) > bound * (1 + _POLISHED)
+    if unproved and held[chosen].any() and not meter.late:
+        # Putting coefficients exactly at 0 or at a bound moved the residuals, so refit the rest.
+        lower, upper = (np.where(held, found.w, each) for each in (design.lower, design.upper))
+        columns = np.flatnonzero((found.w != 0) | required)
+        found = _solve_on(replace(design, lower=lower, upper=upper), loss, columns, meter)
         context.report(design.plane(found.b, found.w))
     return bound, meter.late
 

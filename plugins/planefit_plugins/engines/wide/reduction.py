@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 import planefit
-from planefit.numerics import TINY, Floats, Indices
+from planefit.numerics import TINY, Floats, Indices, sample_of
 from planefit_plugins.engines.meter import affords, frame_work
 
 #: A frame of up to so many columns is always cheap enough.
@@ -35,7 +35,7 @@ def screened_columns(problem: planefit.Problem, count: int) -> Indices:
     that matters moves the response's mean or, if many hyperplanes disagree on its sign, its spread.
     """
     rows = min(max(_SCREENED_ENTRIES // problem.d, _FEWEST_ROWS), _MOST_ROWS)
-    sample = problem.points[:: max(1, problem.n // rows)]
+    sample = sample_of(problem.points, rows)
     merit = _rank_correlations(sample, problem.response)
     if problem.count > 1:
         spread = np.abs(sample - np.median(sample, axis=0))

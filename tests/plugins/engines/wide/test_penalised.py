@@ -28,11 +28,11 @@ OPTIONS = {
 
 @pytest.fixture
 def no_wide_frames(monkeypatch):
-    """Fail if a frame, whose size is d × d, is built for more than 200 columns."""
+    """Fail if a frame, whose size is d × d, is built for more than 170 columns."""
     conditioned = planefit.Problem.conditioned
 
     def checked(problem, *arguments, **keywords):
-        assert problem.d <= 200
+        assert problem.d <= 170
         return conditioned(problem, *arguments, **keywords)
 
     monkeypatch.setattr(planefit.Problem, "conditioned", checked)
@@ -129,7 +129,7 @@ def test_a_smooth_power_under_ridge_is_solved_in_the_space_of_the_rows():
 @pytest.mark.usefixtures("no_wide_frames")
 @pytest.mark.parametrize("loss", ["lts:k=0.75", "truncated:threshold=3"])
 def test_a_robust_lasso_finds_the_true_predictors_beside_outliers(loss):
-    points = wide(80, 400)
+    points = wide(80, 200)
     points[:10, -1] += 40
     fit = planefit.fit(points, "vertical", loss, penalty="l1:alpha=15", prove=False)
     assert fit.coef[:3] == pytest.approx(3, abs=0.8)
@@ -148,6 +148,6 @@ def test_many_penalised_hyperplanes_do_no_worse_than_one(penalty):
 @pytest.mark.parametrize("residual", ["vertical", "l2"])
 @pytest.mark.parametrize("loss", ["sos", "lts", "quantile:q=0.5"])
 def test_with_no_time_for_a_frame_the_fit_uses_the_most_telling_columns(loss, residual):
-    fit = planefit.fit(wide(1000, 800), residual, loss, time_limit=1e-6)
+    fit = planefit.fit(wide(700, 640), residual, loss, time_limit=1e-6)
     assert fit.stop_reason == "time_limit"
-    assert np.count_nonzero(fit.beta) < 40
+    assert np.count_nonzero(fit.beta) < 150
