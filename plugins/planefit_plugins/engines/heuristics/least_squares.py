@@ -18,12 +18,16 @@ from planefit_plugins.engines.options import ENGINE_OPTIONS, options_of
 # The cost of moving θ, beside a Gram matrix with a unit diagonal. It holds a hyperplane with too
 # few rows in place, and moves no fixed point.
 _RIDGE = 1e-11
+# The last diagonal entry of a Gram matrix is scaled as if it were at least this part of the first.
+_LAST_COLUMN = 1e-4
 # A coefficient with this share of the largest effect counts as 0.
 _NEGLIGIBLE = 1e-5
 # Rounds of Hildreth's method. One is exact for one constraint.
 _SWEEPS = 20
 # Those rounds may leave a violation of this fraction of θ where the constraints can be met.
 _NEARLY_ALLOWED = 1e-3
+# Two moves from the unconstrained fit go to the same side if their cosine is at least this.
+_SAME_SIDE = 0.9
 
 
 class Refit:
@@ -145,8 +149,9 @@ class Refit:
             free = moved.copy()
             self._restrict(inverses, unrestricted, moved, free, slopes, alpha)
             if self._has_pieces:
-                self._restrict(inverses, unrestricted, free, thetas, slopes, alpha)
-                moved = self._better(grams, moved, free, slopes, alpha)
+                staying = free.copy()
+                self._restrict(inverses, unrestricted, staying, thetas, slopes, alpha)
+                moved = self._chosen(free, moved, staying)
         return moved
 
     @cached_property
@@ -154,23 +159,26 @@ class Refit:
         """Whether the allowed θ of one direction may form a set that is not convex.
 
         The tangents at the unconstrained fit then pick the nearest convex piece, which may be empty
-        or poor. So a second refit stays in the piece where θ was, and the better one is taken.
+        or poor. So a second refit stays in the piece where θ was.
         """
         if self.options is None or (cone := self.options.constraints) is None:
             return False
         return cone.outside is not None or len(self.options.inequalities) > 0
 
-    def _better(
-        self, grams: Floats, first: Floats, second: Floats, slopes: Floats, alpha: float
-    ) -> Floats:
-        """Of two θ for each fit, return the allowed one with the least θᵀGθ + α Σ |slopes @ θ|."""
+    def _chosen(self, free: Floats, nearest: Floats, staying: Floats) -> Floats:
+        """Choose between the refits in the piece `nearest` to the `free` fit, and in θ's own.
+
+        Always taking the better would send all the starts to one piece. So a fit stays in its own,
+        unless that fails, or the nearest lies on the same side of the free fit.
+        """
         assert self.options is not None
-        both = np.stack([first, second])
-        values = np.vecdot(_times(grams, both), both) + alpha * np.abs(both @ slopes.T).sum(axis=-1)
+        both = np.stack([nearest, staying])
         violations = self.options.violation(both)
         allowed = violations <= _NEARLY_ALLOWED * np.abs(both).max(axis=-1)
-        wins = np.where(allowed.all(axis=0), values[1] < values[0], violations[1] < violations[0])
-        return np.where(wins[:, None], second, first)
+        moves = both - free
+        apart = np.vecdot(*moves) < _SAME_SIDE * np.linalg.norm(moves, axis=-1).prod(axis=0)
+        stays = np.where(allowed.all(axis=0), apart, violations[1] < violations[0])
+        return np.where(stays[:, None], staying, nearest)
 
     def _drop_predictors(self, inverses: Floats, thetas: Floats, alpha: float) -> None:
         """Backward elimination, while there are too many or one gains less than its cost α."""
@@ -223,6 +231,9 @@ def _regular_inverses(grams: Floats, directions: Floats) -> tuple[Floats, Floats
     diagonals = np.einsum("bii->bi", grams)
     floors = _RIDGE * np.where(diagonals[:, :1] > 0, diagonals[:, :1], 1.0)
     lengths = np.sqrt(np.maximum(diagonals, floors))
+    # The last column is 0 if the rows lie on the reference hyperplane, as with a constant response.
+    # Its huge inverse would then make every constraint look fixed by the equalities.
+    lengths[:, -1] = np.maximum(lengths[:, -1], np.sqrt(floors[:, 0] * _LAST_COLUMN / _RIDGE))
     units = directions / lengths
     units /= np.abs(units).max(axis=1, keepdims=True)
     scales = lengths[:, :, None] * lengths[:, None, :]

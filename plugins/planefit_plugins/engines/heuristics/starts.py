@@ -84,15 +84,16 @@ def around_the_axis(sample: Sample, rng: np.random.Generator) -> Floats:
         return np.empty((0, sample.width))
     across = cone.outside.bearing(rng.standard_normal((_BEARINGS, problem.d)))
     # Half of them lie on each edge of the band.
-    sides = np.resize([1.0, -1.0], (_BEARINGS, 1)) * cone.outside.sine
-    normals = cone.outside.cosine * across + sides * cone.outside.axis
+    sides = np.resize([1.0, -1.0], (_BEARINGS, 1)) * cone.outside.cosine
+    normals = cone.outside.sine * across + sides * cone.outside.axis
     thetas = np.zeros((_BEARINGS, sample.width))
     thetas[:, 1:] = np.linalg.lstsq(frame.matrix, normals.T)[0].T
     rows = frame.design[rng.integers(sample.n, size=_BEARINGS)]
     if problem.fixed_point is None:
         thetas[:, 0] = -np.vecdot(rows, thetas) / rows[:, 0]
     sample.meter.tick(40, _BEARINGS * sample.width**2)
-    thetas = sample.refit.oriented(sample.refit.normalised(thetas))
+    # Of θ and −θ, only the one with a negative coefficient on the response can meet inequalities.
+    thetas = -sample.refit.upright(sample.refit.normalised(thetas))
     return thetas[np.isfinite(thetas).all(axis=1)]
 
 

@@ -81,7 +81,9 @@ def solve_penalised(
         # Putting coefficients exactly at 0 or at a bound moved the residuals, so refit the rest.
         lower, upper = (np.where(held, found.w, each) for each in (design.lower, design.upper))
         columns = np.flatnonzero((found.w != 0) | required)
-        found = _solve_on(replace(design, lower=lower, upper=upper), loss, columns, meter)
+        found = _solve_on(
+            replace(design, lower=lower, upper=upper), loss, columns, meter, snap=False
+        )
         context.report(design.plane(found.b, found.w))
     return bound, meter.late
 
@@ -92,7 +94,9 @@ def _pulls(design: Design, dual: Floats) -> Floats:
     return np.maximum(gradient * (design.upper > 0), -gradient * (design.lower < 0))
 
 
-def _solve_on(design: Design, loss: Loss, columns: Indices, meter: Meter) -> _Solution:
+def _solve_on(
+    design: Design, loss: Loss, columns: Indices, meter: Meter, *, snap: bool = True
+) -> _Solution:
     """Solve the problem in which only these columns may have a coefficient."""
     alpha, is_ridge = design.penalty.alpha, design.penalty.kind == "l2"
     lower, upper = design.lower[columns], design.upper[columns]
@@ -153,7 +157,7 @@ def _solve_on(design: Design, loss: Loss, columns: Indices, meter: Meter) -> _So
         near = places[(np.abs(coefficients - limits) / sizes)[places] < _AT_KINK * slacks / unit]
         snapped[near] = limits[near]
     w = np.zeros(design.x.shape[1])
-    w[columns] = np.clip(snapped, lower, upper)
+    w[columns] = np.clip(snapped, lower, upper) if snap else coefficients
     dual, offset = data.minorant(of_loss, y + z @ x)
     multipliers = np.zeros(len(live))
     multipliers[live] = -of_constraints / norms

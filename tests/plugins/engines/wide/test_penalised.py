@@ -150,4 +150,4 @@ def test_many_penalised_hyperplanes_do_no_worse_than_one(penalty):
 def test_with_no_time_for_a_frame_the_fit_uses_the_most_telling_columns(loss, residual):
     fit = planefit.fit(wide(700, 640), residual, loss, time_limit=1e-6)
     assert fit.stop_reason == "time_limit"
-    assert np.count_nonzero(fit.beta) < 150
+    assert np.count_nonzero(fit.beta) < 200
