@@ -11,7 +11,6 @@ import numpy as np
 
 import planefit
 from planefit.numerics import Floats
-from planefit_plugins.aggregators.ordered import Ordered
 from planefit_plugins.engines.heuristics.descent import majorant
 from planefit_plugins.engines.wide.reduction import FEW_PREDICTORS, fit_on_columns, screened_columns
 
@@ -48,7 +47,7 @@ def _descend(
         if context.out_of_time() or (state := (rows.tobytes(), factors.tobytes())) == solved:
             break
         part = replace(
-            problem.on_rows(rows, Ordered(weights.lambdas, weights.p)),
+            problem.on_rows(rows, planefit.OrderedAggregator.given(weights.lambdas, weights.p)),
             sample_weight=None if np.all(factors == 1) else factors**weights.p,
         )
         # Asking for a proof keeps this heuristic from being chosen for its own convex step.
