@@ -4,12 +4,15 @@ import copy
 import io
 import pickle
 from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
 
 import planefit
+from planefit.plugin.registry import installed
 from planefit.results import pickles
 from planefit.results.view import outcome_of
 from tests import result_cases
@@ -17,6 +20,8 @@ from tests.result_cases import assert_same, reading
 
 pytestmark = pytest.mark.filterwarnings("ignore::planefit.PlanefitWarning")
 POINTS = result_cases.points()
+#: Each of `result_cases`, pickled, with its reading. It stands for users' files: never rewrite it.
+VERSION_1 = Path(__file__).with_name("version1.pickle")
 
 
 def named_in(stored):
@@ -48,10 +53,10 @@ def test_every_result_comes_back_the_same_and_names_only_the_package(tmp_path):
 
 @pytest.mark.parametrize("contract", [planefit.Residual, planefit.Aggregator])
 def test_every_built_in_goes_by_its_name(contract):
-    for plugin in pickles.installed().classes(contract):
+    for plugin in installed().classes(contract):
+        if not plugin.__module__.startswith("planefit_plugins."):
+            continue
         for spec in vars(plugin).get("examples") or [plugin.name]:
-            if not plugin.__module__.startswith("planefit_plugins."):
-                continue
             given = {"aggregator": "sum", contract.__name__.lower(): spec}
             try:
                 fit = planefit.fit(POINTS[:, 1:], **given, prove=False)
@@ -119,3 +124,9 @@ def test_a_newer_version_is_refused(monkeypatch):
         stored = pickle.dumps(planefit.fit(POINTS))
     with pytest.raises(planefit.InputError, match=r"version 2.*upgrade planefit"):
         pickle.loads(stored)
+
+
+def test_the_pickles_of_version_1_say_what_they_said():
+    for name, (stored, said) in pickle.loads(VERSION_1.read_bytes()).items():
+        if name != "estimator" or find_spec("sklearn"):
+            assert_same(reading(pickle.loads(stored)), said, name, rtol=1e-7)
