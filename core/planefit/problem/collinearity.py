@@ -130,7 +130,8 @@ def _rounded_column(points: Floats, relation: Relation, formats: _Formats) -> in
         return None
     if not misses.any():
         return explained
-    terms = _rounded_terms(points[:, relation.columns], relation, formats)
+    points, plane = points[:, relation.columns], relation.plane
+    terms = _rounded_terms(points, relation, formats)
     totals = terms.sum(axis=1)
     # A row with no term at all, as at the origin, is judged like the next smallest.
     totals = np.maximum(totals, totals[totals > 0].min(initial=max(totals.max(), TINY)))
@@ -138,10 +139,16 @@ def _rounded_column(points: Floats, relation: Relation, formats: _Formats) -> in
     error, allowed = _rms(errors), growth(len(relation.columns))
     if not (error <= _RMS_LIMIT * allowed and errors.max() <= _ROW_LIMIT * allowed):
         return None
-    # A column's fraction of the terms is one of its ulps, in the units of `error`. In a long sum
-    # no single ulp may reach the error, and then any of the largest terms will do.
-    fractions = _rms(terms / totals[:, None])
-    return int(relation.columns[fractions >= min(error, fractions.max() / 2)][-1])
+    # Each column's own rounding, in the units of `error`. In a long sum none may be as large as the
+    # error, and then any of the largest terms will do.
+    own = _rms(terms / totals[:, None])
+    largest = own >= min(error, own.max() / 2)
+    # Large offsets that cancel one another, as among powers of a date, excuse only two of the
+    # column's own ulps. The rest must be the rounding of the variation, or of the constant.
+    uncancelled = np.abs(points - plane.anchor) @ np.abs(plane.normal) + abs(plane.beta[0])
+    arithmetic = _RMS_LIMIT * allowed * _rms(np.minimum(uncancelled, totals) / totals)
+    fitting = relation.columns[largest & (error <= own / 2 + arithmetic)]
+    return int(fitting[-1]) if len(fitting) else None
 
 
 def _rms(values: Floats) -> Floats:

@@ -105,6 +105,18 @@ def test_a_coarse_copy_does_not_hide_the_difference_of_two_fine_columns():
     assert dropped(1.7e9 + u, u, 3 * u, 1.7e9 + z, z) == [0, 2, 3]
 
 
+@given(seeds, st.integers(2, 5), st.sampled_from([273.15, 2000, 2460000.5, 1.7e9]))
+def test_a_power_is_dropped_only_within_its_own_last_two_bits(seed, degree, offset):
+    rng = np.random.default_rng(seed)
+    # At these spans, the highest power differs from the lower ones by 0.1 to 100 ulps or so.
+    s = offset * (1 + 2 * 10 ** (rng.uniform(-16.5, -13.5) / degree) * rng.uniform(-1, 1, 20))
+    powers = s[:, None] ** rng.permutation(np.arange(1, degree + 1))
+    gone = dropped(powers)
+    for j in gone:
+        squares = least_squares(np.c_[np.delete(powers, gone, axis=1), powers[:, j]])
+        assert squares < np.sum((3 * np.spacing(powers[:, j])) ** 2)
+
+
 def collinear_tables(rng, n):
     """Yield predictors with exactly one relation, made as people make them."""
     a, b, c = rng.normal(size=(3, n))
@@ -128,6 +140,11 @@ def collinear_tables(rng, n):
     yield "scaled dummies", list(np.eye(3)[np.arange(n) % 3].T / [[0.47], [0.3], [0.9]] - 0.7)
     parts = rng.uniform(size=(min(n // 2, 40), n))
     yield "proportions", list(parts / parts.sum(axis=0))
+    yield "nearly equal proportions", list((20 + parts) / (20 + parts).sum(axis=0))
+    yield (
+        "long sum far away",
+        [*(5e6 + 1e3 * parts), rng.normal(size=len(parts)) @ (5e6 + 1e3 * parts)],
+    )
     yield "long sum", [*parts, sum(parts)]
     yield "through the origin", [a * (whole > 0), b * (whole > 0), (a + b) / 3 * (whole > 0)]
     yield "many magnitudes", [np.exp(5 * a), np.exp(5 * a) / 2.54]

@@ -88,6 +88,8 @@ def test_a_wrong_dual_norm_fails(dual_norm, fault):
         ({"scaled_exponent": lambda _, d: (np.arange(1.0, d + 1), 1.5)}, "of s × w is not N(w)"),
         ({"scaled_exponent": lambda _, d: (-np.ones(d), 1.5)}, "one positive unit"),
         ({"euclidean_factor": lambda _, d: np.eye(d)}, "‖A w‖₂ is not N(w)"),
+        ({"is_euclidean": lambda _, d: True}, "is_euclidean must say"),
+        ({"hints": {"Deming": "use l2"}}, "must be in lower case"),
         (
             {"extreme_point_count": lambda _, d: d, "extreme_points": lambda _, d: np.eye(d)},
             "max |b·w| is not N(w)",
