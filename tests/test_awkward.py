@@ -61,7 +61,9 @@ def test_a_vertical_line():
 @pytest.mark.parametrize("aggregator", [*CONVEX, *ROBUST, "truncated:threshold=1"])
 def test_a_constant_response_comes_before_collinear_predictors(residual, aggregator):
     x = np.arange(9.0) ** 2 / 7
-    for fit in fits(np.column_stack([x, 2 * x, np.full(9, 0.1)]), residual, aggregator):
+    with pytest.warns(planefit.PlanefitWarning, match="do not determine a hyperplane"):
+        found = fits(np.column_stack([x, 2 * x, np.full(9, 0.1)]), residual, aggregator)
+    for fit in found:
         assert (fit.status, fit.objective, fit.gcod) == ("optimal", 0, 1)
         assert (fit.intercept, *fit.coef) == (0.1, 0, 0)
 
@@ -143,6 +145,8 @@ def test_repeated_points_and_ties(residual, kind):
 @pytest.mark.parametrize("residual", ["vertical", "l2"])
 @pytest.mark.parametrize("aggregator", ["sum", "max", "lts:k=0.75", "lms", "lqs:k=0.75"])
 def test_many_repeated_points_and_ties_are_proved(residual, aggregator):
+    if aggregator == "lms":  # it can keep the repeated point alone
+        warnings.filterwarnings("ignore", "the kept rows do not determine")
     rng = np.random.default_rng(0)
     ratings, half = rng.integers(1, 6, (300, 2)), noisy(200, 2)
     half[100:] = half[0]
@@ -205,6 +209,7 @@ def extremes():
 @pytest.mark.parametrize("points", dict(extremes()).values(), ids=list(dict(extremes())))
 @pytest.mark.parametrize("residual", ["vertical", "l1", "l2"])
 def test_extreme_numbers_give_no_wrong_optimal(points, residual):
+    warnings.filterwarnings("ignore", "the fit may be far from optimal")
     known = {
         "sum": oracles.best_vertex(points, residual, np.ones(8)),
         "lms": oracles.best_vertex(points, residual, np.arange(8) == 4, 2),

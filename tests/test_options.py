@@ -1,5 +1,7 @@
 """The options of `fit` against other libraries, closed forms and known scenes."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, lsq_linear, nnls
@@ -211,6 +213,7 @@ def test_a_criterion_with_no_exact_plan_is_feasible_and_meets_its_options():
 
 
 def test_collinear_predictors_under_bounds_get_the_right_objective_and_a_warning():
+    warnings.filterwarnings("ignore", "the fit may be far from optimal")  # there may be no proof
     x, y, _ = regression(40, 4)
     x = np.column_stack([x, x[:, 0] + x[:, 1]])
     with pytest.warns(planefit.PlanefitWarning, match="columns 1, 2, 5: constant, or determined"):

@@ -126,6 +126,12 @@ def test_the_pickles_of_every_released_plugin_open_whole():
     for model, (stored, said) in pickles.items():
         fit = pickle.loads(stored)
         says = fit.objective, fit.gcod, fit.inliers, fit.outliers(), fit.project(STARS)
+        if model[1].startswith("truncated"):
+            # The release's outliers ignored the threshold. Now they are the rows beyond it.
+            said = (*said[:3], ~said[2], said[4])
+        elif model[1].startswith("quantile"):
+            # It also measured them from an asymmetric fit, not from the middle of the rows.
+            says, said = ((*each[:3], each[4]) for each in (says, said))
         for now, before in zip(says, said, strict=True):
             assert now == pytest.approx(before, rel=1e-6, abs=1e-9), model
         assert_whole(fit)

@@ -60,7 +60,7 @@ class Fit(View):
         return description.as_html(self)
 
     def summary(self) -> str:
-        """Return the equation, the objective, the proof, the outliers and ε90, as text."""
+        """Return the equation, the objective, the proof, the outliers and a strip, as text."""
         from planefit.results.summary import description
 
         return description.summary(self)
@@ -142,22 +142,35 @@ class Fit(View):
         return strips.share_within(self._perpendicular, distance)
 
     def outliers(self) -> Mask:
-        """Return True for each row beyond 2.5 robust standard deviations of the distances."""
-        from planefit.results.statistics.outliers import outliers
+        """Return True for each row that does not follow the hyperplane.
 
-        outcome = self._outcome
-        return outcome.by_row(outliers(outcome.problem, outcome.plane, outcome.distances), False)
+        Those are the rows beyond the criterion's threshold if it has one, and otherwise beyond 2.5
+        robust standard deviations of the distances.
+        """
+        from planefit.results.statistics.outliers import find_outliers
+
+        return self._outcome.by_row(find_outliers(self._outcome).mask, False)
 
     def refit(self) -> Fit:
-        """Return least squares on all but the outliers, with the same residual and options."""
+        """Return least squares on all but the outliers, with the same residual and options.
+
+        After an asymmetric criterion, such as a quantile, it warns that it estimates the mean.
+        """
+        from planefit.results.notices import warn_about
         from planefit.results.statistics.refitting import refit
 
-        return fit_of(refit(self._outcome))
+        outcome = refit(self._outcome)
+        warn_about(outcome)
+        return fit_of(outcome)
 
     def bootstrap(
         self, count: int = 1000, *, level: float = 0.95, seed: int = 0, n_jobs: int | None = None
     ) -> Intervals:
-        """Return percentile intervals for `intercept` and `coef`, from `count` resamples."""
+        """Return percentile intervals for `intercept` and `coef`, from `count` resamples.
+
+        Each resample is fitted as this fit was. For a refit, that includes the first fit and the
+        choice of outliers.
+        """
         from planefit.results.statistics.bootstrap import bootstrap
 
         return bootstrap(self._outcome, count, level=level, seed=seed, n_jobs=n_jobs)

@@ -2,7 +2,8 @@
 
 | Module | Warns of |
 |---|---|
-| `degenerate` | A hyperplane that the data or the options reduce to something trivial |
+| `degenerate` | A hyperplane that its rows do not determine, or that is trivially optimal |
+| `refit` | A refit that answers another question than its first fit, or loses a column |
 | `rounding` | Data or an intercept whose rounding matters beside the residuals |
 | `unproved` | An unproved fit whose coefficients should not be relied on |
 
@@ -13,7 +14,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from planefit.results.notices import degenerate, rounding, unproved
+from planefit.results.notices import degenerate, refit, rounding, unproved
 
 if TYPE_CHECKING:
     from planefit.solve.outcome import Outcome
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 def warn_about(outcome: Outcome) -> None:
     """Give every warning that applies to a fit of one hyperplane or of many."""
+    if outcome.refit_of is not None:
+        refit.warn_about(outcome, outcome.refit_of)
     if outcome.parts:
         degenerate.warn_about_many(outcome)
     else:

@@ -1,4 +1,4 @@
-"""Warnings about a hyperplane that is optimal for a trivial reason."""
+"""Warnings about a hyperplane that its rows do not determine, or that is trivially optimal."""
 
 from __future__ import annotations
 
@@ -6,26 +6,99 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from planefit import numerics
+from planefit.conversion import column_label
 from planefit.errors import warn
 from planefit.inputs.collinear_columns import listed_columns
+from planefit.results.statistics.determination import undetermined_columns
 from planefit.results.statistics.exactness import is_exact
 
 if TYPE_CHECKING:
     from planefit.solve.outcome import Outcome
 
+# A response of at most so many distinct whole numbers is taken for classes, ratings or counts.
+_MOST_CLASSES = 10
+
 
 def warn_about_one(outcome: Outcome) -> None:
     """Warn of a fit of one hyperplane."""
     _warn_of_infinite_slope(outcome)
-    _warn_of_no_response(outcome)
+    _warn_of_classes(outcome)
+    if not _warn_if_undetermined(outcome):
+        _warn_of_no_response(outcome)
 
 
 def warn_about_many(outcome: Outcome) -> None:
     """Warn of a fit of many hyperplanes. Among many, one such as x = 5 is an ordinary answer."""
     if idle := np.count_nonzero(outcome.sizes == 0):
         warn(f"no row counts towards {idle} of the {len(outcome.planes)} hyperplanes; lower count")
-    for part in outcome.parts:
+    for label, (part, size) in enumerate(zip(outcome.parts, outcome.sizes, strict=True)):
         _warn_of_infinite_slope(part)
+        if size:
+            _warn_if_undetermined(outcome, label)
+
+
+def _warn_if_undetermined(outcome: Outcome, label: int = 0) -> bool:
+    """Warn if other hyperplanes fit the kept rows just as well. Return whether it did."""
+    if (columns := undetermined_columns(outcome, label)) is None:
+        return False
+    problem, own = outcome.problem, outcome.labels == label
+    count = int(np.count_nonzero(own))
+    if count < len(columns) + (problem.axis is not None):
+        cause = f"there {'is' if count == 1 else 'are'} only {count} of them"
+    elif problem.axis is None:
+        flat = {2: "at one point", 3: "on one line, or at one point"}
+        cause = f"they lie {flat.get(problem.d, 'in a flat of lower dimension')}"
+    else:
+        verb = "is constant" if len(columns) == 1 else "are constant or collinear"
+        cause = f"{listed_columns(problem, columns.tolist())} {verb} on them"
+    if outcome.parts:
+        remedy = "Lower count, or remove repeated rows"
+    elif count < problem.n:
+        remedy = "Keep more rows, or first remove repeated ones, such as zeros for missing points"
+    else:
+        remedy = "Add rows that vary in other directions, leave columns out, or add a constraint"
+    warn(
+        f"{f'for label {label}, ' if outcome.parts else ''}the kept rows do not determine a "
+        f"hyperplane: {cause}, so this is one of many that fit them equally well. {remedy}"
+    )
+    return True
+
+
+def _warn_of_classes(outcome: Outcome) -> None:
+    """Warn of trimming a response that has few values, where a whole class can be trimmed.
+
+    With two values that is always a danger. With more, the warning is for a fit that did it.
+    """
+    problem = outcome.problem
+    if problem.ordered and problem.weights.kept == problem.n:
+        return
+    response = problem.points[:, problem.response]
+    if len(np.unique(numerics.sample_of(response))) > _MOST_CLASSES:
+        return
+    kept = outcome.kept
+    if kept.all() or not kept.any():
+        return
+    values, counts = np.unique(response, return_counts=True)
+    # Values that occur once are no classes: a constant with a few gross errors is an ordinary case.
+    repeated = len(values) > 1 and np.sort(counts)[-2] > 1
+    collapsed = not np.ptp(response[kept])
+    if len(values) == 2:
+        if not (repeated or values.tolist() == [0, 1]):
+            return
+        found = f"only the values {values[0]:g} and {values[1]:g}"
+    elif collapsed and repeated and len(values) <= _MOST_CLASSES and not (values % 1).any():
+        found = f"only {len(values)} values"
+    else:
+        return
+    effect = "tends to treat the rarer class as outliers"
+    if collapsed:
+        effect = f"has kept only those where it is {response[kept][0]:g}, and fitted that constant"
+    warn(
+        f"the response, {column_label(problem.response, problem.names)}, takes {found}, so a "
+        f"criterion that trims rows {effect}. Use one that keeps every row, such as least squares, "
+        "or a model for classes, such as logistic regression"
+    )
 
 
 def _warn_of_infinite_slope(outcome: Outcome) -> None:

@@ -14,11 +14,26 @@ import numpy as np
 from planefit import numerics
 from planefit.conversion import column_label
 from planefit.errors import warn
+from planefit.problem.losses import ConvexLoss
+from planefit.results.statistics.exactness import rounding_errors
 
 if TYPE_CHECKING:
     from planefit.problem.plane import Plane
+    from planefit.problem.problem import Problem
     from planefit.solve.outcome import Outcome
 
+# A convex problem is normally solved to a gap of 1e-6. From this gap on, it has stopped far short.
+_LARGE_GAP = 0.01
+# For each stop reason that the user did not bring about, its cause and remedy.
+_WHY_SHORT = {
+    "work_limit": "It used up the default budget of work; pass a time limit to go on for longer",
+    "time_limit": "The time ran out; pass a larger time limit",
+    "precision": (
+        "Rounding errors stopped the solver; centre and rescale the columns, and leave out nearly "
+        "collinear ones and extremely far rows"
+    ),
+    "no_exact_plan": "Only a heuristic could be used; explain says what the exact plans would need",
+}
 # A runner-up is nearly as good if its objective is at most this fraction above the fit's.
 _NEARLY_AS_GOOD = 0.01
 # One of its coefficients is very different if the two values differ by this fraction of the
@@ -33,8 +48,44 @@ _MOST_LISTED = 3
 
 def warn_about(outcome: Outcome) -> None:
     """Warn of an unproved fit whose coefficients should not be relied on."""
-    if not outcome.parts:
-        _warn_of_runner_up(outcome)
+    if outcome.parts:
+        return
+    if outcome.settings.prove and outcome.gap >= _LARGE_GAP and _is_convex(outcome.problem):
+        _warn_of_large_gap(outcome)
+    _warn_of_runner_up(outcome)
+
+
+def _is_convex(problem: Problem) -> bool:
+    """Say whether the objective is convex in the coefficients, and their allowed set too.
+
+    Under a norm the distances are not linear in them, and subsets and angles are unions of sets.
+    """
+    if problem.axis is None:
+        return False
+    if problem.options & {"max_features", "l0", "normal_within", "parallel_to"}:
+        return False
+    if problem.ordered:
+        return problem.weights.non_decreasing
+    return isinstance(problem.criterion, ConvexLoss)
+
+
+def _warn_of_large_gap(outcome: Outcome) -> None:
+    """Warn of a convex problem, whose user has every reason to take the optimum for granted."""
+    if outcome.stop_reason not in _WHY_SHORT or (outcome.forced and not outcome.plan.exact):
+        return  # the user stopped it, or asked for a plan that has no bound
+    problem, plane = outcome.problem, outcome.plane
+    on_plane = np.abs(outcome.distances) <= rounding_errors(plane, problem.points)
+    if on_plane.all() and not problem.penalty_cost(plane):
+        return  # the objective is only rounding, so nothing better can be had
+    why = _WHY_SHORT[outcome.stop_reason]
+    if outcome.plan.failed and not outcome.plan.exact:
+        first = outcome.plan.failed[0]
+        why = f"A heuristic ran because {first} failed ({first.reason}); explain lists other plans"
+    warn(
+        f"the fit may be far from optimal, although the problem is convex: its objective is "
+        f"{outcome.objective:.6g}, and the lower bound only {outcome.lower_bound:.6g} "
+        f"(gap {outcome.gap:.0%}). {why}"
+    )
 
 
 def _warn_of_runner_up(outcome: Outcome) -> None:

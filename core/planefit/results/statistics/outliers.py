@@ -1,48 +1,92 @@
-"""Rows that lie too far from a hyperplane for normal noise. docs/results.md states the rule."""
+"""The rows that do not follow a fitted hyperplane. docs/results.md states the rules.
+
+A criterion with a threshold has said how far is too far. For any other, the cut-off is 2.5 robust
+standard deviations, estimated in two steps as in Rousseeuw and Leroy's reweighted least squares.
+"""
 
 import math
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
 from planefit.numerics import Floats, Mask
-from planefit.problem.plane import Plane
+from planefit.problem.losses import SeparableLoss
 from planefit.problem.problem import Problem
 from planefit.results.statistics.exactness import rounding_errors
+from planefit.results.statistics.symmetry import is_symmetric
+from planefit.solve.outcome import Outcome
 
-#: In standard deviations. Normal noise goes beyond it in 1.2% of rows.
+# In standard deviations. Normal noise goes beyond it in 1.2% of rows.
 _CUTOFF = 2.5
-# The variance of a standard normal variable that is cut off there.
-_CLIPPED_VARIANCE = 1 - 2 * _CUTOFF * NormalDist().pdf(_CUTOFF) / math.erf(_CUTOFF / math.sqrt(2))
+# The variance of a standard normal variable that is truncated to ±_CUTOFF: about 0.911.
+_TRUNCATED_VARIANCE = 1 - 2 * _CUTOFF * NormalDist().pdf(_CUTOFF) / math.erf(_CUTOFF / math.sqrt(2))
 
 
-def _sizes(problem: Problem, distances: Floats) -> Floats:
-    """Return the distances as they would be in rows of a typical weight."""
-    if problem.ordered or problem.sample_weight is None:
-        return np.abs(problem.weighted(distances))
+@dataclass(frozen=True, eq=False)
+class Outliers:
+    """The outliers of a fit, and the rule that chose them."""
+
+    #: (n,): True for each outlier among the problem's rows.
+    mask: Mask
+    #: A row is an outlier if its signed distance is further than this from `centre`.
+    cutoff: float
+    #: 0, or under an asymmetric criterion the median of the signed distances.
+    centre: float = 0.0
+    #: Whether the mask also has rows within the cut-off, which the criterion itself rejects.
+    rejected: bool = False
+
+
+def find_outliers(outcome: Outcome) -> Outliers:
+    """Return the outliers of a fit of one hyperplane."""
+    problem, distances, kept = outcome.problem, outcome.distances, outcome.kept
+    criterion = problem.criterion
+    if isinstance(criterion, SeparableLoss) and criterion.threshold < math.inf:
+        # A row's weight multiplies its loss, and so does not move the threshold.
+        return Outliers(~kept, float(criterion.threshold))
+    factors = _weight_factors(problem)
+    weighted = distances * factors
+    # A hyperplane such as that of a high quantile runs along one edge of the rows. Measured from
+    # it, the rows on the far edge would look like outliers, and those beyond the near one not.
+    centre = 0.0 if is_symmetric(problem, distances) else float(np.median(weighted))
+    sizes = np.abs(weighted - centre)
+    cutoff = _CUTOFF * _robust_scale(problem, sizes, int(np.count_nonzero(kept)))
+    far = sizes > cutoff
+    # The scale of an exact fit is rounding, and a row that misses by rounding is no outlier.
+    far[far] = (sizes / factors)[far] > rounding_errors(outcome.plane, problem.points[far])
+    if problem.ordered:
+        return Outliers(far, cutoff)  # λ trims a fixed number of rows, good or bad
+    return Outliers(far | ~kept, cutoff, centre, rejected=bool((~kept & ~far).any()))
+
+
+def _weight_factors(problem: Problem) -> Floats | float:
+    """Return (weight / a typical weight)^(1/p), which puts all the rows' distances on one scale."""
+    if problem.sample_weight is None:
+        return 1.0
+    if problem.factors is not None:
+        return problem.factors
     p = float(getattr(problem.aggregator, "p", 1.0))
-    return np.abs(distances) * (problem.sample_weight / np.median(problem.sample_weight)) ** (1 / p)
+    return np.asarray((problem.sample_weight / np.median(problem.sample_weight)) ** (1 / p))
 
 
-def cutoff(problem: Problem, distances: Floats) -> float:
-    """Return the weighted distance beyond which a row is an outlier."""
-    sizes, n = _sizes(problem, distances), problem.n
-    d = problem.d if problem.max_features is None else problem.max_features + 1
-    if n <= d:
+def _robust_scale(problem: Problem, sizes: Floats, kept: int) -> float:
+    """Estimate the standard deviation of normal noise from the absolute residuals, (n,).
+
+    A first estimate comes from one order statistic, near the median. The result is the root mean
+    square of the sizes that are within `_CUTOFF` times that, corrected for the missing tails.
+    """
+    n = problem.n
+    unknowns = problem.d if problem.max_features is None else problem.max_features + 1
+    if n <= unknowns:
         return math.inf  # some hyperplane holds any such rows
-    # A criterion that keeps under half of the rows says that the median may be an outlier's.
-    rank = min(max(len(problem.kept_rows(distances)), d + 1), (n + d + 1) // 2)
-    expected = NormalDist().inv_cdf((1 + rank / (n + 1)) / 2)
+    # If the criterion keeps under half of the rows, then the median may be an outlier's.
+    rank = min(max(kept, unknowns + 1), (n + unknowns + 1) // 2)
     ranked = float(np.partition(sizes, rank - 1)[rank - 1])
     if ranked == 0:
         return 0.0
-    first = (1 + 5 / (n - d)) * ranked / expected
+    expected = NormalDist().inv_cdf((1 + rank / (n + 1)) / 2)
+    # The factor is Rousseeuw and Leroy's correction for small samples, which a fit hugs.
+    first = (1 + 5 / (n - unknowns)) * ranked / expected
+    # In units of `ranked`, so that the squares neither overflow nor underflow.
     near = sizes[sizes <= max(_CUTOFF * first, ranked)] / ranked
-    return _CUTOFF * ranked * math.sqrt(near @ near / (max(len(near) - d, 1) * _CLIPPED_VARIANCE))
-
-
-def outliers(problem: Problem, plane: Plane, distances: Floats) -> Mask:
-    """Flag the rows beyond the cut-off, but none that misses the plane by rounding alone."""
-    far = _sizes(problem, distances) > cutoff(problem, distances)
-    far[far] = np.abs(distances[far]) > rounding_errors(plane, problem.points[far])
-    return far
+    return ranked * math.sqrt(near @ near / (max(len(near) - unknowns, 1) * _TRUNCATED_VARIANCE))

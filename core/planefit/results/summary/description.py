@@ -12,7 +12,8 @@ import numpy as np
 
 from planefit.display.text import visible
 from planefit.numerics import Mask
-from planefit.results.statistics.outliers import cutoff
+from planefit.results.statistics import strips
+from planefit.results.statistics.outliers import find_outliers
 from planefit.results.summary.conditions import conditions, in_brief
 from planefit.results.summary.equation import equation
 from planefit.results.summary.labels import plugin_label
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from planefit.problem.problem import Problem
     from planefit.results.fit import Fit
     from planefit.results.many_fit import ManyFit
+    from planefit.solve.outcome import Outcome
     from planefit.solve.plans import Plan
 
 #: The width of the column of labels. The longest, "Tried first", leaves one space.
@@ -155,13 +157,30 @@ def _listed(mask: Mask, wording: Wording) -> str:
 
 
 def _summary(fit: Fit) -> Iterator[tuple[str, str]]:
-    outcome, wording, far = outcome_of(fit), Wording(), fit.outliers()
+    """Yield `entries`, with the outliers and the strip before the plan."""
+    outcome, wording = outcome_of(fit), Wording()
     for label, text in entries(fit, model_label(outcome.problem), wording):
         if label == "Plan":
-            listed = _listed(far, wording) if far.any() else "none"
-            yield "Outliers", f"{listed} (beyond {cutoff(outcome.problem, outcome.distances):.4g})"
-            yield "Strip", f"90% of the rows lie within {fit.eps90:.4g}, at right angles"
+            yield "Outliers", _outliers(outcome, wording)
+            # In the fit's own distance, as its residuals are. `Fit.eps90` is Euclidean.
+            width, name = strips.eps90(outcome.distances), plugin_label(outcome.problem.residual)
+            yield (
+                "Strip",
+                f"90% of the rows lie within {width:.4g} ({name} distance)",
+            )
         yield label, text
+
+
+def _outliers(outcome: Outcome, wording: Wording) -> str:
+    """List the outliers, and say by what rule they were chosen."""
+    found = find_outliers(outcome)
+    rule = f"beyond {found.cutoff:.4g}"
+    if found.centre:
+        rule += f" from the median residual, {found.centre:.4g}"
+    if found.rejected:
+        rule += ", or trimmed by the criterion"
+    listed = _listed(outcome.by_row(found.mask, False), wording) if found.mask.any() else "none"
+    return f"{listed} ({rule})"
 
 
 def summary(fit: Fit) -> str:

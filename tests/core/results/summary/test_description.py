@@ -81,3 +81,15 @@ def test_a_proof_goes_with_its_options(options, words, tmp_path):
     fit.save(tmp_path / "m.json")
     assert planefit.load(tmp_path / "m.json").about["options"] == words.split("; ")
     assert caption(fit).endswith(("constrained: proved optimal", "weighted: proved optimal"))
+
+
+@pytest.mark.parametrize(
+    ("residual", "options", "name"),
+    [("vertical", {}, "vertical"), ("l1", {}, "l1"), ("l2", {"scale": [1, 500]}, "scaled l2")],
+)
+def test_the_strip_is_in_the_fit_s_own_distance(residual, options, name):
+    in_grams = STARS * [1, 1000]
+    fit = planefit.fit(in_grams, residual, **options)
+    width = np.sort(fit.distances)[42]
+    assert entries(fit)["Strip"] == f"90% of the rows lie within {width:.4g} ({name} distance)"
+    assert fit.eps90 == pytest.approx(np.sort(np.abs(fit.offset + in_grams @ fit.normal))[42])

@@ -1,5 +1,7 @@
 """Bootstrap intervals against resamples that are fitted by other means."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -70,3 +72,59 @@ def test_bad_input(arguments):
 def test_a_fit_with_no_coefficients_has_no_intervals():
     with pytest.raises(planefit.InputError, match="parallel to the response's axis"):
         planefit.fit([[5, 0], [5, 1], [5, 3]], "l2").bootstrap()
+
+
+@pytest.mark.parametrize("refits", [1, 2])
+@pytest.mark.parametrize("aggregator", ["lts", "truncated:threshold=0.7"])
+def test_a_resample_of_a_refit_chooses_its_own_outliers_among_all_the_rows(aggregator, refits):
+    def procedure(points):
+        fit = planefit.fit(points, "vertical", aggregator, prove=False)
+        for _ in range(refits):
+            fit = fit.refit()
+        return fit
+
+    stars = load("stars.csv")
+    found = pickle.loads(pickle.dumps(procedure(stars))).bootstrap(4)
+    expected = [procedure(stars[drawn(47, 0, number)]) for number in range(4)]
+    assert found.samples.tolist() == [[fit.intercept, *fit.coef] for fit in expected]
+    assert found.unproved == 4
+
+
+def test_the_refit_of_a_single_rank_is_warned_of():
+    with pytest.warns(planefit.PlanefitWarning, match="unreliable"):
+        planefit.fit(load("stars.csv"), aggregator="lms").refit().bootstrap(2)
+
+
+@pytest.mark.parametrize("response", [0, 3])
+@pytest.mark.parametrize("extra", [lambda x: 2 * x, np.ones_like])
+def test_a_dropped_column_has_no_interval(extra, response):
+    a, b, y = generate(30, 3).T
+    points = np.insert(np.c_[a, extra(a), b], response, y, axis=1)
+    with pytest.warns(planefit.PlanefitWarning, match="do without"):
+        fit = planefit.fit(points, response=response)
+    found, plain = fit.bootstrap(20), planefit.fit(np.c_[a, b, y]).bootstrap(20)
+    assert np.isnan(found.coef[1]).all()
+    assert np.isnan(found.samples[:, 2]).all()
+    assert found.coef[[0, 2]] == pytest.approx(plain.coef)
+
+
+def test_a_column_that_only_the_refit_drops_has_no_interval():
+    points = generate(40, 2)
+    points = np.c_[np.arange(40) < 6, points]
+    points[:6, 2] += 1e5 * np.array([1, -1, 2, -2, 3, -3])
+    fit = planefit.fit(points, "vertical", "huber:delta=1e4")
+    with pytest.warns(planefit.PlanefitWarning, match="do without column 1"):
+        again = fit.refit()
+    assert np.isnan(again.bootstrap(5).coef).tolist() == [[True, True], [False, False]]
+
+
+def test_a_coefficient_that_is_fixed_at_zero_keeps_its_interval():
+    found = planefit.fit(generate(30, 3), bounds={0: (0, 0)}).bootstrap(5)
+    assert found.coef[0].tolist() == [0, 0]
+
+
+def test_a_resample_of_one_point_is_left_out():
+    with pytest.warns(planefit.PlanefitWarning, match="do not determine a hyperplane"):
+        found = planefit.fit([[0, 0], [1, 2], [3, 3]], "l2").bootstrap(40)
+    lost = [len(set(drawn(3, 0, number))) == 1 for number in range(40)]
+    assert np.isnan(found.samples[:, 0]).tolist() == lost

@@ -1,5 +1,7 @@
 """`outliers()`, `refit()` and the strips."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.results.statistics import strips
-from tests.instances import load
+from tests.instances import OUTSIDE, load
 from tests.strategies import seeds
 
 STARS = load("stars.csv")
@@ -121,3 +123,120 @@ def test_a_fit_s_strips_are_euclidean_under_any_residual():
 def test_a_strip_needs_a_distance(distance):
     with pytest.raises(planefit.InputError, match="0 or more"):
         planefit.fit(STARS).share_within(distance)
+
+
+class Capped(planefit.SeparableLoss):
+    """A stranger's loss that declares its threshold."""
+
+    name, p, threshold = "capped", 1.0, 0.03
+
+    def rho(self, sizes):
+        return np.minimum(sizes, self.threshold)
+
+
+class Consensus(planefit.Aggregator):
+    """The same loss with no declared form. Only `inliers` tells of its threshold."""
+
+    name = "consensus"
+
+    def value(self, distances):
+        return np.minimum(np.abs(distances), 0.03).sum(axis=-1)
+
+    def inliers(self, distances):
+        return np.abs(distances) <= 0.03
+
+
+class Expectile(planefit.ConvexLoss):
+    """A stranger's loss, which is asymmetric unless `above` is 1."""
+
+    name = "expectile"
+
+    def __init__(self, above):
+        self.above = above
+
+    def subgradient(self, distances):
+        return 2 * np.where(distances > 0, self.above, 1.0) * distances
+
+    def value(self, distances):
+        return np.sum(self.subgradient(distances) * distances / 2, axis=-1)
+
+
+def line_in_clutter():
+    """Return 60 rows within 0.01 of y = x, and 240 that lie up to 1 above it."""
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 10, 300)
+    return np.c_[x, x + np.r_[rng.uniform(-0.01, 0.01, 60), rng.uniform(0, 1, 240)]]
+
+
+@pytest.mark.parametrize(
+    ("residual", "aggregator", "options"),
+    [
+        ("l2", "truncated:threshold=0.03", {}),
+        ("vertical", "tukey:threshold=0.03", {"sample_weight": 1.0 + np.arange(300) % 9}),
+        ("l2", "truncated:threshold=0.03,p=1", {"scale": [0.5, 0.5]}),
+        ("vertical", Capped(), {}),
+        ("vertical", Consensus(), {}),
+    ],
+)
+def test_outliers_and_the_refit_respect_a_threshold(residual, aggregator, options):
+    fit = planefit.fit(line_in_clutter(), residual, aggregator, prove=False, **options)
+    beyond, again = fit.distances > 0.03, fit.refit()
+    assert fit.outliers().tolist() == beyond.tolist() == (~again.inliers).tolist()
+    assert [again.intercept, *again.coef] == pytest.approx([0, 1], abs=0.01)
+    rule = "or trimmed by the criterion)" if isinstance(aggregator, Consensus) else "(beyond 0.03)"
+    assert rule in " ".join(fit.summary().split())
+
+
+def test_a_row_within_a_generous_threshold_is_no_outlier():
+    points, _ = line(50)
+    points[:2, 1] += [10, 30]
+    fit = planefit.fit(points, "vertical", "truncated:threshold=20", prove=False)
+    assert np.flatnonzero(fit.outliers()).tolist() == [1]
+
+
+def test_the_refit_of_one_face_of_a_real_box_stays_on_it():
+    path = Path(OUTSIDE or "").parent / "clouds" / "caixa7.ply"
+    if not (OUTSIDE and path.exists()):
+        pytest.skip("the real clouds are not shipped: they lie beside PLANEFIT_REFERENCE_DIR")
+    pytest.importorskip("trimesh")
+    fit = planefit.fit(planefit.read_points(path), "l2", "truncated:threshold=0.003", prove=False)
+    again = fit.refit()
+    assert fit.distances[again.inliers].max() <= 0.003
+    assert abs(fit.normal @ again.normal) > np.cos(np.radians(0.1))
+
+
+def test_there_is_no_refit_of_no_rows():
+    bounds = {"intercept": (1e5, 1e5), 0: (1, 1)}
+    fit = planefit.fit(STARS, "vertical", "truncated:threshold=1", bounds=bounds, prove=False)
+    with pytest.raises(planefit.InputError, match="every row is an outlier"):
+        fit.refit()
+
+
+@pytest.mark.parametrize("aggregator", ["quantile:q=0.9", "quantile:q=0.05", Expectile(30.0)])
+def test_an_asymmetric_criterion_flags_both_sides_alike_and_its_refit_warns(aggregator):
+    points, _ = line(2000)
+    points[:2, 1] = 1 + 2 * points[:2, 0] + [3.2, -3.2]
+    fit = planefit.fit(points, "vertical", aggregator)
+    noise = np.abs(points[:, 1] - 1 - 2 * points[:, 0])
+    assert fit.outliers()[noise > 2.8].all()
+    assert not fit.outliers()[noise < 2.2].any()
+    assert "from the median residual" in " ".join(fit.summary().split())
+    with pytest.warns(planefit.PlanefitWarning, match="answers another question") as caught:
+        fit.refit()
+    assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("error::planefit.PlanefitWarning")
+@pytest.mark.parametrize(
+    "aggregator", ["quantile:q=0.5", "minsadbed", "huber:delta=1", "max", Expectile(1.0)]
+)
+def test_the_refit_of_a_symmetric_criterion_is_silent(aggregator):
+    points, _ = line(40)
+    assert planefit.fit(points, "vertical", aggregator).refit().status == "optimal"
+
+
+def test_a_refit_says_that_it_is_least_squares(tmp_path):
+    again = planefit.fit(STARS, "l2", "lts").refit()
+    again.save(tmp_path / "model.json")
+    assert planefit.load(tmp_path / "model.json").about["aggregator"] == "sos"
+    assert "(l2 residuals, sos)" in again.summary()
