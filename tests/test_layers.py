@@ -1,6 +1,10 @@
-"""Core knows no plugin and no solver, and plugins know only core's public names."""
+"""What import-linter cannot see: the names that plugins use, and the modules that a call loads.
+
+The layers themselves are contracts in pyproject.toml, which `tox -e lint` checks.
+"""
 
 import ast
+import re
 import subprocess
 import sys
 
@@ -62,10 +66,6 @@ def test_each_way_to_a_private_name_is_seen(source):
     assert names(source) - PUBLIC == {"planefit.api"}
 
 
-def test_core_imports_no_plugin_solver_or_test_runner():
-    assert not used("core/planefit/**/*.py", {"planefit_plugins", "pytest", *SOLVERS})
-
-
 @pytest.mark.parametrize(
     ("pattern", "packages"),
     [
@@ -76,6 +76,13 @@ def test_core_imports_no_plugin_solver_or_test_runner():
 )
 def test_plugins_use_only_public_names(pattern, packages):
     assert not [(file, name) for file, name in used(pattern, packages) if name not in PUBLIC]
+
+
+@pytest.mark.parametrize("pattern", ["core/planefit/**/*.py", "plugins/planefit_plugins/**/*.py"])
+def test_no_module_imports_another_s_private_name(pattern):
+    """Ruff sees a private attribute, but a private import only from another distribution."""
+    imported = used(pattern, {"planefit", "planefit_plugins"})
+    assert not [(file, name) for file, name in imported if re.search(r"\._[a-zA-Z]", name)]
 
 
 def loaded(script):

@@ -59,4 +59,4 @@ def outcome_of(view: View) -> Outcome:
 
     It is a function, and no property, so that `Outcome` stays out of the public surface.
     """
-    return view._outcome
+    return view._outcome  # noqa: SLF001

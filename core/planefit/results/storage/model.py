@@ -132,9 +132,9 @@ def model_of(outcome: Outcome) -> Model:
 
 def geometry_of(model: Model) -> tuple[Plane, Floats]:
     """Return the hyperplane, and the (d,) direction along which points project onto it."""
-    return model._plane, model._direction
+    return model._plane, model._direction  # noqa: SLF001
 
 
 def signed_distances(model: Model, points: Floats) -> Floats:
     """Return (n,) residuals for (n, d) points in the model's column order."""
-    return model._residuals(points)
+    return model._residuals(points)  # noqa: SLF001
