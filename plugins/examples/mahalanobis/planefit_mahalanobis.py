@@ -5,14 +5,12 @@ change of coordinates. Under `sos` with no shrinkage, every hyperplane through t
 """
 
 import copy
-from typing import Self, TypeAlias
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 import planefit
-
-Floats: TypeAlias = NDArray[np.float64]
+from planefit.numerics import Floats
 
 # With a standardised width below this, rounding is more than 1e-9 of a distance.
 _LEAST_WIDTH = 1e-7

@@ -137,6 +137,16 @@ class Ramp(planefit.OrderedAggregator):
         return np.arange(n)
 
 
+def test_a_faulty_rescaling_to_a_fold_fails():
+    def in_place(self, n, size):
+        self.p = 2.0
+        return self
+
+    for method, fault in [(in_place, "return a copy"), (lambda *_: None, "must return an aggr")]:
+        checks = aggregator_checks(variant(Ramp, for_subsample=method), points=POINTS)
+        assert fault in faults(check for check in checks if "for_subsample" in check.name)
+
+
 class Pinball(planefit.Aggregator):
     """The loss of the upper quartile."""
 
