@@ -1,4 +1,4 @@
-"""Several hyperplanes on one set of rows: each row counts its distance to the nearest."""
+"""Many hyperplanes on one set of rows: each row counts its distance to the nearest."""
 
 from __future__ import annotations
 

@@ -22,6 +22,7 @@ from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual, 
 from planefit.problem.derived import Restricted
 from planefit.problem.exact_fit import exact_plane, holds_rows
 from planefit.problem.frame import Frame, condition
+from planefit.problem.nearest import nearest
 from planefit.problem.penalty import Penalty
 from planefit.problem.plane import Plane
 from planefit.problem.weights import Weights
@@ -45,7 +46,7 @@ class Problem:
         constraints: What the hyperplane must meet, or None.
         penalty: The penalty on the coefficients, or None.
         max_features: The most predictors with a non-zero coefficient, or None for no limit.
-        count: How many hyperplanes are sought. Every method here speaks of one of them.
+        count: How many hyperplanes are sought. Only `nearest` takes more than one.
         narrow: The columns that the user stored in float32. Read it as `float32_columns`.
     """
 
@@ -270,6 +271,10 @@ class Problem:
         """Return the signed distances, (n,), positive where the response lies above the plane."""
         plane = self.normalised(plane)
         return 0.0 - plane.at(self.points)
+
+    def nearest(self, planes: Sequence[Plane]) -> tuple[Indices, Floats]:
+        """Return the index of each row's nearest plane, (n,), and its signed distance, (n,)."""
+        return nearest(self, planes)
 
     def weighted(self, distances: Floats) -> Floats:
         """Return the distances, (..., n), times `factors` if there are any."""

@@ -69,7 +69,7 @@ def _many_entries(result: ManyFit, model: str) -> Iterator[tuple[str, str]]:
 
 def hints(problem: Problem, table: Table) -> Iterator[tuple[str, str]]:
     """Yield advice on the choice of residual."""
-    if table.cloud and problem.residual.euclidean_factor(problem.d) is None:
+    if table.cloud and not problem.residual.is_euclidean(problem.d):
         yield "Hint", "a point cloud's natural distance is --residual l2"
 
 

@@ -33,11 +33,7 @@ class Assignment:
     @classmethod
     def of(cls, problem: planefit.Problem, planes: Sequence[planefit.Plane]) -> "Assignment":
         """Assign the rows."""
-        labels, distances = np.zeros(problem.n, dtype=np.intp), problem.distances(planes[0])
-        for label, plane in enumerate(planes[1:], start=1):
-            own = problem.distances(plane)
-            nearer = np.abs(own) < np.abs(distances)
-            labels, distances = np.where(nearer, label, labels), np.where(nearer, own, distances)
+        labels, distances = problem.nearest(planes)
         objective = float(problem.loss(distances)) + sum(map(problem.penalty_cost, planes))
         return cls(tuple(planes), labels, distances, objective)
 

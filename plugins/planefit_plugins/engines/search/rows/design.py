@@ -53,7 +53,7 @@ class _Euclidean(planefit.Residual):
 def form_count(problem: planefit.Problem) -> int | None:
     """Return of how many quadratic forms N² is the largest, or None if it is not of a few."""
     residual, d = problem.residual, problem.d
-    if problem.axis is not None or residual.euclidean_factor(d) is not None:
+    if problem.axis is not None or residual.is_euclidean(d):
         return 1
     count = residual.extreme_point_count(d)
     return count if count and count <= MAX_DIRECTIONS else None
