@@ -23,6 +23,10 @@ HANDED = [
     and found.__module__.startswith(("planefit.problem.", "planefit.plugin."))
 ]
 CORE_MODULES = {cls.__module__ for cls in HANDED}
+#: Names and keys of plugins that core also has as words for things of its own: statistics, a
+#: penalty, the letter τ, features of a program, rows in a plot, and a criterion given as λ.
+HOMONYMS = {"max", "median", "sum", "p", "alpha", "penalised", "tau", "power", "norm"}
+HOMONYMS |= {"trimmed", "ordered"}
 
 
 def trees(pattern):
@@ -136,9 +140,7 @@ def test_core_names_no_plugin_or_key_save_in_default_arguments():
     plugins = [plugin for contract in HOOKS for plugin in installed().classes(contract)]
     names = {name for plugin in plugins for name in (plugin.name, *plugin.aliases)}
     names |= {key for plugin in plugins for key in spec_keys(plugin)}
-    # Core has these words for things of its own: statistics, a penalty's α, the letter τ, features
-    # of a program, rows in a plot, and the label of a criterion that is given as λ.
-    names -= {"max", "median", "sum", "alpha", "p", "tau", "power", "norm", "trimmed", "ordered"}
+    names -= HOMONYMS
     found = []
     for path, tree in trees("core/planefit/**/*.py").items():
         defaults = {
@@ -154,7 +156,7 @@ def test_core_names_no_plugin_or_key_save_in_default_arguments():
             if node not in defaults and path.parent.name != "testing"
             if re.fullmatch(r"\S+", node.value) and node.value.lstrip("^").split(":")[0] in names
         ]
-    assert not found
+    assert not found, "ask the plugin instead; if the word means something else, list it above"
 
 
 def _defaults(node):
