@@ -16,7 +16,8 @@ from planefit.numerics import EPS, TINY, Floats
 #: The options that `FrameOptions` stands for, and those that every frame carries.
 ENGINE_OPTIONS = frozenset({"inequalities", "normal_within", "parallel_to", "l1", "l2"})
 FRAMED = frozenset({"sample_weight", "equalities"})
-# A θ this near to the constraints, for its size, is as good as on them: core moves it the rest.
+# A violation below this fraction of the largest entry of θ counts as none. Core removes it
+# when the plane is reported.
 _NEAR = 1e-10
 
 
@@ -49,7 +50,11 @@ class FrameOptions:
         return replace(self, constraints=None)
 
     def without_intercept(self) -> FrameOptions:
-        """Return the inequalities on v for which some θ0 meets them all (Fourier and Motzkin)."""
+        """Eliminate θ0 from the inequalities, by Fourier-Motzkin elimination.
+
+        Each lower limit on θ0 is added to each upper limit, which cancels θ0. Some θ0 then meets
+        the old inequalities exactly when v meets the new ones.
+        """
         leads, both = (
             self.inequalities[:, 0],
             np.stack([self.inequalities, self.inequality_errors], axis=1),
@@ -132,7 +137,7 @@ class FrameOptions:
         return bool(self.violation(theta, -np.inf) < -1e4 * _NEAR * np.abs(theta).max())
 
     def meets(self, theta: Floats) -> bool:
-        """Say whether θ meets the constraints, nearly enough."""
+        """Say whether θ meets the constraints, to within `_NEAR`."""
         return bool(self.violation(theta) <= _NEAR * np.abs(theta).max())
 
     def oriented(self, thetas: Floats) -> Floats:
@@ -145,7 +150,11 @@ class FrameOptions:
 
 
 def _cleaned(inequalities: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """Scale the rows. One that the rest imply would point along its own rounding, so drop it."""
+    """Scale each row to a largest entry of 1, and drop those that are only rounding error.
+
+    An inequality that the equalities imply is 0 in the frame. Scaled up, its rounding error would
+    cut off allowed hyperplanes.
+    """
     is_rounding = np.abs(inequalities) <= errors
     inequalities, errors = np.where(is_rounding, 0.0, inequalities), errors * (1 + is_rounding)
     lengths = np.abs(inequalities).max(axis=1, keepdims=True, initial=0.0)

@@ -30,7 +30,7 @@ def quick_fit(
     return multistart(problem, context, starts)
 
 
-def hurried(problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+def heuristic_answer(problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
     """Return the heuristic's fit, for an exact plan that has no time even to begin."""
     return planefit.Candidate(multistart(problem, context), 0.0, "time_limit")
 

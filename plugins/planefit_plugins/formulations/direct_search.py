@@ -30,7 +30,8 @@ from planefit_plugins.engines.wide.reduction import (
 _DESCENTS = 4
 # The factorisations before the end of the first descent take as long as so many frames.
 _FRAMES_PER_DESCENT = 5
-_MISS_COST = 10.0
+# Beyond a constraint, every distance is increased by this multiple of the violation.
+_VIOLATION_COST = 10.0
 # Nelder and Mead's simplex collapses at kinks, so each descent starts afresh a few times.
 _RESTARTS = 3
 _EVALUATIONS_PER_UNKNOWN = 200
@@ -67,10 +68,15 @@ class DirectSearch(planefit.Formulation):
             if problem.is_valid(plane):
                 distances = problem.distances(plane)
                 value = float(problem.loss(distances)) + problem.penalty_cost(plane)
-                if options is not None and (miss := options.violation(options.oriented(theta))) > 0:
-                    # Beyond a constraint, it pays as if every row had moved that much further.
+                if (
+                    options is not None
+                    and (violation := options.violation(options.oriented(theta))) > 0
+                ):
                     away = (
-                        _MISS_COST * miss / frame.dual_norm(theta[1:]) * np.copysign(1.0, distances)
+                        _VIOLATION_COST
+                        * violation
+                        / frame.dual_norm(theta[1:])
+                        * np.copysign(1.0, distances)
                     )
                     value += abs(float(problem.loss(distances + away) - problem.loss(distances)))
             return float(np.fmin(value, np.finfo(float).max))
@@ -82,8 +88,8 @@ class DirectSearch(planefit.Formulation):
         response = problem.points[:, problem.response]
         axis = np.eye(problem.d)[problem.response]
         length = float(problem.residual.dual_norm(axis)) or 1.0
-        level = length * problem.criterion.best_constant(response / length)
-        context.report(planefit.Plane(axis, level * axis))
+        constant = length * problem.criterion.best_constant(response / length)
+        context.report(planefit.Plane(axis, constant * axis))
         context.report(centred(problem, problem.feasible_plane))
         starts = [np.append(least_squares(z, y), 1.0)]
         rng = np.random.default_rng(context.settings.seed)

@@ -14,7 +14,7 @@ from planefit_plugins.engines.convex.duality import euclidean_constant
 from planefit_plugins.engines.convex.regression import Bounded, certified, regression_work
 from planefit_plugins.engines.convex.spherical import direction_bounds
 from planefit_plugins.engines.meter import Meter, affords_frames
-from planefit_plugins.formulations.concentration import hurried
+from planefit_plugins.formulations.concentration import heuristic_answer
 
 _MAX_DIRECTIONS = 2**16
 
@@ -38,7 +38,7 @@ class Directional(planefit.Formulation):
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         if not affords_frames(problem, context, 3):
-            return hurried(problem, context)
+            return heuristic_answer(problem, context)
         weights, meter = problem.weights, Meter(context, proving=True)
         directions = problem.residual.extreme_points(problem.d)
         # Least squares bounds every direction at once, and says which to try first.
@@ -56,7 +56,7 @@ class Directional(planefit.Formulation):
             result = certified(problem, directions[g], context.settings.tol, meter)
             bounds[g] = max(bounds[g], result.bound)
             if len(directions) > 1:
-                # Beside a far row, a frame can flatter its plane.
+                # A far row can make a frame understate the objective, so recompute it.
                 distances = problem.weighted(problem.distances(result.plane))
                 result = Bounded(result.plane, float(weights.root(distances)), result.bound)
             if best is None or result.root < best.root:

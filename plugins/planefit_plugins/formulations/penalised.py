@@ -45,15 +45,21 @@ class Penalised(planefit.Formulation):
         assert problem.axis is not None
         context.report(problem.feasible_plane)
         with np.errstate(all="ignore"):
-            bound, hurried = solve_penalised(problem, loss, context)
+            bound, short_of_time = solve_penalised(problem, loss, context)
         unproved = bound < min(context.objective, context.cutoff) * (1 - tol)
-        if unproved and not (hurried or is_wide(problem)) and affords_frames(problem, context, 6):
+        if (
+            unproved
+            and not (short_of_time or is_wide(problem))
+            and affords_frames(problem, context, 6)
+        ):
             # A tiny α or badly scaled columns defeat this certificate, but not a whitened frame's.
             meter = Meter(context, proving=context.settings.prove)
             pieces = regressions(problem, problem.axis, context, meter)
             bound = max(bound, min((each for _, each in pieces), default=0.0))
         assert context.incumbent is not None
-        reason: planefit.StopReason = "time_limit" if hurried or context.out_of_time() else "proved"
+        reason: planefit.StopReason = (
+            "time_limit" if short_of_time or context.out_of_time() else "proved"
+        )
         return planefit.Candidate(context.incumbent, min(bound, context.objective), reason)
 
 

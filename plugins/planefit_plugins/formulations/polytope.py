@@ -9,7 +9,7 @@ from planefit_plugins.engines.applicability import not_convex
 from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.options import FRAMED
 from planefit_plugins.engines.polytope.expansion import MAX_COLUMNS, expand
-from planefit_plugins.formulations.concentration import hurried
+from planefit_plugins.formulations.concentration import heuristic_answer
 
 
 class Polytope(planefit.Formulation):
@@ -33,7 +33,7 @@ class Polytope(planefit.Formulation):
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         if not affords_frames(problem, context, 5):
-            return hurried(problem, context)
+            return heuristic_answer(problem, context)
         return expand(problem, context)
 
 

@@ -9,7 +9,7 @@ import planefit
 from planefit_plugins.engines.applicability import not_squares
 from planefit_plugins.engines.convex.regression import certified
 from planefit_plugins.engines.meter import Meter, affords_frames, work
-from planefit_plugins.formulations.concentration import hurried
+from planefit_plugins.formulations.concentration import heuristic_answer
 
 
 class QR(planefit.Formulation):
@@ -28,7 +28,7 @@ class QR(planefit.Formulation):
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         if not affords_frames(problem, context, 1):
-            return hurried(problem, context)
+            return heuristic_answer(problem, context)
         assert problem.axis is not None
         result = certified(problem, problem.axis, context.settings.tol, Meter())
         return planefit.Candidate(result.plane, problem.weights.power(result.bound))

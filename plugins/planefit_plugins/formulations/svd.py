@@ -15,7 +15,7 @@ from planefit_plugins.engines.applicability import not_squares
 from planefit_plugins.engines.convex.spherical import quick_sphere, sphere
 from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.options import FRAMED
-from planefit_plugins.formulations.concentration import hurried
+from planefit_plugins.formulations.concentration import heuristic_answer
 
 
 class SVD(planefit.Formulation):
@@ -34,12 +34,12 @@ class SVD(planefit.Formulation):
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         if not affords_frames(problem, context, 2):
-            return hurried(problem, context)
+            return heuristic_answer(problem, context)
         ball, weights = quick_sphere(problem) or sphere(problem), problem.weights
         factor = problem.residual.euclidean_factor(problem.d)
         assert factor is not None
         _, stretches, directions = np.linalg.svd(factor @ ball.frame.matrix)
-        bound = math.sqrt(weights.lambdas[0]) * ball.trust / stretches[0]
+        bound = math.sqrt(weights.lambdas[0]) * ball.rounding_factor / stretches[0]
         plane = ball.frame.plane(np.concatenate([[0.0], directions[0]]))
         return planefit.Candidate(plane, weights.power(bound))
 

@@ -25,34 +25,35 @@ _DEPENDENT = 1e-9
 def minimise_quadratic(
     hessian: Floats, cost: Floats, rows: Floats, offsets: Floats, meter: Meter
 ) -> tuple[Floats, Floats]:
-    """Start from x = 0. Return x, and a multiplier in [0, 1] for each row."""
+    """Start from x = 0. Return x (q,), and a multiplier in [0, 1] for each row.
+
+    `hessian` is H (q, q), `cost` is c (q,), `rows` is A (m, q), and `offsets` is b (m,).
+    """
     m, q = rows.shape
     hessian = hessian + _PROXIMAL * np.eye(q)
     lengths = np.maximum(np.sqrt(np.vecdot(rows, rows)), TINY)
     s = offsets + _JITTER * lengths * (np.random.default_rng(0).random(m) - 0.5)
-    working = _resting(rows, offsets, lengths)
+    working = _rows_at_kinks(rows, offsets, lengths)
     s[working] = 0.0
     above = s > 0
     axes, factor = np.linalg.qr(rows[working].T, mode="complete")
+    # `held` has the multipliers of the working rows. `lowest` says that x is the minimum for the
+    # present working set and sides.
     x, lowest = np.zeros(q), False
     for _ in range(200 + 60 * q):
         meter.tick(40, m * (q + 12) + 6 * q * q + 2 * q * q * (q - len(working)))
         k = len(working)
         gradient = hessian @ x + cost + above @ rows
-        shares = -axes[:, :k].T @ gradient
-        shares = (
-            scipy("linalg").solve_triangular(factor[:k], shares, check_finite=False)
-            if k
-            else shares
-        )
+        held = -axes[:, :k].T @ gradient
+        held = scipy("linalg").solve_triangular(factor[:k], held, check_finite=False) if k else held
         if meter.exhausted:
             break
         if lowest or k == q:
-            excess = np.maximum(-shares, shares - 1) * lengths[working]
+            excess = np.maximum(-held, held - 1) * lengths[working]
             if not k or excess.max() <= _DUAL_SLACK:
                 break
             freed = int(excess.argmax())
-            above[working.pop(freed)] = shares[freed] > 1
+            above[working.pop(freed)] = held[freed] > 1
             axes, factor = scipy("linalg").qr_delete(
                 axes, factor, freed, which="col", check_finite=False
             )
@@ -63,15 +64,15 @@ def minimise_quadratic(
         rates = rows @ step
         rates[np.abs(rates) <= _DEPENDENT * lengths * np.linalg.norm(step)] = 0.0
         rates[working] = 0.0
-        # Along the step the slope starts at −bend, and would reach 0 at a length of 1.
-        bend = max(float(step @ hessian @ step), TINY)
+        # Along the step the slope starts at −curvature, and would reach 0 at a length of 1.
+        curvature = max(float(step @ hessian @ step), TINY)
         ahead = np.flatnonzero(np.where(above, -rates, rates) > np.abs(s))
         times = np.abs(s[ahead] / rates[ahead])
         order = np.argsort(times, kind="stable")
         ahead, times = ahead[order], times[order]
         jumps = np.append(0.0, np.abs(rates[ahead]).cumsum())
-        passed = int(np.searchsorted(bend * times + jumps[1:], bend))
-        length = 1 - jumps[passed] / bend
+        passed = int(np.searchsorted(curvature * times + jumps[1:], curvature))
+        length = 1 - jumps[passed] / curvature
         above[ahead[:passed]] ^= True
         lowest = not passed
         if passed < len(ahead) and times[passed] < length:
@@ -85,16 +86,16 @@ def minimise_quadratic(
         s += length * rates
         s[working] = 0.0
     multipliers = above.astype(np.float64)
-    if len(shares) == len(working) and (k := len(working)):
-        multipliers[working] = np.clip(shares, 0.0, 1.0)
-        misses = rows[working] @ x + offsets[working]
+    if len(held) == len(working) and (k := len(working)):
+        multipliers[working] = np.clip(held, 0.0, 1.0)
+        residuals = rows[working] @ x + offsets[working]
         x -= axes[:, :k] @ scipy("linalg").solve_triangular(
-            factor[:k], misses, trans="T", check_finite=False
+            factor[:k], residuals, trans="T", check_finite=False
         )
     return x, multipliers
 
 
-def _resting(rows: Floats, offsets: Floats, lengths: Floats) -> list[int]:
+def _rows_at_kinks(rows: Floats, offsets: Floats, lengths: Floats) -> list[int]:
     """Return independent rows that start at their kinks, as most do under an ℓ1 penalty."""
     near = np.flatnonzero((np.abs(offsets) <= _JITTER * lengths) & (lengths > TINY))
     near = near[: rows.shape[1]]

@@ -29,7 +29,7 @@ def centrum(z: Floats, y: Floats, k: int, meter: Meter) -> tuple[Floats, Floats]
         sample = np.sort(np.random.default_rng(0).choice(n, size, replace=False))
         theta = centrum(z[sample], y[sample], -(-k * size // n), meter)[0]
     r = y + z @ theta
-    value, level = _top_sum(r, k)
+    value, cut = _top_sum(r, k)
     repeats = 0
     while repeats < _REPEATS and value > 0:
         meter.tick(40, n * (2 * q + 20))
@@ -37,11 +37,11 @@ def centrum(z: Floats, y: Floats, k: int, meter: Meter) -> tuple[Floats, Floats]
         if whole:
             near = mirrored = np.arange(n)
         else:
-            margins = np.abs(np.abs(r) - level) / leverage
+            margins = np.abs(np.abs(r) - cut) / leverage
             near = np.argpartition(margins, size)[:size]
             widest = margins[near].max()
-            mirrored = near[np.abs(r[near]) + level <= widest * leverage[near]]
-        solved = _solve(z, r, k, level, near, mirrored, meter)
+            mirrored = near[np.abs(r[near]) + cut <= widest * leverage[near]]
+        solved = _solve(z, r, k, cut, near, mirrored, meter)
         if solved is None:
             if whole or meter.late:
                 break
@@ -49,9 +49,9 @@ def centrum(z: Floats, y: Floats, k: int, meter: Meter) -> tuple[Floats, Floats]
             continue
         step, dual = solved
         moved = y + z @ (theta + step)
-        moved_value, moved_level = _top_sum(moved, k)
+        moved_value, moved_cut = _top_sum(moved, k)
         if moved_value <= value * (1 + _AGREEMENT):
-            theta, r, value, level = theta + step, moved, moved_value, moved_level
+            theta, r, value, cut = theta + step, moved, moved_value, moved_cut
         if moved_value - dual @ moved <= _AGREEMENT * moved_value or meter.late:
             break
         repeats += whole
@@ -60,7 +60,7 @@ def centrum(z: Floats, y: Floats, k: int, meter: Meter) -> tuple[Floats, Floats]
 
 
 def _top_sum(r: Floats, k: int) -> tuple[float, float]:
-    """Return the sum of the k largest |r|, and the level t that attains it."""
+    """Return the sum of the k largest |r|, and the threshold t that attains it."""
     sizes = np.abs(r)
     if k == len(r):
         return float(sizes.sum()), 0.0
@@ -69,15 +69,19 @@ def _top_sum(r: Floats, k: int) -> tuple[float, float]:
 
 
 def _solve(
-    z: Floats, r: Floats, k: int, level: float, near: Indices, mirrored: Indices, meter: Meter
+    z: Floats, r: Floats, k: int, cut: float, near: Indices, mirrored: Indices, meter: Meter
 ) -> tuple[Floats, Floats] | None:
-    """Solve with all rows but `near` held to their sides. `mirrored` may also change sign."""
+    """Solve the linear program in which only the rows `near` may cross a kink.
+
+    The others keep their present sides, and so add up to one linear term. The rows in `mirrored`
+    are near enough to 0 that they need the hinge on −r as well as that on r.
+    """
     signs = np.where(r < 0, -1.0, 1.0)
-    dual = signs * (np.abs(r) > level)
+    dual = signs * (np.abs(r) > cut)
     dual[near] = 0.0
-    pull = dual @ z
+    gradient = dual @ z
     if k == len(r):
-        solved = minimise_hinges(np.asfortranarray(z[near]), r[near], pull, -1.0, meter)
+        solved = minimise_hinges(np.asfortranarray(z[near]), r[near], gradient, -1.0, meter)
         if solved is not None:
             dual[near] = solved[1]
         return None if solved is None else (solved[0], dual)
@@ -85,8 +89,8 @@ def _solve(
     sides = np.concatenate([signs[near], -signs[mirrored]])
     rows = np.full((len(index), z.shape[1] + 1), -1.0, order="F")
     rows[:, :-1] = sides[:, None] * z[index]
-    cost = np.append(pull, k - np.count_nonzero(dual))
-    solved = minimise_hinges(rows, sides * r[index] - level, cost, 0.0, meter)
+    cost = np.append(gradient, k - np.count_nonzero(dual))
+    solved = minimise_hinges(rows, sides * r[index] - cut, cost, 0.0, meter)
     if solved is None:
         return None
     np.add.at(dual, index, sides * solved[1])

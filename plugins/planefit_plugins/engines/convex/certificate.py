@@ -20,10 +20,11 @@ from planefit_plugins.engines.lazy import scipy
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.options import FrameOptions
 
-# The ellipsoid multiplies the error of the minorant's slope, so that sum runs as a tree with this
-# many terms at a node. Its error then grows as log n, whatever the order within a node.
+# The error of the minorant's slope is multiplied by the ellipsoid's large radius, so it must be
+# small. That sum is therefore taken in groups of this many terms, then groups of groups, and so on.
+# Its error bound then grows as log n rather than n, whatever the order within a group.
 _GROUP = 64
-# A row is heavy if its multiplier is this many times the root mean square.
+# A row whose multiplier exceeds this multiple of the root mean square gets its own error term.
 _HEAVY = 8.0
 # The Gram matrix stands in for a QR factorisation if its eigenvalues are within this ratio.
 _WHITE = 100.0
@@ -128,23 +129,26 @@ def _bound_within(
     spans = np.zeros(len(theta))
     spans[free] = np.sqrt(np.vecdot(moves, moves))
     sizes = np.abs(theta) + spans
-    # `row_errors` covers the design's own rounding and that of design @ θ. The frame holds along·w
-    # fixed only to within a share `drift`.
+    # `row_errors` covers the design's own rounding and that of design @ θ. Over the ellipsoid,
+    # along·w differs from `scale` by a relative error of at most `drift`.
     row_errors = frame.rounding(sizes)
     drift = float(np.abs(lead) @ spans + (lead_errors + EPS * np.abs(lead)) @ sizes) / scale
-    # Beyond the ellipsoid both grow no faster than the distance, so this shows that it is valid.
+    # The ellipsoid holds every better θ only if these errors stay within `slack`. Outside it they
+    # grow no faster than the distance from θ, so it is enough to check them on its surface.
     if not np.linalg.norm(row_errors) <= (1 - drift) * slack:
         return 0.0
 
-    pulls = np.abs(minorant.dual)
+    # The minorant's least value on the ellipsoid is its value at θ less ‖gradient @ moves‖₂. The
+    # lines after that subtract the rounding of the residuals, the gradient and the sum itself.
+    magnitudes = np.abs(minorant.dual)
     lengths = np.sqrt(np.diag(frame.gram)[free])
     gradient, gradient_errors = product_with_errors(
         minorant.dual, frame.design[:, free], lengths, len(lengths)
     )
     gradient = sign * gradient + minorant.slope[free]
     linear = minorant.dual @ r + minorant.slope @ theta - np.linalg.norm(gradient @ moves)
-    linear -= pulls @ row_errors + gradient_errors @ spans[free] + minorant.errors @ sizes
-    linear -= sum_error(len(r)) * (pulls @ np.abs(r))
+    linear -= magnitudes @ row_errors + gradient_errors @ spans[free] + minorant.errors @ sizes
+    linear -= sum_error(len(r)) * (magnitudes @ np.abs(r))
     linear -= minorant.dual_error * (np.linalg.norm(r) + lengths @ spans[free])
     if not linear > 0:
         return 0.0
@@ -179,11 +183,11 @@ def product_with_errors(
         parts = groups[:, 0]
     # |dual| @ |z| is at most ‖dual‖·lengths. That is loose if a few rows carry the dual, as under
     # the largest distance, so those are taken one by one.
-    pulls = np.abs(dual)
-    heavy = np.flatnonzero(pulls > _HEAVY * np.linalg.norm(dual) / np.sqrt(n))
-    sizes = pulls[heavy] @ np.abs(z[heavy])
-    pulls[heavy] = 0.0
-    return parts, sum_error(terms + later_terms) * (sizes + np.linalg.norm(pulls) * lengths)
+    magnitudes = np.abs(dual)
+    heavy = np.flatnonzero(magnitudes > _HEAVY * np.linalg.norm(dual) / np.sqrt(n))
+    sizes = magnitudes[heavy] @ np.abs(z[heavy])
+    magnitudes[heavy] = 0.0
+    return parts, sum_error(terms + later_terms) * (sizes + np.linalg.norm(magnitudes) * lengths)
 
 
 def _ellipsoid(
@@ -275,17 +279,15 @@ def _radius_from_cuts(
             continue
         cuts = np.array(slopes)
         try:
-            shares = (
-                1 + scipy("optimize").nnls(cuts.T, -cuts.sum(axis=0), maxiter=30 * len(cuts))[0]
-            )
+            mu = 1 + scipy("optimize").nnls(cuts.T, -cuts.sum(axis=0), maxiter=30 * len(cuts))[0]
         except (RuntimeError, np.linalg.LinAlgError):  # it did not converge
             break
-        left = shares @ cuts
+        left = mu @ cuts
         # The second term is for the rounding of the cuts and of Q, which a unit ‖a‖ multiplies.
-        open_by = np.linalg.norm(left) + 4 * q * loss.rounding(n) * shares.sum()
-        narrowest = np.linalg.svd(shares[:, None] * cuts, compute_uv=False)[-1]
+        open_by = np.linalg.norm(left) + 4 * q * loss.rounding(n) * mu.sum()
+        narrowest = np.linalg.svd(mu[:, None] * cuts, compute_uv=False)[-1]
         if open_by < narrowest / 2:
-            return float(4 * height * shares.sum() / (narrowest - open_by)), height
+            return float(4 * height * mu.sum() / (narrowest - open_by)), height
         if left.any():
             directions.append(-left / np.linalg.norm(left))
     return np.inf, 0.0

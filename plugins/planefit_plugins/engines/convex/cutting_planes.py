@@ -1,8 +1,10 @@
 """Regression under any non-decreasing λ and any p, by quasi-Newton steps and cutting planes.
 
-BFGS with a weak Wolfe search closes in on the optimum even where it is a kink. Every evaluation
-leaves a cut. A linear program mixes the cuts into one with no slope, which is the dual vector,
-and its minimiser is evaluated too, so that the method converges where BFGS stalls.
+BFGS with a weak Wolfe line search closes in on the optimum even where that is a kink (Lewis and
+Overton). Every evaluation leaves a cut, f(x) ≥ f(x_k) + g_k·(x − x_k). As in Kelley's method, a
+linear program minimises the highest cut within a trust region. Its multipliers give a convex
+combination of the cuts whose slope is nearly 0, and that is the dual vector. Its minimiser is
+evaluated too, so that the method converges where BFGS stalls.
 """
 
 from collections.abc import Callable
@@ -23,8 +25,9 @@ _ROUNDS = 400
 # After so many rounds for each unknown without a smaller gap, rounding is all that is left.
 _STALL = 6
 _LINE_TRIALS = 25
-# Old cuts are dropped beyond this many for each unknown, the highest first.
+# So many cuts are kept for each unknown: those that are highest at the best point.
 _CUTS_PER_UNKNOWN = 40
+# So is any cut that had a positive multiplier in one of this many last linear programs.
 _MEMORY = 20
 # The linear program looks this far from the best point, in units of a typical residual.
 _RADIUS = 4.0
@@ -38,7 +41,7 @@ class _Cuts:
         self.points: list[Floats] = []
         self.values: list[float] = []
         self.slopes: list[Floats] = []
-        #: How many mixes ago each cut last had a share.
+        #: For each cut, how many linear programs ago it last had a positive multiplier.
         self.idle: list[float] = []
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
@@ -54,13 +57,13 @@ class _Cuts:
         return self.points[k], self.values[k], self.slopes[k]
 
     def mix(self) -> tuple[Floats, Floats, float]:
-        """Return the model's minimiser, the share of each cut, and the gap that they leave."""
+        """Solve the linear program. Return its minimiser, each cut's share, and the gap."""
         x, value, _ = self.best()
         q = len(x)
         slopes = np.array(self.slopes)
         heights = np.array(self.values) - value + np.vecdot(slopes, x - np.array(self.points))
         keep = np.sort(np.argsort(-heights)[: _CUTS_PER_UNKNOWN * (q + 1)])
-        # Low cuts that the program has leaned on keep it from returning to where they were made.
+        # Dropping a recently active cut, however low, would let the program cycle back to it.
         keep = np.union1d(
             keep, [np.argmin(self.values), *np.flatnonzero(np.array(self.idle) < _MEMORY)]
         )
@@ -114,7 +117,8 @@ def minimise_by_cuts(
 ) -> tuple[Floats, list[tuple[float, Floats]]]:
     """Minimise from x = 0 a convex function whose value there, and whose slopes, are near 1.
 
-    Return the best x, and the points whose cuts, in the given shares, mix to one with no slope.
+    Return the best x (q,), and pairs (share, point). The shares add up to 1, and the cuts at those
+    points, so combined, have a slope near 0.
     """
     cuts = _Cuts(oracle, meter)
     cuts(np.zeros(q))
@@ -140,7 +144,7 @@ def minimise_by_cuts(
 def _surround(cuts: _Cuts, gap: float) -> None:
     """At a smooth minimum, cut at the corners of a small simplex around it.
 
-    Those cuts mix to one with no slope at once, which otherwise takes dozens of linear programs.
+    Those cuts combine to a slope of 0 at once, which otherwise takes dozens of linear programs.
     """
     x, value, slope = cuts.best()
     # With a curvature near 1, a cut from this far passes below the minimum by a tenth of the gap.

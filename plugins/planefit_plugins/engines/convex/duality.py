@@ -31,10 +31,10 @@ def subgradient(residuals: Floats, weights: planefit.Weights) -> tuple[Floats, F
         return np.vecdot(dual, residuals), dual
     top = np.maximum(sizes.max(axis=-1, keepdims=True), TINY)
     sizes /= top
-    pulls = ranked * sizes ** (weights.p - 1)
-    total = np.maximum(np.vecdot(pulls, sizes), TINY)[..., None]
+    slopes = ranked * sizes ** (weights.p - 1)
+    total = np.maximum(np.vecdot(slopes, sizes), TINY)[..., None]
     root = total ** (1 / weights.p)
-    return (top * root)[..., 0], np.copysign(pulls * (root / total), residuals)
+    return (top * root)[..., 0], np.copysign(slopes * (root / total), residuals)
 
 
 def dual_gauge(dual: Floats, weights: planefit.Weights) -> float:
@@ -53,22 +53,22 @@ def dual_gauge(dual: Floats, weights: planefit.Weights) -> float:
     lambdas = weights.lambdas[::-1]
     if p == 1:
         return top * float(np.max(np.cumsum(sizes) / np.cumsum(lambdas)))
-    # The best r is a power of the decreasing fit to |u|/λ. Ranks without weight cost nothing,
-    # so they rise to the level of the last rank that has some.
+    # The maximising |r| is a power of the decreasing isotonic regression of |u|/λ. Ranks with λ = 0
+    # cost nothing, so they rise to the size of the last rank with λ > 0, and pool with it.
     count = weights.n - weights.skipped
     sizes[count - 1] += sizes[count:].sum()
     lambdas = lambdas[:count]
-    level = (
+    fitted = (
         scipy("optimize")
         .isotonic_regression(sizes[:count] / lambdas, weights=lambdas, increasing=False)
         .x
     )
     conjugate = p / (p - 1)
-    return top * level[0] * float(lambdas @ (level / level[0]) ** conjugate) ** (1 / conjugate)
+    return top * fitted[0] * float(lambdas @ (fitted / fitted[0]) ** conjugate) ** (1 / conjugate)
 
 
 def euclidean_constant(weights: planefit.Weights) -> float:
-    """Return a c with F(r) ≥ c‖r‖₂ for every r."""
-    # The larger residuals have the larger weights, so F^p ≥ mean(λ) Σ|r|^p.
+    """Return the constant c of the norm inequality F(r) ≥ c‖r‖₂, which holds for every r."""
+    # Chebyshev's sum inequality gives F^p ≥ mean(λ) Σ|r|^p, and Hölder's compares ℓp with ℓ2.
     shrink = min(1.0, weights.n ** (1 / weights.p - 0.5))
     return float(weights.lambdas.mean() ** (1 / weights.p) * shrink)

@@ -29,14 +29,21 @@ from planefit_plugins.engines.convex.simplex import minimise_hinges
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.options import FrameOptions
 
-# A direction that moves the residuals by less than this share is one of collinear columns.
-_UNSEEN = 1e-8
-# The simplex method inverts its basis at each pivot. The active-set method updates a factor.
+# A direction that moves the residuals by less than this fraction of the usual amount is a null
+# direction: one along which collinear columns cancel.
+_NULL_DIRECTION = 1e-8
+# The simplex method inverts its basis at each pivot, so beyond this many unknowns the active-set
+# method, which updates a QR factorisation, is used instead.
 _SIMPLEX_UNKNOWNS = 60
 
 
 class Subproblem:
-    """The problem on θ + moves @ x."""
+    """The problem in the unknowns x, where the hyperplane is θ + moves @ x.
+
+    The residuals are y + z @ x, with `z` (n, q). `moves` (width, q) whitens the loss and the
+    penalty together, so that a step of 1 in any direction changes the objective by about `unit`.
+    The penalised coefficients are `coef @ θ`, and `coef_errors` bounds the rounding of `coef`.
+    """
 
     def __init__(
         self, design: Floats, theta: Floats, basis: Floats, loss: Loss, options: FrameOptions
@@ -49,6 +56,8 @@ class Subproblem:
             rows, errors, lead = options.coefficients()
             self.alpha = options.penalty.alpha
             self.coef, self.coef_errors = rows / abs(lead @ theta), errors / abs(lead @ theta)
+        # A start that violates a constraint may fit far better than any allowed θ. To judge the
+        # objective's scale, its residuals are pushed outwards by the size of the violation.
         signs = np.ones(n)
         signs[::2] = -1.0
         pushed = self.y + float(options.violation(theta)) * signs
@@ -66,13 +75,13 @@ class Subproblem:
         _, widths, axes = np.linalg.svd(stacked, full_matrices=False)
         self.moves = basis @ axes.T
         typical = np.sqrt(n) / size
-        if (unseen := widths < _UNSEEN * typical).any():
-            # Only the inequalities feel such a direction, so it is scaled by its effect on them.
+        if (null := widths < _NULL_DIRECTION * typical).any():
+            # A null direction changes only the inequalities, so it is scaled by its effect on them.
             inequalities = options.rows(theta)
             effects = np.abs(inequalities @ self.moves)
-            others = effects[:, ~unseen] @ (1 / widths[~unseen]) + np.abs(inequalities @ theta)
-            felt = effects[others > 0][:, unseen] / others[others > 0, None]
-            widths[unseen] = np.maximum(felt.max(axis=0, initial=0.0), typical)
+            others = effects[:, ~null] @ (1 / widths[~null]) + np.abs(inequalities @ theta)
+            felt = effects[others > 0][:, null] / others[others > 0, None]
+            widths[null] = np.maximum(felt.max(axis=0, initial=0.0), typical)
         self.moves /= widths
         # Column by column in memory, which halves the time of a product with it.
         self.z = (self.moves.T @ design.T).T
@@ -96,18 +105,30 @@ class Subproblem:
         self,
         dual: Floats,
         offset: float,
-        pulls: Floats,
+        penalty_slopes: Floats,
         inequalities: Floats,
         errors: Floats,
-        on: Floats,
+        multipliers: Floats,
     ) -> Minorant:
-        """Add to the loss's minorant the penalty's, with slopes `pulls`, and the inequalities'."""
+        """Complete the loss's minorant, `dual`·r − `offset`, with the penalty and the inequalities.
+
+        `penalty_slopes` has a slope g for each coefficient c: α|c| ≥ g·c if |g| ≤ α, and
+        α·c² ≥ g·c − g²/(4α) for any g. The inequalities' `multipliers` are not negative.
+        """
         if self.options.degree == 2:
-            offset += float(pulls @ pulls) / (4 * self.alpha) * (1 + sum_error(len(pulls)))
-        slope = pulls @ self.coef - on @ inequalities
-        sizes = np.abs(pulls) @ np.abs(self.coef) + on @ np.abs(inequalities)
-        terms = int(np.count_nonzero(pulls) + np.count_nonzero(on)) + len(slope)
-        errors = np.abs(pulls) @ self.coef_errors + on @ errors + sum_error(terms) * sizes
+            offset += (
+                float(penalty_slopes @ penalty_slopes)
+                / (4 * self.alpha)
+                * (1 + sum_error(len(penalty_slopes)))
+            )
+        slope = penalty_slopes @ self.coef - multipliers @ inequalities
+        sizes = np.abs(penalty_slopes) @ np.abs(self.coef) + multipliers @ np.abs(inequalities)
+        terms = int(np.count_nonzero(penalty_slopes) + np.count_nonzero(multipliers)) + len(slope)
+        errors = (
+            np.abs(penalty_slopes) @ self.coef_errors
+            + multipliers @ errors
+            + sum_error(terms) * sizes
+        )
         return Minorant(dual, slope, errors, offset)
 
     def by_pivots(
@@ -130,10 +151,10 @@ class Subproblem:
         ]
         if pieces.top is not None:
             # The sum of the k largest is the least k·t + Σ (|r| − t)₊, with t one more unknown.
-            level, size = np.partition(np.abs(y), -pieces.top)[-pieces.top], self.typical
+            cut, size = np.partition(np.abs(y), -pieces.top)[-pieces.top], self.typical
             blocks = [(np.pad(a, ((0, 0), (0, 1))), *rest) for a, *rest in blocks]
             both = np.column_stack([np.vstack([z, -z]), np.full(2 * n, -size)])
-            blocks.append((both, np.append(y, -y) - level, 0.0, pieces.high))
+            blocks.append((both, np.append(y, -y) - cut, 0.0, pieces.high))
             hessian, cost = (
                 np.pad(hessian, (0, 1)),
                 np.append(cost, pieces.top * pieces.high * size),
@@ -151,9 +172,9 @@ class Subproblem:
         solved = None
         if not hessian.any() and len(cost) < min(len(rows), _SIMPLEX_UNKNOWNS):
             solved = minimise_hinges(program[1], program[2], program[0], 0.0, meter)
-        x, shares = solved or minimise_quadratic(hessian / self.unit, *program, meter)
-        pulls, on, dual = np.split(
-            np.clip(low + (high - low) * shares, low, high),
+        x, fractions = solved or minimise_quadratic(hessian / self.unit, *program, meter)
+        penalty_slopes, multipliers, dual = np.split(
+            np.clip(low + (high - low) * fractions, low, high),
             np.cumsum([len(start[lasso]), len(inequalities)]),
         )
         theta, r = self.theta + self.moves @ x[:q], y + z @ x[:q]
@@ -162,11 +183,13 @@ class Subproblem:
             assert isinstance(self.loss, Ranked)
             dual = dual[:n] - dual[n:]
             dual /= max(1.0, dual_gauge(dual, self.loss.weights))
-        bend = pieces.squares * r
-        pulls = 2 * ridge * self.coef @ theta if ridge else pulls
-        dual = 2 * bend + (dual if len(dual) else 0.0)
-        offset = float(bend @ r) * (1 + sum_error(n))
-        return theta, self._minorant(dual, offset, pulls, inequalities, errors, on)
+        weighted = pieces.squares * r
+        penalty_slopes = 2 * ridge * self.coef @ theta if ridge else penalty_slopes
+        dual = 2 * weighted + (dual if len(dual) else 0.0)
+        offset = float(weighted @ r) * (1 + sum_error(n))
+        return theta, self._minorant(
+            dual, offset, penalty_slopes, inequalities, errors, multipliers
+        )
 
     def by_interior_point(
         self, inequalities: Floats, errors: Floats, slope: float, meter: Meter
@@ -183,13 +206,13 @@ class Subproblem:
         rows = np.vstack([data.rows, np.pad(others, ((0, 0), (0, len(data.cost) - q)))])
         terms = Terms.joined([data.terms, penalty, hinges])
         found = minimise_terms(rows, np.empty(0, np.intp), terms, data.cost, self.unit, meter)
-        on, x = np.zeros(len(caps)), found.x[:q]
-        of_loss, pulls, on[caps > 0] = np.split(
+        multipliers, x = np.zeros(len(caps)), found.x[:q]
+        of_loss, penalty_slopes, multipliers[caps > 0] = np.split(
             found.multipliers, np.cumsum([len(data.rows), len(start)])
         )
         minorant = data.minorant(of_loss, self.y + self.z @ x)
         return self.theta + self.moves @ x, self._minorant(
-            *minorant, pulls, inequalities, errors, on
+            *minorant, penalty_slopes, inequalities, errors, multipliers
         )
 
     def by_cuts(
@@ -216,10 +239,12 @@ class Subproblem:
                 last = 3 * np.abs(tangent) @ self.options.normal_errors
                 row_errors = np.vstack([errors[:-1], last])
             coef, depths = self.coef @ theta, rows @ theta
-            pulls = self.alpha * (2 * coef if degree == 2 else np.sign(coef))
-            on = caps * (depths < 0)
-            value = float(pulls @ coef) / degree - float(on @ depths)
-            return value, self._minorant(np.empty(0), 0.0, pulls, rows, row_errors, on)
+            penalty_slopes = self.alpha * (2 * coef if degree == 2 else np.sign(coef))
+            multipliers = caps * (depths < 0)
+            value = float(penalty_slopes @ coef) / degree - float(multipliers @ depths)
+            return value, self._minorant(
+                np.empty(0), 0.0, penalty_slopes, rows, row_errors, multipliers
+            )
 
         def residuals(x: Floats) -> Floats:
             meter.tick(80, len(self.y) * (len(x) + 50))
@@ -241,12 +266,12 @@ class Subproblem:
         rounding = sum_error(len(mix))
         for share, point in mix:
             r, part = residuals(point), rest(point)[1]
-            value, pulls = self.loss.tangent(r)
-            dual += share * pulls
-            dual_error += share * rounding * float(np.linalg.norm(pulls))
+            value, penalty_slopes = self.loss.tangent(r)
+            dual += share * penalty_slopes
+            dual_error += share * rounding * float(np.linalg.norm(penalty_slopes))
             slopes += share * part.slope
             slope_errors += share * (part.errors + rounding * np.abs(part.slope))
-            offset += share * (tangent_offset(self.loss, r, value, pulls) + part.offset)
+            offset += share * (tangent_offset(self.loss, r, value, penalty_slopes) + part.offset)
         total = Minorant(dual, slopes, slope_errors, offset * (1 + rounding), dual_error)
         return self.theta + self.moves @ x, total
 
@@ -259,7 +284,7 @@ def _check_tangents(
 ) -> None:
     """Refuse a loss if a tangent that the bound uses passes above a value that was seen.
 
-    Core tests a declaration on made-up distances. This tests it on the user's own, for nothing.
+    Core tests a declaration on made-up distances. This tests it on the user's own, at no cost.
     """
     points, values, gradients, errors = (np.array(column) for column in zip(*tried, strict=True))
     for point in used:

@@ -11,9 +11,10 @@ import planefit
 from planefit.numerics import EPS, Floats
 from planefit_plugins.engines.convex.duality import euclidean_constant, subgradient
 
-# A convex ρ that is concave in ε^p has a slope that changes by at most a share (p − 1)·h over a
-# relative step h. So the line from a central difference, with h = 6e-6, rises above ρ by a share
-# of about (p·h)² for its width and EPS/h for its rounding. This is some 25 times either, per p².
+# The relative error, divided by p², of a tangent whose slope is a central difference with the
+# relative step h = 6e-6. If ρ is convex in ε and concave in ε^p, its slope changes by at most a
+# fraction (p − 1)·h over that step. So the line rises above ρ by about (p·h)² for the step, and by
+# EPS/h for rounding. Both are near 4e-11, and this allows 25 times as much.
 _DIFFERENCE_ERROR = 1e-9
 # Steps of the search for a scale. Each moves by a factor of at most `_LONGEST_STEP`.
 _SCALE_STEPS = 60
@@ -74,10 +75,14 @@ class Ranked:
     shift_free: bool = False
 
     @classmethod
-    def of(cls, weights: planefit.Weights, priced: bool) -> Ranked:
-        """Return the criterion itself if a penalty is added to it, or else its handiest power."""
+    def of(cls, weights: planefit.Weights, penalised: bool) -> Ranked:
+        """Return the power of F to minimise.
+
+        With a penalty that must be the criterion F^p itself. Otherwise any power has the same
+        minimiser: F² makes least squares a quadratic, and F does not overflow.
+        """
         squares = weights.constant and weights.p == 2
-        return cls(weights, weights.p if priced or squares else 1.0)
+        return cls(weights, weights.p if penalised or squares else 1.0)
 
     @property
     def exponent(self) -> float:

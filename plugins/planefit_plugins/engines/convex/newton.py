@@ -1,4 +1,4 @@
-"""Regression on Σ |r|^p for p > 1, by Newton's method."""
+"""Regression on Σ |r|^p for p > 1, by Newton's method with a backtracking line search."""
 
 import numpy as np
 
@@ -7,11 +7,11 @@ from planefit.numerics import EPS, TINY, Floats
 from planefit_plugins.engines.meter import Meter
 
 _ITERATIONS = 60
-# The predicted relative fall at which to stop. θ is then right to about half as many digits
+# The relative Newton decrement at which to stop. θ is then right to about half as many digits
 # before the last step, and to nearly all after it.
 _DECREMENT = 1e-14
 # For p < 2 the curvature at r = 0 is infinite; it is read at this share of the largest |r|.
-_CURVATURE_FLOOR = 1e-12
+_LEAST_RESIDUAL = 1e-12
 _HALVINGS = 40
 
 
@@ -55,15 +55,15 @@ def newton(
         if unit == 0:
             break
         scaled = r / unit
-        curvature = np.maximum(np.abs(scaled), _CURVATURE_FLOOR) ** (p - 2)
-        pulls = curvature * scaled
-        value = pulls @ scaled
+        curvature = np.maximum(np.abs(scaled), _LEAST_RESIDUAL) ** (p - 2)
+        slopes = curvature * scaled
+        value = slopes @ scaled
         hessian = (z.T * curvature) @ z
-        step = -np.linalg.lstsq(hessian, pulls @ z, rcond=EPS)[0] / (p - 1)
+        step = -np.linalg.lstsq(hessian, slopes @ z, rcond=EPS)[0] / (p - 1)
         change = z @ step
-        # The pulls after the step, to first order. They are orthogonal to z.
-        dual = pulls + (p - 1) * curvature * change
-        fall = -p * (pulls @ change)
+        # The slopes after the step, to first order. They are orthogonal to z, so dual feasible.
+        dual = slopes + (p - 1) * curvature * change
+        fall = -p * (slopes @ change)
         if fall <= _DECREMENT * value or meter.late:
             return theta + unit * step * (abs(fall) <= _DECREMENT * value), dual
         length = _step_length(scaled, change, p, value, fall)
@@ -75,6 +75,8 @@ def newton(
 
 
 def _step_length(r: Floats, change: Floats, p: float, value: float, fall: float) -> float:
+    """Return a length that gains 30% of the predicted `fall` (Armijo's rule), or else 0."""
+
     def at(length: float) -> float:
         with np.errstate(over="ignore"):
             return float(np.sum(np.abs(r + length * change) ** p))

@@ -24,7 +24,7 @@ _WINSOR_ROUNDS = 50
 
 @dataclass(frozen=True)
 class Bounded:
-    """A plane with the p-th roots of its objective and of a bound."""
+    """A plane, with the p-th roots of its objective (`root`) and of a lower bound (`bound`)."""
 
     plane: planefit.Plane
     root: float
@@ -142,7 +142,11 @@ def _refined(
 
 
 def descend(problem: planefit.Problem, plane: planefit.Plane, context: planefit.Context) -> None:
-    """Regress along the direction in which points project, while that helps, and report."""
+    """Descend to a local optimum under a norm that is not polyhedral, and report each step.
+
+    A step regresses along the direction k in which points project onto the present plane. Since
+    N(w) ≥ k·w, with equality at that plane, the true objective cannot rise.
+    """
     loss, meter = loss_of(problem), Meter(context)
     assert loss is not None
     plane = problem.normalised(plane)

@@ -1,5 +1,6 @@
 """A dual simplex method with long steps, for sums of hinges in a few unknowns.
 
+This is the method of Barrodale and Roberts for least absolute deviations, with steepest edges.
 It minimises c·θ + Σ_j max(left_slope·s_j, s_j), where s = A θ + b. A vertex is a basis of q rows
 with s_j = 0. One pivot frees a row whose multiplier lies outside [left_slope, 1] and moves to the
 lowest point of that edge, across any number of kinks. Only signs decide, so a response outlier at
@@ -12,9 +13,9 @@ import numpy as np
 from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.meter import Meter
 
-# A multiplier may leave its range by this much. The certificate pays for it, relatively.
+# A multiplier may leave its range by this much, which costs the bound about that relative amount.
 _DUAL_SLACK = 1e-11
-# Offsets move by this share, far above rounding and far below any gap, so that no two kinks tie.
+# Against cycling, offsets are perturbed by this fraction: far above rounding, far below any gap.
 _JITTER = 1e-11
 # Most edges end within this many kinks, so the rest need no sorting.
 _NEAR_KINKS = 128
@@ -23,7 +24,10 @@ _NEAR_KINKS = 128
 def minimise_hinges(
     rows: Floats, offsets: Floats, cost: Floats, left_slope: float, meter: Meter
 ) -> tuple[Floats, Floats] | None:
-    """Start from θ = 0. Return θ and a multiplier for each row, or None if there is no minimum."""
+    """Start from θ = 0. Return θ and a multiplier for each row, or None if there is no minimum.
+
+    `rows` is A (m, q), `offsets` is b (m,), and `cost` is c (q,).
+    """
     m, q = rows.shape
     sizes = np.abs(offsets)
     typical = np.partition(sizes, m // 2)[m // 2] or sizes.mean() or 1.0

@@ -8,7 +8,8 @@ On such a slice the residuals stand for the distances. The method follows from t
 | Σ ε^p | `newton` | `exact_penalty`, on `active_set` if p = 2 |
 | Other λ | `cutting_planes` | `exact_penalty`, on `cutting_planes` |
 
-A loss without λ always takes the last column.
+A loss without λ always takes the last column. With many unknowns, `interior_point` takes over
+wherever the loss is piecewise linear or quadratic, Huber's included.
 """
 
 import numpy as np
@@ -27,14 +28,16 @@ from planefit_plugins.engines.convex.piecewise import LossTerms, is_piecewise
 from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.options import FrameOptions
 
-# The slope of the penalty on an inequality at first, when pivoting and when cutting: cutting planes
-# converge slowly on steep ones. Then its factor while an inequality is not met, and its limit.
+# An inequality enters the objective as slope × violation. This is the first slope, keyed by whether
+# the method solves a linear or quadratic program: cutting planes converge slowly on steep hinges.
 _FIRST_SLOPE = {True: 1e3, False: 10.0}
+# While an inequality is violated, each round multiplies the slope by this, up to the limit.
 _STEEPER = 100.0
 _STEEPEST = 1e10
-# Each round adds a tangent of the cone, steepens the penalty, or takes a better scale.
+# The most subproblems. Each adds a tangent of the cone, steepens the hinges, or rescales.
 _ROUNDS = 80
-# A result this far below its scale was found only to the precision of that scale.
+# A subproblem is accurate only relative to the objective at its start. If its result is below this
+# fraction of that, it is solved again from there.
 _RESCALE = 1e-2
 # Pivoting meets an inequality to this depth, in coordinates where everything has a size near 1.
 _MET = 1e-11
@@ -60,9 +63,12 @@ def solve(
     `theta` is the start, and need not be allowed. Without `options`, the loss must be
     `Ranked(weights)`, and the minorant is F(r) ≥ dual·r.
 
-    Under `normal_within` it keeps to one `half` of the cone, that of `theta` by default. Under
-    `parallel_to` it keeps to the wedge at θ, so its minorant holds there only. It may stop once
-    even a θ that is not allowed costs `cutoff`.
+    `design` is (n, width), `theta` is (width,), and `along` is (width − 1,).
+
+    Under `normal_within` the allowed normals are two opposite convex cones. It searches the one
+    whose sign is `half`, by default that of `theta`. Under `parallel_to` they are not convex, so it
+    searches the convex wedge that touches them at θ, and its minorant holds on that wedge only. It
+    may stop once the relaxed problem's bound reaches `cutoff`.
 
     `gram` is designᵀ design, if that is at hand and the slice is that of θ's last entry.
     """
@@ -86,7 +92,7 @@ def solve(
 
 
 def _slice_basis(along: Floats) -> Floats:
-    """Return, as columns, moves of θ that hold along·v. The first is that of θ0."""
+    """Return a basis, (width, width − 1), of the moves of θ that keep along·v. θ0's comes first."""
     pivot = 1 + int(np.argmax(np.abs(along)))
     basis = np.eye(len(along) + 1)
     basis[pivot, 1:] = -along / along[pivot - 1]

@@ -1,4 +1,8 @@
-"""Coordinates in which the sum of squares, at the best intercept, is ‖v‖₂²."""
+"""Coordinates in which the sum of squares, at the best intercept, is ‖v‖₂².
+
+The level set of least squares is then the unit sphere, so total least squares is a singular value
+problem, and any criterion with F(r) ≥ c‖r‖₂ has the lower bound c‖v‖₂.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,9 +13,9 @@ import planefit
 from planefit.numerics import EPS, Floats, upper_median
 from planefit_plugins.engines.convex.newton import least_squares
 
-# Up to so many numbers, the cost of a call outweighs that of the arithmetic.
+# `quick_sphere` takes data of up to so many numbers, where NumPy's overhead per call dominates.
 _SMALL = 10_000
-# An error below this changes no coefficient by more than a few times what `sphere` would.
+# Its result is accepted up to this error, which is within a few times that of `sphere`.
 _NEGLIGIBLE = 1e-12
 
 
@@ -24,8 +28,8 @@ class Sphere:
     error: float
 
     @property
-    def trust(self) -> float:
-        """The share of a least squares bound that rounding leaves."""
+    def rounding_factor(self) -> float:
+        """The factor, just below 1, that makes a bound on ‖r‖₂ safe against that error."""
         return max(0.0, 1 - self.error)
 
 
@@ -35,7 +39,7 @@ def sphere(problem: planefit.Problem) -> Sphere:
     width = len(first.gram)
     z, gram, change = first.design[:, :-1], first.gram.copy(), np.eye(width)
     # A fixed intercept leaves the first column 0. Any length makes it orthogonal to the rest.
-    gram[0, 0] = level = gram[0, 0] or n
+    gram[0, 0] = first_square = gram[0, 0] or n
     change[:-1, -1] = least_squares(z, first.design[:, -1], gram[:-1, :-1])
     # The residual's own products, which the old Gram matrix would give only by cancellation.
     r = first.design @ change[:, -1]
@@ -45,7 +49,7 @@ def sphere(problem: planefit.Problem) -> Sphere:
     gram += 10 * n * width * EPS * np.eye(width)
     # The inverse Cholesky factor is triangular, so the last column stays the residual.
     frame = first.orthonormalised(change, gram)
-    return _measured(frame, level)
+    return _measured(frame, first_square)
 
 
 def quick_sphere(problem: planefit.Problem) -> Sphere | None:
@@ -71,12 +75,12 @@ def quick_sphere(problem: planefit.Problem) -> Sphere | None:
     return ball if ball.error <= _NEGLIGIBLE else None
 
 
-def _measured(frame: planefit.Frame, level: float) -> Sphere:
-    """Add up how far a frame is from orthonormal. `level` is its first column's squared length."""
+def _measured(frame: planefit.Frame, first_square: float) -> Sphere:
+    """Add up how far a frame is from orthonormal. `first_square` is its first column's ‖·‖²."""
     n, width = frame.design.shape
     skews = frame.gram[1:, 1:] - np.eye(width - 1)
     means = frame.gram[0, 1:]
-    skew = math.sqrt(np.vdot(skews, skews) + 2 * (means @ means) / level)
+    skew = math.sqrt(np.vdot(skews, skews) + 2 * (means @ means) / first_square)
     errors = frame.rounding(np.array([0.0] + [1.0] * (width - 1)))
     return Sphere(frame, skew + math.sqrt(errors @ errors) + width * math.sqrt(n) * EPS)
 
@@ -84,4 +88,4 @@ def _measured(frame: planefit.Frame, level: float) -> Sphere:
 def direction_bounds(problem: planefit.Problem, directions: Floats) -> Floats:
     """Return, for each b, a lower bound on ‖r‖₂ over the planes with b·w = 1."""
     ball = sphere(problem)
-    return ball.trust / np.linalg.norm(directions @ ball.frame.matrix, axis=1)
+    return ball.rounding_factor / np.linalg.norm(directions @ ball.frame.matrix, axis=1)

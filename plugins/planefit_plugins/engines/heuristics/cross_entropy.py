@@ -9,6 +9,7 @@ import numpy as np
 from planefit.numerics import Floats
 from planefit_plugins.engines.heuristics.sample import Sample
 
+# The steps that a generation tries, and how many of the best it learns from.
 _STEPS = 80
 _ELITE = 12
 # The share of the covariance that each generation replaces.

@@ -40,18 +40,18 @@ def exchanged(sample: Sample, fits: Floats) -> Floats:
     """
     thetas, z = fits[:, 0], sample.frame.design[:, :-1]
     errors = sample.nearest(fits)[1]
-    shares, (cuts, *_) = smallest(errors, sample.problem.weights.kept)
+    row_weights, (cuts, *_) = smallest(errors, sample.problem.weights.kept)
     errors /= np.maximum(cuts, TINY)[:, None]
-    grams = sample.grams(shares)[:, :-1, :-1]
+    grams = sample.grams(row_weights)[:, :-1, :-1]
     # The ridge gives a huge leverage to a row that no kept row predicts, as of an unused level.
     ridges = 1e-9 * np.fmax(np.einsum("bii->bi", grams), 1.0)
     inverses = np.linalg.inv(np.nan_to_num(grams) + ridges[:, None] * np.eye(z.shape[1]))
     sample.meter.tick(60, errors.size * (20 + 2 * sample.width) + 30_000 * len(fits))
     leverages = np.array([np.vecdot(z @ inverse, z) for inverse in inverses])
-    alone = errors**2 / np.where(shares > 0, np.maximum(1 - leverages, 1e-7), 1 + leverages)
+    alone = errors**2 / np.where(row_weights > 0, np.maximum(1 - leverages, 1e-7), 1 + leverages)
     kept = sample.problem.weights.kept
-    leaving = _least(np.where(shares > 0, -alone, np.inf), kept)
-    joining = _least(np.where(shares > 0, np.inf, alone), sample.n - kept)
+    leaving = _least(np.where(row_weights > 0, -alone, np.inf), kept)
+    joining = _least(np.where(row_weights > 0, np.inf, alone), sample.n - kept)
     each = np.arange(len(fits))[:, None]
     e_i, e_j = errors[each, leaving][:, :, None], errors[each, joining][:, None]
     h_i, h_j = leverages[each, leaving][:, :, None], leverages[each, joining][:, None]
@@ -61,8 +61,8 @@ def exchanged(sample: Sample, fits: Floats) -> Floats:
     changes = np.where(divisors > 1e-7, np.fmin(changes, np.inf), np.inf)
     i, j = np.divmod(changes.reshape(len(fits), -1).argmin(axis=1), joining.shape[1])
     rows = each[:, 0]
-    shares[rows, leaving[rows, i]], shares[rows, joining[rows, j]] = 0.0, 1.0
-    return sample.refit(sample.grams(shares), thetas)[:, None]
+    row_weights[rows, leaving[rows, i]], row_weights[rows, joining[rows, j]] = 0.0, 1.0
+    return sample.refit(sample.grams(row_weights), thetas)[:, None]
 
 
 def _least(scores: Floats, available: int) -> Indices:

@@ -30,15 +30,16 @@ from planefit_plugins.engines.heuristics.smoothing import smoothed
 from planefit_plugins.engines.meter import Meter, affords_frames
 from planefit_plugins.engines.wide.reduction import is_wide
 
-# Without a time limit, the share of the work budget that is spent at most. A proof that has used
-# all of the budget still leaves the second share, beyond it.
+# Without a time limit, at most this share of the work budget is spent here. If a proof has used the
+# whole budget, it may be exceeded by the second share.
 _WORK_SHARE = 0.25
 _OVERDRAFT = 0.1
 # With one, the share of the time that is left.
 _TIME_SHARE = 0.8
 # The search ends once fresh starts have found the best fit again in so many rounds.
 _CONFIRMATIONS = 6
-# Objectives this close are the same. Many rows have countless optima within the second share.
+# Objectives within this relative distance count as the same optimum. The second value is for many
+# rows, which have countless local optima that close together.
 _TIE, _TIE_OF_MANY_ROWS = 1e-9, 3e-5
 # The best fits that are kept, and the perturbations of them in a round: at most so many, or as many
 # as make so many distances.
@@ -46,11 +47,12 @@ _ELITE = 20
 _PERTURBATIONS, _PERTURBED_ROWS = 200, 200_000
 # A perturbation moves the residuals by between these multiples of their typical size.
 _LEAST_MOVE, _MOST_MOVE = 0.1, 4.0
-# Fits times rows that are taken further by exchanges.
+# Row exchanges are tried on as many fits as make this many rows in all.
 _POLISHED_ROWS = 20_000
 # Concentration steps after a perturbation, and exact steps of a finalist.
 _STEPS, _EXACT_STEPS = 30, 10
-# Core is handed so many other fits within this share of the best objective, to warn of.
+# Up to so many other fits, within this fraction of the best objective, go to core as runners-up. It
+# warns if one of them has very different coefficients.
 _RUNNERS_UP, _NEARLY = 6, 0.01
 
 

@@ -58,16 +58,16 @@ def nearest(columns: Floats, fits: Floats, residuals: Floats, labels: Indices) -
 
 
 @summing_kernel
-def trim(residuals: Floats, kept: int, shares: Floats, norms: Floats) -> None:
-    """Mark each fit's `kept` smallest residuals with 1 in `shares`, and the rest with 0.
+def trim(residuals: Floats, kept: int, row_weights: Floats, norms: Floats) -> None:
+    """Mark each fit's `kept` smallest residuals with 1 in `row_weights`, the rest with 0.
 
     Both are (fits, n), and ties go to the earlier row. `norms` (3, fits) receives the ℓ∞, ℓ1 and
     ℓ2 norms of the kept residuals.
     """
     n = residuals.shape[1]
     for s in range(len(residuals)):
-        # Until the marks are set, their row is room to work in.
-        row, marks = residuals[s], shares[s]
+        # Until the marks are set, their array serves as scratch space.
+        row, marks = residuals[s], row_weights[s]
         # The cut is the size of rank `kept − 1 − below` among the first `between` numbers there.
         below, between = 0, 0
         if n >= _BRACKETED:
@@ -110,20 +110,20 @@ def trim(residuals: Floats, kept: int, shares: Floats, norms: Floats) -> None:
 
 
 @summing_kernel
-def update_grams(columns: Floats, shares: Floats, previous: Floats, grams: Floats) -> None:
-    """Turn each Σ previous_i z_i z_iᵀ in `grams` (fits, width, width) into Σ shares_i z_i z_iᵀ.
+def update_grams(columns: Floats, row_weights: Floats, previous: Floats, grams: Floats) -> None:
+    """Turn each Σ previous_i z_i z_iᵀ in `grams` (fits, width, width) into that of `row_weights`.
 
-    `shares` and `previous` are (fits, n). Only rows whose share has changed are read, and after
-    the first steps of a concentration those are few.
+    `row_weights` and `previous` are (fits, n). Only rows whose weight has changed are read,
+    and after the first steps of a concentration those are few.
     """
     width, n = columns.shape
     rows, changes = np.empty(n + 1, dtype=np.intp), np.empty(_BLOCK)
     block, scaled, diagonal = np.empty((width, _BLOCK)), np.empty(_BLOCK), np.empty(width)
     for s in range(len(grams)):
-        gram, new, old = grams[s], shares[s], previous[s]
+        gram, new, old = grams[s], row_weights[s], previous[s]
         for j in range(width):
             diagonal[j] = gram[j, j]
-        # The second pass, if it is needed, forgets the previous shares.
+        # The second pass, if it is needed, forgets the previous weights.
         for attempt in range(2):
             memory, changed = 1.0 - attempt, 0
             for i in range(n):

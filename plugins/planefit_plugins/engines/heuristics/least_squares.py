@@ -15,8 +15,8 @@ import planefit
 from planefit.numerics import TINY, Floats, Indices, Mask, sample_of
 from planefit_plugins.engines.options import ENGINE_OPTIONS, options_of
 
-# The cost of moving θ, beside a Gram matrix with a unit diagonal. It holds a hyperplane with too
-# few rows in place, and moves no fixed point.
+# A proximal term, ridge × ‖change of θ‖², beside a Gram matrix scaled to a unit diagonal. It holds
+# a hyperplane with too few rows in place, and does not move one that is already optimal.
 _RIDGE = 1e-11
 # The last diagonal entry of a Gram matrix is scaled as if it were at least this part of the first.
 _LAST_COLUMN = 1e-4
@@ -31,7 +31,7 @@ _SAME_SIDE = 0.9
 
 
 class Refit:
-    """Refits, scales and prices the hyperplanes of one frame."""
+    """Refits and normalises the hyperplanes of one frame, and computes their penalties."""
 
     def __init__(self, frame: planefit.Frame) -> None:
         problem = frame.problem
@@ -214,8 +214,8 @@ class Refit:
 
         assert self.options is not None
         inequalities = self.options.rows(near)
-        priced = np.broadcast_to(slopes, (len(thetas), *slopes.shape))
-        rows = np.ascontiguousarray(np.concatenate([inequalities, priced], axis=1))
+        penalty_rows = np.broadcast_to(slopes, (len(thetas), *slopes.shape))
+        rows = np.ascontiguousarray(np.concatenate([inequalities, penalty_rows], axis=1))
         moves = rows @ inverses
         # A row that the equalities fix cannot be moved to, and its move is only rounding.
         moves *= (np.vecdot(moves, rows) > 1e-9 * np.vecdot(rows @ unrestricted, rows))[..., None]
@@ -229,11 +229,11 @@ def _regular_inverses(grams: Floats, directions: Floats) -> tuple[Floats, Floats
     u is the direction, scaled to suit G.
     """
     diagonals = np.einsum("bii->bi", grams)
-    floors = _RIDGE * np.where(diagonals[:, :1] > 0, diagonals[:, :1], 1.0)
-    lengths = np.sqrt(np.maximum(diagonals, floors))
+    smallest = _RIDGE * np.where(diagonals[:, :1] > 0, diagonals[:, :1], 1.0)
+    lengths = np.sqrt(np.maximum(diagonals, smallest))
     # The last column is 0 if the rows lie on the reference hyperplane, as with a constant response.
     # Its huge inverse would then make every constraint look fixed by the equalities.
-    lengths[:, -1] = np.maximum(lengths[:, -1], np.sqrt(floors[:, 0] * _LAST_COLUMN / _RIDGE))
+    lengths[:, -1] = np.maximum(lengths[:, -1], np.sqrt(smallest[:, 0] * _LAST_COLUMN / _RIDGE))
     units = directions / lengths
     units /= np.abs(units).max(axis=1, keepdims=True)
     scales = lengths[:, :, None] * lengths[:, None, :]
@@ -248,7 +248,11 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
 
 
 def _impose(inverses: Floats, thetas: Floats, rows: Floats, values: Floats | float) -> Floats:
-    """Give each row·θ its value, in place and at the least cost. Return the c of G⁻¹ −= ccᵀ."""
+    """Impose one equality row·θ = value on each fit, in place, as in restricted least squares.
+
+    With c = G⁻¹ row / √(rowᵀ G⁻¹ row), θ moves along c, which raises θᵀGθ the least, and G⁻¹
+    becomes G⁻¹ − ccᵀ, so that later moves keep the equality. Return each c, (fits, width).
+    """
     moves = _times(inverses, rows)
     variances = np.vecdot(moves, rows)
     lengths = np.sqrt(np.where(variances > 0, variances, np.inf))[:, None]

@@ -21,12 +21,12 @@ from planefit_plugins.engines.heuristics.reweighting import is_descent, smallest
 from planefit_plugins.engines.heuristics.sample import Sample, ranked, subproblem
 from planefit_plugins.engines.heuristics.smoothing import smoothed
 from planefit_plugins.engines.heuristics.starts import (
+    along_extreme_directions,
     around_the_axis,
     central_rows,
     elemental,
     elemental_size,
     shared_value,
-    turned,
 )
 from planefit_plugins.engines.heuristics.wide import fit_wide
 from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
@@ -53,25 +53,27 @@ _HUGE = 1_000_000
 _SMOOTH_ROWS, _STRETCH = 1000, 3.0
 #: Steps of graduated smoothing, for one rank.
 SMOOTHING_STEPS = 25
-# The share of the objective's root that a step must gain to earn another: as a rule, where steps
-# are dear, and where least squares only stands in for the objective.
+# The relative gain in the objective's p-th root that earns another step: as a rule, on many rows
+# (where steps are costly), and where least squares is only a surrogate for the criterion.
 _GAIN, _GAIN_OF_MANY_ROWS, _ROUGH_GAIN = 1e-9, 3e-8, 1e-4
 # The best fits go on to the next sample: at most so many, or as many as make so many distances.
 _SURVIVORS = 10
 _SURVIVING_ROWS = 40_000
-# So do a few rivals, whatever their rank. Fits that share this much of their nearest rows are not
-# rivals.
-_RIVALS = 3
+# So do the leaders of up to so many distinct groups of fits, whatever their rank. Two fits are in
+# one group if they have this fraction of their nearest rows in common.
+_GROUPS = 3
 _SAME = 0.6
+# The most distances that are computed to find those groups.
 _MOST_DISTANCES = 200_000
-# With so few starts a proof follows, and the calls cost more than the arithmetic. The best start
-# after two steps is then left to the final descent.
+# A caller that asks for so few starts goes on to a proof, and NumPy's overhead then outweighs the
+# arithmetic. The best start after two steps goes straight to the final descent.
 _FEW_STARTS = 50
 # Up to this many rows, one row matters enough for the survivors to try exchanges.
 _EXCHANGED_ROWS = 600
-# Under a threshold: the chance of never drawing a set of inliers (a noisy one is often not enough,
-# hence so small), the most starts, and how many of them take steps.
-_MISS = 1e-9
+# RANSAC's stopping rule, under a threshold: the accepted probability of never drawing a subset of
+# inliers (so small because a noisy subset is often not enough), the most starts, and how many of
+# the best go on to concentration steps.
+_FAILURE = 1e-9
 _MOST_STARTS = 30_000
 _CONSENSUS = 60
 # The operations that all the starts may spend on one refit each. It limits them from about 100
@@ -106,15 +108,17 @@ def concentrated(sample: Sample, fits: Floats, steps: int) -> Floats:
     return ranked(*sample.concentrate(fits, steps, gain, _STRETCH if slow else 1.0))[0]
 
 
-def _survivors(sample: Sample, fits: Floats, count: int, with_rivals: bool) -> Floats:
-    """Of fits in order of merit, return the first `count`, and perhaps their rivals."""
-    if not with_rivals or len(fits) <= count:
+def _survivors(sample: Sample, fits: Floats, count: int, diverse: bool) -> Floats:
+    """Of fits in order of merit, keep the first `count`, and if `diverse` the groups' leaders."""
+    if not diverse or len(fits) <= count:
         return fits[:count]
-    rivals = _rivals(sample.problem, sample.nearest(fits[: _MOST_DISTANCES // sample.n + 1])[1])
-    return fits[sorted({*range(count), *rivals})]
+    leaders = _group_leaders(
+        sample.problem, sample.nearest(fits[: _MOST_DISTANCES // sample.n + 1])[1]
+    )
+    return fits[sorted({*range(count), *leaders})]
 
 
-def _rivals(problem: planefit.Problem, distances: Floats) -> list[int]:
+def _group_leaders(problem: planefit.Problem, distances: Floats) -> list[int]:
     """Of fits in order of merit, return the first of each of a few groups that keep other rows.
 
     A sample may rank two structures the wrong way round, and the best fits may all be of one.
@@ -123,7 +127,7 @@ def _rivals(problem: planefit.Problem, distances: Floats) -> list[int]:
     count = max(1, min(kept, problem.n // 2))
     rows = smallest(distances, count)[0]
     # Under a threshold, structures are small and many.
-    most = _RIVALS if problem.ordered else max(_RIVALS, _SURVIVING_ROWS // (GROWTH * problem.n))
+    most = _GROUPS if problem.ordered else max(_GROUPS, _SURVIVING_ROWS // (GROWTH * problem.n))
     leaders: list[int] = []
     apart = np.ones(len(distances), dtype=bool)
     while len(leaders) < most and apart.any():
@@ -167,7 +171,9 @@ def _finish(
     if not affords_frames(problem, context, 3):
         return
     if not is_quadratic(problem):
-        for k in _rivals(pool, pool.weighted(np.array(list(map(pool.distances, planes)))))[1:]:
+        for k in _group_leaders(pool, pool.weighted(np.array(list(map(pool.distances, planes)))))[
+            1:
+        ]:
             context.report(planes[k])
     plane, meter = context.incumbent or planes[0], Meter(context)
     frame = problem.conditioned(inliers(problem, plane.at(problem.points)), about=plane)
@@ -179,7 +185,7 @@ def _finish(
         if is_one_rank(problem):
             theta = smoothed(whole, fits, _LATER_STEPS)[0, 0]
         else:
-            if len(others := turned(whole, fits[0], 1)):
+            if len(others := along_extreme_directions(whole, fits[0], 1)):
                 fits = concentrated(whole, np.vstack([fits, others]), 0)
             steps = _LAST_STEPS if frame.design.size > _HUGE else 2 * _LAST_STEPS
             theta = concentrated(whole, fits[:1], steps)[0, 0]
@@ -235,7 +241,11 @@ def search(whole: Sample, starts: int, rng: np.random.Generator) -> Floats:
         elif sample is not whole and not is_descent(whole.problem):
             # Least squares only stands in for this criterion, so descend on it while it is cheap.
             fits[0] = sample.refit.normalised(descend(sample.frame, fits[0, 0], whole.meter, 8)[0])
-        elif sample is whole and many and len(others := turned(whole, fits[0], _RIVALS)):
+        elif (
+            sample is whole
+            and many
+            and len(others := along_extreme_directions(whole, fits[0], _GROUPS))
+        ):
             fits = concentrated(whole, np.vstack([fits, others]), _LATER_STEPS)
     return fits
 
@@ -261,10 +271,10 @@ def affordable_starts(sample: Sample) -> int:
     return max(2, int(_START_OPERATIONS / (sample.width**2 * (sample.n + 3 * sample.width))))
 
 
-def _screen(sample: Sample, starts: int, with_rivals: bool, rng: np.random.Generator) -> Floats:
-    """Give every start two steps, and the best tenth as many as they need."""
-    level = np.eye(sample.width)[-1:]
-    fits = sample.refit.oriented(sample.refit.normalised(level))[:, None]
+def _screen(sample: Sample, starts: int, diverse: bool, rng: np.random.Generator) -> Floats:
+    """Return the first sample's fits: every start takes two steps, and the best tenth go on."""
+    reference = np.eye(sample.width)[-1:]
+    fits = sample.refit.oriented(sample.refit.normalised(reference))[:, None]
     if (most := affordable_starts(sample)) < STARTS:
         # Among so many columns hardly any elemental subset is free of outliers. The path from
         # the constant fit is the best hope, so it is followed to its end before any is drawn.
@@ -273,7 +283,7 @@ def _screen(sample: Sample, starts: int, with_rivals: bool, rng: np.random.Gener
     if sample.problem.ordered:
         fits = np.vstack([fits, elemental(sample, starts, rng)[:, None]])
         fits = concentrated(sample, fits, 2)
-        fits = _survivors(sample, fits, max(3, starts // 10), with_rivals)
+        fits = _survivors(sample, fits, max(3, starts // 10), diverse)
         if starts <= _FEW_STARTS:
             return fits
     else:
@@ -282,7 +292,11 @@ def _screen(sample: Sample, starts: int, with_rivals: bool, rng: np.random.Gener
 
 
 def _consensus(sample: Sample, rng: np.random.Generator) -> Floats:
-    """Draw starts until one with the best's share of inliers would almost surely have come up."""
+    """Draw starts by RANSAC's rule, and return the best.
+
+    If the best start so far has a fraction w of inliers, a subset of k rows is clean with
+    probability w^k. After log(1 / failure) / w^k draws, one has almost surely come up.
+    """
     fits, roots, drawn, wanted = np.empty((0, 1, sample.width)), np.empty(0), 0, STARTS
     most = affordable_starts(sample)
     batch, most = min(STARTS, most), min(_MOST_STARTS, most)
@@ -292,5 +306,5 @@ def _consensus(sample: Sample, rng: np.random.Generator) -> Floats:
         fits, roots, drawn = fits[:_CONSENSUS], roots[:_CONSENSUS], drawn + batch
         share = len(sample.problem.kept_rows(sample.nearest(fits[:1])[1][0])) / sample.n
         chance = max(share ** elemental_size(sample), 1e-9)
-        wanted = min(most, math.ceil(-math.log(_MISS) / chance))
+        wanted = min(most, math.ceil(-math.log(_FAILURE) / chance))
     return fits

@@ -1,10 +1,10 @@
 """Weight functions: what a criterion makes of distances, and how much each row counts in a refit.
 
-A row's weight in one least squares step is called its share, to keep it apart from λ and from the
-user's `sample_weight`. Where the criterion is concave in the squared distances, the shares are its
-slopes in them. Then the weighted squares lie above the criterion and touch it, so no step can raise
-it: this is iteratively reweighted least squares (IRLS). Elsewhere least squares on the kept rows
-only stands in for the criterion.
+`row_weights` are the weights of one least squares step. They are neither λ nor the user's
+`sample_weight`. Where the criterion is concave in the squared distances, they are its slopes in
+those squares. The weighted squares then lie above the criterion and touch it, so no step can raise
+it: this is iteratively reweighted least squares (IRLS). Elsewhere, least squares on the kept rows
+is only a surrogate for the criterion.
 """
 
 from dataclasses import dataclass
@@ -29,12 +29,13 @@ class Reweighting(Protocol):
         """The power of the distances in which the criterion is measured."""
 
     def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
-        """Map (fits, n) to the p-th root of each loss, and each row's share up to a factor."""
+        """Map (fits, n) to the p-th root of each loss, and to row weights up to a factor."""
 
     def growth(self, distances: Floats, roots: Floats) -> Floats:
         """Return half the rate at which each loss grows as its distances are stretched.
 
-        For a sum of squares that is the sum itself, so it gives the shares their due factor.
+        For a sum of squares that is the sum itself. Scaling the weighted squares to this value
+        therefore balances them against a penalty as the loss itself would be.
         """
 
 
@@ -62,9 +63,9 @@ def smallest(distances: Floats, count: int) -> tuple[Floats, Floats]:
     """Mark each fit's `count` smallest distances with 1, and give their ℓ∞, ℓ1 and ℓ2 norms."""
     from planefit_plugins.engines.heuristics.kernels import trim
 
-    shares, norms = np.empty(distances.shape), np.empty((3, len(distances)))
-    trim(np.ascontiguousarray(distances), min(count, distances.shape[1]), shares, norms)
-    return shares, norms
+    row_weights, norms = np.empty(distances.shape), np.empty((3, len(distances)))
+    trim(np.ascontiguousarray(distances), min(count, distances.shape[1]), row_weights, norms)
+    return row_weights, norms
 
 
 def slopes_of(loss: planefit.SeparableLoss, distances: Floats) -> Floats:
@@ -76,15 +77,15 @@ def slopes_of(loss: planefit.SeparableLoss, distances: Floats) -> Floats:
     return slopes
 
 
-def _softened(shares: Floats, distances: Floats, p: float) -> Floats:
+def _in_squares(row_weights: Floats, distances: Floats, p: float) -> Floats:
     """Turn slopes in ε^p into slopes in ε², if p < 2."""
     if p >= 2:
-        return shares
-    sizes = np.where(shares > 0, np.abs(distances), 0.0)
-    typical = np.vecdot(shares, sizes) / np.maximum(shares.sum(axis=1), TINY)
+        return row_weights
+    sizes = np.where(row_weights > 0, np.abs(distances), 0.0)
+    typical = np.vecdot(row_weights, sizes) / np.maximum(row_weights.sum(axis=1), TINY)
     sizes /= np.maximum(typical, TINY)[:, None]
     sizes += _SOFTENING
-    return np.fmax(shares * sizes ** (p - 2), 0.0)
+    return np.fmax(row_weights * sizes ** (p - 2), 0.0)
 
 
 @dataclass(frozen=True)
@@ -101,16 +102,16 @@ class _Ranked:
     def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
         weights, p = self.weights, self.weights.p
         if weights.non_increasing and not weights.block:
-            shares, order = np.empty(distances.shape), np.argsort(np.abs(distances), axis=1)
-            np.put_along_axis(shares, order, weights.lambdas / weights.lambdas[0], axis=1)
+            row_weights, order = np.empty(distances.shape), np.argsort(np.abs(distances), axis=1)
+            np.put_along_axis(row_weights, order, weights.lambdas / weights.lambdas[0], axis=1)
         else:
-            shares, norms = smallest(distances, weights.kept)
+            row_weights, norms = smallest(distances, weights.kept)
         if weights.quantile or (weights.block and not weights.skipped and p in (1, 2)):
             height = weights.lambdas[weights.skipped] ** (1 / p)
             roots = height * norms[0 if weights.quantile else int(p)]
         else:
             roots = weights.root(distances)
-        return roots, _softened(shares, distances, p) if self.soften else shares
+        return roots, _in_squares(row_weights, distances, p) if self.soften else row_weights
 
     def growth(self, distances: Floats, roots: Floats) -> Floats:
         return self.p / 2 * roots**self.p
@@ -140,9 +141,9 @@ class _Separable:
             probe = np.abs(distances[:, :: max(1, distances.shape[1] // 100)])
             typical = np.minimum(np.median(probe, axis=1, keepdims=True), self.loss.threshold)
             distances = np.maximum(np.abs(distances), _SOFTENING * typical)
-        shares = slopes_of(self.loss, distances)
-        shares /= np.maximum(shares.max(axis=1, keepdims=True), TINY)
-        return roots, _softened(shares, distances, self.p) if self.soften else shares
+        row_weights = slopes_of(self.loss, distances)
+        row_weights /= np.maximum(row_weights.max(axis=1, keepdims=True), TINY)
+        return roots, _in_squares(row_weights, distances, self.p) if self.soften else row_weights
 
     def growth(self, distances: Floats, roots: Floats) -> Floats:
         sizes = np.minimum(np.abs(distances), self.loss.threshold)
@@ -158,10 +159,12 @@ class _Opaque:
 
     def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
         problem = self.problem
-        shares = np.array([problem.criterion.inliers(each) for each in distances], dtype=np.float64)
+        row_weights = np.array(
+            [problem.criterion.inliers(each) for each in distances], dtype=np.float64
+        )
         if problem.sample_weight is not None:
-            shares *= problem.sample_weight
-        return problem.loss(distances), shares
+            row_weights *= problem.sample_weight
+        return problem.loss(distances), row_weights
 
     def growth(self, distances: Floats, roots: Floats) -> Floats:
         return roots

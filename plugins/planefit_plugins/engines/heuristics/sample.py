@@ -1,7 +1,7 @@
 """Concentration steps on some rows of a frame, for many fits at once.
 
 A fit is `count` hyperplanes, so a batch of fits is an array (fits, count, width). A step gives each
-row to its nearest hyperplane, takes each row's share from the weight function, and refits each
+row to its nearest hyperplane, takes the rows' weights from the criterion, and refits each
 hyperplane by weighted least squares. For trimmed squares and one hyperplane, that is the C-step of
 FAST-LTS. Fits are always ranked by the true objective.
 """
@@ -22,9 +22,9 @@ from planefit_plugins.engines.meter import Meter, matrix_work
 _BATCH = 100_000
 # Beyond this width, BLAS sums a Gram matrix afresh sooner than the kernel updates it.
 _KERNEL_WIDTH = 128
-# A refit may end short of a constraint. Every row then counts as further away, by this multiple of
-# the rest of the way.
-_MISS_COST = 3.0
+# A refit may leave a constraint violated. In ranking the fit, every distance is then increased by
+# this multiple of the violation.
+_VIOLATION_COST = 3.0
 
 
 def subproblem(problem: planefit.Problem, rows: Indices) -> planefit.Problem:
@@ -105,31 +105,35 @@ class Sample:
         return labels, distances
 
     def weigh(self, fits: Floats, distances: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the p-th roots of each fit's objective and of its loss, and the rows' shares."""
+        """Return the p-th roots of each fit's objective and of its loss, and the rows' weights."""
         self.meter.tick(8, distances.size * 8)
         refit, p = self.refit, self.reweighting.p
         if refit.constrained and refit.options is not None:
-            misses = _MISS_COST * refit.options.violation(fits).max(axis=1, keepdims=True)
-            distances = distances + np.copysign(misses, distances)
-        losses, shares = self.reweighting(distances)
+            violations = _VIOLATION_COST * refit.options.violation(fits).max(axis=1, keepdims=True)
+            distances = distances + np.copysign(violations, distances)
+        losses, row_weights = self.reweighting(distances)
         roots = losses
         if refit.penalty is not None:
             roots = (losses**p + refit.penalties(fits).sum(axis=1)) ** (1 / p)
-        return np.fmin(roots, np.inf), losses, shares
+        return np.fmin(roots, np.inf), losses, row_weights
 
-    def grams(self, shares: Floats) -> Floats:
-        """Return Σ share_i z_i z_iᵀ for each row of `shares`, (fits, n)."""
-        grams = np.zeros((len(shares), self.width, self.width))
-        self._update(grams, shares, np.zeros(shares.shape), 1.0)
+    def grams(self, row_weights: Floats) -> Floats:
+        """Return Σ weight_i z_i z_iᵀ for each row of `row_weights`, (fits, n)."""
+        grams = np.zeros((len(row_weights), self.width, self.width))
+        self._update(grams, row_weights, np.zeros(row_weights.shape), 1.0)
         return grams
 
-    def _update(self, grams: Floats, shares: Floats, previous: Floats, changed: float) -> None:
-        """Update Gram matrices. The work counts a refit, and that share of the rows as changed."""
+    def _update(self, grams: Floats, row_weights: Floats, previous: Floats, changed: float) -> None:
+        """Bring Gram matrices from the `previous` row weights to these, in place.
+
+        The work that it counts includes the refit, and assumes that the fraction `changed` of the
+        weights differ.
+        """
         from planefit_plugins.engines.heuristics.kernels import update_grams
 
         width = self.width
         if width > _KERNEL_WIDTH:
-            for gram, weights in zip(grams, shares, strict=True):
+            for gram, weights in zip(grams, row_weights, strict=True):
                 rows = np.flatnonzero(weights)
                 scaled = self.frame.design[rows] * np.sqrt(weights[rows, None])
                 gram[:] = scaled.T @ scaled
@@ -139,14 +143,14 @@ class Sample:
             return
         each = self.n * (1 + changed * width * (0.5 + width / 24)) + 20 * width**2 + width**3 / 4
         self.meter.tick(3, len(grams) * each)
-        update_grams(self.columns, shares, previous, grams)
+        update_grams(self.columns, row_weights, previous, grams)
 
     def concentrate(
         self, fits: Floats, steps: int, gain: float = 1e-9, stretch: float = 1.0
     ) -> tuple[Floats, Floats]:
-        """Step each fit until it gains less than that share, or `steps` times.
+        """Step each fit until its relative gain is below `gain`, or `steps` times.
 
-        A fit's steps are lengthened by the factor `stretch`, until one of them fails to gain.
+        Steps are over-relaxed: lengthened by the factor `stretch`, until one of them fails to gain.
         Return the best fit on each path, and the p-th root of its objective.
         """
         parts = [self._concentrate(batch, steps, gain, stretch) for batch in self.batches(fits)]
@@ -159,14 +163,14 @@ class Sample:
     ) -> tuple[Floats, Floats]:
         count, width = fits.shape[1:]
         best, roots, moving = fits.copy(), np.full(len(fits), np.inf), np.arange(len(fits))
-        # For each hyperplane of the fits that still move: its Gram matrix, and its rows' shares.
+        # For each hyperplane of the fits that still move: its Gram matrix, and its rows' weights.
         grams = np.zeros((count, len(fits) if steps else 0, width, width))
         held = [np.zeros((grams.shape[1], self.n))] * count
         stretched, last = np.full(len(fits), stretch > 1), roots.copy()
         for step in range(steps + 1):
             labels, distances = self.nearest(fits)
             fits = self.centred(fits, distances)
-            reached, losses, shares = self.weigh(fits, distances)
+            reached, losses, row_weights = self.weigh(fits, distances)
             better, going = reached < roots[moving], reached < last * (1 - gain)
             improved, last = moving[better], reached
             best[improved], roots[improved] = fits[better], reached[better]
@@ -176,11 +180,11 @@ class Sample:
             if step == steps or not left or self.meter.late:
                 break
             if left < len(going):
-                moving, fits, shares = moving[going], fits[going], shares[going]
+                moving, fits, row_weights = moving[going], fits[going], row_weights[going]
                 stretched, last = stretched[going], last[going]
                 grams, held = grams.compress(going, axis=1), [each[going] for each in held]
             for k in range(count):
-                own = shares if count == 1 else shares * (labels[going] == k)
+                own = row_weights if count == 1 else row_weights * (labels[going] == k)
                 self._update(grams[k], own, held[k], 0.2 if step else 1.0)
                 held[k] = own
             scaled = grams

@@ -14,9 +14,10 @@ from planefit_plugins.engines.heuristics.reweighting import smallest
 from planefit_plugins.engines.heuristics.sample import Sample, ranked
 
 # These were tuned on generated data of 30 to 20,000 rows, and none of them is critical.
-# The first h / t is this multiple of √(width / n), which is how far minima lie apart, or the limit.
+# At first h / t is this multiple of √(width / n), the typical spacing of the local minima, but no
+# more than the second value.
 _FIRST_BAND, _WIDEST_BAND = 12.0, 0.4
-# The first h over the last.
+# The ratio of the first h to the last.
 _NARROWING = 30.0
 # A step moves the kept residuals by this multiple of h, and adds this share of the step before.
 _STEP, _MOMENTUM = 0.7, 0.5
@@ -48,8 +49,8 @@ def _paths(sample: Sample, fits: Floats, steps: int) -> tuple[Floats, Floats]:
             break
         sample.meter.tick(25, distances.size * (5 + width / 4))
         cuts = (losses / weights.total ** (1 / weights.p))[:, None]
-        pulls = np.fmax(1 - np.abs(np.abs(distances) / cuts - 1) / band, 0.0)
-        gradients = np.copysign(pulls, distances) @ sample.frame.design
+        band_weights = np.fmax(1 - np.abs(np.abs(distances) / cuts - 1) / band, 0.0)
+        gradients = np.copysign(band_weights, distances) @ sample.frame.design
         # In the metric of the kept rows, the length of a move is what it does to their residuals.
         moves = np.vecdot(inverses, gradients[:, None])
         lengths = np.sqrt(np.maximum(np.vecdot(moves, gradients), TINY))[:, None]

@@ -31,13 +31,17 @@ def central_rows(problem: planefit.Problem) -> Indices:
 
 
 def shared_value(problem: planefit.Problem) -> planefit.Plane | None:
-    """Return x_j = c if the kept rows could share one value. In large units, refits miss it."""
+    """Return the hyperplane x_j = c, if nearly enough rows have the value c in some column j.
+
+    It may be an exact fit of the kept rows. Least squares refits can miss it where that column's
+    units are large, so it is tried as a start of its own.
+    """
     sample = sample_of(problem.points, _SAMPLE_ROWS)
     middle = upper_median(sample)
-    shares = np.count_nonzero(sample == middle, axis=0) * (problem.lengths > 0)
-    if shares.max() < 0.9 * len(sample) * problem.weights.kept / problem.n:
+    counts = np.count_nonzero(sample == middle, axis=0) * (problem.lengths > 0)
+    if counts.max() < 0.9 * len(sample) * problem.weights.kept / problem.n:
         return None
-    return planefit.Plane(np.eye(1, problem.d, int(shares.argmax()))[0], middle)
+    return planefit.Plane(np.eye(1, problem.d, int(counts.argmax()))[0], middle)
 
 
 def elemental_size(sample: Sample) -> int:
@@ -97,7 +101,7 @@ def around_the_axis(sample: Sample, rng: np.random.Generator) -> Floats:
     return thetas[np.isfinite(thetas).all(axis=1)]
 
 
-def turned(sample: Sample, fit: Floats, count: int) -> Floats:
+def along_extreme_directions(sample: Sample, fit: Floats, count: int) -> Floats:
     """Return the best refits of one fit's rows along the extreme directions of a polyhedral norm.
 
     Concentration never leaves the direction in which the rows project, and a sample may have

@@ -30,14 +30,18 @@ _FACET_POWER = 2.0
 _HULL_ERROR = 1e-11
 # Normals times rows in one array.
 _BATCH = 200_000
-# A cut is computed to this share of the depth to which its vertex must be cut.
+# A cut needs no exact intercept: its relative gap may be this fraction of the vertex's excess over
+# the level set.
 _ROUGH = 0.02
-# A vertex gets no cut of its own if another has already taken this share of it.
+# A vertex gets no cut of its own if an earlier one removes this fraction of that excess.
 _OVERLAP = 0.1
 
 
 class _Cuts:
-    """The cuts so far and the best plane, in spherical coordinates."""
+    """The cuts so far, (count, size), and the best plane, in the coordinates of a `Sphere`.
+
+    `root` is the p-th root of the best plane's objective, F / N.
+    """
 
     def __init__(self, ball: Sphere, context: planefit.Context) -> None:
         self.frame, self.weights, self.context = ball.frame, ball.frame.problem.weights, context
@@ -52,19 +56,19 @@ class _Cuts:
         ones, z = self.frame.design[:, 0], self.frame.design[:, 1:]
         step = max(1, _BATCH // len(z))
         # The cut 0 is valid, and stands for the normals that there is no time for.
-        levels, values = np.zeros(len(normals)), np.full(len(normals), np.inf)
+        intercepts, values = np.zeros(len(normals)), np.full(len(normals), np.inf)
         cuts = np.zeros(normals.shape)
         for start in range(0, len(normals), step):
             part = slice(start, start + step)
             self.meter.tick(0, 2 * z.size)
             found = best_intercepts(normals[part] @ z.T, ones, self.weights, gap, self.meter)
-            levels[part], values[part], cuts[part] = found[0], found[1], found[2] @ z
+            intercepts[part], values[part], cuts[part] = found[0], found[1], found[2] @ z
             if self.meter.late:
                 break
         values = ratios(values, self.frame.dual_norm(normals))
         k = int(np.argmin(values))
         if values[k] < self.root * (1 - self.gap):
-            self.descend(np.append(levels[k], normals[k]))
+            self.descend(np.append(intercepts[k], normals[k]))
         return cuts
 
     def descend(self, theta: Floats) -> None:
@@ -94,7 +98,7 @@ def expand(problem: planefit.Problem, context: planefit.Context) -> planefit.Can
         return planefit.Candidate(exact)
     seeds = state.evaluate(axes[::-1], _ROUGH)
     state.add(seeds)
-    coercivity = euclidean_constant(weights) * ball.trust
+    coercivity = euclidean_constant(weights) * ball.rounding_factor
     rounding = float(weights.root(frame.rounding(np.ones(state.size + 1)))) / max(coercivity, TINY)
     safety = max(0.0, 1 - rounding - _HULL_ERROR)
     # With no hull: F ≥ coercivity·‖v‖₂, and F ≥ |g·v| on one cut for each axis.

@@ -32,13 +32,15 @@ def best_intercepts(
     if weights.block and (weights.p == 1 or weights.quantile) and not np.ptp(ones):
         # The k largest distances are balanced when half of them lie on each side.
         k = n - weights.skipped
-        pull = np.clip(k / 2 - np.arange(n), 0, 1) * weights.lambdas[-1] ** (1 / weights.p)
+        slopes_by_rank = np.clip(k / 2 - np.arange(n), 0, 1) * weights.lambdas[-1] ** (
+            1 / weights.p
+        )
         order = np.argsort(t, axis=1)
         dual = np.empty(t.shape)
-        np.put_along_axis(dual, order, pull[::-1] - pull, axis=1)
+        np.put_along_axis(dual, order, slopes_by_rank[::-1] - slopes_by_rank, axis=1)
         ends = np.take_along_axis(t, order[:, [(k - 1) // 2, -1 - (k - 1) // 2]], axis=1)
         return -ends.mean(axis=1), np.vecdot(dual, t), dual
-    # Two tangents, one falling and one rising, close in on the minimum.
+    # Kelley's method in one variable: keep a falling and a rising tangent, and try their crossing.
     ends = np.stack([-(t / ones).max(axis=1), -(t / ones).min(axis=1)])
     values, duals = subgradient(t + ends[..., None] * ones, weights)
     trial = -t @ ones / (ones @ ones)

@@ -51,7 +51,7 @@ def solve_penalised(
     meter.tick(100, 10 * design.x.size)
     # Columns that cannot be 0, or that a general constraint may need, are always in the set.
     required = (design.lower > 0) | (design.upper < 0) | design.rows[:, 2:].any(axis=0)
-    chosen, pull = required.copy(), _pulls(design, loss.tangent(design.y)[1])
+    chosen, rates = required.copy(), _descent_rates(design, loss.tangent(design.y)[1])
     size = _FIRST_COLUMNS
     squares = loss.pieces is not None and not np.any(loss.pieces.high)
     # Ridge regression on squares takes one factorisation, and on other losses about twenty.
@@ -60,14 +60,14 @@ def solve_penalised(
     wanted, bound = np.ones(p, dtype=bool), 0.0
     while True:
         joining = np.flatnonzero(wanted & ~chosen)
-        chosen[joining[np.argsort(-pull[joining], kind="stable")[:size]]] = True
+        chosen[joining[np.argsort(-rates[joining], kind="stable")[:size]]] = True
         found = _solve_on(design, loss, np.flatnonzero(chosen), meter)
         context.report(design.plane(found.b, found.w))
         certificate = found.dual, found.offset, found.multipliers
         bound = max(bound, lower_bound(design, loss, *certificate, context.objective))
         context.report(lower_bound=bound)
-        pull = _pulls(design, found.dual)
-        wanted = ~chosen & (pull > (0.0 if is_ridge else design.penalty.alpha * (1 + _VIOLATION)))
+        rates = _descent_rates(design, found.dual)
+        wanted = ~chosen & (rates > (0.0 if is_ridge else design.penalty.alpha * (1 + _VIOLATION)))
         meter.tick(200, 6 * design.x.size)
         count = int(np.count_nonzero(chosen))
         size, following = (_GROWTH - 1) * count, min(p, _GROWTH * count)
@@ -88,7 +88,7 @@ def solve_penalised(
     return bound, meter.late
 
 
-def _pulls(design: Design, dual: Floats) -> Floats:
+def _descent_rates(design: Design, dual: Floats) -> Floats:
     """Return the rate at which the loss falls as each coefficient leaves 0, if its bounds allow."""
     gradient = dual @ design.x
     return np.maximum(gradient * (design.upper > 0), -gradient * (design.lower < 0))
@@ -129,7 +129,7 @@ def _solve_on(
         rows = np.vstack([rows, np.pad(general / norms[:, None], padding)])
 
     sizes = scales[1:]
-    floored, capped = (np.flatnonzero(moving & np.isfinite(each)) for each in (lower, upper))
+    has_lower, has_upper = (np.flatnonzero(moving & np.isfinite(each)) for each in (lower, upper))
     if is_ridge:
         penalty = Terms.of(start / sizes, softness=0.5 / (alpha * sizes**2))
     else:
@@ -138,10 +138,10 @@ def _solve_on(
         data.terms,
         constraints,
         penalty,
-        Terms.of(((start - lower) / sizes)[floored], high=0.0),
-        Terms.of(((start - upper) / sizes)[capped], low=0.0),
+        Terms.of(((start - lower) / sizes)[has_lower], high=0.0),
+        Terms.of(((start - upper) / sizes)[has_upper], low=0.0),
     ]
-    coordinates = 1 + np.concatenate([np.arange(len(columns)), floored, capped])
+    coordinates = 1 + np.concatenate([np.arange(len(columns)), has_lower, has_upper])
     found = minimise_terms(rows, coordinates, Terms.joined(parts), data.cost, unit, meter)
 
     ends = np.cumsum([len(part.offsets) for part in parts[:-1]])
@@ -153,7 +153,7 @@ def _solve_on(
     snapped = coefficients.copy()
     if not is_ridge:
         snapped[np.abs(coefficients) / sizes < _AT_KINK * of_penalty / unit] = 0.0
-    for places, limits, slacks in ((floored, lower, of_lower), (capped, upper, of_upper)):
+    for places, limits, slacks in ((has_lower, lower, of_lower), (has_upper, upper, of_upper)):
         near = places[(np.abs(coefficients - limits) / sizes)[places] < _AT_KINK * slacks / unit]
         snapped[near] = limits[near]
     w = np.zeros(design.x.shape[1])

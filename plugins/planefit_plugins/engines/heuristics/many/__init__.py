@@ -1,1 +1,1 @@
-"""Several hyperplanes that share the rows: a heuristic at scale, and a proof for few rows."""
+"""The heuristic for many hyperplanes, among which each row goes to the nearest."""

@@ -47,7 +47,7 @@ def best_planes(context: planefit.Context) -> tuple[planefit.Plane, ...]:
 def answer(
     context: planefit.Context, bound: float, reason: planefit.StopReason
 ) -> planefit.Candidate:
-    """Return them as a candidate."""
+    """Return the best hyperplanes that have been reported, as a candidate."""
     return planefit.Candidate(best_planes(context)[0], bound, reason, context.others)
 
 

@@ -1,4 +1,4 @@
-"""The heuristic for several hyperplanes.
+"""The heuristic for many hyperplanes.
 
 It is the multistart of `heuristics.multistart`, with two additions. Some starts are greedy. And
 since concentration cannot carry a hyperplane from one structure to another, the best fits try
@@ -33,19 +33,19 @@ from planefit_plugins.engines.wide.reduction import (
 
 # The first sample keeps so many rows for each unknown.
 _ROWS_PER_UNKNOWN = 30
-# Random starts times the rows of the sample, and the limits on their number.
+# There are as many random starts as make this many rows of the sample in all, within these limits.
 _RANDOM_ROWS = 30_000
 _FEWEST, _MOST = 20, 400
 # Greedy starts, and the new hyperplanes that are tried for each place in one.
 _BUILDS = 4
 _TRIES = 64
-# The products that refitting all of those may take.
-_ENTRIES = 2e8
+# The most operations in one batch of refits. On many rows or columns, fewer hyperplanes are tried.
+_BATCH_OPERATIONS = 2e8
 # An exchange concentrates its best few new hyperplanes, for at most so many places at a time.
-_NEWCOMERS = 3
+_REPLACEMENTS = 3
 _PLACES = 8
-# Up to so many hyperplanes, the random starts are enough without exchanging several at once.
-_UNPAIRED = 3
+# With more hyperplanes than this, two or three are also exchanged at once.
+_SINGLE_EXCHANGES = 3
 # Fits that go on from the first sample, and the share of the objective that an exchange must gain.
 _SURVIVORS = 6
 _GAIN = 1e-3
@@ -134,7 +134,9 @@ def _is_coupled(problem: planefit.Problem) -> bool:
 
 def _affordable(sample: Sample, wanted: int) -> int:
     """Return how many hyperplanes to refit at a time: fewer, if the rows or columns are many."""
-    return min(wanted, max(8, int(_ENTRIES / (sample.width**2 * (sample.n + 40 * sample.width)))))
+    return min(
+        wanted, max(8, int(_BATCH_OPERATIONS / (sample.width**2 * (sample.n + 40 * sample.width))))
+    )
 
 
 def _concentrated(sample: Sample, fits: Floats, steps: int, gain: float) -> tuple[Floats, Floats]:
@@ -172,9 +174,9 @@ def _exchanged(sample: Sample, best: Floats, patience: int, rng: np.random.Gener
     while failures < patience * count and root > 0 and meter.total < _EFFORT and not meter.late:
         places = rng.permutation(count)[:_PLACES]
         candidates = [
-            greedy_starts(sample, np.delete(best, k, 0), tries, rng)[:_NEWCOMERS] for k in places
+            greedy_starts(sample, np.delete(best, k, 0), tries, rng)[:_REPLACEMENTS] for k in places
         ]
-        if count > _UNPAIRED:
+        if count > _SINGLE_EXCHANGES:
             candidates += _without_the_worst(sample, best, tries, rng)
         fits, roots = _concentrated(sample, np.vstack(candidates), 8, _GAIN)
         failures = 0 if roots[0] < root * (1 - _GAIN) else failures + len(places)
@@ -195,7 +197,7 @@ def _without_the_worst(
         fits = best[None, order[:-dropped]]
         for _ in range(dropped):
             fits = greedy_starts(sample, fits[0], tries, rng)
-        candidates.append(fits[:_NEWCOMERS])
+        candidates.append(fits[:_REPLACEMENTS])
     return candidates
 
 

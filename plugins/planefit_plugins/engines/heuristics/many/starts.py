@@ -1,4 +1,4 @@
-"""Fits of several hyperplanes to start from: random, or greedy, one hyperplane at a time."""
+"""Fits of many hyperplanes to start from: random, or greedy, one hyperplane at a time."""
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from planefit_plugins.engines.heuristics.starts import around_the_axis, elementa
 
 # Concentration steps of each new hyperplane.
 _STEPS = 3
-# A new hyperplane is concentrated on these fractions of an even part of the kept rows, in turn.
+# New hyperplanes are concentrated on these fractions of kept / count rows, alternately, so that
+# both large and small structures are found.
 _FRACTIONS = (0.8, 0.35)
 
 
@@ -41,7 +42,9 @@ def greedy_starts(sample: Sample, held: Floats, tries: int, rng: np.random.Gener
     """
     problem, n, width = sample.problem, sample.n, sample.width
     count, kept = problem.count, problem.weights.kept if problem.ordered else 3 * n // 4
-    need = np.ones(n)
+    # How badly the held hyperplanes explain each row, from near 0 to 1. As in k-means++, rows are
+    # drawn with a probability proportional to its square.
+    misfit = np.ones(n)
     if len(held):
         nearest = sample.nearest(held[None])[1][0]
         sizes = np.abs(nearest)
@@ -50,12 +53,12 @@ def greedy_starts(sample: Sample, held: Floats, tries: int, rng: np.random.Gener
             kept_sizes(sample, nearest).max() or np.inf,
             float(np.quantile(sizes, 1 - 0.5 / count, method="higher")),
         )
-        need = np.fmin(sizes / max(cap, TINY), 1.0) + 1e-3
-    picks = rng.choice(n, (tries, width - 1), p=need**2 / (need @ need))
-    local = _neighbours(sample, picks[: tries // 2, 0], need, max(2 * width, kept // (8 * count)))
+        misfit = np.fmin(sizes / max(cap, TINY), 1.0) + 1e-3
+    picks = rng.choice(n, (tries, width - 1), p=misfit**2 / (misfit @ misfit))
+    local = _neighbours(sample, picks[: tries // 2, 0], misfit, max(2 * width, kept // (8 * count)))
     thetas = np.vstack([through(sample, local, rng), through(sample, picks[tries // 2 :], rng)])
     for _ in range(_STEPS):
-        ratios, own = sample.nearest(thetas[:, None])[1] / need, np.empty((tries, n))
+        ratios, own = sample.nearest(thetas[:, None])[1] / misfit, np.empty((tries, n))
         for k, fraction in enumerate(_FRACTIONS):
             turn = slice(k, None, len(_FRACTIONS))
             own[turn] = smallest(ratios[turn], max(width, int(fraction * kept / count)))[0]
@@ -76,10 +79,10 @@ def greedy_starts(sample: Sample, held: Floats, tries: int, rng: np.random.Gener
     return fits[np.argsort(values, kind="stable")]
 
 
-def _neighbours(sample: Sample, centres: Indices, need: Floats, count: int) -> Indices:
+def _neighbours(sample: Sample, centres: Indices, misfit: Floats, count: int) -> Indices:
     """Return the rows nearest to each centre, with well explained rows counted as further."""
     z = sample.frame.design[:, 1:]
     lengths = np.vecdot(z, z)
-    gaps = np.abs(lengths + lengths[centres, None] - 2 * z[centres] @ z.T) / need**2
+    gaps = np.abs(lengths + lengths[centres, None] - 2 * z[centres] @ z.T) / misfit**2
     count = min(count, sample.n)
     return np.argpartition(gaps, count - 1, axis=1)[:, :count]
