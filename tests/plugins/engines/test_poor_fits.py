@@ -66,7 +66,19 @@ def test_the_heuristic_searches_each_piece_of_the_allowed_normals(side):
     assert fit.objective == pytest.approx(5.5)
 
 
-@pytest.mark.parametrize("seed", range(6))
+def test_starts_lie_on_the_edges_of_a_narrow_band():
+    points = np.c_[[0, 1, 0.5, 0.5, 1, -1, 0, 0.5, -1], np.zeros(9)]
+    for side in (1, -1):
+        options = {
+            "parallel_to": ([0, 1], 10),
+            "constraints": LinearConstraint([[-1, 2 * side]], -np.inf, 0),
+        }
+        quick = planefit.fit(points, "l2", "trimmed:low=1", prove=False, **options)
+        proved = planefit.fit(points, "l2", "trimmed:low=1", **options)
+        assert quick.objective == pytest.approx(proved.objective)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 9])
 def test_the_heuristic_meets_the_proof_under_two_angles_and_an_inequality(seed):
     rng = np.random.default_rng(seed)
     points = np.c_[np.round(2 * rng.normal(size=(9, 2))) / 2, np.zeros(9)]

@@ -61,6 +61,9 @@ def solve_penalised(
     while True:
         joining = np.flatnonzero(wanted & ~chosen)
         chosen[joining[np.argsort(-rates[joining], kind="stable")[:size]]] = True
+        if 2 * np.count_nonzero(chosen) > p:
+            # Leaving out so few would save less than the further round that they may cause.
+            chosen[:] = True
         found = _solve_on(design, loss, np.flatnonzero(chosen), meter)
         context.report(design.plane(found.b, found.w))
         certificate = found.dual, found.offset, found.multipliers
@@ -70,7 +73,7 @@ def solve_penalised(
         wanted = ~chosen & (rates > (0.0 if is_ridge else design.penalty.alpha * (1 + _VIOLATION)))
         meter.tick(200, 6 * design.x.size)
         count = int(np.count_nonzero(chosen))
-        size, following = (_GROWTH - 1) * count, min(p, _GROWTH * count)
+        size, following = (_GROWTH - 1) * count, _GROWTH * count if 2 * _GROWTH * count <= p else p
         if bound >= context.cutoff or not wanted.any():
             break
         if not meter.affords(3 * iteration_work(problem.n, following)):
