@@ -39,6 +39,8 @@ def _descend(
     problem: planefit.Problem, context: planefit.Context, sizes: Floats, objective: float
 ) -> None:
     """Minimise the criterion's majorant at these distances, and repeat while that helps."""
+    if "parallel_to" in problem.options:
+        return  # a step would not be convex, so core would hand it back to this heuristic
     solved = None
     for _ in range(_MAX_STEPS):
         rows, factors, weights = majorant(problem, sizes)

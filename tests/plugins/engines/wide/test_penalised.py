@@ -145,6 +145,16 @@ def test_many_penalised_hyperplanes_do_no_worse_than_one(penalty):
 
 
 @pytest.mark.usefixtures("no_wide_frames")
+@pytest.mark.parametrize("angle", ["parallel_to", "normal_within"])
+def test_a_wide_lasso_keeps_to_an_angle(angle):
+    points, axis = wide(20, 200), np.eye(200)[0 if angle == "parallel_to" else -1]
+    fit = planefit.fit(points, penalty="l1:alpha=20", prove=False, **{angle: (axis, 30)})
+    cosine = abs(fit.beta[1:] @ axis) / np.linalg.norm(fit.beta[1:])
+    assert cosine <= 0.5 + 1e-9 if angle == "parallel_to" else cosine >= 0.75**0.5 - 1e-9
+    assert fit.objective < 0.9 * 20 * points[:, -1].var()
+
+
+@pytest.mark.usefixtures("no_wide_frames")
 @pytest.mark.parametrize("residual", ["vertical", "l2"])
 @pytest.mark.parametrize("loss", ["sos", "lts", "quantile:q=0.5"])
 def test_with_no_time_for_a_frame_the_fit_uses_the_most_telling_columns(loss, residual):
