@@ -155,7 +155,7 @@ def test_the_gradient_is_within_its_allowance(n):
     z = np.asfortranarray(rng.standard_cauchy((n, 2)))
     dual = rng.standard_cauchy(n)
     dual -= z @ np.linalg.lstsq(z, dual)[0]
-    found, errors = certificate._gradient(dual, z, np.linalg.norm(z, axis=0))
+    found, errors = certificate.product_with_errors(dual, z, np.linalg.norm(z, axis=0))
     for j in range(2):
         exact = sum(Fraction(a) * Fraction(b) for a, b in zip(dual, z[:, j], strict=True))
         assert abs(Fraction(found[j]) - exact) <= errors[j] < 1e-10 * (abs(dual) @ abs(z[:, j]))

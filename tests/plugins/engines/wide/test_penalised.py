@@ -56,7 +56,7 @@ def test_lasso_and_ridge_are_proved_without_a_frame(n, d, penalty, optimum):
 def test_the_lasso_has_scikit_learns_coefficients_and_exact_zeros():
     linear_model = pytest.importorskip("sklearn.linear_model")
     points = wide(40, 500)
-    peer = linear_model.Lasso(10 / 80, tol=1e-13, max_iter=100_000)
+    peer = linear_model.LassoLars(10 / 80)
     peer.fit(points[:, :-1], points[:, -1])
     fit = planefit.fit(points, penalty="l1:alpha=10")
     assert fit.coef == pytest.approx(peer.coef_, abs=1e-6)

@@ -127,7 +127,7 @@ class Cuts:
         theta, dual = solved.theta, solved.minorant.dual
         options, leaning = options_of(frame), None
         if options is not None and not (options := options.without_angles()).meets(theta):
-            loss = Ranked.of(criterion, priced=False)
+            loss = Ranked.of(criterion, penalised=False)
             solved = solve(design, start, along, loss, _GAP, self.meter, options)
             if solved.minorant.slope.any():
                 theta, dual, leaning = solved.theta, solved.minorant.dual, solved.minorant
