@@ -32,10 +32,10 @@ _FIGURE = re.compile(r"\W*+[0-9][0-9\W]*+(?:[eEdD][+-]?[0-9]++)?|[0-9]{4}-[0-9]{
 _FAILED = re.compile(r"(?P<infinite>[+-]?(?i:inf|infinity|∞))|#[A-Z/0]++[!?]|#{3,}")
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _LOCAL_DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?:\s.*)?")
-# A figure with a sign or a unit: $3, (1.5), <0.1, 12%, 1.9 kg, 1.5D+03.
+# A figure with a sign or a unit: $3, (1.5), <0.1, 12%, 14.7-, 1.5D+03. Not 6-MP or 1. Never.
 _MEASURE = re.compile(
     r"(?P<sign>-?[$€£¥₹<>≤≥~(']\s?|(?:USD|EUR|GBP|CHF|R\$)\s)?[+-]?(?P<figure>\.?[0-9][0-9.,' ]*+)"
-    r"(?<!\. )(?P<unit>(?![-+])[^0-9\s]{1,8}[23]?|[dD][+-][0-9]++)?"
+    r"(?<!\. )(?P<unit>(?!-[A-Za-z])[^0-9\s]{1,8}[23]?|[dD][+-][0-9]++)?"
 )
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

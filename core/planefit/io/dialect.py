@@ -61,7 +61,8 @@ class Dialect:
                 continue
             yield Block(line, _single_spaced(data) if self.separator == SPACE else data)
             codes = np.frombuffer(data, np.uint8)
-            line += int(np.count_nonzero(codes == 10)) + (data.count(b"\r") if b"\r" in data else 0)
+            line += int(np.count_nonzero(codes == ord("\n")))  # much faster than bytes.count
+            line += data.count(b"\r") if b"\r" in data else 0
             start, span = end, size
 
     def _standard(self, text: str, line: int) -> str:
@@ -69,6 +70,7 @@ class Dialect:
         ends = r"\s" if self.separator == SPACE else rf"\n{re.escape(self.separator)}"
         if self.separator == SPACE and not text.isascii():
             text = re.sub(r"[^\S\n]", SPACE, text)
+        # Most blocks need no change: each pair of quotes encloses a whole cell, on one line.
         plain = rf'"(?<![^{ends}]")[^"\n]*+"(?![^{ends}])'
         commented = ("#" in text or "/" in text) and re.search(rf"\n{COMMENT}", "\n" + text)
         if not commented and ('"' not in text or '"' not in re.sub(plain, "", text)):
@@ -81,9 +83,9 @@ class Dialect:
             if match["comment"] is not None:
                 self.comments[line] = match["comment"]
                 return ""
-            if match["quoted"]:
+            if match["quoted"] and match["quoted"].count("\n") <= limits.MOST_LINES_IN_A_CELL:
                 return match["quoted"].replace("\n", "\r")
-            if self.strict and _OPEN_QUOTE.match(text, match.start("bare")):
+            if self.strict and (match["quoted"] or _OPEN_QUOTE.match(text, match.start("bare"))):
                 before = text[text.rfind("\n", 0, seen) + 1 : seen]
                 column = len(self.split(re.sub('"[^"]*"', "_", before) + "_"))
                 raise InputError(
@@ -92,6 +94,7 @@ class Dialect:
                 )
             return '"' + match["bare"].replace('"', '""') + '"'  # an inch mark, or "2"3
 
+        # Match a whole comment, a properly quoted cell, or a bare cell that holds a quote.
         comment = rf"^{COMMENT}(?P<comment>.*)" if self.has_comments else "(?P<comment>(?!))"
         cell = rf'(?P<quoted>"{inside}"){pad}(?![^{ends}])|(?P<bare>[^{ends}"]*+"[^{ends}]*+)'
         return re.sub(rf"(?m){comment}|(?<![^{ends}]){pad}(?:{cell})", rewrite, text)

@@ -8,6 +8,7 @@ from planefit.errors import InputError, PlanefitError
 
 LARGEST_FILE = 4 * 2**30  # bytes of a file, of what it decompresses to, and of its numbers
 LONGEST_LINE = 2**20  # of a text, and of a cloud's whole header
+MOST_LINES_IN_A_CELL = 200  # more are taken for rows between two stray quotes
 MOST_COLUMNS = 2**14  # as many as a spreadsheet has
 MOST_SHEET_CELLS = 50_000_000  # a sheet is held cell by cell, at several times an array's cost
 EMPTY = "it is empty; give one row of numbers for each point"

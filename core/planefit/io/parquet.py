@@ -36,9 +36,8 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
         limits.check_size(8 * count, f"the size of its {count:,} rows")
         limits.check_claim(count, sum(group.num_rows for group in groups), "rows")
         names, repeats = schema.names, Counter(schema.names)
-        # A dictionary may be mere compression, and pandas stores its periods in an extension type.
-        types = [t.value_type if pa.types.is_dictionary(t) else t for t in schema.types]
-        types = [getattr(each, "storage_type", each) for each in types]
+        # pandas stores its periods in an extension type.
+        types = [getattr(each, "storage_type", each) for each in schema.types]
         marked = _marked(schema.pandas_metadata or {})
         named = enumerate(names if count else ())
         columns = [describe(k, name, types[k], partial(read, k, whole=False)) for k, name in named]

@@ -47,7 +47,7 @@ def select(
     if response and response not in chosen:
         chosen.append(response)
     left = sorted(named.keys() - {*chosen, *extra}) if request.columns is None and not cloud else []
-    listed = ", ".join(f"{column} ({column.kind.value})" for column in left[:8])
+    listed = ", ".join(f"{column} ({column.kind})" for column in left[:8])
     listed += f" and {len(left) - 8} more" * (len(left) > 8)
     if len(chosen) < 2:
         remedy = "separate them with commas, semicolons, tabs or spaces, or pass --separator"

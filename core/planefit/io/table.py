@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from planefit.numerics import Floats
 
 
-class Kind(Enum):
+class Kind(StrEnum):
     """What a column holds, in the words of a notice. Only numbers are fitted unasked."""
 
     NUMBERS = "numbers"

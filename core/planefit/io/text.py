@@ -48,7 +48,7 @@ def _decode(data: bytes, encoding: str | None) -> str:
         raise InputError(f"it cannot be read as {encoding!r} ({error}); {remedy}") from None
     # Text copied from a terminal holds bell, backspace and escape, but no other control code.
     if found is None or re.search(r"[\x00-\x06\x0e-\x19]", (text := str(found))[:4096]):
-        raise InputError(f"it is binary, or not UTF-8, marked UTF-16 or Windows-1252; {remedy}")
+        raise InputError(f"it is binary, or not UTF-8, cp1252 or UTF-16 with a BOM; {remedy}")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     start = 0
@@ -116,7 +116,7 @@ class _Reader:
 
     def __init__(self, text: str, request: Request, notices: list[str]) -> None:
         # Arrow has a cost for each column of each block, so wide rows get longer blocks.
-        self.longest = max(map(len, text[: 4 * limits.LONGEST_LINE].split("\n", 8)[:8]))
+        self.longest = max(len(line[0]) for line in islice(re.finditer("(?m)^.*", text), 8))
         separator = request.separator or _find_separator(text, request.decimal)
         self.text, self.notices = text, notices
         self.request, self.dialect = request._replace(separator=separator), Dialect(separator)
@@ -147,9 +147,8 @@ class _Reader:
             (row,) = dialect.rows(next(dialect.blocks(comments[line] + "\n", 0, line, BLOCK)))
         except ValueError:  # it is empty, or has an open quote
             return names
-        if row.width != max(r.width for r in data) or not all(
-            map(is_word, filter(None, row.cells))
-        ):
+        words = all(is_word(cell) for cell in row.cells if cell)
+        if not words or row.width != max(each.width for each in data):
             return names
         if names:
             raise InputError(
@@ -199,7 +198,9 @@ class _Reader:
             # A row of nothing but separators is empty, and not a row of missing values.
             if gaps and self.dialect.separator != SPACE and np.isnan(points).all(axis=1).any():
                 return None
-            if np.count_nonzero(np.abs(points) <= LARGEST) + gaps * allow_missing == points.size:
+            # Arrow also reads spellings of NaN that are not ours, and infinity.
+            within = np.count_nonzero((points >= -LARGEST) & (points <= LARGEST))
+            if within + (gaps if allow_missing else 0) == points.size:
                 return points
         return None
 
@@ -224,6 +225,7 @@ class _Reader:
                 f"{lines_of(list(dialect.merged))}: a quote runs on over lines that look like "
                 "rows, and they are read as one cell; if it is a ditto or an inch mark, remove it"
             )
+        # A row of totals is among the last, so only the end of the last block is parsed again.
         end = len(last.data.rstrip(b'\n\t ;|,"'))
         start = last.data.rfind(b"\n", 0, max(0, end - 4096)) + 1
         line = last.line + last.data.count(b"\n", 0, start) + last.data.count(b"\r", 0, start)

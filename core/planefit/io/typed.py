@@ -15,8 +15,10 @@ from planefit.numerics import LARGEST, Floats
 
 def describe(position: int, name: str, dtype: Any, top: Callable[[], Any]) -> Column:
     """Judge a column by its type. Only for text is `top` called, to return its first values."""
-    kind = Kind.__members__.get(conversion.kind_of(dtype).name, Kind.OTHER)
-    if kind is Kind.TEXT:
+    kind = getattr(Kind, conversion.kind_of(dtype).name, Kind.OTHER)
+    if not isinstance(dtype, np.dtype) and str(dtype) == "null":
+        kind = Kind.EMPTY  # Arrow has a type for a column with no values
+    elif kind is Kind.TEXT:
         kind = cells.kind_of(map(str.strip, _texts(top()[:SAMPLE])))
     return Column(position, name, kind, conversion.is_float32(dtype))
 
@@ -30,11 +32,12 @@ def table_of(columns: Sequence[Column], count: int, values: Callable[[Column], A
         limits.check_size(8 * count * len(wanted), f"the size of its {count:,} rows")
         points = np.empty((count, len(wanted)))
         for index, column in enumerate(wanted):
-            points[:, index] = floats = _floats(values(column), column)
-            bad = np.abs(floats) > LARGEST if allow_missing else ~(np.abs(floats) <= LARGEST)
-            if bad.any():
-                row = int(bad.argmax())
-                raise InputError(f"row {row + 1}, {column}: {cells.fault(str(floats[row]))}")
+            points[:, index] = _floats(values(column), column)
+        good = (points >= -LARGEST) & (points <= LARGEST)
+        if not good.all() and (bad := ~good & ~(np.isnan(points) & allow_missing)).any():
+            row, index = divmod(int(bad.argmax()), len(wanted))
+            why = cells.fault(str(points[row, index]))
+            raise InputError(f"row {row + 1}, {wanted[index]}: {why}")
         return points
 
     return Contents(columns, numbers, lambda wanted: [_texts(values(each)) for each in wanted])
@@ -52,7 +55,7 @@ def fields_of(fields: Sequence[tuple[str, Any]]) -> Contents:
 def _floats(values: Any, column: Column) -> Floats:
     dtype = values.dtype if isinstance(values, np.ndarray) else values.type
     if column.kind in (Kind.OTHER, Kind.CATEGORIES):
-        raise InputError(f"{column} ({column.kind.value}) cannot be fitted; choose other --columns")
+        raise InputError(f"{column} ({column.kind}) cannot be fitted; choose other --columns")
     if conversion.kind_of(dtype) is not conversion.Kind.TEXT:
         return conversion.to_floats(values, str(column), times_as_days=True)
     floats, parse = np.full(len(values), np.nan), cells.parser_of(column.kind)

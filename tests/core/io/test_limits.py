@@ -119,6 +119,12 @@ def test_the_longest_line(read):
         read(f"x,y,note\n1,2,b\n{longest}a\n5,6,c\n")
 
 
+def test_the_most_lines_of_a_cell(read):
+    rows = "1,2,a\n" * limits.MOST_LINES_IN_A_CELL
+    with pytest.raises(InputError, match="line 2, column 3: a quote opens"):
+        read(f'x,y,note\n1,2,"\n{rows}3,4,"\n')
+
+
 def test_the_most_columns(read):
     wide = np.full((1, limits.MOST_COLUMNS + 1), 0.5)
     assert read(npy(wide[:, 1:])).points.shape == (1, limits.MOST_COLUMNS)

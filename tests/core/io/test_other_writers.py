@@ -69,7 +69,9 @@ def test_names_of_groups_are_text(read, groups):
     assert "column 'g' (text)" in table.notices[0]
 
 
-@pytest.mark.parametrize("cells", ["<0.1,<0.1,<0.2,0.4", "1.5 kg,2 kg", "$3,$4,$5,$6,free"])
+@pytest.mark.parametrize(
+    "cells", ["<0.1,<0.1,<0.2,0.4", "1.5 kg,2 kg", "14.7-,2.5-,3.1-,4.5", "$3,$4,$5,$6,free"]
+)
 def test_measurements_with_signs_are_not_lost_as_text(read, cells):
     with pytest.raises(InputError, match=r"line 2, column 'g'.*a unit or a sign"):
         read(beside(cells.split(",")))
@@ -123,6 +125,20 @@ def test_categories_are_not_quantities(read):
     assert "column 'g' (categories)" in read(data).notices[0]
     with pytest.raises(InputError, match=r"'g' \(categories\) cannot be fitted"):
         read(data, columns="g,y")
+
+
+def test_arrow_s_categories_and_its_column_of_nulls_are_left_out(read):
+    table = read(
+        parquet({"none": pa.nulls(2)} | XY | {"g": pa.array(["1", "2"]).dictionary_encode()})
+    )
+    assert "column 'none' (no values), column 'g' (categories)" in table.notices[0]
+    assert table.others() == {"none": ["", ""], "g": ["1", "2"]}
+
+
+@pytest.mark.parametrize("write", [lambda none: pcd("binary", none), lambda none: las(False, none)])
+def test_a_cloud_of_no_points_is_not_called_damaged(read, write):
+    with pytest.raises(InputError, match="it is empty"):
+        read(write(CLOUD[:0]))
 
 
 def strict():

@@ -23,6 +23,12 @@ def text_points(lines: Sequence[bytes], count: int, width: int) -> Any:
     return np.loadtxt(lines, [("point", "f8", (width,))], comments=None, ndmin=1)["point"]
 
 
+def records_in(body: bytes, count: int, size: int) -> int:
+    """Count records of `size` bytes. Zeros after the `count` that are claimed are padding."""
+    held = len(body) // size
+    return held if body[count * size :].strip(b"\0") else min(held, count)
+
+
 def cloud_of(
     fields: list[tuple[str, Any]], float32: Collection[str], notices: list[str]
 ) -> Contents:

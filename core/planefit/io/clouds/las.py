@@ -8,6 +8,7 @@ import numpy as np
 
 from planefit.extras import require
 from planefit.io import limits
+from planefit.io.clouds import records_in
 from planefit.io.table import Column, Contents, Kind, Request
 from planefit.io.typed import table_of
 
@@ -36,10 +37,7 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
         else:
             ends = (header.start_of_first_evlr, header.start_of_waveform_data_packet_record)
             end = min([len(data), *(each for each in ends if each >= start)])
-            padded = start + count * size <= end and not data[start + count * size : end].strip(
-                b"\0"
-            )
-            limits.check_claim(count, count if padded else (end - start) // size)
+            limits.check_claim(count, records_in(data[start:end], count, size))
         limits.check_size(count * size, f"the size of its {count:,} points")
         parts = [part.array for part in file.chunk_iterator(2**18)]
         limits.check_claim(count, sum(map(len, parts)))

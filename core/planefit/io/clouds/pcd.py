@@ -5,9 +5,10 @@ import struct
 
 import numpy as np
 
+from planefit.errors import InputError
 from planefit.extras import require
 from planefit.io import limits
-from planefit.io.clouds import cloud_of, text_points
+from planefit.io.clouds import cloud_of, records_in, text_points
 from planefit.io.table import Contents, Request
 
 
@@ -30,15 +31,16 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
             int(header["WIDTH"][0]) * int(header.get("HEIGHT", "1")[0]) if "WIDTH" in header else 0
         )
         count = int(header.get("POINTS", [grid])[0])
+        if count == grid == 0:
+            raise InputError(limits.EMPTY)
         if count < 1 or grid not in (0, count):
             raise ValueError(f"it claims {count:,} points in a grid of {grid:,}")
-        size, fields = count * record.itemsize, list((record.fields or {}).items())
+        fields = list((record.fields or {}).items())
         if end[1] == b"ascii":
             rows = [line for line in body.splitlines() if line.strip()]
             arrays = np.hsplit(text_points(rows, count, sum(repeats)), np.cumsum(repeats[:-1]))
         elif end[1] == b"binary":
-            padded = len(body) >= size and not body[size:].strip(b"\0")  # as the library may do
-            limits.check_claim(count, count if padded else len(body) // record.itemsize)
+            limits.check_claim(count, records_in(body, count, record.itemsize))
             arrays = [np.frombuffer(body, record, count)[field] for field, _ in fields]
         elif end[1] == b"binary_compressed":
             packed, unpacked = struct.unpack_from("<II", body)
