@@ -143,10 +143,12 @@ class Dialect:
 
 def _single_spaced(data: bytes) -> bytes:
     """Outside quotes, leave one space between cells, and none at either end of a line."""
-    codes = np.frombuffer(b"\n" + data.replace(b"\t", b" ") + b"\n", np.uint8)
-    space = codes == ord(SPACE)
+    codes = np.frombuffer(b"\n" + data + b"\n", np.uint8)
+    space = (codes == ord(SPACE)) | (codes == ord("\t"))
     if b'"' in data:
         space &= ~np.logical_xor.accumulate(codes == ord('"'))
+    if b"\t" in data:
+        codes = np.where(space, ord(SPACE), codes)
     # Keep the first space of each run that follows a cell. It may still end a line.
     drop = space[1:] & (space | (codes == ord("\n")))[:-1]
     codes = np.compress(~drop, codes[1:]) if drop.any() else codes[1:]

@@ -222,6 +222,11 @@ def test_names_keep_separators_quotes_and_line_ends(read):
     assert table.names == ('a, "b"', "c;\nd", "Na")
 
 
+def test_white_space_inside_quotes_is_kept(read):
+    table = read('x y note\n1\t2  "a \t b"\n', separator="space")
+    assert (table.points.tolist(), table.others()) == ([[1, 2]], {"note": ["a \t b"]})
+
+
 def test_repeated_names_are_told_apart(read):
     assert read("a,a,b\n1,2,4\n").names == ("a (1)", "a (2)", "b")
 
