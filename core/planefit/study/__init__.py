@@ -1,1 +1,1 @@
-"""From a fit to a decision: comparison, resampling, strips, plots and the estimator."""
+"""From fits to a choice of model: comparison, cross-validation and the scikit-learn estimator."""
