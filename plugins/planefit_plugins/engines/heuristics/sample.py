@@ -20,6 +20,9 @@ from planefit_plugins.engines.meter import Meter, matrix_work
 
 # The most numbers in one array of a batch, so that a step's arrays stay in the cache.
 _BATCH = 100_000
+# A design of more numbers than this is read from main memory, which was measured to add about so
+# much work for each number, however many fits share the pass.
+_CACHED, _STREAMING = 2_000_000, 0.7
 # Beyond this width, BLAS sums a Gram matrix afresh sooner than the kernel updates it.
 _KERNEL_WIDTH = 128
 # A refit may leave a constraint violated. In ranking the fit, every distance is then increased by
@@ -76,6 +79,11 @@ class Sample:
             and not (options and options.binds_intercept)
         )
 
+    @property
+    def streaming_work(self) -> float:
+        """The extra work, in elements, of one pass over a design too large for the cache."""
+        return _STREAMING * self.columns.size if self.columns.size > _CACHED else 0.0
+
     def subsample(self, size: int, rng: np.random.Generator) -> Sample:
         """Return so many random rows, in the same coordinates."""
         rows = np.sort(rng.choice(self.n, size, replace=False))
@@ -97,7 +105,7 @@ class Sample:
         """
         from planefit_plugins.engines.heuristics.kernels import nearest
 
-        self.meter.tick(3, fits[..., 0].size * self.n * (1 + self.width / 4))
+        self.meter.tick(3, fits[..., 0].size * self.n * (1 + self.width / 4) + self.streaming_work)
         shape = len(fits), self.n
         labels, distances = np.zeros(shape, dtype=np.intp), np.empty(shape)
         fits = self.refit.upright(fits) if self._signed else np.ascontiguousarray(fits)

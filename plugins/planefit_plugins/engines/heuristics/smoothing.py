@@ -47,7 +47,7 @@ def _paths(sample: Sample, fits: Floats, steps: int) -> tuple[Floats, Floats]:
         best[better], roots[better] = fits[better], reached[better]
         if sample.meter.late:
             break
-        sample.meter.tick(25, distances.size * (5 + width / 4))
+        sample.meter.tick(25, distances.size * (5 + width / 4) + sample.streaming_work)
         cuts = (losses / weights.total ** (1 / weights.p))[:, None]
         band_weights = np.fmax(1 - np.abs(np.abs(distances) / cuts - 1) / band, 0.0)
         gradients = np.copysign(band_weights, distances) @ sample.frame.design

@@ -42,6 +42,7 @@ def lower_bound(
     values += np.append(-multipliers @ design.rows[:, 0], multipliers @ design.rows[:, 1:])
     rounding = design.row_errors + sum_error(len(multipliers)) * np.abs(design.rows)
     errors += np.abs(multipliers) @ rounding
+    errors += _errors_about_fixed_point(design, dual)
     height = values[0] - errors[0] - offset - 4 * EPS * (abs(values[0]) + abs(offset))
     if design.ones.any():
         height -= (abs(values[1]) + errors[1]) * _largest_intercept(design, loss, known, radius)
@@ -73,6 +74,19 @@ def _products(design: Design, dual: Floats) -> tuple[Floats, Floats]:
     ]
     values, errors = np.concatenate(parts, axis=1)
     return values, errors
+
+
+def _errors_about_fixed_point(design: Design, dual: Floats) -> Floats:
+    """Bound what evaluating a fit about a far fixed point adds to dual @ (y, ones, x).
+
+    Core computes the objective about that point, so the bound must stay below that value too.
+    """
+    problem, point = design.problem, design.problem.fixed_point
+    if point is None or not design.ones.any():
+        return np.zeros(problem.d + 1)
+    sizes = (np.abs(point) + np.abs(design.anchor)) * (np.abs(dual) @ design.ones)
+    ordered = np.append([sizes[problem.response], 0.0], np.delete(sizes, problem.response))
+    return (problem.d + 2) * EPS * ordered
 
 
 def _largest_intercept(design: Design, loss: Loss, known: float, radius: float) -> float:

@@ -88,4 +88,8 @@ class Design:
 
     def plane(self, b: float, w: Floats) -> planefit.Plane:
         """Return the hyperplane in the user's coordinates."""
-        return planefit.Plane(np.insert(w, self.problem.response, -1.0), self.anchor, b)
+        normal, point = np.insert(w, self.problem.response, -1.0), self.problem.fixed_point
+        # Core evaluates the final fit about a fixed point, so use the same rounding here.
+        if point is not None:
+            return planefit.Plane(normal, point)
+        return planefit.Plane(normal, self.anchor, b)

@@ -108,7 +108,11 @@ def _solve_on(
     z = np.empty((len(design.y), 1 + len(columns)), order="F")
     z[:, 0], z[:, 1:] = design.ones, design.x[:, columns]
     y = design.y - z[:, 1:] @ start
-    unit = loss.value(y) + alpha * float(np.sum(np.abs(start) ** (1 + is_ridge))) or 1.0
+    unit = loss.value(y) + alpha * float(np.sum(np.abs(start) ** (1 + is_ridge)))
+    if len(design.rows):
+        # The start may violate a constraint, and then says nothing of the objective's scale.
+        unit = max(unit, design.problem.objective(design.problem.feasible_plane))
+    unit = unit or 1.0
     typical = scale_for(loss, np.resize([1.0, -1.0], len(y)), unit, float(np.abs(y).mean()) or 1.0)
     # The unknowns are x = (b, w − start) / scales. A move of 1 in one of them changes either the
     # loss or the penalty by about `unit`, and the other by less.

@@ -93,6 +93,16 @@ def test_awkward_wide_data_are_proved(loss, kind):
     assert (fit.plan.formulation, fit.status) == ("penalised", "optimal")
 
 
+@pytest.mark.parametrize(("scale", "shift"), [(1e-40, 0), (1, 1e8)])
+@pytest.mark.parametrize("loss", ["sum", "huber:delta=0.3"])
+def test_constraints_on_another_scale_than_the_data(loss, scale, shift, monkeypatch):
+    monkeypatch.setattr("planefit_plugins.formulations.penalised.is_wide", lambda _: True)
+    points, options = scale * wide(14, 6) + shift, {"penalty": "l1:alpha=0.1", **OPTIONS["rows"]}
+    ours = planefit.fit(points, "vertical", loss, formulation="penalised", **options)
+    theirs = planefit.fit(points, "vertical", loss, formulation="composite", **options)
+    assert ours.objective == pytest.approx(theirs.objective, rel=1e-4)
+
+
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(
     st.sampled_from(LOSSES),
