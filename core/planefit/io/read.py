@@ -103,7 +103,10 @@ def _option(name: str, value: Any) -> Any:
                 raise InputError(f"unknown --separator {value!r}; give ',', ';', '|', tab or space")
             return _SEPARATORS[value]
         case "columns", str():
-            return next(csv.reader(value.splitlines(), skipinitialspace=True), [])
+            try:
+                return next(csv.reader([value], skipinitialspace=True))
+            except csv.Error:  # a line end outside quotes
+                raise InputError(f"cannot read --columns {value!r}; write it as A,B,C") from None
         case "columns", Iterable():
             return [_option("column", key) for key in value]
         case "columns" | "column" | "response" | "sheet", _ if not isinstance(value, str):
