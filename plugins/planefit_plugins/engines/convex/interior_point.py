@@ -119,9 +119,10 @@ class _Matrix:
 
         if self._quadratic_gram is None:
             self._quadratic_gram = gram(slice(self.quadratic))
-        matrix = self._quadratic_gram.copy()
+        # `_cholesky_solver` restores the diagonal, so the constant part needs no copy.
+        matrix = self._quadratic_gram
         if self.quadratic < self.m:
-            matrix += gram(slice(self.quadratic, self.m))
+            matrix = matrix + gram(slice(self.quadratic, self.m))
         self.meter.add(matrix_work(self.q**3 / 2 + 50 * self.rows.size))
         inverse_times = _cholesky_solver(matrix, diagonal)
 
@@ -157,12 +158,13 @@ class _Matrix:
 
 
 def _cholesky_solver(matrix: Floats, diagonal: Floats) -> Callable[[Floats], Floats]:
-    """Return b ↦ (matrix + diag(diagonal))⁻¹ b, for a semi-definite matrix that it may change.
+    """Return b ↦ (matrix + diag(diagonal))⁻¹ b, for a positive semi-definite matrix.
 
     Near the optimum, rounding can make the sum indefinite. The diagonal is then raised by the
     least fraction that cures that. The step is inexact, and the next one corrects it.
     """
-    entries = np.diag(matrix) + diagonal
+    original = matrix.diagonal().copy()
+    entries = original + diagonal
     entries[entries == 0] = 1.0
     for fraction in (4 * EPS, 1e-13, 1e-11, 1e-8, 1e-4):
         np.fill_diagonal(matrix, entries * (1 + fraction))
@@ -170,6 +172,8 @@ def _cholesky_solver(matrix: Floats, diagonal: Floats) -> Callable[[Floats], Flo
             factor = scipy("linalg").cho_factor(matrix.T, lower=True, check_finite=False)
         except np.linalg.LinAlgError:
             continue
+        finally:
+            np.fill_diagonal(matrix, original)
         return lambda b: scipy("linalg").cho_solve(factor, b, check_finite=False) if b.size else b
     return lambda b: np.full(b.shape, np.nan)
 

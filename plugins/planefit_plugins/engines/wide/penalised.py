@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import planefit
-from planefit.numerics import TINY, Floats, Indices
+from planefit.numerics import TINY, Floats, Indices, upper_median
 from planefit_plugins.engines.convex.interior_point import Terms, iteration_work, minimise_terms
 from planefit_plugins.engines.convex.losses import Loss, scale_for
 from planefit_plugins.engines.convex.piecewise import LossTerms
@@ -21,6 +21,8 @@ from planefit_plugins.engines.wide.design import Design
 
 # The size of the first working set, and the most by which a round multiplies it.
 _FIRST_COLUMNS, _GROWTH = 200, 4
+# A penalty is weak if the median gradient at the constant fit is this multiple of α.
+_WEAK_PENALTY = 10.0
 # A column violates its condition if its gradient exceeds α by this fraction.
 _VIOLATION = 1e-9
 # A fit with a larger relative gap than this has its free coefficients refitted.
@@ -56,6 +58,10 @@ def solve_penalised(
     squares = loss.pieces is not None and not np.any(loss.pieces.high)
     # Ridge regression on squares takes one factorisation, and on other losses about twenty.
     if is_ridge and affords(context, (2 if squares else 25) * iteration_work(problem.n, p)):
+        size = p
+    # So weak a lasso will use most of the columns, if the rows are enough to determine them.
+    dense = p <= problem.n and upper_median(rates) > _WEAK_PENALTY * design.penalty.alpha
+    if dense and affords(context, 25 * iteration_work(problem.n, p)):
         size = p
     wanted, bound = np.ones(p, dtype=bool), 0.0
     while True:
