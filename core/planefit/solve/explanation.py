@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from planefit.display.wording import Wording
 from planefit.errors import PlanefitError
 from planefit.plugin.context import BACKEND_SECONDS, WORK_BUDGET
 from planefit.plugin.registry import Registry
@@ -31,18 +32,6 @@ _REMOVABLE = {
     "sample_weight": "the weights",
 }
 _WIDTH = 100
-
-
-@dataclass(frozen=True)
-class Spelling:
-    """What the reader types to follow a remedy. The defaults are for Python."""
-
-    no_proof: str = "prove=False"
-    time_limit: str = "time_limit"
-    #: A template for the backend's name.
-    backend: str = 'backend="{}"'
-    #: The two arguments that force a plan.
-    choice: str = "formulation and backend"
 
 
 class Explanation(tuple[Plan, ...]):
@@ -88,11 +77,11 @@ def explain_problem(
     choice: Choice,
     settings: Settings,
     registry: Registry,
-    spelling: Spelling | None = None,
+    wording: Wording | None = None,
 ) -> Explanation:
     """Rank every plan that the choice allows, and say what to expect of the first."""
     plans = [option.plan for option in ranked(problem, choice, settings, registry)]
-    adviser = _Adviser(problem, choice, registry, spelling or Spelling())
+    adviser = _Adviser(problem, choice, registry, wording or Wording())
     sentences = adviser.outlook(plans) if settings.prove else adviser.without_proof(plans)
     return Explanation(plans, " ".join(sentences))
 
@@ -124,14 +113,14 @@ class _Adviser:
     problem: Problem
     choice: Choice
     registry: Registry
-    spelling: Spelling
+    wording: Wording
 
     def without_proof(self, plans: list[Plan]) -> Iterator[str]:
         """Answer for `prove=False`."""
         if (first := _first(plans)) is None:
             yield from self.outlook(plans)
             return
-        flag = self.spelling.no_proof
+        flag = self.wording.no_proof
         yield f"With {flag}, fit runs the quickest plan, {first}, and does not work for a proof."
         proving = self._first_for(self.problem, self.choice)
         if proving is not None and proving.exact:
@@ -139,7 +128,7 @@ class _Adviser:
 
     def outlook(self, plans: list[Plan]) -> Iterator[str]:
         """Answer for `prove=True`."""
-        first, words = _first(plans), self.spelling
+        first, words = _first(plans), self.wording
         if first is not None and _is_affordable(first):
             if self.problem.options & _UNPREDICTABLE:
                 yield f"A proof is possible, by {first}, but its time depends on the data."
@@ -175,7 +164,7 @@ class _Adviser:
         )
 
     def _remedies(self, plans: list[Plan], first: Plan | None) -> Iterator[str]:
-        problem, words = self.problem, self.spelling
+        problem, words = self.problem, self.wording
         if self.choice != Choice():
             free = self._first_for(problem, Choice())
             if free is not None and (first is None or _is_affordable(free)):

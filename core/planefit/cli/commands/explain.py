@@ -12,18 +12,12 @@ from planefit.cli.flags.options import OptionFlags
 from planefit.cli.flags.search import Prove
 from planefit.cli.flags.source import Source
 from planefit.cli.output.formats import Json
+from planefit.display.wording import FLAGS
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
 from planefit.results.json_text import dumps
-from planefit.solve.explanation import Spelling, explain_problem
+from planefit.solve.explanation import explain_problem
 from planefit.solve.plans import Plan
-
-_FLAGS = Spelling(
-    no_proof="--no-prove",
-    time_limit="--time-limit",
-    backend="--backend {}",
-    choice="--formulation and --backend",
-)
 
 
 @grouped
@@ -45,7 +39,7 @@ def explain(
     with console.output_diverted():
         choice = model.choice()
         problem = model.problem(table, keywords)
-        plans = explain_problem(problem, choice, Settings(prove=prove), installed(), _FLAGS)
+        plans = explain_problem(problem, choice, Settings(prove=prove), installed(), FLAGS)
     if json:
         console.show([dumps(list(plans))])
     else:

@@ -6,13 +6,13 @@ import numpy as np
 
 from planefit.cli.console import wrapped
 from planefit.display.text import visible
+from planefit.display.wording import FLAGS
 from planefit.io.read import Table
 from planefit.problem.problem import Problem
 from planefit.results.fit import Fit
 from planefit.results.many_fit import ManyFit
 from planefit.results.summary.description import (
     LABEL_WIDTH,
-    Wording,
     entries,
     objective_entries,
     plan_entries,
@@ -22,14 +22,6 @@ from planefit.results.summary.description import (
 from planefit.results.summary.equation import equation, written
 from planefit.results.view import outcome_of
 from planefit.solve.outcome import NO_LABEL
-
-FLAGS = Wording(
-    no_proof="--no-prove",
-    time_limit="--time-limit SECONDS",
-    tol="--tol",
-    explain="'planefit explain'",
-    all_rows=" (--json has them all)",
-)
 
 
 def report(result: Fit | ManyFit, table: Table, model: str) -> list[str]:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import html
 import textwrap
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from planefit.display.text import visible
+from planefit.display.wording import Wording
 from planefit.numerics import Mask
 from planefit.results.statistics import strips
 from planefit.results.statistics.outliers import find_outliers
@@ -47,18 +47,6 @@ _WHY_NOT_PROVED = {
     ),
     "no_exact_plan": "the plan that ran cannot prove this problem. {0.explain} lists the others.",
 }
-
-
-@dataclass(frozen=True)
-class Wording:
-    """What the reader types to follow a remedy. The defaults are for Python."""
-
-    no_proof: str = "prove=False"
-    time_limit: str = "time_limit"
-    tol: str = "tol"
-    explain: str = "planefit.explain"
-    #: What follows a list of rows that is cut short.
-    all_rows: str = ""
 
 
 def model_label(problem: Problem) -> str:
