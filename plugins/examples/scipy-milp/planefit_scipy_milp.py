@@ -54,7 +54,15 @@ def _solve(
         # SciPy hands the options that it does not know to HiGHS, and warns that it does.
         warnings.filterwarnings("ignore", "Unrecognized options detected.*verbatim")
         result = run.call(lambda: milp(program.cost, **arguments))
-    return _claim(result, program)
+        if result.status == _OTHER:
+            # SciPy has one status for a failure and for "unbounded or infeasible". It is the
+            # latter if the linear relaxation has no optimum, which HiGHS tells without presolve.
+            options = _options(limits, run) | {"presolve": False}
+            relaxation = arguments | {"integrality": None, "options": options}
+            relaxed = run.call(lambda: milp(program.cost, **relaxation))
+            if relaxed.status in (_INFEASIBLE, _UNBOUNDED):
+                result = relaxed
+    return _claim(result, program, timed_out=run.seconds_left() == 0)
 
 
 def _options(limits: planefit.Limits, run: planefit.SolverRun) -> dict[str, Any]:
@@ -71,13 +79,13 @@ def _options(limits: planefit.Limits, run: planefit.SolverRun) -> dict[str, Any]
     }
 
 
-def _claim(result: Any, program: planefit.Program) -> planefit.Solution:
-    """Translate SciPy's result. It merges some statuses, and only its message tells them apart."""
-    if result.status == _INFEASIBLE and "infeasible" in result.message:
+def _claim(result: Any, program: planefit.Program, *, timed_out: bool) -> planefit.Solution:
+    """Translate SciPy's result. It has one status for all limits, so the clock tells them apart."""
+    # SciPy also gives this status to a model whose numbers HiGHS refuses, but `checked_solve` has
+    # refused those first.
+    if result.status == _INFEASIBLE:
         return planefit.Solution("infeasible")
-    if result.status == _UNBOUNDED or (
-        result.status == _OTHER and "unbounded or infeasible" in result.message
-    ):
+    if result.status == _UNBOUNDED:
         return planefit.Solution("unbounded")
     if result.status not in (_OPTIMAL, _LIMIT):
         raise planefit.SolverError(f"scipy.optimize.milp failed: {result.message}")
@@ -89,7 +97,6 @@ def _claim(result: Any, program: planefit.Program) -> planefit.Solution:
         bound = result.fun
     if result.status == _OPTIMAL:
         return planefit.Solution("optimal", result.x, bound)
-    timed_out = "Time limit" in result.message
     return planefit.Solution("time_limit" if timed_out else "limit", result.x, bound)
 
 
