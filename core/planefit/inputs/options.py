@@ -1,14 +1,10 @@
 """The one record of the options that change a problem.
 
-To add an option:
+docs/contributing.md lists the steps that add one. The step that matters most is to let
+`Problem.options` name it, so that a formulation which does not know it declines the problem.
 
-1. Give `Options` a field, with its default.
-2. Check its value in `build.build_problem`, and put it in the `Problem`. Let `Problem.options`
-   name it, so that a formulation which does not know it declines the problem.
-3. Name it in the signatures of `fit`, `fit_many` and `HyperplaneRegressor`, and give it a flag.
-
-`explain` and `compare` take whatever is listed here. `tests/core/inputs/test_option_record.py`
-fails until step 3 is complete. The options that say how to solve are in `plugin.settings`.
+`explain` and `compare` take whatever is listed here. The settings, which say only how to solve a
+problem, are in `plugin.settings`.
 """
 
 from collections.abc import Mapping

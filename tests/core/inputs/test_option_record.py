@@ -8,7 +8,9 @@ import pytest
 import typer
 
 import planefit
+from planefit.inputs.build import build_problem
 from planefit.inputs.options import OPTION_NAMES, Options
+from planefit.results.summary.conditions import conditions
 from tests.instances import generate
 
 POINTS = generate(12, 3)
@@ -78,3 +80,31 @@ def test_each_way_in_passes_the_option_on(name):
     weights = given.pop("sample_weight", None)
     model = planefit.HyperplaneRegressor(residual, **given)
     assert np.array_equal(model.fit(POINTS[:, :2], POINTS[:, 2], weights).fit_.beta, beta)
+
+
+# `scale` becomes a part of the residual, so no formulation can overlook it.
+@pytest.mark.parametrize("name", [name for name in OPTION_NAMES if name != "scale"])
+def test_a_formulation_that_does_not_list_the_option_is_never_run(name):
+    class Unaware(planefit.Formulation):
+        name = "unaware"
+
+        def declines(self, problem, backend):
+            return None
+
+        def cost(self, problem, backend):
+            return 0.0
+
+        def solve(self, problem, context):
+            return planefit.Candidate(problem.feasible_plane, 0.0)
+
+    value, residual = EXAMPLES[name]
+    assert planefit.explain(POINTS, residual, formulation=Unaware())[0].applies
+    with pytest.raises(planefit.NoPlanError, match="does not support"):
+        planefit.fit(POINTS, residual, formulation=Unaware(), **{name: value})
+
+
+# A penalty is shown apart, as a share of the objective.
+@pytest.mark.parametrize("name", [name for name in OPTION_NAMES if name != "penalty"])
+def test_summaries_state_the_option(name):
+    value, residual = EXAMPLES[name]
+    assert conditions(build_problem(POINTS, residual, "sos", **{name: value}))
