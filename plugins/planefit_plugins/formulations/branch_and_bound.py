@@ -15,9 +15,10 @@ from planefit_plugins.formulations.concentration import heuristic_cost, quick_fi
 
 # Beyond this, a search ends only if the data lie almost exactly on a hyperplane.
 _MAX_COLUMNS = 12
-# Seconds beside which the whole heuristic is cheap.
+# A search that expects less work than this, in nominal seconds, begins with fewer random starts.
 _SHORT = 0.1
-# A convex criterion has quicker plans, save under a smooth norm from so many columns on.
+# A convex criterion has quicker plans, so this plan's cost is multiplied by the first number to
+# rank it after them. The exception is a smooth norm on at least the second number of columns.
 _CONVEX_PENALTY, _CONVEX_COLUMNS = 30.0, 6
 
 
@@ -51,7 +52,8 @@ class BranchAndBound(planefit.Formulation):
         # A short search finds what a short heuristic misses, at less cost.
         short = problem.ordered and problem.weights.block and expected_work(problem) < _SHORT
         starts = min(STARTS, 5 * 2**problem.d) if short else STARTS
-        # Along collinear predictors that the constraints keep in play, no box can be closed.
+        # Collinear predictors are normally dropped, but not if a constraint names them. The loss is
+        # then constant along a line of hyperplanes, and no box on that line can be closed.
         free = relaxed(problem)
         flat = free is not None and len(free.redundant) > len(problem.redundant)
         start = quick_fit(problem, context, starts) if flat else None

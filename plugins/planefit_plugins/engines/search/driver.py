@@ -16,7 +16,7 @@ from planefit_plugins.engines.heuristics.improvement import improve
 from planefit_plugins.engines.heuristics.many.descent import best_planes, is_exact
 from planefit_plugins.engines.meter import Meter
 
-# A tree is judged only after this share of the budget, since its first estimates are poor.
+# A search may give up only after this share of the budget, since its first estimates are poor.
 _TRIAL = 0.1
 # Up to so many rows, all the columns are tested for far rows at once.
 _FEW_ROWS = 1000

@@ -44,7 +44,7 @@ class InlierTrees:
         return min(self.tree.bound(), self._later_bound())
 
     def out_of_reach(self, spent: float, left: float) -> bool:
-        """Say no: each tree that ends raises the bound, so the work is never wasted."""
+        """Return False: each tree that ends raises the bound, so the work is never wasted."""
         return False
 
     def advance(self) -> planefit.StopReason | None:

@@ -111,7 +111,7 @@ class AssignmentTree:
         return self.offset + min(least, default=math.inf)
 
     def out_of_reach(self, spent: float, left: float) -> bool:
-        """Judge by the estimated share that is closed."""
+        """Say whether the budget will run out, at the pace at which `share_done` has grown."""
         large = self.expected_seconds > _HOPELESS_SECONDS
         return large and too_slow(self.share_done, spent, left, _PACE_ERROR)
 
@@ -130,7 +130,7 @@ class AssignmentTree:
         return np.column_stack([self._total(np.delete(bounds, k, axis=1)) for k in range(count)])
 
     def _ceilings(self, others: Floats) -> Floats:
-        """Return the part with which a hyperplane would close its node."""
+        """Return how much each hyperplane must cost for its node's bound to reach the cutoff."""
         return self.cutoff - others if self.join is np.add else np.full(others.shape, self.cutoff)
 
     def _tightened(self, batch: _Batch) -> _Batch:
@@ -191,7 +191,8 @@ class AssignmentTree:
     def _shares(self, batch: _Batch, parent: Indices, spare: Indices) -> Floats:
         """Divide each node's share among its children, which may still trim `spare` rows each.
 
-        A child counts for the ways to trim them before every hyperplane has rows for a bound.
+        Few nodes close before every hyperplane has d + 1 rows, which takes `depth` more. Down to
+        there, a child's subtree has about C(spare + depth, spare) nodes, and that is its weight.
         """
         depth = max(self.problem.count * (self.problem.d + 1) - batch.size, 1)
         counts = np.arange(1, self.problem.n + 1)

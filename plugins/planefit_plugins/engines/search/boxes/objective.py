@@ -20,7 +20,8 @@ Bound: TypeAlias = Literal["moment", "sweep", "ranks"]
 
 # A row is folded only if it is at most this many times the size of a typical one.
 _FOLD_SIZE = 100.0
-# Only cells bound a box until its half-widths are this share of their side.
+# A large box is bounded from the grid of `cells` alone. The rows themselves are used once its
+# half-widths average less than this share of a cell's side.
 _COARSE = 0.5
 # Of more rows than this, the kernels take the first few as a sample, so they are shuffled.
 _SHUFFLED = 500
@@ -57,9 +58,9 @@ class Objective:
     cells: Floats
     #: The objective that a kernel's 1 stands for: the largest λ, or the loss at the threshold.
     height: float
-    #: The share of the incumbent's objective that rounding alone could keep any bound below it.
+    #: The smallest relative gap that a search can prove, given the rounding errors of its bounds.
     least_gap: float
-    #: On a flat, the weight of the rows off it, which a threshold charges in full.
+    #: On a flat, the total weight of the rows off it. Each costs the loss at the threshold.
     beyond: float
 
     @classmethod

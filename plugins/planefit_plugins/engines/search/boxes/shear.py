@@ -1,4 +1,4 @@
-"""Leaning the coordinates so that a tight cluster of outliers lies on the last axis.
+"""A shear of the coordinates, after which a tight cluster of outliers lies on the last axis.
 
 The hyperplanes through such a cluster form a thin sheet, and each side of a box that cuts across
 the sheet must be refined to its thickness. After the shear, only one side does.

@@ -27,7 +27,8 @@ from planefit_plugins.engines.search.parallel import Pipeline
 
 # The frame is built again once the incumbent's residuals have shrunk by this factor.
 _REFRAME = 3.0
-# A task's nominal seconds: at least, at most, for each row, and as a share of the work so far.
+# A task's quota of nominal seconds is max(_QUOTA, _ROW_QUOTA × rows, _GROWTH × the work so far), up
+# to _LONG_QUOTA. Longer tasks cost less to hand out, but learn of a new incumbent later.
 _QUOTA, _LONG_QUOTA, _ROW_QUOTA, _GROWTH = 0.015, 0.6, 4e-6, 0.003
 # The tasks that are open at once, at first and at most. It is also the most workers that are busy.
 _WINDOW, _WIDE_WINDOW = 8, 64
@@ -37,7 +38,8 @@ _BATCH = 64
 _SCOUT_AFTER, _SCOUT_SHARE = 0.25, 0.08
 # Its first cutoff, as a share of the true one, and the share of the gap that each next one closes.
 _FIRST_SCOUT, _SCOUT_STEP = 0.1, 0.25
-# A front has no hope if its pace would need this many times the budget that is left.
+# The scout, or the main search, has no hope if at its pace so far it would need this many times the
+# budget that is left.
 _HOPELESS_SCOUT, _HOPELESS = 3.0, 8.0
 # With this share of the budget left, a search with no hope gives it all to the scout.
 _SCOUTS_ONLY = 0.35
@@ -86,6 +88,7 @@ class Front:
 
 
 def _volume(boxes: Records) -> float:
+    """Return the boxes' total volume, in units of one face. Each split halves it."""
     return float((0.5 ** boxes["depth"]).sum())
 
 
@@ -128,7 +131,7 @@ class Boxes:
         self.pipeline = Pipeline(perform, self.objective, context)
 
     def _beyond(self) -> float:
-        """Return the weight of the rows off the flat, if a threshold charges for them."""
+        """Return the total weight of the rows off the flat, or 0 if λ trims them for free."""
         whole = self.search.problem
         if whole.ordered or whole is self.problem:
             return 0.0
@@ -163,7 +166,8 @@ class Boxes:
         if left < _KEPT_BACK and needed > work and self.search.context.settings.time_limit:
             return True
         scout = self.scout
-        # A pace misleads where the first boxes are the hardest, so the problem's size must agree.
+        # The pace overstates the rest if the first boxes are the hardest. So give up only if the
+        # estimate from the problem's size also exceeds the budget.
         if expected_work(self.problem) < 2 * work or not scout or scout.work < 0.03:
             return False
         return scout.work_left() > _HOPELESS_SCOUT * work

@@ -28,7 +28,7 @@ _MAX_LEVERAGE = 128.0
 # Nor is any residual larger than this, so that no sum of products overflows.
 _MAX_RESIDUAL = 1e30
 # The least shift and the least slack, which covers every underflow.
-_LEAST_LEVEL, _LEAST_SLACK = 1e-50, 1e-200
+_LEAST_SHIFT, _LEAST_SLACK = 1e-50, 1e-200
 # Rows are padded to a multiple of this.
 _LANES = 8
 #: Factors LDLᵀ are trusted while the diagonal of L|D|Lᵀ is within such a multiple of the matrix's.
@@ -104,7 +104,7 @@ class Design:
     def shifts(self, roots: Floats) -> Floats:
         """Return the shifts at which the kernels test whether Σ ω ε² ≥ root²."""
         with np.errstate(over="ignore"):
-            return np.maximum((roots * self.scale) ** 2, _LEAST_LEVEL)
+            return np.maximum((roots * self.scale) ** 2, _LEAST_SHIFT)
 
     def reordered(self, order: Indices) -> "Design":
         """Return it with the rows in this order."""

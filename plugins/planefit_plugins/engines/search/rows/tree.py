@@ -34,6 +34,7 @@ class RowTree:
         self.search, self.weights = search, problem.weights
         distances = problem.distances(incumbent)
         design = Design.of(problem, problem.kept_rows(distances), incumbent)
+        # The rows stand in a circle, and the kernel starts from arcs of it (see `depth_first`).
         # The incumbent's outliers are spread evenly round the circle. An arc without any would
         # hold many sets that fit well, and those are slow to close.
         ranked = np.argsort(np.abs(problem.weighted(distances)), kind="stable")

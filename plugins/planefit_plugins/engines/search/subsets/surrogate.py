@@ -101,21 +101,24 @@ class Surrogate:
         useful = (unexplained > _DEPENDENT * column_squares) & (products * self.signs >= 0)
         return np.where(useful, products**2 / unexplained, 0.0)
 
-    def _design(self, support: Support, target: int, roots: Floats) -> tuple[list[int], Floats]:
-        """Return the regressors, and their weighted columns with the intercept's last."""
+    def _design(self, support: Support, target: int, factors: Floats) -> tuple[list[int], Floats]:
+        """Return the regressors, and their weighted columns with the intercept's last.
+
+        `factors` (rows,) holds the square roots of the rows' weights.
+        """
         columns = [j for j in (*support, self.sample.response) if j != target]
         design = np.column_stack(
-            [self.x[:, columns], np.full(len(roots), float(self.has_intercept))]
+            [self.x[:, columns], np.full(len(factors), float(self.has_intercept))]
         )
         self.meter.tick(60, design.size * (20 + 2 * len(columns)))
-        return columns, design * roots[:, None]
+        return columns, design * factors[:, None]
 
     def fit(self, support: Support, target: int, row_weights: Floats) -> Trial:
         """Regress the target on the rest of a support."""
-        roots = np.sqrt(row_weights)
-        columns, design = self._design(support, target, roots)
+        factors = np.sqrt(row_weights)
+        columns, design = self._design(support, target, factors)
         lengths = np.maximum(np.linalg.norm(design, axis=0), TINY)
-        mix = np.linalg.lstsq(design / lengths, self.x[:, target] * roots)[0] / lengths
+        mix = np.linalg.lstsq(design / lengths, self.x[:, target] * factors)[0] / lengths
         w = np.zeros(self.sample.d)
         w[columns], w[target] = mix[:-1], -1.0
         level = float(mix[-1]) if self.has_intercept else 0.0
@@ -130,20 +133,20 @@ class Surrogate:
 
         The last row stands for dropping none, and the last column for adding none.
         """
-        target, roots = trial.target, np.sqrt(trial.row_weights)
-        columns, design = self._design(trial.support, target, roots)
+        target, factors = trial.target, np.sqrt(trial.row_weights)
+        columns, design = self._design(trial.support, target, factors)
         lengths = np.maximum(np.linalg.norm(design, axis=0), TINY)
         left, widths, right = np.linalg.svd(design / lengths, full_matrices=False)
         rank = np.count_nonzero(widths > _DEPENDENT**0.5)
-        loads = (left[:, :rank].T * roots) @ self.x
-        residuals = self.x[:, target] * roots - left[:, :rank] @ loads[:, target]
+        loads = (left[:, :rank].T * factors) @ self.x
+        residuals = self.x[:, target] * factors - left[:, :rank] @ loads[:, target]
         # Dropping a regressor restores the component along the direction that only it spans.
         own = right[:rank].T / widths[:rank]
         own /= np.maximum(np.linalg.norm(own, axis=1, keepdims=True), TINY)
         own[-1] = 0.0
         back = own @ loads
         column_squares = trial.row_weights @ self.squares
-        products = (residuals * roots) @ self.x + back * back[:, target, None]
+        products = (residuals * factors) @ self.x + back * back[:, target, None]
         gains = self.gains(
             products, column_squares - np.sum(loads**2, axis=0) + back**2, column_squares
         )

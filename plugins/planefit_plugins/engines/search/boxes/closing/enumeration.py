@@ -20,7 +20,8 @@ from planefit_plugins.engines.search.boxes.closing.screened import ScreenedRows
 from planefit_plugins.engines.search.boxes.records import Record
 from planefit_plugins.engines.search.boxes.space import Space
 
-# Beyond this many open questions, the choices are not even counted.
+# A row is in doubt if it is kept in one part of the box and trimmed in another. Each may double the
+# choices, so there is no hope once this many must be kept and as many trimmed.
 _MAX_DEPTH = 12
 # Among more rows in doubt than this, copies are not looked for.
 _MOST_COPIES = 2000

@@ -13,8 +13,10 @@ import numpy as np
 import planefit
 from planefit.numerics import TINY, Floats, Indices, Mask
 
-# A screen only: core decides whether the relation holds to rounding.
+# A singular value below this share of the largest suggests a flat. That is only a first test: core
+# decides whether the relation holds to within rounding.
 _NEARLY = 1e-9
+# The test is first made on about this many rows.
 _PROBE = 30
 
 
