@@ -58,7 +58,12 @@ class PairDifferences(Weighted, planefit.ConvexLoss):
     def subgradient(self, distances: Floats) -> Floats:
         order = np.argsort(distances)
         weights, slopes = self._weights(order), np.empty(len(order))
-        slopes[order] = weights * (weights.cumsum() - weights[::-1].cumsum()[::-1])
+        # The weight below a row, less that above. Its own is in neither sum: it would cancel, and
+        # a heavy one would take the digits of all the others with it.
+        balance = np.zeros(len(order))
+        balance[1:] = weights[:-1].cumsum()
+        balance[:-1] -= weights[:0:-1].cumsum()[::-1]
+        slopes[order] = weights * balance
         return slopes
 
     def radius(self, value: float, n: int) -> float:
