@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planefit.numerics import Floats, Indices
+from planefit.numerics import Floats, Indices, middle_of
+from planefit.problem.losses import ConvexLoss
+from planefit.problem.plane import Plane
 
 if TYPE_CHECKING:
-    from planefit.problem.plane import Plane
     from planefit.problem.problem import Problem
 
 # Rows at a time, so that their distances stay in the cache.
@@ -37,6 +38,20 @@ def nearest(problem: Problem, planes: Sequence[Plane]) -> tuple[Indices, Floats]
     return labels, distances
 
 
+def for_loss(problem: Problem, plane: Plane) -> Plane:
+    """Return a plane with the same objective, from which that can be computed accurately.
+
+    A shift-free criterion lets a plane through a far fixed point lie far from the rows. Their
+    distances then lose the digits in which they differ, so it takes a parallel plane among them.
+    """
+    criterion = problem.aggregator
+    if isinstance(criterion, ConvexLoss) and criterion.shift_free and problem.constraints:
+        return Plane(plane.normal, middle_of(problem.points))
+    return plane
+
+
 def total(problem: Problem, planes: Sequence[Plane], distances: Floats) -> float:
     """Return the criterion of the nearest distances, plus every plane's penalty."""
+    if len(planes) == 1 and (moved := for_loss(problem, planes[0])) is not planes[0]:
+        distances = problem.distances(moved)
     return float(problem.loss(distances)) + sum(map(problem.penalty_cost, planes))

@@ -22,7 +22,7 @@ from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual, 
 from planefit.problem.derived import Restricted
 from planefit.problem.exact_fit import exact_plane, holds_rows
 from planefit.problem.frame import Frame, condition
-from planefit.problem.nearest import nearest
+from planefit.problem.nearest import for_loss, nearest
 from planefit.problem.penalty import Penalty
 from planefit.problem.plane import Plane
 from planefit.problem.weights import Weights
@@ -294,14 +294,14 @@ class Problem:
         """Return loss plus penalty, from the user's data, or infinity if it is not allowed."""
         if not self.allows(plane):
             return math.inf
-        return float(self.loss(self.distances(plane))) + self.penalty_cost(plane)
+        return float(self.loss(self.distances(for_loss(self, plane)))) + self.penalty_cost(plane)
 
     def worst_objective(self, plane: Plane) -> float:
         """Return the objective of an allowed plane with each distance enlarged by its rounding.
 
         It differs from `objective` where huge coefficients cancel, as on collinear columns.
         """
-        plane = self.normalised(plane)
+        plane = self.normalised(for_loss(self, plane))
         distances = self.distances(plane)
         errors = EPS * np.abs(self.points - plane.anchor) @ np.abs(plane.normal)
         loss = self.loss(distances + np.copysign(errors, distances))

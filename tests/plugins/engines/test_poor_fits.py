@@ -1,10 +1,14 @@
 """Large offsets, uneven weights and disconnected constraints, under which a fit can go astray."""
 
+from fractions import Fraction
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
 
 import planefit
+from planefit_plugins.aggregators.signed import PairDifferences
 from tests.instances import generate, wide
 
 pytestmark = pytest.mark.filterwarnings("ignore::planefit.PlanefitWarning")
@@ -43,6 +47,45 @@ def test_other_convex_criteria_through_a_far_origin(loss):
 def test_weights_over_decades_are_proved(loss, seed):
     weights = np.exp(2.5 * np.random.default_rng(seed).normal(size=120))
     assert planefit.fit(wide(120, 6), "vertical", loss, sample_weight=weights).status == "optimal"
+
+
+def least_pair_differences(x, y, weights):
+    """Return the exact optimum on one predictor, which has the slope of some pair of rows."""
+    rows = [[Fraction(value) for value in row] for row in np.c_[x, y, weights].tolist()]
+    pairs = [(a[0] - b[0], a[1] - b[1], a[2] * b[2]) for a, b in combinations(rows, 2)]
+    slopes = [rise / run for run, rise, _ in pairs if run]
+    return float(min(sum(w * abs(dy - slope * dx) for dx, dy, w in pairs) for slope in slopes))
+
+
+@pytest.mark.parametrize("heavy", [(2.4e7, 5.5e3), (1e9, 1e2), (1e6, 1e6), (3e4, 7.0)])
+@pytest.mark.parametrize("offset", [0, 1.7e12])
+def test_pair_differences_in_which_two_rows_outweigh_the_rest(heavy, offset):
+    x, y = offset + np.array([0, 1.44, 1.95, -0.32, 1.49]), [-0.76, 1.3, 2.82, -0.84, 3.67]
+    weights = [3.0, 3.4e-5, heavy[0], 9e-3, heavy[1]]
+    fit = planefit.fit(
+        np.c_[x, y], "vertical", "minsadbed", sample_weight=weights, fit_intercept=False
+    )
+    least = least_pair_differences(x, y, weights)
+    assert fit.lower_bound <= least * (1 + 1e-12)
+    assert fit.objective == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize("heavy", range(4))
+def test_the_slopes_of_pair_differences_keep_their_digits_beside_a_heavy_row(heavy):
+    r, weights = np.array([0.3, -1.0, 2.0, 0.7]), np.array([0.1, 0.7, 1.3, 2.9])
+    weights[heavy] = 1e15
+    expected = weights * (np.sign(r[:, None] - r) @ weights)
+    slopes = PairDifferences().weighted(weights).subgradient(r)
+    assert slopes == pytest.approx(expected, rel=1e-14)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pair_differences_keep_their_digits_through_a_far_origin(seed):
+    x, noise = np.random.default_rng(seed).normal(size=(2, 8))
+    x, y = x + 1.7e12, x + noise
+    fit = planefit.fit(np.c_[x, y], "vertical", "minsadbed", fit_intercept=False)
+    assert fit.status == "optimal"
+    assert fit.objective == pytest.approx(least_pair_differences(x, y, np.ones(8)), rel=1e-8)
 
 
 @pytest.mark.parametrize("loss", ["quantile:q=0.5", "huber:delta=1"])

@@ -65,7 +65,11 @@ class Subproblem:
         #: The objective's scale. At an exact fit any small one serves.
         self.unit = value if value > TINY**0.75 else TINY**0.25
         z = design @ basis
-        z -= z.mean(axis=0) if loss.shift_free else 0.0
+        if loss.shift_free:
+            assert isinstance(loss, Declared)
+            weights = np.broadcast_to(getattr(loss.criterion, "sample_weight", 1.0), n)
+            pulls = _pulls(weights)
+            z, signs = (z - np.average(z, 0, weights)) * pulls[:, None], signs / pulls
         #: The size of residuals whose loss is about `unit`.
         self.typical = scale_for(loss, signs, self.unit, float(np.abs(pushed).mean()) or 1.0)
         size = self.typical * np.sqrt(n)
@@ -274,6 +278,17 @@ class Subproblem:
             offset += share * (tangent_offset(self.loss, r, value, penalty_slopes) + part.offset)
         total = Minorant(dual, slopes, slope_errors, offset * (1 + rounding), dual_error)
         return self.theta + self.moves @ x, total
+
+
+def _pulls(weights: Floats) -> Floats:
+    """Return how much moving each row changes a shift-free loss, relative to the most.
+
+    A row moves against all the others, so that is its weight times theirs.
+    """
+    others, heaviest = weights.sum() - weights, np.argmax(weights)
+    others[heaviest] = np.delete(weights, heaviest).sum()  # this difference may have cancelled
+    pulls = weights / weights[heaviest] * others
+    return np.maximum(pulls / max(pulls.max(), TINY), EPS)
 
 
 def _check_tangents(
