@@ -14,7 +14,7 @@ from planefit.plugin.settings import Settings
 from planefit.plugin.threads import one_blas_thread
 from planefit.problem.problem import Problem
 from planefit.solve.outcome import Outcome
-from planefit.solve.plans import Choice, Plan, Runnable, ranked
+from planefit.solve.plans import Choice, Plan, Runnable, ranked, reasons_against
 from planefit.solve.verify import NATIVE_TOLERANCE, verify, with_bound
 
 
@@ -69,9 +69,7 @@ def dispatch(
                 cause = error
             if settings.verbose:
                 print(f"planefit: {plan} failed: {reason}", file=sys.stderr)
-    if choice.backend:
-        declined = [plan for plan in declined if plan.backend == choice.backend.name] or declined
-    message = _no_plan(failed or declined, problem, settings, registry)
+    message = _no_plan(failed or choice.asked_for(declined), problem, settings, registry)
     raise (NoPlanError if cause is None else SolverError)(message) from cause
 
 
@@ -110,10 +108,7 @@ def _attempt(runnable: Runnable, context: Context) -> Candidate:
 
 
 def _no_plan(refused: list[Plan], problem: Problem, settings: Settings, registry: Registry) -> str:
-    by_reason: dict[str, list[str]] = {}
-    for plan in refused:
-        by_reason.setdefault(plan.reason, []).append(str(plan))
-    reasons = "; ".join(f"{', '.join(plans)}: {reason}" for reason, plans in by_reason.items())
+    reasons = reasons_against(refused)
     tried = {str(plan) for plan in refused}
     others = [
         str(runnable.plan)

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,8 +20,9 @@ from planefit.errors import PlanefitError
 from planefit.plugin.context import BACKEND_SECONDS, WORK_BUDGET
 from planefit.plugin.registry import Registry
 from planefit.plugin.settings import Settings
+from planefit.problem.contracts import Residual
 from planefit.problem.problem import Problem
-from planefit.solve.plans import NATIVE, Choice, Plan, ranked
+from planefit.solve.plans import NATIVE, Choice, Plan, ranked, reasons_against
 
 # Under these options a search is combinatorial, and its time depends on how clearly the data favour
 # one subset of columns or one division of the rows. No cost computed from sizes predicts that.
@@ -31,6 +33,7 @@ _REMOVABLE = {
     "penalty": "the penalty",
     "sample_weight": "the weights",
 }
+_MOST_RESIDUALS = 3
 _WIDTH = 100
 
 
@@ -138,6 +141,8 @@ class _Adviser:
             return
         if first is None:
             yield "No plan would be tried, so fit would fail."
+            if self.choice != Choice():
+                yield f"It cannot use {reasons_against(self.choice.asked_for(plans))}."
         elif first.exact:
             yield (
                 f"A proof is unlikely within the default budget: {first} can give one, but at this "
@@ -177,6 +182,10 @@ class _Adviser:
                 backend = words.backend.format(solver.backend)
                 yield f"To try {solver} all the same, pass {backend} and {words.time_limit}."
         if problem.options & _UNPREDICTABLE:
+            if first is not None and not first.exact and (rows := self._most_rows()):
+                yield f"With at most {rows} of the {problem.n} rows, a proof would be possible."
+            if problem.count > 1 and self._proves(replace(problem, count=1)):
+                yield "For one hyperplane, a proof would be expected."
             return
         for field, name in _REMOVABLE.items():
             absent: dict[str, Any] = {field: None}
@@ -184,24 +193,54 @@ class _Adviser:
                 yield f"Without {name}, a proof would be expected."
         if columns := self._most_columns():
             yield f"With at most {columns} of the {problem.d} columns, a proof would be expected."
+        # An `l1` or `l2` penalty is defined for one residual only.
+        if problem.penalty is None and (specs := self._other_residuals()):
+            yield f"Under the residual {' or '.join(specs)}, a proof would be expected."
 
     def _most_columns(self) -> int | None:
-        """Return the most columns, the response among them, with which a proof is expected.
-
-        Cost rises with the columns, so this doubles their number and then bisects.
-        """
+        """Return the most columns, the response among them, with which a proof is expected."""
         problem = self.problem
         predictors = np.delete(np.arange(problem.d), problem.response)
-        provable, too_many = 1, problem.d
-        while too_many - provable > 1:
-            count = min(2 * provable, (provable + too_many) // 2)
-            columns = np.sort(np.append(predictors[: count - 1], problem.response))
+
+        def on_columns(count: int) -> Problem:
+            return problem.on_columns(np.sort(np.append(predictors[: count - 1], problem.response)))
+
+        return self._largest(on_columns, 1, problem.d)
+
+    def _most_rows(self) -> int | None:
+        """Return the most rows with which a proof is expected, if no exact fit would hold them."""
+        problem = self.problem
+        return self._largest(
+            lambda count: problem.on_rows(np.arange(count)), problem.count * problem.d, problem.n
+        )
+
+    def _largest(self, part: Callable[[int], Problem], low: int, high: int) -> int | None:
+        """Return the largest size strictly between `low` and `high` whose part would be proved.
+
+        Cost rises with the size, so this doubles it and then bisects.
+        """
+        provable = low
+        while high - provable > 1:
+            size = min(2 * provable, (provable + high) // 2)
             try:
-                proves = self._proves(problem.on_columns(columns))
-            except PlanefitError:  # the constraints need a column that was left out
+                proves = self._proves(part(size))
+            except PlanefitError:  # the constraints or the criterion need what was left out
                 return None
-            provable, too_many = (count, too_many) if proves else (provable, count)
-        return provable if provable > 1 else None
+            provable, high = (size, high) if proves else (provable, size)
+        return provable if provable > low else None
+
+    def _other_residuals(self) -> list[str]:
+        """Return a few of the installed residuals' examples under which a proof is expected."""
+        problem, found = self.problem, []
+        for plugin in self.registry.classes(Residual):
+            # An example with keywords, such as a ball's vertices, suits only some data.
+            for spec in (example for example in plugin.examples if ":" not in example):
+                with suppress(PlanefitError):
+                    residual = self.registry.resolve(spec, Residual)
+                    residual = residual.bind(problem.points, problem.response)
+                    if self._proves(replace(problem, residual=residual)):
+                        found.append(spec)
+        return found[-_MOST_RESIDUALS:]
 
     def _proves(self, problem: Problem) -> bool:
         return _is_affordable(self._first_for(problem, self.choice))

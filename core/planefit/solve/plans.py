@@ -21,6 +21,8 @@ NATIVE = "native"
 # A solver that expects to need this many times its time limit is tried after the heuristics. The
 # factor allows for the error of the estimate.
 _HOPELESS = 3.0
+# The plans that a message names for one reason.
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,23 @@ class Choice:
                 raise errors.unknown("backend", error.given, [*error.known, NATIVE, AUTO]) from None
         forced = None if formulation == AUTO else registry.resolve(formulation, Formulation)
         return cls(forced, solver, backend == NATIVE)
+
+    def asked_for(self, plans: list[Plan]) -> list[Plan]:
+        """Leave out the native plans if a solver was named: they are beside the point."""
+        named = [plan for plan in plans if self.backend and plan.backend == self.backend.name]
+        return named or plans
+
+
+def reasons_against(plans: list[Plan]) -> str:
+    """Give each distinct reason once, after the first few of the plans that it holds for."""
+    by_reason: dict[str, list[str]] = {}
+    for plan in plans:
+        by_reason.setdefault(plan.reason, []).append(str(plan))
+    parts = []
+    for reason, names in by_reason.items():
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        parts.append(f"{', '.join(names[:_MOST_NAMED])}{more}: {reason}")
+    return "; ".join(parts)
 
 
 def ranked(

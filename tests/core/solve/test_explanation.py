@@ -3,6 +3,7 @@
 import pickle
 import re
 
+import numpy as np
 import pytest
 
 import planefit
@@ -68,3 +69,25 @@ def test_an_option_that_costs_the_proof_is_named():
 def test_other_answers(arguments, words):
     given = {"residual": "l2", "aggregator": "lts"} | arguments
     assert words in planefit.explain(STARS, **given).answer
+
+
+def test_a_residual_that_is_recommended_gives_the_proof():
+    points = np.random.default_rng(0).normal(size=(60, 4))
+    answer = planefit.explain(points, "l2", "quantile:q=0.3").answer
+    specs = re.search(r"Under the residual (.+), a proof", answer)[1].split(" or ")
+    assert "vertical" in specs
+    assert {planefit.fit(points, spec, "quantile:q=0.3").status for spec in specs} == {"optimal"}
+
+
+def test_many_hyperplanes_are_told_how_many_rows_can_be_proved():
+    points = np.random.default_rng(0).normal(size=(300, 2))
+    answer = planefit.explain(points, "l2", count=3).answer
+    rows = int(re.search(r"at most (\d+) of the 300 rows", answer)[1])
+    assert planefit.explain(points[:rows], "l2", count=3).answer.startswith("A proof is possible")
+    assert "For one hyperplane" in answer
+
+
+def test_a_forced_plan_that_cannot_run_leads_with_its_reason():
+    points = np.random.default_rng(0).normal(size=(20, 3))
+    answer = planefit.explain(points, "l2", formulation="qr").answer
+    assert "qr on native: the residual is not measured along one axis" in answer
