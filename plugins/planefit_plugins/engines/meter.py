@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 import planefit
 
 # Nominal seconds for one NumPy call, and for one element of one pass over an array.
@@ -13,8 +11,6 @@ _ELEMENT = 1.0e-9
 _OPERATION = 4.0e-11
 # Seconds by which a time limit may be passed, rather than leave a short step undone.
 _GRACE = 0.15
-# Just under the 32 MiB up to which glibc adapts its threshold.
-_LARGE_BLOCK = 30 * 2**20
 
 
 def work(calls: float, elements: float) -> float:
@@ -40,14 +36,6 @@ def affords(context: planefit.Context, seconds: float) -> bool:
 def affords_frames(problem: planefit.Problem, context: planefit.Context, count: float) -> bool:
     """Say whether there is time to condition all the rows so many times."""
     return affords(context, count * frame_work(problem.n, problem.d))
-
-
-def warm_allocator() -> None:
-    """Free one large block, so that the C library keeps the memory of smaller ones for reuse.
-
-    Otherwise glibc maps every temporary array afresh, and page faults take half of a search.
-    """
-    np.empty(_LARGE_BLOCK, dtype=np.uint8)
 
 
 @dataclass

@@ -29,7 +29,7 @@ from planefit_plugins.engines.heuristics.starts import (
     shared_value,
 )
 from planefit_plugins.engines.heuristics.wide import fit_wide
-from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
+from planefit_plugins.engines.meter import Meter, affords_frames
 from planefit_plugins.engines.wide.reduction import fit_in_time, is_wide
 
 #: Enough that half the rows may be outliers in 7 columns, or 15% in 28.
@@ -141,8 +141,6 @@ def multistart(
 ) -> planefit.Plane:
     """Return a good plane under λ or a separable loss, and report it to `context`."""
     meter, rng = Meter(context), np.random.default_rng(context.settings.seed)
-    if problem.n * starts > 10_000:
-        warm_allocator()
     size = max(_POOL, _first_size(problem))
     with np.errstate(all="ignore"):
         if is_wide(problem):

@@ -22,7 +22,7 @@ from planefit_plugins.engines.heuristics.many.starts import (
 from planefit_plugins.engines.heuristics.multistart import FEW_ROWS, GROWTH, stages
 from planefit_plugins.engines.heuristics.sample import Sample, ranked
 from planefit_plugins.engines.heuristics.starts import central_rows
-from planefit_plugins.engines.meter import Meter, affords_frames, warm_allocator
+from planefit_plugins.engines.meter import Meter, affords_frames
 from planefit_plugins.engines.wide.reduction import (
     FEW_PREDICTORS,
     fit_in_time,
@@ -61,7 +61,6 @@ _MOST_GENERATIONS = 240
 
 def alternate(problem: planefit.Problem, context: planefit.Context) -> bool:
     """Report good hyperplanes to `context`. Return False if the time limit cut the search short."""
-    warm_allocator()
     context.report([problem.feasible_plane] * problem.count)
     if is_wide(problem):
         # A fit on few columns may be far from the best, so also descend from one hyperplane.
