@@ -16,6 +16,7 @@ from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.engines.relaxation import relaxed_bound
 from planefit_plugins.engines.wide.convex import solve_reduced
+from planefit_plugins.engines.wide.penalised import solve_penalised, why_not_penalised
 from planefit_plugins.engines.wide.reduction import fit_in_time, is_wide
 
 _MAX_DIRECTIONS = 2**12
@@ -66,7 +67,9 @@ class Composite(planefit.Formulation):
             for plane, own in regressions(problem, along, context, meter):
                 bound, solved = min(bound, own), plane or solved
         bound = min(bound, context.objective)
-        if bound < min(context.objective, context.cutoff) * (1 - context.settings.tol):
+        if _unproved(context, bound):
+            bound = max(bound, _unwhitened_bound(problem, context))
+        if _unproved(context, bound):
             bound = max(bound, relaxed_bound(problem, context))
         answer = _answer(context, bound, context.exhausted() or "proved")
         # Beside one response of 1e60, all sensible fits have the same objective in float64. The
@@ -74,6 +77,25 @@ class Composite(planefit.Formulation):
         if solved and answer.plane is start and problem.objective(solved) <= context.objective:
             return replace(answer, plane=solved)
         return answer
+
+
+def _unproved(context: planefit.Context, bound: float) -> bool:
+    return bound < min(context.objective, context.cutoff) * (1 - context.settings.tol)
+
+
+def _unwhitened_bound(problem: planefit.Problem, context: planefit.Context) -> float:
+    """Solve a penalised regression in the user's own coefficients. Report it, and return a bound.
+
+    A frame mixes the columns, so a coefficient of 0 has a rounding error there, and a huge α
+    multiplies it. In the user's coefficients it is exactly 0.
+    """
+    angled = problem.options & {"normal_within", "parallel_to"}
+    if angled or why_not_penalised(problem) or not context.settings.prove or context.exhausted():
+        return 0.0
+    loss = loss_of(problem)
+    assert loss is not None
+    with np.errstate(all="ignore"):
+        return solve_penalised(problem, loss, context)[0]
 
 
 def _answer(

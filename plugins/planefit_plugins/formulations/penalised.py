@@ -11,11 +11,10 @@ import numpy as np
 import planefit
 from planefit_plugins.engines.convex.interior_point import iteration_work
 from planefit_plugins.engines.convex.losses import loss_of
-from planefit_plugins.engines.convex.piecewise import is_piecewise
 from planefit_plugins.engines.convex.regression import regressions
 from planefit_plugins.engines.meter import Meter, affords_frames, work
 from planefit_plugins.engines.options import FRAMED
-from planefit_plugins.engines.wide.penalised import solve_penalised
+from planefit_plugins.engines.wide.penalised import solve_penalised, why_not_penalised
 from planefit_plugins.engines.wide.reduction import is_wide
 
 
@@ -26,14 +25,7 @@ class Penalised(planefit.Formulation):
     options = FRAMED | {"inequalities", "l1", "l2"}
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        if problem.penalty is None:
-            return "there is no l1 or l2 penalty"
-        loss = loss_of(problem)
-        if loss is None or loss.shift_free or not is_piecewise(loss):
-            return "the criterion is not convex and piecewise linear or quadratic"
-        if problem.d == 1 or problem.axis is None or abs(problem.axis[problem.response]) != 1:
-            return "the distances are not those of a plain regression"
-        return None
+        return why_not_penalised(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
         # On a few dozen columns `composite` is the quicker, and pivots to the exact vertex.

@@ -13,8 +13,8 @@ import numpy as np
 import planefit
 from planefit.numerics import TINY, Floats, Indices, upper_median
 from planefit_plugins.engines.convex.interior_point import Terms, iteration_work, minimise_terms
-from planefit_plugins.engines.convex.losses import Loss, scale_for
-from planefit_plugins.engines.convex.piecewise import LossTerms
+from planefit_plugins.engines.convex.losses import Loss, loss_of, scale_for
+from planefit_plugins.engines.convex.piecewise import LossTerms, is_piecewise
 from planefit_plugins.engines.meter import Meter, affords
 from planefit_plugins.engines.wide.certificate import lower_bound
 from planefit_plugins.engines.wide.design import Design
@@ -42,6 +42,18 @@ class _Solution:
     dual: Floats  # (n,)
     offset: float
     multipliers: Floats  # (k,)
+
+
+def why_not_penalised(problem: planefit.Problem) -> str | None:
+    """Return why `solve_penalised` cannot take the problem, or None if it can."""
+    if not problem.options & {"l1", "l2"}:
+        return "there is no l1 or l2 penalty"
+    loss = loss_of(problem)
+    if loss is None or loss.shift_free or not is_piecewise(loss):
+        return "the criterion is not convex and piecewise linear or quadratic"
+    if problem.d == 1 or problem.axis is None or abs(problem.axis[problem.response]) != 1:
+        return "the distances are not those of a plain regression"
+    return None
 
 
 def solve_penalised(

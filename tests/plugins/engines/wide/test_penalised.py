@@ -171,3 +171,15 @@ def test_with_no_time_for_a_frame_the_fit_uses_the_most_telling_columns(loss, re
     fit = planefit.fit(wide(700, 640), residual, loss, time_limit=1e-6)
     assert fit.stop_reason == "time_limit"
     assert np.count_nonzero(fit.beta) < 200
+
+
+@pytest.mark.parametrize("loss", ["sum", "max", "blend", "kcentrum:k=2"])
+@pytest.mark.parametrize(("unit", "alpha"), [(1.0, 1e12), (1e-12, 1.0)])
+def test_an_alpha_that_dwarfs_a_few_columns_is_proved(loss, unit, alpha):
+    points = wide(12, 6)
+    constant = planefit.fit(points, "vertical", loss, bounds=dict.fromkeys(range(5), (0, 0)))
+    points[:, :-1] *= unit
+    fit = planefit.fit(points, "vertical", loss, penalty=f"l1:alpha={alpha}")
+    assert fit.status == "optimal"
+    assert not fit.coef.any()
+    assert fit.objective == pytest.approx(constant.objective)
