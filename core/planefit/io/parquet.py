@@ -1,29 +1,29 @@
 """Parquet. Columns are judged by the schema, and only those that are wanted are decompressed."""
 
 from collections import Counter
-from functools import partial
 from typing import Any
 
 import pyarrow as pa
 from pyarrow import parquet
 
 from planefit.io import limits
-from planefit.io.grid import SAMPLE
 from planefit.io.table import Contents, Kind, Request
-from planefit.io.typed import describe, table_of
+from planefit.io.typed import table_of
 
 
 def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
     """Open a Parquet file."""
 
-    def read(position: int, whole: bool = True) -> Any:
+    def read(position: int, rows: int) -> Any:
+        if not rows:
+            return pa.nulls(0, types[position])
         name = names[position]  # a repeated name selects all of its columns
         repeat = names[:position].count(name) if repeats[name] > 1 else 0
         with limits.reading("Parquet file"):
-            batches = file.iter_batches(SAMPLE, columns=[name], use_threads=False)
-            table = file.read([name], use_threads=False) if whole else next(batches)
+            batches = file.iter_batches(rows, columns=[name], use_threads=False)
+            table = next(batches) if rows < count else file.read([name], use_threads=False)
             values = table.column(table.schema.get_all_field_indices(name)[repeat])
-            limits.check_claim(count, len(values) if whole else count, "rows")
+            limits.check_claim(count, count if rows < count else len(values), "rows")
             return values if values.type == types[position] else values.cast(types[position])
 
     with limits.reading("Parquet file"):
@@ -39,10 +39,9 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
         # pandas stores its periods in an extension type.
         types = [getattr(each, "storage_type", each) for each in schema.types]
         marked = _marked(schema.pandas_metadata or {})
-        named = enumerate(names if count else ())
-        columns = [describe(k, name, types[k], partial(read, k, whole=False)) for k, name in named]
-    columns = [column._replace(kind=marked.get(column.name, column.kind)) for column in columns]
-    return table_of(columns, count, lambda column: read(column.position))
+        table = table_of(names, count, read)
+    columns = [each._replace(kind=marked.get(each.name, each.kind)) for each in table.columns]
+    return table._replace(columns=columns)
 
 
 def _marked(pandas: dict[str, Any]) -> dict[str, Kind]:

@@ -71,12 +71,12 @@ class _Index:
     def __init__(self, named: dict[Column, str]) -> None:
         self.named = named
         self.columns: dict[tuple[int, str], list[Column]] = defaultdict(list)
-        for column, title in named.items():
-            folded, number = _folded(column.name or title), str(column.position + 1)
-            for key in {(0, title), (0, column.name or title), (1, folded), (2, number)}:
-                self.columns[key].append(column)
 
     def matches(self, key: str, taken: Collection[Column]) -> list[Column]:
+        for column, title in () if self.columns else self.named.items():  # only at the first use
+            folded, number = _folded(column.name or title), str(column.position + 1)
+            for each in {(0, title), (0, column.name or title), (1, folded), (2, number)}:
+                self.columns[each].append(column)
         tiers = (self.columns[each] for each in enumerate((key, _folded(key), key)))
         return next(filter(None, ([c for c in tier if c not in taken] for tier in tiers)), [])
 

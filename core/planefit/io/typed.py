@@ -1,6 +1,7 @@
 """Columns that a file stores with their types, as NumPy or Arrow arrays."""
 
 from collections.abc import Callable, Sequence
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -12,27 +13,34 @@ from planefit.io.grid import SAMPLE
 from planefit.io.table import Column, Contents, Kind, quoted
 from planefit.numerics import LARGEST, Floats
 
-
-def describe(position: int, name: str, dtype: Any, top: Callable[[], Any]) -> Column:
-    """Judge a column by its type. Only for text is `top` called, to return its first values."""
-    kind = getattr(Kind, conversion.kind_of(dtype).name, Kind.OTHER)
-    if not isinstance(dtype, np.dtype) and str(dtype) == "null":
-        kind = Kind.EMPTY  # Arrow has a type for a column with no values
-    elif kind is Kind.TEXT:
-        kind = cells.kind_of(map(str.strip, _texts(top()[:SAMPLE])))
-    return Column(position, name, kind, conversion.is_float32(dtype))
+Values = Callable[[int, int], Any]
 
 
-def table_of(columns: Sequence[Column], count: int, values: Callable[[Column], Any]) -> Contents:
-    """Return a table of `count` rows, whose columns `values` reads when they are wanted."""
-    if not count or not columns:
+def table_of(names: Sequence[str], count: int, values: Values, matrix: Any = None) -> Contents:
+    """Return a table of `count` rows. `values(position, n)` reads the first n of a column.
+
+    If all are columns of one (count, d) `matrix`, its numbers are copied in one go.
+    """
+    if not count or not names:
         raise InputError(limits.EMPTY)
+
+    def column_at(position: int, name: str) -> Column:
+        dtype = _type_of(values(position, 0))
+        kind = getattr(Kind, conversion.kind_of(dtype).name, Kind.OTHER)
+        if not isinstance(dtype, np.dtype) and str(dtype) == "null":
+            kind = Kind.EMPTY  # Arrow has a type for a column with no values
+        elif kind is Kind.TEXT:
+            kind = cells.kind_of(map(str.strip, _texts(values(position, SAMPLE))))
+        return Column(position, name, kind, conversion.is_float32(dtype))
 
     def numbers(wanted: Sequence[Column], allow_missing: bool) -> Floats:
         limits.check_size(8 * count * len(wanted), f"the size of its {count:,} rows")
-        points = np.empty((count, len(wanted)))
-        for index, column in enumerate(wanted):
-            points[:, index] = _floats(values(column), column)
+        if matrix is not None and matrix.dtype.kind in "fiu":
+            points = conversion.to_floats(matrix.take([c.position for c in wanted], 1), "the array")
+        else:
+            points = np.empty((count, len(wanted)))
+            for index, column in enumerate(wanted):
+                points[:, index] = _floats(values(column.position, count), column)
         good = (points >= -LARGEST) & (points <= LARGEST)
         if not good.all() and (bad := ~good & ~(np.isnan(points) & allow_missing)).any():
             row, index = divmod(int(bad.argmax()), len(wanted))
@@ -40,23 +48,21 @@ def table_of(columns: Sequence[Column], count: int, values: Callable[[Column], A
             raise InputError(f"row {row + 1}, {wanted[index]}: {why}")
         return points
 
-    return Contents(columns, numbers, lambda wanted: [_texts(values(each)) for each in wanted])
+    columns = list(starmap(column_at, enumerate(names)))
+    return Contents(columns, numbers, lambda cs: [_texts(values(c.position, count)) for c in cs])
 
 
-def fields_of(fields: Sequence[tuple[str, Any]]) -> Contents:
-    """Return a table of named NumPy arrays. One with several values a row is not numbers."""
-    columns = [
-        describe(k, name, values.dtype if values.ndim == 1 else np.dtype("V"), values.view)
-        for k, (name, values) in enumerate(fields)
-    ]
-    return table_of(columns, len(fields[0][1]), lambda column: fields[column.position][1])
+def _type_of(values: Any) -> Any:
+    """Return the type of an array's rows. Several values a row are a record, and not numbers."""
+    if not isinstance(values, np.ndarray):
+        return values.type
+    return values.dtype if values.ndim == 1 else np.dtype("V")
 
 
 def _floats(values: Any, column: Column) -> Floats:
-    dtype = values.dtype if isinstance(values, np.ndarray) else values.type
     if column.kind in (Kind.OTHER, Kind.CATEGORIES):
         raise InputError(f"{column} ({column.kind}) cannot be fitted; choose other --columns")
-    if conversion.kind_of(dtype) is not conversion.Kind.TEXT:
+    if conversion.kind_of(_type_of(values)) is not conversion.Kind.TEXT:
         return conversion.to_floats(values, str(column), times_as_days=True)
     floats, parse = np.full(len(values), np.nan), cells.parser_of(column.kind)
     for row, cell in enumerate(map(str.strip, _texts(values))):

@@ -1,15 +1,14 @@
 """Point clouds. A header is checked against the file's size before NumPy reads the points."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from planefit.errors import InputError
 from planefit.io import limits
 from planefit.io.table import Contents
-from planefit.io.typed import fields_of
+from planefit.io.typed import table_of
 
 # How Windows' C library prints NaN and infinity: -nan(ind), 1.#QNAN, -1.#IND00, 1.#INF.
 _WINDOWS = re.compile(rb"(?i)nan\(\w*\)|1\.#(?:ind|[qs]nan|(inf))0*")
@@ -29,20 +28,15 @@ def records_in(body: bytes, count: int, size: int) -> int:
     return held if body[count * size :].strip(b"\0") else min(held, count)
 
 
-def cloud_of(
-    fields: list[tuple[str, Any]], float32: Collection[str], notices: list[str]
-) -> Contents:
-    """Return a cloud with these named arrays. `float32` names those that it declares as such."""
-    if len(dict(fields)) < len(fields):
-        raise InputError("two of its fields have one name; export it with distinct names")
-    if absent := set("xyz") - {name.casefold() for name, _ in fields}:
-        raise InputError(f"its points have no {min(absent)}; export them with x, y and z")
+def cloud_of(fields: Iterable[tuple[str, np.dtype[Any], Any]], notices: list[str]) -> Contents:
+    """Return a cloud, given each field's name, its declared type and its values."""
+    names, types, arrays = map(list, zip(*fields, strict=True))
     infinite: Any = False
-    for position, (name, values) in enumerate(fields):
-        if name.casefold() in ("x", "y", "z") and (beyond := np.isinf(values)).any():
-            fields[position], infinite = (name, np.where(beyond, np.nan, values)), infinite | beyond
+    for k, name in enumerate(names):
+        if name.casefold() in ("x", "y", "z") and (beyond := np.isinf(arrays[k])).any():
+            arrays[k], infinite = np.where(beyond, np.nan, arrays[k]), infinite | beyond
     if count := np.count_nonzero(infinite):
         notices.append(f"{count:,} points are infinite, out of a sensor's range, and count as NaN")
-    table = fields_of(fields)
-    columns = [column._replace(float32=column.name in float32) for column in table.columns]
+    table = table_of(names, len(arrays[0]), lambda k, n: arrays[k][:n])
+    columns = [c._replace(float32=types[c.position] == np.float32) for c in table.columns]
     return Contents(columns, table.numbers, None, cloud=True)

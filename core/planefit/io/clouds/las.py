@@ -9,7 +9,7 @@ import numpy as np
 from planefit.extras import require
 from planefit.io import limits
 from planefit.io.clouds import records_in
-from planefit.io.table import Column, Contents, Kind, Request
+from planefit.io.table import Contents, Request
 from planefit.io.typed import table_of
 
 # The compressed layers of each point format of LAS 1.4. An extra byte has one more.
@@ -46,17 +46,12 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
             array, header.point_format, header.scales, header.offsets
         )
         names = ["x", "y", "z", *list(header.point_format.dimension_names)[3:]]
-        tops = [np.asarray(points[:1][name]) for name in names]
+        table = table_of(names, count, lambda k, n: np.asarray(points[: n or 1][names[k]]))
     # Old chunks do not say how many points they hold, so nothing tells which count is stale.
     returns = int(sum(header.number_of_points_by_return))
     if header.are_points_compressed and header.point_format.id not in _LAYERS and returns > count:
         notices.append(f"its {count:,} points are read; its counts by return add up to {returns:,}")
-    columns = [
-        Column(k, name, Kind.NUMBERS if top.ndim == 1 else Kind.OTHER, top.dtype == np.float32)
-        for k, (name, top) in enumerate(zip(names, tops, strict=True))
-    ]
-    table = table_of(columns, count, lambda column: np.asarray(points[column.name]))
-    return Contents(columns, table.numbers, None, cloud=True)
+    return table._replace(texts=None, cloud=True)
 
 
 def _check_chunks(data: bytes, header: Any) -> int:

@@ -53,8 +53,6 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
             arrays = [np.frombuffer(body, kind[0], count, count * kind[1]) for _, kind in fields]
         else:
             raise ValueError(f"unknown kind of data {end[1]!r}")
-        named = zip(names, arrays, strict=True)  # "_" is padding
-        kept = [(name, array[:, 0]) for name, array in named if name != "_" and array.shape[1] == 1]
-    return cloud_of(
-        kept, [n for n, kind in zip(names, types, strict=True) if kind == "<f4"], notices
-    )
+        named = zip(names, map(np.dtype, types), arrays, strict=True)  # "_" is padding
+        kept = [(name, kind, a[:, 0]) for name, kind, a in named if name != "_" and a.shape[1] == 1]
+        return cloud_of(kept, notices)

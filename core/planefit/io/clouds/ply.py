@@ -51,5 +51,4 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
             limits.check_claim(count, held if part is parts[-1] or count < 0 else min(held, count))
             records = np.frombuffer(data, record, count, start)
             arrays = [records[field] for field in record.names or ()]
-    float32 = [name for kind, name in properties if kind in ("float", "float32")]
-    return cloud_of([(p[1], a) for p, a in zip(properties, arrays, strict=True)], float32, notices)
+    return cloud_of(zip([name for _, name in properties], types, arrays, strict=True), notices)
