@@ -1,18 +1,14 @@
-"""Arrow's CSV parser, and the rewriting of what people type into the standard CSV that it reads.
+"""The rewriting of what people type into the standard CSV that Arrow and the `csv` module read.
 
-Arrow knows no comments, no padding around quotes and no runs of spaces. It would also read "2"3 as
+Those know no comments, no padding around quotes and no runs of spaces. They would also read "2"3 as
 23, and let a quote that is never closed swallow the rest of the file.
 """
 
+import csv
 import re
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import csv
 
 from planefit.errors import InputError
 from planefit.io import limits
@@ -21,124 +17,98 @@ from planefit.io.layout import Row
 
 #: The separator that stands for any run of white space.
 SPACE = " "
+WHITE = re.compile(r"[^\S\n]")
 #: The start of a comment. A cell that is just #, or a spreadsheet's #N/A or #DIV/0!, starts a row.
 COMMENT = r"[^\S\n]*+(?:#(?![,;|]|N/A|NAME\?|[A-Z/0]+!)|//)"
 _OPEN_QUOTE = re.compile(r'"(?:[^"\n]|"")*+(?!")')
 
 
-class Block(NamedTuple):
-    """Whole rows of standard CSV, one a line. A line end inside quotes is a carriage return."""
+def split(text: str, separator: str) -> list[list[str]]:
+    """Return the rows of a text, with their cells unquoted and unpadded."""
+    if separator == SPACE:
+        text = _single_spaced(text.encode()).decode()
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # we have limits of our own
+    rows = csv.reader(text.split("\n"), delimiter=separator, skipinitialspace=True)
+    return [[cell.strip() for cell in cells] for cells in rows]
 
-    line: int  # the number of the first, from 1
-    data: bytes
 
-
-@dataclass
 class Dialect:
     """How a text is written, and the lines met so far that may have been meant as rows."""
 
-    separator: str
-    has_comments: bool = True
-    strict: bool = True  # whether a quote that is not closed is an error
-    #: Each comment's text, by line.
-    comments: dict[int, str] = field(default_factory=dict)
-    #: The lines with separators and no values.
-    blank: set[int] = field(default_factory=set)
-    #: The rows whose quotes enclose what looks like other rows, as two ditto marks do.
-    merged: set[int] = field(default_factory=set)
+    def __init__(self, separator: str, has_comments: bool = True) -> None:
+        self.separator, self.has_comments = separator, has_comments
+        self.comments: dict[int, Row] = {}  # by line, without their marks
+        self.blank: set[int] = set()  # lines with separators and no values
+        self.merged: set[int] = set()  # rows whose quotes enclose what looks like other rows
 
-    def blocks(self, text: str, start: int, line: int, size: int) -> Iterator[Block]:
-        """Cut a text into blocks of about `size`, from the offset `start`, which is on `line`."""
+    def blocks(self, text: bytes, start: int, line: int, size: int) -> Iterator[tuple[int, bytes]]:
+        """Cut UTF-8 text into blocks of about `size`, from the offset `start`, which is on `line`.
+
+        Yield each block's first line, and its rows in standard CSV. Every row has one line feed,
+        since a line end inside quotes becomes a carriage return.
+        """
         span = size
         while start < len(text):
-            end = text.find("\n", start + span) + 1 or len(text)
+            end = text.find(b"\n", start + span) + 1 or len(text)
             try:
-                data = self._standard(text[start:end], line).encode()
+                block = self._standard(raw := text[start:end], line)
             except InputError:
                 if end == len(text):
                     raise
-                span *= 2  # the open quote may close in the next block
+                span = 2 * (end - start)  # the open quote may close in the next block
                 continue
-            yield Block(line, _single_spaced(data) if self.separator == SPACE else data)
-            codes = np.frombuffer(data, np.uint8)
-            line += int(np.count_nonzero(codes == ord("\n")))  # much faster than bytes.count
-            line += data.count(b"\r") if b"\r" in data else 0
+            yield line, _single_spaced(block) if self.separator == SPACE else block
+            line += int(np.count_nonzero(np.frombuffer(raw, np.uint8) == ord("\n")))  # beats count
             start, span = end, size
 
-    def _standard(self, text: str, line: int) -> str:
+    def _standard(self, block: bytes, line: int) -> bytes:
         """Empty the comments, and leave no quote but those of a cell that is properly quoted."""
-        ends = r"\s" if self.separator == SPACE else rf"\n{re.escape(self.separator)}"
-        if self.separator == SPACE and not text.isascii():
-            text = re.sub(r"[^\S\n]", SPACE, text)
+        ends = r"\n\t " if self.separator == SPACE else rf"\n{re.escape(self.separator)}"
+        if self.separator == SPACE and not block.isascii():
+            block = WHITE.sub(SPACE, block.decode()).encode()
         # Most blocks need no change: each pair of quotes encloses a whole cell, on one line.
-        plain = rf'"(?<![^{ends}]")[^"\n]*+"(?![^{ends}])'
-        commented = ("#" in text or "/" in text) and re.search(rf"\n{COMMENT}", "\n" + text)
-        if not commented and ('"' not in text or '"' not in re.sub(plain, "", text)):
-            return text
-        pad, inside, seen = rf"[^\S{ends}]*+", r'(?:[^"]|"")*+', 0
+        plain = rf'"(?<![^{ends}]")[^"\n]*+"(?![^{ends}])'.encode()
+        signs = b"#" in block or b"/" in block
+        commented = signs and re.search(rf"\n{COMMENT}", "\n" + block.decode())
+        if not commented and (b'"' not in block or b'"' not in re.sub(plain, b"", block)):
+            return block
+        text, pad, inside, seen = block.decode(), rf"[^\S{ends}]*+", r'(?:[^"]|"")*+', 0
 
         def rewrite(match: re.Match[str]) -> str:
             nonlocal line, seen
             line, seen = line + text.count("\n", seen, match.start()), match.start()
-            if match["comment"] is not None:
-                self.comments[line] = match["comment"]
+            if (remark := match["comment"]) is not None:
+                self.comments[line] = Row(line, split(remark, self.separator)[0], remark)
                 return ""
             if match["quoted"] and match["quoted"].count("\n") <= limits.MOST_LINES_IN_A_CELL:
                 return match["quoted"].replace("\n", "\r")
-            if self.strict and (match["quoted"] or _OPEN_QUOTE.match(text, match.start("bare"))):
-                before = text[text.rfind("\n", 0, seen) + 1 : seen]
-                column = len(self.split(re.sub('"[^"]*"', "_", before) + "_"))
+            if match["quoted"] or _OPEN_QUOTE.match(text, match.start("bare")):
+                (cells,) = split(text[text.rfind("\n", 0, seen) + 1 : seen] + "_", self.separator)
                 raise InputError(
-                    f"line {line}, column {column}: a quote opens and is not closed at the end of "
-                    "the cell; close it or remove it"
+                    f"line {line}, column {len(cells)}: a quote opens and is not closed at the "
+                    "end of the cell; close it or remove it"
                 )
             return '"' + match["bare"].replace('"', '""') + '"'  # an inch mark, or "2"3
 
         # Match a whole comment, a properly quoted cell, or a bare cell that holds a quote.
         comment = rf"^{COMMENT}(?P<comment>.*)" if self.has_comments else "(?P<comment>(?!))"
         cell = rf'(?P<quoted>"{inside}"){pad}(?![^{ends}])|(?P<bare>[^{ends}"]*+"[^{ends}]*+)'
-        return re.sub(rf"(?m){comment}|(?<![^{ends}]){pad}(?:{cell})", rewrite, text)
+        return re.sub(rf"(?m){comment}|(?<![^{ends}]){pad}(?:{cell})", rewrite, text).encode()
 
-    def split(self, line: str) -> list[str]:
-        """Return the cells of a line, with no regard for quotes."""
-        return [c.strip() for c in line.split(None if self.separator == SPACE else self.separator)]
-
-    def parse(self, data: bytes, width: int, types: dict[int, Any], **convert: Any) -> Any:
-        """Return an Arrow table of the columns in `types`, from rows that have `width` cells."""
-        names = list(map(str, range(width)))
-        typed = {names[position]: kind for position, kind in types.items()}
-        return csv.read_csv(
-            pa.BufferReader(data),
-            csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
-            csv.ParseOptions(delimiter=self.separator, newlines_in_values=b"\r" in data),
-            csv.ConvertOptions(column_types=typed, include_columns=list(typed), **convert),
-        )
-
-    def rows(self, block: Block) -> list[Row]:
-        """Return a block's rows as text. Arrow needs equal rows, so each width is parsed apart."""
-        by_width: dict[int, dict[int, str]] = defaultdict(dict)
-        line, rows = block.line, []
-        for text in block.data.decode().split("\n"):
-            if text.strip(" \ufeff"):
-                bare = re.sub('"[^"]*"', "", text) if '"' in text else text
-                by_width[bare.count(self.separator) + 1][line] = text
+    def rows(self, line: int, block: bytes) -> Iterator[Row]:
+        """Yield the rows of a block that are not empty."""
+        whole = block.decode()
+        for text, cells in zip(whole.split("\n"), split(whole, self.separator), strict=True):
+            if "\r" in text:
+                cells = [cell.replace("\r", "\n") for cell in cells]
+                parts = split(text.replace('"', "_").replace("\r", "\n"), self.separator)
+                if sum(len(p) == len(cells) and any(map(is_numeral, p)) for p in parts) > 1:
+                    self.merged.add(line)
+            if (written := text.strip(" \ufeff")) and any(cells):
+                yield Row(line, cells, text)
+            elif written:
+                self.blank.add(line)
             line += 1 + text.count("\r")
-        for width, lines in by_width.items():
-            limits.check_columns(width)
-            strings = dict.fromkeys(range(width), pa.string())
-            table = self.parse("\n".join(lines.values()).encode(), width, strings)
-            columns = (map(str.strip, column.to_pylist()) for column in table.columns)
-            for (line, text), *cells in zip(lines.items(), *columns, strict=True):
-                if "\r" in text:
-                    cells = [cell.replace("\r", "\n") for cell in cells]
-                    parts = map(self.split, text.split("\r"))
-                    if sum(len(part) == width and any(map(is_numeral, part)) for part in parts) > 1:
-                        self.merged.add(line)
-                if any(cells):
-                    rows.append(Row(line, cells, text))
-                else:
-                    self.blank.add(line)
-        return sorted(rows) if len(by_width) > 1 else rows
 
 
 def _single_spaced(data: bytes) -> bytes:

@@ -4,6 +4,7 @@ import io
 import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -13,8 +14,7 @@ from planefit.io import layout, limits
 from planefit.io.cells import Typed, is_numeral
 from planefit.io.grid import Grid, sample_of
 from planefit.io.layout import Row
-from planefit.io.table import Column, Contents, Request, quoted
-from planefit.numerics import Floats
+from planefit.io.table import Contents, Request, quoted
 
 
 def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
@@ -31,22 +31,14 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
         load = require("openpyxl", "excel").load_workbook
         book = load(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         rows = list(_rows(_choose(book.worksheets, request.sheet, notices)))
-    blank = set(range(rows[-1].line if rows else 0)) - {row.line for row in rows}
-    blank = {line for line in blank if not any(line in lines for lines in request.skip)}
-    rows = [row for row in rows if not any(row.line in lines for lines in request.skip)]
-    width = max((len(row.cells) for row in rows), default=0)
-    for row in rows:
-        row.cells.extend([""] * (width - len(row.cells)))
+    end = rows[-1].line if rows else 0
+    lines = {line for line in range(end + 1) if not any(line in each for each in request.skip)}
+    width = max((len(row.cells) for row in rows if row.line in lines), default=0)
+    rows = [Row(r.line, r.cells + [""] * (width - len(r.cells))) for r in rows if r.line in lines]
     names, sample = layout.divide(sample_of(rows), request.header, False, notices)
-    grid = Grid(names, sample, lambda: (row for row in rows if row.line >= sample[0].line))
-
-    def numbers(columns: Sequence[Column], allow_missing: bool) -> Floats:
-        marks = grid.marks(columns, request, True, notices)
-        points = grid.numbers(grid.rows(), marks, allow_missing)
-        notices.extend(grid.parse_warnings(request, blank, rows[-len(points) :]))
-        return points
-
-    return Contents(grid.columns, numbers, grid.texts)
+    grid = Grid(names, sample, partial(iter, rows[rows.index(sample[0]) :]), request, notices)
+    grid.blank = lines - {row.line for row in rows}
+    return Contents(grid.columns, grid.numbers, grid.texts)
 
 
 def _choose(sheets: Sequence[Any], key: str | None, notices: list[str]) -> Any:

@@ -21,12 +21,14 @@ SAMPLE = 1000
 # One number with a decimal point, and another with a decimal comma.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _TOTAL = re.compile(r"(?i)((grand |sub-?)?totals?|sum|summe|gesamt|mean|average|median|all):?")
+Rows = Callable[[], Iterator[Row]]
 
 
 def sample_of(rows: Iterable[Row]) -> list[Row]:
     """Return the first rows: fewer, but at least 20, where they have over 20,000 cells."""
     sample, count = [], 0
     for row in islice(rows, SAMPLE):
+        limits.check_columns(len(row.cells))
         sample.append(row)
         if (count := count + len(row.cells)) > 20_000 and len(sample) >= 20:
             break
@@ -38,10 +40,16 @@ def sample_of(rows: Iterable[Row]) -> list[Row]:
 class Grid:
     """Rows that have the same columns. `rows()` yields them all, starting with `sample`."""
 
+    #: Whether a number below the sample may have a decimal mark that it gives no hint of.
+    look_further = True
+    #: The lines that have no values.
+    blank: Iterable[int] = ()
+
     def __init__(
-        self, names: Row | None, sample: list[Row], rows: Callable[[], Iterator[Row]]
+        self, names: Row | None, sample: list[Row], rows: Rows, request: Request, notices: list[str]
     ) -> None:
         self.sample, self.rows, self.first_line = sample, rows, (names or sample[0]).line
+        self.request, self.notices = request, notices
         self.columns = layout.columns_of(names, sample)
         self.vacant = set(range(self.columns[-1].position)) - {c.position for c in self.columns}
         for row in sample:
@@ -57,8 +65,7 @@ class Grid:
             c._replace(kind=cells.kind_of(later[c.position][:SAMPLE])) if c.position in later else c
             for c in self.columns
         ]
-        #: The notice for the first cell such as 1,234 that was read as thousands.
-        self.thousands: list[str] = []
+        self.guessed = bool(request.decimal)  # whether `_guess` has no more to say
 
     def check(self, row: Row) -> Row:
         """Return a row, unless it has too few cells, or a value outside the columns."""
@@ -87,7 +94,18 @@ class Grid:
         rows = [[str(row.cells[column.position]) for column in columns] for row in self.rows()]
         return list(map(list, zip(*rows, strict=True)))
 
-    def numbers(self, rows: Iterable[Row], marks: dict[Column, str], allow_missing: bool) -> Floats:
+    def numbers(self, columns: Sequence[Column], allow_missing: bool) -> Floats:
+        """Return the (n, columns) numbers, and tell of rows that may have been misjudged."""
+        points, last = self.convert(self._marks(columns), allow_missing)
+        self.warn(last)
+        return points
+
+    def convert(self, marks: dict[Column, str], allow_missing: bool) -> tuple[Floats, list[Row]]:
+        """Return the numbers of the columns, given their decimal marks, and the last rows."""
+        rows = list(self.rows())
+        return self.parse(rows, marks, allow_missing), rows
+
+    def parse(self, rows: Iterable[Row], marks: dict[Column, str], allow_missing: bool) -> Floats:
         """Read the columns of `marks` cell by cell, and raise at the first that cannot be used."""
         values = array("d")
         plan = [(c, cells.parser_of(c.kind), m, ",."[m == ","]) for c, m in marks.items()]
@@ -103,34 +121,37 @@ class Grid:
                     if not digits and column.kind is Kind.NUMBERS and set(wanted) - MISSING:
                         why += f". If the line holds units or a note, pass --skip {row.line}"
                     raise InputError(f"line {row.line}, {column}: {why}")
-                elif other in cell and not self.thousands and _mark_of(cell) == "either":
-                    self.thousands.append(
-                        f"line {row.line}, {column}: {quoted(cell)} is read as {value:.0f}; "
-                        f"if its {other!r} is a decimal mark, pass --decimal {other!r}"
-                    )
+                elif other in cell and not self.guessed and _mark_of(cell) == "either":
+                    self._guess(row.line, column, cell, mark)
                 values.append(value)
         return np.frombuffer(values).reshape(-1, len(marks))
 
-    def marks(
-        self, columns: Sequence[Column], request: Request, look_further: bool, notices: list[str]
-    ) -> dict[Column, str]:
+    def _guess(self, line: int, column: Column, cell: str, mark: str) -> None:
+        """Tell of the first cell, such as 1,234, that the other decimal mark would change."""
+        self.guessed = True
+        self.notices.append(
+            f"line {line}, {column}: {quoted(cell)} is read as {cells.number(cell, mark):g}; "
+            f"if that is wrong, pass --decimal {',.'[mark == ',']!r}"
+        )
+
+    def _marks(self, columns: Sequence[Column]) -> dict[Column, str]:
         """Return each column's decimal mark. Whole numbers say nothing, so it may `look_further`.
 
         Most numbers settle it: 1.5 and 0.234 have a point, and 1.234,5 a comma. Only those like
         1.234 do not. A column with no other goes by the rest of the file, then by the separator.
         """
-        if request.decimal:
+        if (request := self.request).decimal:
             return dict.fromkeys(columns, request.decimal)
 
         def marked(row: Row) -> bool:
             return any(_mark_of(self.check(row).cells[column.position]) for column in columns)
 
         rows = list(self.sample)
-        if look_further and (request.separator is None or not any(map(marked, rows))):
+        if self.look_further and (request.separator is None or not any(map(marked, rows))):
             rows += islice(filter(marked, islice(self.rows(), len(rows), None)), SAMPLE)
         found = {c: [_mark_of(row.cells[c.position]) for row in rows] for c in columns}
         overall = Counter(mark for own in found.values() for mark in own if mark in (".", ","))
-        marks, guesses = {}, []
+        marks = {}
         for column, own in found.items():
             k, votes = column.position, Counter(mark for mark in own if mark in overall)
             both = [(r.line, r.cells[k]) for r, m in zip(rows, own, strict=True) if m == "either"]
@@ -146,7 +167,8 @@ class Grid:
                 unsure = [
                     b for b in both if mark not in b[1] or overall or (whole and b[1][-1] == "0")
                 ]
-                guesses += [(column, *each) for each in both[:1] if mark == ","]
+                if both and mark == "," and not self.guessed:
+                    self._guess(both[0][0], column, both[0][1], mark)
             for line, cell in unsure:
                 one, other = (",", ".") if "," in cell else (".", ",")
                 raise InputError(
@@ -154,23 +176,17 @@ class Grid:
                     f"(pass --decimal {one!r}) or separate thousands (pass --decimal {other!r})"
                 )
             marks[column] = mark
-        for column, line, cell in guesses[:1]:
-            remedy = "if the comma separates thousands, pass --decimal '.'"
-            notices.append(
-                f"line {line}, {column}: {cell!r} is read with a decimal comma; {remedy}"
-            )
         return marks
 
-    def parse_warnings(self, request: Request, blank: Iterable[int], last: list[Row]) -> list[str]:
-        """Tell of thousands, of `blank` lines among the data, and of totals in the `last` rows."""
-        notices = [] if request.decimal else list(self.thousands)
-        if among := [line for line in blank if self.first_line < line < last[-1].line]:
-            notices.append(  # pandas writes a row of NaN as such a line
+    def warn(self, last: list[Row]) -> None:
+        """Tell of blank lines among the data, and of totals in the `last` rows."""
+        if among := [line for line in self.blank if self.first_line < line < last[-1].line]:
+            self.notices.append(  # pandas writes a row of NaN as such a line
                 f"left out {lines_of(among)}, with no values; later rows are counted without "
                 "such a line. Write NA in it to keep its place"
             )
         usual = {cell for row in self.sample[: len(self.sample) // 2] for cell in row.cells}
-        return notices + [
+        self.notices += [
             f"line {row.line} is labelled {quoted(label)}, and is read as a point; "
             f"if it sums up the others, pass --skip {row.line}"
             for row in last[-3:]

@@ -16,11 +16,6 @@ from planefit.io.table import Kind, Points, Request, Table, labelled
 __all__ = ["STDIN", "Table", "read_points", "read_table"]
 
 _SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "} | {mark: mark for mark in ",;|\t "}
-_READ_AS = {
-    Kind.DATES: "dates, which are read as days since 1970-01-01 (UTC)",
-    Kind.DURATIONS: "durations, which are read as days",
-    Kind.BOOLEANS: "true and false, which are read as 1 and 0",
-}
 
 
 def read_points(
@@ -132,9 +127,12 @@ def parse(data: bytes, request: Request, path: str = STDIN) -> Table:
     contents = open_file(path, data, request, notices)
     named = titles(contents.columns)
     chosen, response, extra = select(named, contents.cloud, request, notices)
-    numbers = contents.numbers(chosen + extra, request.allow_missing or contents.cloud)
+    wanted = list(dict.fromkeys(chosen + extra))  # one column may have two extra uses
+    numbers = contents.numbers(wanted, request.allow_missing or contents.cloud)
     points = np.ascontiguousarray(numbers[:, : len(chosen)])
-    notices += [f"{c} holds {_READ_AS[c.kind]}" for c in chosen + extra if c.kind in _READ_AS]
+    beside = (numbers[:, wanted.index(column)].copy() for column in extra)
+    converted = (Kind.BOOLEANS, Kind.DATES, Kind.DURATIONS)
+    notices += [f"{column} holds {column.kind}" for column in wanted if column.kind in converted]
     rest = sorted(named.keys() - set(chosen))
     texts = contents.texts if rest else None  # the file stays in memory only if it has more to give
     return Table(
@@ -144,7 +142,7 @@ def parse(data: bytes, request: Request, path: str = STDIN) -> Table:
         "drop" if request.allow_missing or (contents.cloud and np.isnan(points).any()) else "raise",
         cloud=contents.cloud,
         stored=np.float32 if any(column.float32 for column in chosen) else np.float64,
-        extra={key: numbers[:, len(chosen) + k].copy() for k, key in enumerate(request.extra)},
+        extra=dict(zip(request.extra, beside, strict=True)),
         others=lambda: (
             dict(zip([named[c] for c in rest], texts(rest), strict=True)) if texts else {}
         ),

@@ -16,8 +16,8 @@ class Kind(StrEnum):
 
     NUMBERS = "numbers"
     BOOLEANS = "true and false, read as 1 and 0 if chosen"
-    DATES = "dates"
-    DURATIONS = "durations"
+    DATES = "dates, read as days since 1970-01-01 UTC if chosen"
+    DURATIONS = "durations, read as days if chosen"
     PERIODS = "periods"
     CATEGORIES = "categories"
     TEXT = "text"

@@ -2,26 +2,27 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent import futures
 from contextlib import suppress
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, filterfalse, islice, starmap
 
 import numpy as np
-import pyarrow as pa
 from charset_normalizer import from_bytes
 
 from planefit.errors import InputError
 from planefit.io import layout, limits
 from planefit.io.cells import MISSING, is_numeral, is_word
-from planefit.io.dialect import COMMENT, SPACE, Block, Dialect
+from planefit.io.dialect import COMMENT, SPACE, WHITE, Dialect, split
 from planefit.io.grid import Grid, sample_of
 from planefit.io.layout import Row, lines_of
 from planefit.io.table import Column, Contents, Kind, Request
 from planefit.numerics import LARGEST, Floats
 
-#: Characters that are parsed at once. An odd cell makes only its own block slow.
+#: Bytes that Arrow converts at once. An odd cell makes only its own block slow.
 BLOCK = 2**20
+#: A text of fewer bytes is converted cell by cell in less time than the import of Arrow takes.
+SHORT = 2**17
 # Go by the byte-order mark, or take the first of these that fits. `chunk_size=0` turns off the
 # judging of characters, by which a UTF-8 table with typeset minus signs passes for Windows-1252.
 _detect = partial(
@@ -31,54 +32,56 @@ _detect = partial(
 
 def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
     """Open a table of text."""
-    text = _decode(data, request.encoding)
-    if declared := re.match(r'"?sep=([\t;|,])"?[ \t;|,]*(?=\n|\Z)', text):  # Excel's
+    text = _in_utf8(data, request.encoding)
+    if declared := re.match(rb'"?sep=([\t;|,])"?[ \t;|,]*(?=\n|\Z)', text):  # Excel's
         text = text[declared.end() :]
-        request = request._replace(separator=request.separator or declared[1])
-    reader = _Reader(_without(text, request.skip), request, notices)
-    return Contents(reader.grid.columns, reader.numbers, reader.grid.texts)
+        request = request._replace(separator=request.separator or declared[1].decode())
+    grid = _Text(_without(text, request.skip), request, notices)
+    return Contents(grid.columns, grid.numbers, grid.texts)
 
 
-def _decode(data: bytes, encoding: str | None) -> str:
-    """Return the text, with a line feed as its only line end."""
+def _in_utf8(data: bytes, encoding: str | None) -> bytes:
+    """Return the text with a line feed as its only line end. Most files need no copy."""
     remedy = "name its encoding with --encoding, as in shift_jis or utf-16-le, or save it as UTF-8"
     try:
         found = data.decode(encoding) if encoding else _detect(data).best()
+        text = data if getattr(found, "encoding", None) == "utf_8" else str(found).encode()
     except (LookupError, ValueError, TypeError) as error:
         raise InputError(f"it cannot be read as {encoding!r} ({error}); {remedy}") from None
     # Text copied from a terminal holds bell, backspace and escape, but no other control code.
-    if found is None or re.search(r"[\x00-\x06\x0e-\x19]", (text := str(found))[:4096]):
+    if found is None or re.search(rb"[\x00-\x06\x0e-\x19]", text[:4096]):
         raise InputError(f"it is binary, or not UTF-8, cp1252 or UTF-16 with a BOM; {remedy}")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     start = 0
     while len(text) - start > (most := limits.LONGEST_LINE):
-        if (end := text.rfind("\n", start, start + most + 1)) < 0:
-            line = text.count("\n", 0, start) + 1
-            raise InputError(f"line {line} is over the limit of {most:,} characters; split it")
+        if (end := text.rfind(b"\n", start, start + most + 1)) < 0:
+            line = text.count(b"\n", 0, start) + 1
+            raise InputError(f"line {line} is over the limit of {most:,} bytes; split it")
         start = end + 1
-    return text.removeprefix("\ufeff").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
+    return text.removeprefix("\ufeff".encode()).removesuffix(b"\x1a")  # DOS ends with Ctrl-Z
 
 
-def _without(text: str, skip: Sequence[range]) -> str:
+def _without(text: bytes, skip: Sequence[range]) -> bytes:
     """Empty some lines, so that the others keep their numbers."""
     if not skip:
         return text
-    pieces = text.split("\n", last := max(lines[-1] for lines in skip))
-    if last > (count := len(pieces) - (pieces[-1] == "")):
+    pieces = text.split(b"\n", last := max(lines[-1] for lines in skip))
+    if last > (count := len(pieces) - (not pieces[-1])):
         raise InputError(f"--skip gives line {last}, but there are only {count}")
     for lines in skip:
-        pieces[lines.start - 1 : lines.stop - 1] = [""] * len(lines)
-    return "\n".join(pieces)
+        pieces[lines.start - 1 : lines.stop - 1] = [b""] * len(lines)
+    return b"\n".join(pieces)
 
 
-def _find_separator(text: str, decimal: str | None) -> str:
+def _find_separator(text: bytes, decimal: str | None) -> str:
     """Return the separator that leaves the most numbers whole in the first lines."""
-    filled = r"(?m)^%s[ \t;|,]*+[^\n].*"
-    lines = [m[0] for m in islice(re.finditer(filled % f"(?!{COMMENT})", text), 200)]
-    if not re.search("[0-9]", "".join(lines)):  # the rows may be labelled #1, #2, …
-        lines = [m[0] for m in islice(re.finditer(filled % "", text), 200)]
-    lines = [line.strip(" ") for line in lines[: max(3, 50_000 // max(map(len, [" ", *lines])))]]
+    for leave_out in (COMMENT, "(?!)"):  # if only comments have digits, they are rows #1, #2, …
+        filled = (m[0].decode().strip(" ") for m in re.finditer(rb"(?m)^[ \t;|,]*+.+", text))
+        lines = list(islice(filterfalse(re.compile(leave_out).match, filled), 200))
+        if re.search("[0-9]", "".join(lines)):
+            break
+    lines = lines[: max(3, 50_000 // max(map(len, [" ", *lines])))]
     sample = "\n".join(lines)
     # On a tie the comma loses, since it also occurs inside numbers.
     marks = "\t;|" if decimal == "," and '"' not in sample else "\t;|,"
@@ -98,100 +101,100 @@ def _find_separator(text: str, decimal: str | None) -> str:
 
 def _score(sample: str, mark: str) -> tuple[bool, int, int]:
     """Return whether most rows are split, the digits that end up in numbers, and the split rows."""
-    dialect, rows = Dialect(mark, has_comments=False, strict=False), []
-    if re.search(r"[^\S\n]" if mark == SPACE else re.escape(mark), sample):
-        # The sample may end inside quotes. A true fault is reported when the file is read.
-        blocks = dialect.blocks(sample, 0, 1, len(sample))
-        rows = [row.cells for block in blocks for row in dialect.rows(block)]
+    rows = list(filter(any, split(WHITE.sub(mark, sample) if mark == SPACE else sample, mark)))
     rows = [cells for cells in rows if re.search("[0-9]", "".join(cells))] or rows
     # A lone value may have empty cells beside it, but a tab before words is mere indentation.
-    split = [c for c in rows if len(c) > 1]
-    split = [c for c in split if mark != "\t" or sum(map(bool, c)) > 1 or SPACE not in "".join(c)]
-    digits = sum(map("".join(filter(is_numeral, chain(*split))).count, "0123456789"))
-    return bool(split) and 2 * len(split) >= len(rows), digits, len(split)
+    cut = [c for c in rows if len(c) > 1]
+    cut = [c for c in cut if mark != "\t" or sum(map(bool, c)) > 1 or SPACE not in "".join(c)]
+    digits = sum(map("".join(filter(is_numeral, chain(*cut))).count, "0123456789"))
+    return bool(cut) and 2 * len(cut) >= len(rows), digits, len(cut)
 
 
-class _Reader:
-    """A text, with its dialect and its grid."""
+class _Text(Grid):
+    """The grid of a text, whose numbers Arrow converts wherever they are plain."""
 
-    def __init__(self, text: str, request: Request, notices: list[str]) -> None:
-        # Arrow has a cost for each column of each block, so wide rows get longer blocks.
-        self.longest = max(len(line[0]) for line in islice(re.finditer("(?m)^.*", text), 8))
+    def __init__(self, text: bytes, request: Request, notices: list[str]) -> None:
         separator = request.separator or _find_separator(text, request.decimal)
-        self.text, self.notices = text, notices
-        self.request, self.dialect = request._replace(separator=separator), Dialect(separator)
-        self.start, self.line = 0, 1
+        self.text, self.dialect = text, Dialect(separator)
+        self.start, self.line = 0, 1  # the offset and the line from which `_rows` reads
         rows = sample_of(self._rows())
         if len(rows) == 1 < len(comments := self.dialect.comments) and rows[0].line < min(comments):
             self.dialect = Dialect(separator, has_comments=False)  # rows labelled #1, #2, …
             rows = sample_of(self._rows())
         names, data = layout.divide(rows, request.header, separator == SPACE, notices)
         if request.header is not False:
-            names = self._or_comment(names, data)
+            names = self._or_comment(names, data, bool(request.header))
         for _ in range(data[0].line - 1):
-            self.start, self.line = text.index("\n", self.start) + 1, self.line + 1
-        self.grid = Grid(names, data, self._rows)
+            self.start, self.line = text.index(b"\n", self.start) + 1, self.line + 1
+        super().__init__(names, data, self._rows, request._replace(separator=separator), notices)
+        self.blank = self.dialect.blank
+        signs = {";": b".,", ",": b'"'}.get(separator, b",")  # where a decimal mark would surprise
+        self.look_further = any(text.find(sign, self.start) >= 0 for sign in signs)
 
     def _rows(self) -> Iterator[Row]:
-        size = BLOCK // 64 + 20 * self.longest
-        blocks = self.dialect.blocks(self.text, self.start, self.line, size)
-        return chain.from_iterable(map(self.dialect.rows, blocks))
+        blocks = self.dialect.blocks(self.text, self.start, self.line, BLOCK // 32)
+        return chain.from_iterable(starmap(self.dialect.rows, blocks))
 
-    def _or_comment(self, names: Row | None, data: list[Row]) -> Row | None:
+    def _or_comment(self, names: Row | None, data: list[Row], header: bool) -> Row | None:
         """Return the header, which numpy.savetxt and CloudCompare write as a comment."""
-        comments, dialect = self.dialect.comments, Dialect(self.dialect.separator, False)
+        comments = self.dialect.comments
         line = max((line for line in comments if line < (names or data[0]).line), default=0)
-        if not line or (names and (not self.request.header or any(map(is_word, names.cells)))):
+        row = comments.get(line, Row(0, []))
+        words = any(row.cells) and all(map(is_word, filter(None, row.cells)))
+        open_quote = re.search(r'(?<![^\s,;|])"[^"]*$', row.text)
+        if not words or open_quote or row.width != max(each.width for each in data):
             return names
-        try:
-            (row,) = dialect.rows(next(dialect.blocks(comments[line] + "\n", 0, line, BLOCK)))
-        except ValueError:  # it is empty, or has an open quote
-            return names
-        words = all(is_word(cell) for cell in row.cells if cell)
-        if not words or row.width != max(each.width for each in data):
-            return names
-        if names:
+        if names and header and not any(map(is_word, names.cells)):
             raise InputError(
                 f"the comment on line {line} and the numbers on line {names.line} could each "
                 f"name the columns; remove --header for the first, or add --skip {line}"
             )
-        return row
+        return names or row
 
-    def numbers(self, columns: Sequence[Column], allow_missing: bool) -> Floats:
-        """Return the numbers of these columns."""
-        text, dialect, grid = self.text, self.dialect, self.grid
-        signs = {";": ".,", ",": '"'}.get(dialect.separator, ",")  # where a mark would surprise
-        further = any(text.find(sign, self.start) >= 0 for sign in signs)
-        marks = grid.marks(columns, self.request, further, self.notices)
-        blocks = dialect.blocks(text, self.start, self.line, BLOCK * (1 + len(grid.columns) // 512))
-        values, last = bytearray(), list[Block]()
+    def convert(self, marks: dict[Column, str], allow_missing: bool) -> tuple[Floats, list[Row]]:
+        """Convert a long text in blocks, and cell by cell only those that Arrow declines."""
+        if len(self.text) < SHORT:
+            return super().convert(marks, allow_missing)
+        from pyarrow import cpu_count
+
+        # Arrow has a cost for each column of each block, so wide rows get longer blocks.
+        size = BLOCK * (1 + len(self.columns) // 512)
+        blocks, values = self.dialect.blocks(self.text, self.start, self.line, size), bytearray()
         # More than four threads gain little, since one cuts the blocks and joins the numbers.
-        with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
-            while batch := list(islice(blocks, 8)):
-                parts = pool.map(lambda block: self._plain(block, marks, allow_missing), batch)
-                for block, part in zip(batch, parts, strict=True):
+        with futures.ThreadPoolExecutor(threads := min(cpu_count(), 4)) as pool:
+            while batch := list(islice(blocks, 2 * threads)):
+                parts = pool.map(lambda each: self._plain(each[1], marks, allow_missing), batch)
+                for each, part in zip(batch, parts, strict=True):
                     if part is None:
-                        part = grid.numbers(dialect.rows(block), marks, allow_missing)
+                        part = self.parse(self.dialect.rows(*each), marks, allow_missing)
                     if len(part):
                         values += part.data
-                        last = [block]
-        self._warn(last[0])
-        points = np.frombuffer(values).reshape(-1, len(marks))
-        order = {column: index for index, column in enumerate(marks)}
-        return points if len(marks) == len(columns) else points[:, [order[c] for c in columns]]
+                        line, last = each
+        # Only the end of the last block is split again, for its last rows.
+        start = last.rfind(b"\n", 0, max(0, len(last.rstrip(b'\n\t ;|,"')) - 4096)) + 1
+        line += last.count(b"\n", 0, start) + last.count(b"\r", 0, start)
+        rows = list(self.dialect.rows(line, last[start:]))
+        return np.frombuffer(values).reshape(-1, len(marks)), rows or self.sample
 
-    def _plain(self, block: Block, marks: dict[Column, str], allow_missing: bool) -> Floats | None:
-        """Let Arrow convert a block too, which rounds correctly. Return None if a cell is odd."""
-        width, decimals = len(self.grid.sample[0].cells), set(marks.values())
-        if len(decimals) > 1 or b"\r" in block.data or any(c.kind is Kind.DATES for c in marks):
+    def _plain(self, block: bytes, marks: dict[Column, str], allow_missing: bool) -> Floats | None:
+        """Let Arrow convert a block, which rounds correctly. Return None if a cell is odd."""
+        import pyarrow as pa
+        from pyarrow import csv
+
+        names, decimals = list(map(str, range(len(self.sample[0].cells)))), set(marks.values())
+        if len(decimals) > 1 or b"\r" in block or any(c.kind is Kind.DATES for c in marks):
             return None
-        vacant = set(range(width)) - {column.position for column in self.grid.columns}
-        types = {column.position: pa.float64() for column in marks}
+        vacant = set(names) - {str(column.position) for column in self.columns}
+        types = {str(c.position): pa.float64() for c in marks} | dict.fromkeys(vacant, pa.null())
         nulls = list(MISSING) if allow_missing and not vacant else [""]
         options = {"null_values": nulls, "decimal_point": decimals.pop()}
         with suppress(pa.ArrowInvalid, ValueError):
-            types |= dict.fromkeys(vacant, pa.null())
-            table = self.dialect.parse(block.data, width, types, **options)
+            table = csv.read_csv(
+                pa.BufferReader(block),
+                csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names),
+                csv.ParseOptions(delimiter=self.dialect.separator),
+                csv.ConvertOptions(column_types=types, include_columns=list(types), **options),
+            )
             (batch,) = table.select(range(len(marks))).to_batches()
             points = np.asarray(batch.to_tensor(null_to_nan=True))
             gaps = sum(column.null_count for column in batch.columns)
@@ -204,30 +207,22 @@ class _Reader:
                 return points
         return None
 
-    def _warn(self, last: Block) -> None:
-        """Tell of what may be data and is not read, and of what may not be and is."""
-        dialect, grid = self.dialect, self.grid
-        numeric = [column.position for column in grid.columns if column.kind is Kind.NUMBERS]
+    def warn(self, last: list[Row]) -> None:
+        """Tell also of comments and of quoted cells that may be rows."""
+        numeric = [column.position for column in self.columns if column.kind is Kind.NUMBERS]
+        width, merged = len(self.sample[0].cells), list(self.dialect.merged)
         among = [  # the comments among the rows, and those with all of a row's numbers
             line
-            for line, text in dialect.comments.items()
-            if line > grid.first_line
-            or (
-                len(cells := dialect.split(text)) == len(grid.sample[0].cells)
-                and all(is_numeral(cells[position]) for position in numeric)
-            )
+            for line, cells, _ in self.dialect.comments.values()
+            if line > self.first_line
+            or (len(cells) == width and all(is_numeral(cells[k]) for k in numeric))
         ]
         if among:
             remedy = "quote a label to keep its row"
             self.notices.append(f"left out {lines_of(among)}, marked as a comment; {remedy}")
-        if dialect.merged:
+        if merged:
             self.notices.append(
-                f"{lines_of(list(dialect.merged))}: a quote runs on over lines that look like "
-                "rows, and they are read as one cell; if it is a ditto or an inch mark, remove it"
+                f"{lines_of(merged)}: a quote runs on over lines that look like rows, and they "
+                "are read as one cell; if it is a ditto or an inch mark, remove it"
             )
-        # A row of totals is among the last, so only the end of the last block is parsed again.
-        end = len(last.data.rstrip(b'\n\t ;|,"'))
-        start = last.data.rfind(b"\n", 0, max(0, end - 4096)) + 1
-        line = last.line + last.data.count(b"\n", 0, start) + last.data.count(b"\r", 0, start)
-        rows = dialect.rows(Block(line, last.data[start:]))
-        self.notices += grid.parse_warnings(self.request, dialect.blank, rows or grid.sample)
+        super().warn(last)

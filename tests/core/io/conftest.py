@@ -13,3 +13,10 @@ def read(tmp_path):
         return read_table(path, **options)
 
     return read
+
+
+@pytest.fixture(params=["cell by cell", "with Arrow"])
+def either_converter(request, monkeypatch):
+    """Run a test of a short text also as if it were long."""
+    if request.param == "with Arrow":
+        monkeypatch.setattr("planefit.io.text.SHORT", 0)

@@ -115,7 +115,7 @@ def test_the_size_limit_of_a_pipe(monkeypatch):
 def test_the_longest_line(read):
     longest = "3,4,a".ljust(limits.LONGEST_LINE, "a")
     assert len(read(f"x,y,note\n1,2,b\n{longest}\n5,6,c\n").points) == 3
-    with pytest.raises(InputError, match="line 3 is over the limit of 1,048,576 characters"):
+    with pytest.raises(InputError, match="line 3 is over the limit of 1,048,576 bytes"):
         read(f"x,y,note\n1,2,b\n{longest}a\n5,6,c\n")
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import subprocess
 import sys
 import threading
 
@@ -88,7 +89,7 @@ def beside(cells, name="note"):
         (beside(["born 1950 in Ur", "", ""]), "column 'note' (text)"),
         (beside(["TRUE", "FALSE", "TRUE"]), "column 'note' (true and false, read as 1 and 0"),
         (beside(["01/02/2024", "02.02.2024", "12:30"]), "column 'note' (text)"),
-        (beside(["2024-01-31", "2024-02-01 12:00", ""]), "column 'note' (dates)"),
+        (beside(["2024-01-31", "2024-02-01 12:00", ""]), "column 'note' (dates, read as days"),
         (beside(["", "check", ""], name=""), "column 3 (text)"),
         ("note,x,y\n,1.5,-2\n,3,400\n,-0.25,6\n", "column 'note' (no values)"),
         ("id,x,y\n#1,1.5,-2\n#2,3,400\n#3,-0.25,6\n", "column 'id' (text)"),
@@ -128,6 +129,7 @@ def test_no_row_of_numbers_is_taken_for_a_header(read, text):
         (",", ['"1,234"', "950.5", "12"], [1234, 950.5, 12], True),
     ],
 )
+@pytest.mark.usefixtures("either_converter")
 def test_decimal_marks_and_thousands(read, separator, cells, values, told):
     table = read(f"x{separator}y\n" + "".join(f"7{separator}{cell}\n" for cell in cells))
     assert table.points[:, 1].tolist() == values
@@ -140,6 +142,7 @@ def test_the_decimal_flag_settles_a_mark(read, decimal, value):
     assert (table.points[1, 1], table.notices) == (value, ())
 
 
+@pytest.mark.usefixtures("either_converter")
 def test_marks_and_values_below_the_sample_are_found(read):
     table = read("x;y;late\n" + "1;2;\n" * (SAMPLE + 5) + "3,5;4;5\n", missing="drop")
     assert table.points[-1].tolist() == [3.5, 4, 5]
@@ -156,6 +159,7 @@ def test_the_separator_flag(read):
     assert read("1,5 2\n3,5 4\n", separator="space").points.tolist() == [[1.5, 2], [3.5, 4]]
 
 
+@pytest.mark.usefixtures("either_converter")
 def test_a_row_of_totals_is_pointed_out(read):
     table = read(beside("abc") + "4.25,404,Total\n")
     assert len(table.points) == 4
@@ -269,6 +273,7 @@ def test_choice_of_columns(read, columns, response, names, index):
     assert table.points.tolist() == [[{"a": 1, "b": 2, "C": 3}[name] for name in names]] * 2
 
 
+@pytest.mark.usefixtures("either_converter")
 def test_missing_values_become_nan_on_request(read):
     points = read("NA,1\n2,\n3,n/a\n4,5\nnan,6\n", missing="drop").points
     assert np.array_equal(
@@ -299,7 +304,8 @@ def test_optional_columns_follow_those_that_are_needed(read, text, points):
     "row", ["{0},{1},a", "{0} {1} a", " {0}  {1}", '"{0}"\t{1}\t"a\tb"', "{0};{1};a;", "{2};{3}"]
 )
 def test_clean_files_take_the_fast_path(read, monkeypatch, row):
-    monkeypatch.delattr(grid.Grid, "numbers")
+    monkeypatch.delattr(grid.Grid, "parse")
+    monkeypatch.setattr("planefit.io.text.SHORT", 0)
     monkeypatch.setattr("planefit.io.text.BLOCK", 2000)
     points = np.random.default_rng(0).normal(size=(200, 2))
     rows = [(x, y, *f"{x} {y}".replace(".", ",").split()) for x, y in [("x", "y"), *points]]
@@ -310,6 +316,7 @@ def test_clean_files_take_the_fast_path(read, monkeypatch, row):
 @pytest.mark.parametrize("threads", [1, 3])
 def test_blocks_join_in_order_when_a_quoted_cell_runs_past_one(read, monkeypatch, threads):
     monkeypatch.setattr("planefit.io.text.BLOCK", 30)
+    monkeypatch.setattr("planefit.io.text.SHORT", 0)
     monkeypatch.setattr("pyarrow.cpu_count", lambda: threads)
     # The note's lines would pass for rows.
     notes = ["a" * 500] * 5 + ["a"] * 1200 + ['"' + "7,7,a\n" * 30 + '"'] + ["a"] * 300
@@ -324,6 +331,7 @@ def test_blocks_join_in_order_when_a_quoted_cell_runs_past_one(read, monkeypatch
 @pytest.mark.parametrize("form", FORMS)
 def test_short_blocks_give_the_same_result(read, monkeypatch, form):
     monkeypatch.setattr("planefit.io.text.BLOCK", 1)
+    monkeypatch.setattr("planefit.io.text.SHORT", 1)
     assert read(FORMS[form]).points.tolist() == POINTS
 
 
@@ -331,3 +339,24 @@ def test_a_file_may_change_during_the_fit(read, tmp_path):
     table = read("x,y,note\n1,2,a\n3,4,b\n")
     (tmp_path / "data.csv").write_text("x,y,note\n1,2,c\n3,4,d\n")
     assert table.others() == {"note": ["a", "b"]}
+
+
+def test_a_short_text_does_not_import_arrow():
+    script = "import sys, planefit; planefit.read_points('-'); print('pyarrow' in sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", script], input=CLEAN, text=True)
+    assert printed == "False\n"
+
+
+def test_a_comment_with_an_open_quote_is_no_header(read):
+    assert read('# the "stars\n1.5 2\n3 4\n').names == ("x1", "x2")
+    assert read('# x 5"d\n1.5 2\n3 4\n').names == ("x", '5"d')
+
+
+def test_a_form_feed_before_a_quote_does_not_start_a_cell(read):
+    table = read('1 2 a\f"b\n3 4 c"\n', separator="space")
+    assert table.points.tolist() == [[1, 2], [3, 4]]
+
+
+def test_a_quoted_cell_may_pass_the_csv_module_s_limit(read):
+    note = "a," * 100_000
+    assert read(f'x,y,note\n1,2,"{note}"\n').others() == {"note": [note]}

@@ -45,7 +45,7 @@ def test_true_and_false_are_1_and_0_when_chosen(read, make):
     assert unasked.names == ("x", "y")
     assert "read as 1 and 0 if chosen" in unasked.notices[0]
     assert chosen.points.tolist() == [[1, 3], [0, 5]]
-    assert chosen.notices == ("column 'g' holds true and false, which are read as 1 and 0",)
+    assert chosen.notices == ("column 'g' holds true and false, read as 1 and 0 if chosen",)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,8 @@ import pytest
 from planefit import InputError
 from tests.core.io.samples import workbook
 
+pytestmark = pytest.mark.usefixtures("either_converter")
+
 POINTS = [[1.5, 2], [2.25, 4.1], [3, 6.3]]
 
 

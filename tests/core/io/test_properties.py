@@ -52,8 +52,10 @@ def test_written_numbers_come_back_exactly(rows, separator, decimal, quoting, en
     writer.writerow(("é", "note", "y"))
     writer.writerows([str(cell).replace(".", decimal) for cell in row] for row in rows)
     request = Request(columns=["é", "y"], encoding=encoding if encoding == "utf-16-le" else None)
-    table = parse((title + file.getvalue()).encode(encoding), request)
-    assert table.points.tolist() == [[x, y] for x, _, y in rows]
+    for short in (0, text.SHORT):
+        with patch.object(text, "SHORT", short):
+            table = parse((title + file.getvalue()).encode(encoding), request)
+        assert table.points.tolist() == [[x, y] for x, _, y in rows]
 
 
 def outcome(data, request):
@@ -85,10 +87,10 @@ def test_arrow_s_conversion_agrees_with_ours(
     data = f"{head}\n{tail}\n".encode()
     request = Request(columns=["x", "y"], allow_missing=drop, separator=separator)
     request = request._replace(encoding="utf-8")
-    with patch.object(grid, "SAMPLE", 2), patch.object(text, "BLOCK", block):
+    with patch.object(grid, "SAMPLE", 2), patch.multiple(text, BLOCK=block, SHORT=1):
         with patch("pyarrow.cpu_count", return_value=threads):
             quick = outcome(data, request)
-        with patch.object(text._Reader, "_plain", return_value=None):
+        with patch.object(text._Text, "_plain", return_value=None):
             assert quick == outcome(data, request)
 
 

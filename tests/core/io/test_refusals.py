@@ -86,6 +86,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("content", "message"), CASES, ids=[case[1] for case in CASES])
+@pytest.mark.usefixtures("either_converter")
 def test_bad_content(read, content, message):
     with pytest.raises(InputError, match=f"data.csv: .*{message}"):
         read(content)
@@ -118,6 +119,7 @@ def test_bad_request(read, options, message):
 
 
 @pytest.mark.parametrize("cell", ["oops", "inf", "1,5,2"])
+@pytest.mark.usefixtures("either_converter")
 def test_only_missing_values_are_dropped(read, cell):
     with pytest.raises(InputError, match=f"line 3, column 'y': '{cell}'"):
         read(f"x;y\n1;2\n3;{cell}\n", missing="drop")
@@ -127,6 +129,7 @@ def test_only_missing_values_are_dropped(read, cell):
     ("rows", "message"),
     [("1,2,a\n3,4,5,b\n", "line 3 has 4 cells"), ('1,2,"a\n3,4,"b"\n', "line 2.*quote")],
 )
+@pytest.mark.usefixtures("either_converter")
 def test_a_fault_outside_the_chosen_columns_cannot_shift_or_swallow_rows(read, rows, message):
     with pytest.raises(InputError, match=message):
         read("x,y,note\n" + rows, columns=["x", "y"])

@@ -149,3 +149,16 @@ def test_the_index_of_a_frame_is_not_the_response(read):
     table = read(frame.to_parquet())
     assert table.points.tolist() == POINTS
     assert "row labels" in table.notices[0]
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", ["f8", ">i2", "U2"])
+def test_chosen_columns_of_a_matrix(read, order, dtype):
+    table = read(npy(np.arange(8).reshape(2, 4).astype(dtype, order=order)), columns="4,2")
+    assert table.points.tolist() == [[3, 1], [7, 5]]
+    assert table.points.flags.writeable
+
+
+def test_a_column_of_a_sheet_may_have_two_extra_uses(read):
+    table = read(workbook(data=[["w", "x", "y"], [1, 2, 3], [4, 5, 6]]), extra=["w", "1"])
+    assert [values.tolist() for values in table.extra.values()] == [[1, 4], [1, 4]]
