@@ -1,13 +1,16 @@
-"""Results as strict JSON, for the command and for `Comparison.to_json`."""
+"""Results as strict JSON, for the command and for `Comparison.to_json`.
 
+Numbers go through msgspec, which is quick and writes null for NaN. Strings go through the standard
+library, since msgspec writes only UTF-8, which has no form for a lone surrogate in a column's name.
+"""
+
+import dataclasses
 import json
-import re
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-# Outside ASCII, and DEL. They can occur only inside a string.
-_TO_ESCAPE = re.compile(r"[^\x00-\x7e]+")
+_NUMBERS = frozenset({int, float, bool, type(None)})
 
 
 def dumps(value: object) -> str:
@@ -18,12 +21,15 @@ def dumps(value: object) -> str:
     """
     import msgspec
 
-    compact = msgspec.json.encode(value, enc_hook=_as_builtin)
-    text = msgspec.json.format(compact, indent=0).decode()
-    return _TO_ESCAPE.sub(lambda found: json.dumps(found[0])[1:-1], text)
-
-
-def _as_builtin(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    raise TypeError(f"JSON has no form for a {type(value).__name__}")
+        value = value.tolist()
+    elif dataclasses.is_dataclass(value):
+        value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+    if isinstance(value, str):
+        return json.dumps(value)
+    if isinstance(value, Mapping):
+        pairs = (f"{json.dumps(str(key))}: {dumps(item)}" for key, item in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list | tuple) and not _NUMBERS.issuperset(map(type, value)):
+        return f"[{', '.join(map(dumps, value))}]"
+    return msgspec.json.format(msgspec.json.encode(value), indent=0).decode()

@@ -24,3 +24,9 @@ def test_dataclasses_masks_and_numpy_strings():
     plan = planefit.Plan("qr", "native", False, True, math.inf, "λ")
     found = json.loads(dumps((plan, np.array([True, False]), np.int64(3), np.str_("x"))))
     assert found == [vars(plan) | {"cost": None, "failed": []}, [True, False], 3, "x"]
+
+
+def test_a_lone_surrogate_is_escaped_in_keys_and_values():
+    name = "a\udc80"
+    text = dumps({name: [name, np.nan], "names": np.array([name])})
+    assert text == r'{"a\udc80": ["a\udc80", null], "names": ["a\udc80"]}'
