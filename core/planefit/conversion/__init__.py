@@ -17,6 +17,7 @@ one by one, `containers` and `frames` find the columns of a table, and `tables` 
 """
 
 from planefit.conversion.columns import to_floats
+from planefit.conversion.containers import row_labels
 from planefit.conversion.kinds import Kind, NotNumericError, is_float32, kind_of
 from planefit.conversion.named import Table
 from planefit.conversion.places import cell_label, column_label
@@ -32,6 +33,7 @@ __all__ = [
     "column_label",
     "is_float32",
     "kind_of",
+    "row_labels",
     "select_columns",
     "to_floats",
 ]

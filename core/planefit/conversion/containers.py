@@ -4,7 +4,7 @@ A library's types are looked for in `sys.modules`: if it was never imported, the
 """
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -90,6 +90,23 @@ def _fields(array: Any, ndim: int, name: str) -> Iterator[tuple[str, NDArray[Any
             yield from _fields(array[field], ndim, f"{name}.{field}" if name else field)
     else:
         yield name, array
+
+
+def row_labels(row: Any) -> tuple[Any, ...] | None:
+    """Return the labels of one row's values, if it is a series of pandas or a named tuple."""
+    if (pandas := sys.modules.get("pandas")) and isinstance(row, pandas.Series):
+        return tuple(row.index)
+    return getattr(row, "_fields", None) if isinstance(row, tuple) else None
+
+
+def check_same_order(rows: Sequence[Any], what: str) -> None:
+    """Refuse rows that have the same labels in different orders, since values go by position."""
+    orders = {labels for labels in map(row_labels, rows) if labels}
+    if len(set(map(frozenset, orders))) < len(orders):
+        raise InputError(
+            f"{what} holds series or tuples with the same labels in different orders; put them in "
+            "one order, or give their bare values to pair them by position"
+        )
 
 
 def check_aligned(values: Any, what: str) -> None:

@@ -54,7 +54,11 @@ def select_columns(values: Any, wanted: Sequence[str] | None, what: str) -> Floa
     if columns is None and hasattr(values, "keys") and wanted[0] in values:
         columns = containers.of_mapping(values)  # one row of a pandas frame
     if columns is None:
+        columns = _of_labelled_rows(values, wanted, what)
+    if columns is None:
         return as_floats(values, what)
+    if isinstance(values, dict):
+        containers.check_same_order([values[name] for name in wanted if name in values], what)
     if columns.names == tuple(wanted):
         return _stacked(columns, range(len(wanted)), what).values
     positions = {name: position for position, name in enumerate(columns.names)}
@@ -69,6 +73,24 @@ def select_columns(values: Any, wanted: Sequence[str] | None, what: str) -> Floa
                 f"several columns are named {name!r}; pass an array, in the fit's order"
             )
     return _stacked(columns, [positions[name] for name in wanted], what).values
+
+
+def _of_labelled_rows(values: Any, wanted: Sequence[str], what: str) -> NamedColumns | None:
+    """Return the columns of a named tuple, or of a list of those or of series, if it has `wanted`.
+
+    Rows with other labels go by position, as plain tuples do.
+    """
+    if (labels := containers.row_labels(values)) and set(labels).issuperset(wanted):
+        return NamedColumns(tuple(map(str, labels)), list(values).__getitem__)
+    if not (isinstance(values, list | tuple) and values):
+        return None
+    labels = containers.row_labels(values[0])
+    if not (labels and set(labels).issuperset(wanted)):
+        return None
+    containers.check_same_order(values, what)
+    if any(containers.row_labels(row) != labels for row in values):
+        return None
+    return NamedColumns(tuple(map(str, labels)), list(zip(*values, strict=True)).__getitem__)
 
 
 def _uniform(floats: Floats, float32: bool) -> Table:
@@ -171,6 +193,7 @@ def _from_sequence(items: Sequence[Any], what: str) -> Floats:
         raise NotNumericError(
             f"{what} is a list of dicts; give a dict of columns, or pandas.DataFrame({what})"
         )
+    containers.check_same_order(items, what)
     rows = [as_floats(row, f"row {i + 1} of {what}") for i, row in enumerate(items)]
     if len({row.shape for row in rows}) > 1:
         raise _ragged(what)

@@ -57,6 +57,8 @@ def build_problem(
     mistakes.check_points_argument(points)
     if not isinstance(residual, str | Residual):
         mistakes.check_second_argument(residual)
+    elif isinstance(residual, str):
+        mistakes.check_residual_spec(residual)
     distance: Residual = installed().resolve(residual, Residual)
     criterion: Aggregator = installed().resolve(aggregator, Aggregator)
     table, weights, used = _rows_to_fit(points, names, given.sample_weight, response, missing)
@@ -105,7 +107,7 @@ def _rows_to_fit(
                 f"{response!r} is both the response and sample_weight; to weigh by the response, "
                 "pass its values"
             )
-        table, sample_weight = split_off_weights(table, sample_weight)
+        table, sample_weight = split_off_weights(table, sample_weight, response)
         check_shape(table.values.shape)
     weights = weights_of(sample_weight, len(table.values), missing)
     if (used := usable_rows(table.values, weights, table.names, missing)) is not None:

@@ -1,12 +1,13 @@
 """The ways in which an argument may name a column or a coefficient."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
+from typing import Any
 
-from planefit.conversion import column_label
+from planefit.conversion import column_label, row_labels
 from planefit.errors import InputError, unknown, warn
 
 INTERCEPT = "intercept"
@@ -57,6 +58,22 @@ class Columns:
         if isinstance(key, str) and len(alike := self._by_folded_name.get(key.casefold(), [])) == 1:
             return alike[0]
         return column_index(key, self.names, self.d, option)
+
+    def vector(self, given: Any, option: str, default: float) -> Any:
+        """Return an option that has an entry for each column, in the columns' order.
+
+        A dict goes by its keys, and gives `default` to the columns that it omits. So does a series
+        whose labels are the columns' names, such as `frame.std()`. Anything else is left as it is.
+        """
+        if not isinstance(given, Mapping):
+            labels = row_labels(given)
+            if not (labels and len(labels) == self.d and set(labels) == set(self.names or ())):
+                return given
+            if labels == tuple(self.names or ()):
+                return given  # names may repeat
+            given = dict(zip(labels, given, strict=True))
+        entries = {self.column(key, option): entry for key, entry in given.items()}
+        return [entries.get(j, default) for j in range(self.d)]
 
     def coefficient(self, key: object, option: str) -> int:
         """Return the place in (intercept, *coef) of "intercept", a name, or an index of coef."""

@@ -162,7 +162,7 @@ def _angle(given: Any, columns: Columns, option: str) -> tuple[Floats, float]:
         raise InputError(f"{option} needs an angle from 0 to 90 degrees, not {degrees!r}")
     if isinstance(axis, str | Integral):
         return _unit_vector(columns.d, columns.column(axis, option)), float(degrees)
-    vector = as_floats(axis, f"the axis of {option}")
+    vector = as_floats(columns.vector(axis, option, 0.0), f"the axis of {option}")
     if vector.shape != (columns.d,) or not np.isfinite(vector).all() or not vector.any():
         raise InputError(
             f"the axis of {option} must be a column, or {columns.d} finite numbers that are not "

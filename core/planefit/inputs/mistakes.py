@@ -3,6 +3,8 @@
 import os
 
 from planefit.errors import InputError
+from planefit.plugin.registry import installed
+from planefit.problem.contracts import Aggregator, Residual
 
 
 def check_points_argument(points: object) -> None:
@@ -30,4 +32,14 @@ def check_second_argument(second: object) -> None:
         raise InputError(
             "the second argument chooses the model, and takes no data. Put the response among the "
             "columns, as in fit(np.column_stack([X, y])), or use HyperplaneRegressor().fit(X, y)"
+        )
+
+
+def check_residual_spec(spec: str) -> None:
+    """Refuse `fit(points, "lts")`, which gives an aggregator in the residual's place."""
+    name, named = spec.partition(":")[0].strip().lower(), installed().named
+    if name in named[Aggregator] and name not in named[Residual]:
+        raise InputError(
+            f"unknown residual {name!r}: it is an aggregator; pass aggregator={spec!r}, or "
+            "--aggregator to the command"
         )

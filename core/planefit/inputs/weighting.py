@@ -1,11 +1,11 @@
 """The options that weigh the data: `sample_weight` for the rows, and `scale` for the columns."""
 
-from collections.abc import Mapping
+from numbers import Integral
 
 import numpy as np
 
 from planefit.conversion import Table, as_floats, column_label
-from planefit.errors import InputError
+from planefit.errors import InputError, warn
 from planefit.inputs.columns import Columns, column_index
 from planefit.numerics import Floats
 
@@ -13,7 +13,7 @@ from planefit.numerics import Floats
 _SMALLEST, _LARGEST = 1e-100, 1e100
 
 
-def split_off_weights(table: Table, name: str) -> tuple[Table, Floats]:
+def split_off_weights(table: Table, name: str, response: object) -> tuple[Table, Floats]:
     """Return the table without the column that `sample_weight` names, and that column."""
     names = table.names
     if names is None:
@@ -29,6 +29,11 @@ def split_off_weights(table: Table, name: str) -> tuple[Table, Floats]:
         names[:j] + names[j + 1 :],
         frozenset(k - (k > j) for k in table.float32_columns if k != j),
     )
+    if isinstance(response, Integral) and j <= int(response) < len(names) - 1:
+        warn(
+            f"response: {response} counts the columns without the weights {name!r}, and so means "
+            f"{column_label(int(response) + 1, names)}; pass the response's name"
+        )
     return rest, table.values[:, j]
 
 
@@ -62,10 +67,7 @@ def scale_of(scale: object, columns: Columns) -> Floats | None:
     """Return the unit of each column, (d,), from a list of all or a dict of some."""
     if scale is None:
         return None
-    if isinstance(scale, Mapping):
-        given = {columns.column(key, "scale"): unit for key, unit in scale.items()}
-        scale = [given.get(j, 1.0) for j in range(columns.d)]
-    units = as_floats(scale, "scale")
+    units = as_floats(columns.vector(scale, "scale", 1.0), "scale")
     if units.shape != (columns.d,):
         raise InputError(
             f"scale has the wrong shape {units.shape}: give one unit for each of the {columns.d} "
