@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from planefit import api, extras
-from planefit.conversion import as_floats, as_table, select_columns
+from planefit.conversion import Table, as_floats, as_table, select_columns
 from planefit.errors import InputError, warn
 from planefit.inputs.build import build_problem
 from planefit.inputs.collinear_columns import warn_of_columns
@@ -105,8 +105,8 @@ class HyperplaneRegressor(Versioned, RegressorMixin, BaseEstimator):  # type: ig
             backend_options=self.backend_options,
         )  # fmt: skip
         choice = Choice.of(self.formulation, self.backend, installed())
-        points, names = self._training_points(X, y)
-        fit = fit_of(api.solve(self._build_problem(points, names, sample_weight), settings, choice))
+        problem = self._build_problem(self._training_points(X, y), sample_weight)
+        fit = fit_of(api.solve(problem, settings, choice))
         if fit.stop_reason == "interrupted":
             raise KeyboardInterrupt  # or a grid search would go on to its next fit
         if fit.status != "optimal" and self.prove:
@@ -118,16 +118,18 @@ class HyperplaneRegressor(Versioned, RegressorMixin, BaseEstimator):  # type: ig
         self.fit_, self.inlier_mask_ = fit, fit.inliers
         return self
 
-    def _training_points(self, X: Any, y: Any) -> tuple[Floats, tuple[str, ...] | None]:  # noqa: N803
-        """Return X with y as its last column, and the columns' names.
+    def _training_points(self, X: Any, y: Any) -> Table:  # noqa: N803
+        """Return X with y as its last column.
 
         planefit converts the data, because scikit-learn would read the numbers beneath masks,
         dates and categories. scikit-learn then checks the shapes, in its usual words.
         """
         table = as_table(X, "X")
-        target = None if y is None else as_floats(y, "y")
+        target = None if y is None else as_table(y, "y")
         with _as_input_error():
-            columns = check_X_y(table.values, target, ensure_min_samples=2, estimator=self)
+            columns = check_X_y(
+                table.values, target and target.values, ensure_min_samples=2, estimator=self
+            )
         validate_data(self, X if _is_matrix(X) else table.values, skip_check_array=True)
         names = getattr(self, "feature_names_in_", None if _is_matrix(X) else table.names)
         if names is not None:
@@ -135,14 +137,16 @@ class HyperplaneRegressor(Versioned, RegressorMixin, BaseEstimator):  # type: ig
             while response in names:
                 response += "_"
             names = (*names, response)
-        return np.column_stack(columns), names
+        float32 = table.float32_columns
+        if target and target.float32_columns:
+            float32 |= {table.values.shape[1]}
+        return Table(np.ascontiguousarray(np.column_stack(columns)), names, float32)
 
-    def _build_problem(self, points: Floats, names: Any, sample_weight: Any) -> Problem:
+    def _build_problem(self, table: Table, sample_weight: Any) -> Problem:
+        points = table.values
         weights = weights_of(sample_weight, len(points), "raise")
         options = options_in(vars(self) | {"sample_weight": weights})
-        build = partial(
-            build_problem, points, self.residual, self.aggregator, names=names, **options
-        )
+        build = partial(build_problem, table, self.residual, self.aggregator, **options)
         rows = len(points) if weights is None else int(np.count_nonzero(weights))
         restricting = options.keys() - {"fit_intercept", "sample_weight", "scale"}
         if rows >= points.shape[1] or any(options[name] is not None for name in restricting):

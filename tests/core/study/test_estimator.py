@@ -141,3 +141,12 @@ def test_a_dict_of_columns_goes_by_name():
     model = HyperplaneRegressor().fit({"a": X[:, 0], "b": X[:, 1]}, Y)
     assert (model.fit_.names, model.n_features_in_) == (("a", "b", "y"), 2)
     assert np.array_equal(model.predict({"b": X[:, 1], "a": X[:, 0]}), model.predict(X))
+
+
+@pytest.mark.parametrize("column", [0, 1])
+def test_coarse_float32_data_get_the_warning_that_fit_gives(column):
+    steps = np.arange(6.0)
+    data = [steps, steps]
+    data[column] = (5e6 + steps / 2).astype(np.float32)
+    with pytest.warns(planefit.PlanefitWarning, match=f"column {column + 1} is float32"):
+        planefit.HyperplaneRegressor().fit(data[0][:, None], data[1])
