@@ -37,7 +37,7 @@ class Dialect:
 
     def __init__(self, separator: str, has_comments: bool = True) -> None:
         self.separator, self.has_comments = separator, has_comments
-        self.comments: dict[int, Row] = {}  # by line, without their marks
+        self.comments: dict[int, str] = {}  # each comment's text, by line
         self.blank: set[int] = set()  # lines with separators and no values
         self.merged: set[int] = set()  # rows whose quotes enclose what looks like other rows
 
@@ -77,8 +77,8 @@ class Dialect:
         def rewrite(match: re.Match[str]) -> str:
             nonlocal line, seen
             line, seen = line + text.count("\n", seen, match.start()), match.start()
-            if (remark := match["comment"]) is not None:
-                self.comments[line] = Row(line, split(remark, self.separator)[0], remark)
+            if match["comment"] is not None:
+                self.comments[line] = match["comment"]
                 return ""
             if match["quoted"] and match["quoted"].count("\n") <= limits.MOST_LINES_IN_A_CELL:
                 return match["quoted"].replace("\n", "\r")

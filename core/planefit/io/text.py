@@ -137,12 +137,15 @@ class _Text(Grid):
 
     def _or_comment(self, names: Row | None, data: list[Row], header: bool) -> Row | None:
         """Return the header, which numpy.savetxt and CloudCompare write as a comment."""
-        comments = self.dialect.comments
+        comments, plain = self.dialect.comments, Dialect(self.dialect.separator, has_comments=False)
         line = max((line for line in comments if line < (names or data[0]).line), default=0)
-        row = comments.get(line, Row(0, []))
-        words = any(row.cells) and all(map(is_word, filter(None, row.cells)))
-        open_quote = re.search(r'(?<![^\s,;|])"[^"]*$', row.text)
-        if not words or open_quote or row.width != max(each.width for each in data):
+        try:
+            (block,) = plain.blocks(comments.get(line, "").encode(), 0, line, BLOCK)
+            (row,) = plain.rows(*block)
+        except ValueError:  # there is none, it is empty, or it has an open quote
+            return names
+        words = all(is_word(cell) for cell in row.cells if cell)
+        if not words or row.width != max(each.width for each in data):
             return names
         if names and header and not any(map(is_word, names.cells)):
             raise InputError(
@@ -213,7 +216,8 @@ class _Text(Grid):
         width, merged = len(self.sample[0].cells), list(self.dialect.merged)
         among = [  # the comments among the rows, and those with all of a row's numbers
             line
-            for line, cells, _ in self.dialect.comments.values()
+            for line, text in self.dialect.comments.items()
+            for cells in split(text, self.dialect.separator)
             if line > self.first_line
             or (len(cells) == width and all(is_numeral(cells[k]) for k in numeric))
         ]
