@@ -1,6 +1,7 @@
 """What is asked of a reader, and what it returns, whatever the format."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -109,6 +110,11 @@ class Points(np.ndarray[Any, np.dtype[np.floating[Any]]]):
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else array
+
+    def __copy__(self, memo: Any = None) -> Any:
+        return labelled(np.array(self), self.columns, copy(self.rows))
+
+    __deepcopy__ = __copy__
 
     def __reduce__(self) -> Any:
         return labelled, (np.asarray(self), self.columns, self.rows)

@@ -1,5 +1,6 @@
 """Point clouds, and `read_points`."""
 
+import copy
 import json
 import os
 import pickle
@@ -116,6 +117,16 @@ def test_names_and_rows_follow_only_a_choice_of_rows(tmp_path):
     assert np.array_equal(CLOUD[some.rows], some)
     for changed in (points[:, ::-1], points.T, points * 2, points[0]):
         assert getattr(changed, "columns", None) is None
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_a_copy_keeps_names_and_rows(tmp_path, duplicate):
+    (path := tmp_path / "data.npy").write_bytes(npy(CLOUD))
+    points = planefit.read_points(path)[2:5]
+    twin = duplicate(points)
+    assert (twin.columns, twin.rows.tolist()) == (("x1", "x2", "x3"), [2, 3, 4])
+    assert np.array_equal(twin, points)
+    assert not np.shares_memory(twin, points)
 
 
 def test_points_that_the_first_release_pickled(tmp_path):
