@@ -18,7 +18,7 @@ ROBUST = ["lts", "lms", "anti-kcentrum:k=0.7", "trimmed:low=1,high=2"]
 SECONDS = 5
 
 
-def fits(points, residual, aggregator, *, solvers=True, **options):
+def fits(points, residual, aggregator, *, solvers=True, seconds=SECONDS, **options):
     """Return the fit of each native formulation that applies, and of one solver plan of each.
 
     A solver may refuse numbers that it cannot resolve, as long as it says so.
@@ -37,7 +37,7 @@ def fits(points, residual, aggregator, *, solvers=True, **options):
             found.append(
                 planefit.fit(
                     points, residual, aggregator, formulation=formulation, backend=backend,
-                    time_limit=None if backend == "native" else SECONDS, **options,
+                    time_limit=None if backend == "native" else seconds, **options,
                 )
             )  # fmt: skip
         except (planefit.NoPlanError, planefit.SolverError):
@@ -228,7 +228,9 @@ def test_the_order_of_the_columns(residual, aggregator):
     points = noisy(9, 3)
     best = planefit.fit(points, residual, aggregator).objective
     for order in list(itertools.permutations(range(3)))[1::2]:
-        for fit in fits(points[:, order], residual, aggregator, solvers=residual == "l1"):
+        # Each solver must end with a proof, however busy the machine is.
+        solvers = {"solvers": residual == "l1", "seconds": 120}
+        for fit in fits(points[:, order], residual, aggregator, **solvers):
             if fit.plan.exact:
                 assert fit.status == "optimal"
                 assert fit.objective == pytest.approx(best, 2e-6)

@@ -139,7 +139,7 @@ class Compiling(planefit.Formulation):
         print([time.monotonic() - before, left - context.seconds_left()])
         return planefit.Candidate(problem.feasible_plane)
 
-planefit.fit([[0, 0], [1, 2], [2, 1]], formulation=Compiling(), time_limit=1000)
+planefit.fit([[0, 0], [1, 2], [2, 1]], formulation=Compiling(), time_limit=1000, prove=False)
 """
     passed, counted = project.call(script)
     assert 0 < counted < passed / 2

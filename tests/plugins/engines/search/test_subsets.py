@@ -89,7 +89,7 @@ def test_no_bound_closes_a_support_that_is_better(seed, residual):
     problem = build_problem(points, residual, "sos", max_features=3)
     optima = {s: squares_of(points, residual, s) for s in subsets(5, 3)}
     with np.errstate(all="ignore"), pytest.MonkeyPatch.context() as patch:
-        patch.setattr(squares, "_NARROW", 0)
+        patch.setattr(squares, "_FEW_COLUMNS", 0)
         bounds = Squares(Supports(problem, context_of(problem)), Meter())
         for support, optimum in optima.items():
             if len(support) == 3:
@@ -112,7 +112,7 @@ def test_squares_agree_with_every_subset_in_exact_arithmetic(seed, residual, aid
     alpha = float(rng.choice([0, 0, 1e-3, 0.05]) * total)
     best = min(squares_of(points, residual, s) + alpha * len(s) for s in subsets(6, most))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(squares, "_NARROW", rng.choice([0, 100]))
+        patch.setattr(squares, "_FEW_COLUMNS", rng.choice([0, 100]))
         patch.setattr(gram, "_STORED", rng.choice([0, 100]))
         if not aided:
             patch.setattr(feature_search, "select_by_swaps", lambda each, **_: each.predictors)
