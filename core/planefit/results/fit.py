@@ -107,6 +107,20 @@ class Fit(View):
         return self._model.coef
 
     @property
+    def params(self) -> dict[str, float]:
+        """The coefficients by name, "Intercept" first. A fit through the origin has no such key."""
+        from planefit.results.statistics.coefficients import params
+
+        return params(self._outcome)
+
+    @cached_property
+    def sigma(self) -> float:
+        """A robust scale of the residuals: their standard deviation, if the noise is normal."""
+        from planefit.results.statistics.outliers import sigma
+
+        return sigma(self._outcome)
+
+    @property
     def marginal_variation(self) -> Floats:
         """How the projected response moves with each other column: −w_j k_response / N(w)."""
         direction = self._outcome.problem.residual.direction(self._outcome.plane.normal)

@@ -40,16 +40,11 @@ class Outliers:
 def find_outliers(outcome: Outcome) -> Outliers:
     """Return the outliers of a fit of one hyperplane."""
     problem, distances, kept = outcome.problem, outcome.distances, outcome.kept
-    criterion = problem.criterion
-    if isinstance(criterion, SeparableLoss) and criterion.threshold < math.inf:
+    if (threshold := _threshold(problem)) < math.inf:
         # A row's weight multiplies its loss, and so does not move the threshold.
-        return Outliers(~kept, float(criterion.threshold))
+        return Outliers(~kept, threshold)
     factors = _weight_factors(problem)
-    weighted = distances * factors
-    # A hyperplane such as that of a high quantile runs along one edge of the rows. Measured from
-    # it, the rows on the far edge would look like outliers, and those beyond the near one not.
-    centre = 0.0 if is_symmetric(problem, distances) else float(np.median(weighted))
-    sizes = np.abs(weighted - centre)
+    centre, sizes = _deviations(problem, distances, factors)
     cutoff = _CUTOFF * _robust_scale(problem, sizes, int(np.count_nonzero(kept)))
     far = sizes > cutoff
     # The scale of an exact fit is rounding, and a row that misses by rounding is no outlier.
@@ -57,6 +52,36 @@ def find_outliers(outcome: Outcome) -> Outliers:
     if problem.ordered:
         return Outliers(far, cutoff)  # λ trims a fixed number of rows, good or bad
     return Outliers(far | ~kept, cutoff, centre, rejected=bool((~kept & ~far).any()))
+
+
+def sigma(outcome: Outcome) -> float:
+    """Return the robust standard deviation of the distances, for a row of typical weight.
+
+    It is NaN if there are no more rows to judge by than unknowns.
+    """
+    problem, kept = outcome.problem, outcome.kept
+    _, sizes = _deviations(problem, outcome.distances, _weight_factors(problem))
+    if _threshold(problem) < math.inf:
+        sizes = sizes[kept]  # the rest are clutter, and may well be most of the rows
+    scale = _robust_scale(problem, sizes, int(np.count_nonzero(kept)))
+    return scale if scale < math.inf else math.nan
+
+
+def _threshold(problem: Problem) -> float:
+    """Return the distance beyond which the criterion gives up on a row, or infinity."""
+    criterion = problem.criterion
+    return float(criterion.threshold) if isinstance(criterion, SeparableLoss) else math.inf
+
+
+def _deviations(
+    problem: Problem, distances: Floats, factors: Floats | float
+) -> tuple[float, Floats]:
+    """Return the centre of the weighted distances, and how far each lies from it, (n,)."""
+    weighted = distances * factors
+    # A hyperplane such as that of a high quantile runs along one edge of the rows. Measured from
+    # it, the rows on the far edge would look like outliers, and those beyond the near one not.
+    centre = 0.0 if is_symmetric(problem, distances) else float(np.median(weighted))
+    return centre, np.abs(weighted - centre)
 
 
 def _weight_factors(problem: Problem) -> Floats | float:
@@ -75,7 +100,7 @@ def _robust_scale(problem: Problem, sizes: Floats, kept: int) -> float:
     A first estimate comes from one order statistic, near the median. The result is the root mean
     square of the sizes that are within `_CUTOFF` times that, corrected for the missing tails.
     """
-    n = problem.n
+    n = len(sizes)
     unknowns = problem.d if problem.max_features is None else problem.max_features + 1
     if n <= unknowns:
         return math.inf  # some hyperplane holds any such rows
