@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from planefit.display.text import abridged
-from planefit.numerics import Floats, Mask
+from planefit.numerics import Floats, Indices, Mask
+from planefit.results.statistics import metrology
 from planefit.results.statistics.approximation import Approximation, approximation
 from planefit.results.view import View, repeated_fields
 
@@ -96,6 +97,14 @@ class Fit(View):
         """The constant that goes with `normal`."""
         return float(self.beta[0] / math.hypot(*self._outcome.plane.normal))
 
+    def oriented(self, toward: ArrayLike | None = None) -> tuple[Floats, float]:
+        """Return `normal` and `offset`, with the sign that makes the normal face a point.
+
+        Args:
+            toward: the point, such as the sensor's position. By default it is the origin.
+        """
+        return metrology.oriented(self._outcome, toward)
+
     @property
     def intercept(self) -> float:
         """The constant in: response = intercept + coef·(the other columns)."""
@@ -155,15 +164,23 @@ class Fit(View):
 
         return strips.share_within(self._perpendicular, distance)
 
-    def outliers(self) -> Mask:
-        """Return True for each row that does not follow the hyperplane.
+    @property
+    def rms(self) -> float:
+        """The root mean square of the inliers' Euclidean distances."""
+        return metrology.rms(self._outcome)
 
-        Those are the rows beyond the criterion's threshold if it has one, and otherwise beyond 2.5
-        robust standard deviations of the distances.
+    @property
+    def width(self) -> float:
+        """The Euclidean width of the thinnest slab, parallel to the fit, that holds its inliers.
+
+        Under "l2" and "max" it is the minimum-zone flatness, or in two dimensions straightness.
         """
-        from planefit.results.statistics.outliers import find_outliers
+        return metrology.width(self._outcome)
 
-        return self._outcome.by_row(find_outliers(self._outcome).mask, False)
+    @property
+    def contacts(self) -> Indices:
+        """The indices of the rows on the two faces of that slab, in ascending order."""
+        return metrology.contacts(self._outcome)
 
     def refit(self) -> Fit:
         """Return least squares on all but the outliers, with the same residual and options.

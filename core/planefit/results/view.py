@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planefit.numerics import Floats
+from planefit.numerics import Floats, Mask
 from planefit.results.pickles import Versioned
 from planefit.results.statistics.gcod import gcod
 
@@ -46,6 +46,16 @@ class View(Versioned):
     def distances(self) -> Floats:
         """ε, one for each row: `residuals` without their signs."""
         return np.abs(self.residuals)
+
+    def outliers(self) -> Mask:
+        """Return True for each row that does not follow the (nearest) hyperplane.
+
+        Those are the rows beyond the criterion's threshold if it has one, and otherwise beyond 2.5
+        robust standard deviations of the distances.
+        """
+        from planefit.results.statistics.outliers import find_outliers
+
+        return self._outcome.by_row(find_outliers(self._outcome).mask, False)
 
     @cached_property
     def gcod(self) -> float:

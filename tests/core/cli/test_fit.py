@@ -41,6 +41,7 @@ def test_the_report_of_a_proved_fit(run):
         "Status": "proved optimal",
         "Rows": "47",
         "Trimmed": "11 rows: " + ", ".join(map(str, np.flatnonzero(~fit.inliers) + 1)),
+        "Outliers": entries(fit.summary())["Outliers"],
         "Plan": str(fit.plan),
     }
 
@@ -49,7 +50,11 @@ def test_json_holds_the_attributes_of_the_fit(run):
     fit = planefit.fit(instances.load("stars.csv"), "l2", "lts:k=0.75", response=0)
     fields = strict(run("fit", STARS, *ROBUST, "--response", "log_te", "--json").out)
     public = {name for name in dir(fit) if name[0] != "_" and not callable(getattr(fit, name))}
+    assert fields.pop("outliers") == fit.outliers().tolist()
+    counts = {"rows": 47, "left_out": 0, "inliers": 36, "trimmed": 11}
+    assert fields.pop("counts") == counts | {"outliers": fit.outliers().sum()}
     assert fields.keys() == public
+    assert list(fields.pop("params").values()) == list(fit.params.values())
     assert fields.pop("plan")["formulation"] == fit.plan.formulation
     assert fields.pop("names") == ["log_te", "log_light"]
     for key, value in fields.items():

@@ -29,7 +29,9 @@ class Outliers:
 
     #: (n,): True for each outlier among the problem's rows.
     mask: Mask
-    #: A row is an outlier if its signed distance is further than this from `centre`.
+    #: (n,): the signed distances as the rule sees them, weighted if need be and less `centre`.
+    deviations: Floats
+    #: A row is an outlier if its deviation is larger than this in size.
     cutoff: float
     #: 0, or under an asymmetric criterion the median of the signed distances.
     centre: float = 0.0
@@ -38,20 +40,22 @@ class Outliers:
 
 
 def find_outliers(outcome: Outcome) -> Outliers:
-    """Return the outliers of a fit of one hyperplane."""
+    """Return the outliers of a fit. With many hyperplanes, each row is judged by its nearest."""
     problem, distances, kept = outcome.problem, outcome.distances, outcome.kept
     if (threshold := _threshold(problem)) < math.inf:
         # A row's weight multiplies its loss, and so does not move the threshold.
-        return Outliers(~kept, threshold)
+        return Outliers(~kept, distances, threshold)
     factors = _weight_factors(problem)
-    centre, sizes = _deviations(problem, distances, factors)
+    centre, deviations = _deviations(problem, distances, factors)
+    sizes = np.abs(deviations)
     cutoff = _CUTOFF * _robust_scale(problem, sizes, int(np.count_nonzero(kept)))
     far = sizes > cutoff
     # The scale of an exact fit is rounding, and a row that misses by rounding is no outlier.
-    far[far] = (sizes / factors)[far] > rounding_errors(outcome.plane, problem.points[far])
+    errors = [rounding_errors(plane, problem.points[far]) for plane in outcome.planes]
+    far[far] = (sizes / factors)[far] > np.max(errors, axis=0)
     if problem.ordered:
-        return Outliers(far, cutoff)  # λ trims a fixed number of rows, good or bad
-    return Outliers(far | ~kept, cutoff, centre, rejected=bool((~kept & ~far).any()))
+        return Outliers(far, deviations, cutoff)  # λ trims a fixed number of rows, good or bad
+    return Outliers(far | ~kept, deviations, cutoff, centre, rejected=bool((~kept & ~far).any()))
 
 
 def sigma(outcome: Outcome) -> float:
@@ -60,7 +64,7 @@ def sigma(outcome: Outcome) -> float:
     It is NaN if there are no more rows to judge by than unknowns.
     """
     problem, kept = outcome.problem, outcome.kept
-    _, sizes = _deviations(problem, outcome.distances, _weight_factors(problem))
+    sizes = np.abs(_deviations(problem, outcome.distances, _weight_factors(problem))[1])
     if _threshold(problem) < math.inf:
         sizes = sizes[kept]  # the rest are clutter, and may well be most of the rows
     scale = _robust_scale(problem, sizes, int(np.count_nonzero(kept)))
@@ -76,12 +80,12 @@ def _threshold(problem: Problem) -> float:
 def _deviations(
     problem: Problem, distances: Floats, factors: Floats | float
 ) -> tuple[float, Floats]:
-    """Return the centre of the weighted distances, and how far each lies from it, (n,)."""
+    """Return the centre of the weighted distances, and their differences from it, (n,)."""
     weighted = distances * factors
     # A hyperplane such as that of a high quantile runs along one edge of the rows. Measured from
     # it, the rows on the far edge would look like outliers, and those beyond the near one not.
     centre = 0.0 if is_symmetric(problem, distances) else float(np.median(weighted))
-    return centre, np.abs(weighted - centre)
+    return centre, weighted - centre
 
 
 def _weight_factors(problem: Problem) -> Floats | float:
@@ -102,6 +106,7 @@ def _robust_scale(problem: Problem, sizes: Floats, kept: int) -> float:
     """
     n = len(sizes)
     unknowns = problem.d if problem.max_features is None else problem.max_features + 1
+    unknowns *= problem.count
     if n <= unknowns:
         return math.inf  # some hyperplane holds any such rows
     # If the criterion keeps under half of the rows, then the median may be an outlier's.

@@ -4,34 +4,30 @@ from __future__ import annotations
 
 import html
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from planefit.display.text import visible
 from planefit.display.wording import Wording
-from planefit.numerics import Mask
 from planefit.results.statistics import strips
-from planefit.results.statistics.outliers import find_outliers
+from planefit.results.summary import geometry
 from planefit.results.summary.conditions import conditions, in_brief
-from planefit.results.summary.equation import equation
+from planefit.results.summary.equation import equation, equation_lines, table_of_terms
 from planefit.results.summary.labels import plugin_label
+from planefit.results.summary.rows import row_entries
 from planefit.results.view import outcome_of
 from planefit.version import __version__
 
 if TYPE_CHECKING:
+    from planefit.numerics import Floats
     from planefit.problem.problem import Problem
     from planefit.results.fit import Fit
     from planefit.results.many_fit import ManyFit
-    from planefit.solve.outcome import Outcome
     from planefit.solve.plans import Plan
 
-#: The width of the column of labels. The longest, "Tried first", leaves one space.
+#: The least width of the column of labels.
 LABEL_WIDTH = 12
 _LINE_WIDTH = 100
-# An entry lists so many rows by number, and counts the rest.
-_ROWS_LISTED = 20
 # For each stop reason, its cause and remedy. The fields are those of a `Wording`.
 _WHY_NOT_PROVED = {
     "not_asked": "no proof was asked for. Leave out {0.no_proof} to look for one.",
@@ -79,12 +75,23 @@ def about(fit: Fit) -> dict[str, Any]:
     }
 
 
-def entries(fit: Fit, model: str, wording: Wording) -> Iterator[tuple[str, str]]:
+def entries(
+    fit: Fit, model: str, wording: Wording, *, cloud: bool = False, toward: Floats | None = None
+) -> Iterator[tuple[str, str]]:
     """Yield (label, text) for what was minimised, what is proved, and which rows count.
 
-    `model` names the residual and the aggregator, as `model_label` does.
+    Args:
+        model: names the residual and the aggregator, as `model_label` does.
+        cloud: says that the rows are a point cloud, even if the problem does not show it.
+        toward: the point that the normal is to face.
     """
     outcome = outcome_of(fit)
+    cloud = cloud or geometry.is_cloud(outcome.problem)
+    yield from geometry.zone_entries(fit, wording)
+    if cloud or toward is not None:
+        yield from geometry.plane_entries(fit, toward)
+    if cloud:
+        yield from geometry.inlier_entries(fit)
     yield from objective_entries(fit, model, outcome.problem.penalty_cost(outcome.plane))
     if (norm := fit.approximation) is not None:
         yield (
@@ -92,9 +99,8 @@ def entries(fit: Fit, model: str, wording: Wording) -> Iterator[tuple[str, str]]
             f"this fit scores {norm.upper:.7g}, and no fit is below {norm.lower:.7g} "
             f"(SD {norm.sd:.4g}, radii {norm.inner_radius:.6g} and {norm.outer_radius:.6g})",
         )
-    yield from proof_entries(fit, wording)
-    missing = np.isnan(fit.distances)
-    yield from row_entries(missing, ~fit.inliers & ~missing, wording)
+    yield from proof_entries(fit, wording, cloud=cloud)
+    yield from row_entries(outcome, wording)
     yield from plan_entries(fit.plan)
 
 
@@ -107,9 +113,13 @@ def objective_entries(fit: Fit | ManyFit, model: str, cost: float) -> Iterator[t
         yield "Options", "; ".join(given)
 
 
-def proof_entries(fit: Fit | ManyFit, wording: Wording) -> Iterator[tuple[str, str]]:
+def proof_entries(
+    fit: Fit | ManyFit, wording: Wording, *, cloud: bool
+) -> Iterator[tuple[str, str]]:
     """Yield the GCoD, the status and, without a proof, the bound."""
-    yield "GCoD", f"{fit.gcod:.6f}"
+    # A cloud has no response. The same flat points would score 0 as a floor and 1 as a wall.
+    if not cloud:
+        yield "GCoD", f"{fit.gcod:.6f}"
     if fit.status == "optimal":
         yield "Status", "proved optimal"
     else:
@@ -120,15 +130,6 @@ def proof_entries(fit: Fit | ManyFit, wording: Wording) -> Iterator[tuple[str, s
         yield "Bound", bound
 
 
-def row_entries(missing: Mask, trimmed: Mask, wording: Wording) -> Iterator[tuple[str, str]]:
-    """Yield how many rows count, and which do not."""
-    yield "Rows", str(np.count_nonzero(~missing))
-    if missing.any():
-        yield "Left out", _listed(missing, wording)
-    if trimmed.any():
-        yield "Trimmed", _listed(trimmed, wording)
-
-
 def plan_entries(plan: Plan) -> Iterator[tuple[str, str]]:
     """Yield the plan that ran, and those that failed before it."""
     yield "Plan", str(plan)
@@ -136,20 +137,18 @@ def plan_entries(plan: Plan) -> Iterator[tuple[str, str]]:
         yield "Tried first", f"{earlier}, which failed: {earlier.reason}"
 
 
-def _listed(mask: Mask, wording: Wording) -> str:
-    rows = np.flatnonzero(mask) + 1
-    text = ", ".join(map(str, rows[:_ROWS_LISTED]))
-    if len(rows) > _ROWS_LISTED:
-        text += f" and {len(rows) - _ROWS_LISTED} more{wording.all_rows}"
-    return f"row {text}" if len(rows) == 1 else f"{len(rows)} rows: {text}"
+def aligned(found: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Return the entries with their labels padded to one width, which leaves each a space."""
+    found = list(found)
+    width = max(LABEL_WIDTH, *(len(label) + 1 for label, _ in found))
+    return [(label.ljust(width), text) for label, text in found]
 
 
 def _summary(fit: Fit) -> Iterator[tuple[str, str]]:
-    """Yield `entries`, with the outliers and the strip before the plan."""
+    """Yield `entries`, with the strip before the plan."""
     outcome, wording = outcome_of(fit), Wording()
     for label, text in entries(fit, model_label(outcome.problem), wording):
         if label == "Plan":
-            yield "Outliers", _outliers(outcome, wording)
             # In the fit's own distance, as its residuals are. `Fit.eps90` is Euclidean.
             width, name = strips.eps90(outcome.distances), plugin_label(outcome.problem.residual)
             yield (
@@ -159,27 +158,15 @@ def _summary(fit: Fit) -> Iterator[tuple[str, str]]:
         yield label, text
 
 
-def _outliers(outcome: Outcome, wording: Wording) -> str:
-    """List the outliers, and say by what rule they were chosen."""
-    found = find_outliers(outcome)
-    rule = f"beyond {found.cutoff:.4g}"
-    if found.centre:
-        rule += f" from the median residual, {found.centre:.4g}"
-    if found.rejected:
-        rule += ", or trimmed by the criterion"
-    listed = _listed(outcome.by_row(found.mask, False), wording) if found.mask.any() else "none"
-    return f"{listed} ({rule})"
-
-
 def summary(fit: Fit) -> str:
     """Return the equation and the entries as lines of text."""
-    lines = [visible(equation(fit)), ""]
-    for label, text in _summary(fit):
+    lines = [*equation_lines(fit), ""]
+    for label, text in aligned(_summary(fit)):
         lines += textwrap.wrap(
             visible(text),
             _LINE_WIDTH,
-            initial_indent=label.ljust(LABEL_WIDTH),
-            subsequent_indent=" " * LABEL_WIDTH,
+            initial_indent=label,
+            subsequent_indent=" " * len(label),
             break_long_words=False,
             break_on_hyphens=False,
         )
@@ -193,8 +180,16 @@ def as_html(fit: Fit) -> str:
         return f"<code>{html.escape(visible(text))}</code>"
 
     left = 'style="text-align: left"'
+    cells = [(label, code(text)) for label, text in _summary(fit)]
+    if (terms := table_of_terms(fit)) is None:
+        cells.insert(0, ("Equation", code(equation(fit))))
+    else:
+        inner = "".join(
+            f"<tr><td {left}>{code(name)}</td><td>{code(value)}</td></tr>"
+            for name, value in terms.rows
+        )
+        cells.insert(0, ("Equation", f"{code(terms.heading)}<table>{inner}</table>"))
     rows = "".join(
-        f"<tr><th {left}>{label}</th><td {left}>{code(text)}</td></tr>"
-        for label, text in [("Equation", equation(fit)), *_summary(fit)]
+        f"<tr><th {left}>{label}</th><td {left}>{cell}</td></tr>" for label, cell in cells
     )
     return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'

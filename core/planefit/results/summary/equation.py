@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from planefit.display.tables import table_lines
+from planefit.display.text import visible
 from planefit.numerics import EPS, Floats
 from planefit.results.summary.labels import column_labels
 from planefit.results.view import outcome_of
@@ -23,24 +25,81 @@ _SHARE_OF_RESIDUAL = 1e-4
 _SHARE_OF_EXTENT = 1e-9
 # The move is measured on about so many of the kept rows.
 _SAMPLE_ROWS = 1000
+# An equation becomes a table if it has more terms than this, and more characters than this.
+_MOST_TERMS, _LONGEST_LINE = 4, 100
+
+
+class TableOfTerms(NamedTuple):
+    """An equation that is too long for one line."""
+
+    #: Says what the terms add up to.
+    heading: str
+    #: (name, coefficient) for the constant, and for each other term that is not 0.
+    rows: list[tuple[str, str]]
+
+
+class _Sum(NamedTuple):
+    """total = constant + Σ coefficient × column, as text."""
+
+    #: The response's name, or None if it has no part in the hyperplane, and the total is 0.
+    total: str | None
+    constant: str
+    #: (coefficient, the column's name)
+    terms: list[tuple[str, str]]
+
+    @classmethod
+    def of(cls, fit: Fit) -> _Sum:
+        response, names = fit.response, column_labels(fit.names, outcome_of(fit).problem.d)
+        explicit = fit.normal[response] != 0
+        if explicit:
+            beta = np.concatenate([[fit.intercept], np.insert(fit.coef, response, -1.0)])
+        else:
+            beta = fit.beta / fit.beta[np.flatnonzero(fit.beta)[-1]]
+        constant, *slopes = written(fit, beta)
+        terms = list(zip(slopes, names, strict=True))
+        del terms[response]
+        return cls(names[response] if explicit else None, constant, terms)
+
+    def line(self) -> str:
+        terms = [(coefficient, _symbol(name)) for coefficient, name in self.terms]
+        if self.total is not None:
+            return f"{_symbol(self.total)} = {_sum([(self.constant, ''), *terms])}"
+        opposite = self.constant[1:] if self.constant.startswith("-") else f"-{self.constant}"
+        return f"{_sum(terms)} = {_sum([(opposite, '')])}"
+
+    def table(self) -> TableOfTerms | None:
+        rows = [("Intercept", self.constant)]
+        rows += [(name, coefficient) for coefficient, name in self.terms if float(coefficient)]
+        if len(rows) <= _MOST_TERMS or len(self.line()) <= _LONGEST_LINE:
+            return None
+        total = "0" if self.total is None else _symbol(self.total)
+        zeros = 1 + len(self.terms) - len(rows)
+        omitted = f" ({zeros} more {'is' if zeros == 1 else 'are'} 0)" if zeros else ""
+        return TableOfTerms(f"{total} = the sum of coefficient * term{omitted}:", rows)
 
 
 def equation(fit: Fit) -> str:
     """Return "y = a + b * x", or "a * x + b * z = c" if the response has no part in it."""
-    problem, response = outcome_of(fit).problem, fit.response
-    names = [_symbol(name) for name in column_labels(fit.names, problem.d)]
-    explicit = fit.normal[response] != 0
-    if explicit:
-        beta = np.concatenate([[fit.intercept], np.insert(fit.coef, response, -1.0)])
-    else:
-        beta = fit.beta / fit.beta[np.flatnonzero(fit.beta)[-1]]
-    constant, *slopes = written(fit, beta)
-    terms = list(zip(slopes, names, strict=True))
-    if explicit:
-        del terms[response]
-        return f"{names[response]} = {_sum([(constant, ''), *terms])}"
-    opposite = constant[1:] if constant.startswith("-") else f"-{constant}"
-    return f"{_sum(terms)} = {_sum([(opposite, '')])}"
+    return _Sum.of(fit).line()
+
+
+def table_of_terms(fit: Fit) -> TableOfTerms | None:
+    """Return the coefficients as a table, or None if they read well as an `equation`."""
+    return _Sum.of(fit).table()
+
+
+def equation_lines(fit: Fit) -> list[str]:
+    """Return the equation as one line, or as a table whose decimal points are aligned."""
+    whole = _Sum.of(fit)
+    if (table := whole.table()) is None:
+        return [visible(whole.line())]
+    leads = [len(re.split("[.e]", value)[0]) for _, value in table.rows]
+    widest = max(leads)
+    rows = [
+        (f"  {name}", " " * (widest - lead) + value)
+        for (name, value), lead in zip(table.rows, leads, strict=True)
+    ]
+    return [visible(table.heading), *table_lines(rows)]
 
 
 def written(fit: Fit, beta: Floats) -> list[str]:
