@@ -94,6 +94,12 @@ class Context:
     _watch: Callable[[Progress], None] | None = None
     #: The caller has no use for an objective of this or more, so a bound that reaches it will do.
     cutoff: float = math.inf
+    #: Hyperplanes that the caller already has, which a heuristic may start from. Where
+    #: `Problem.count` asks for many, they are that many, and make one start together.
+    starts: tuple[Plane, ...] = ()
+    #: How many random starts the caller wants beside `starts`. With 0 it asks only for a local
+    #: descent, and None leaves the search to the plan. A bound must hold whatever this says.
+    fresh_starts: int | None = None
     #: The best plane reported so far. With `lower_bound`, it is the answer after Ctrl-C.
     incumbent: Plane | None = field(default=None, init=False)
     #: The hyperplanes that go with the incumbent, where `Problem.count` asks for many.

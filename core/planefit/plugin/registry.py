@@ -59,11 +59,20 @@ class Registry:
 
     def least_squares(self) -> Aggregator:
         """Return the aggregator that declares `is_least_squares`."""
+        found: Aggregator = self._declaring("is_least_squares", "least squares")()
+        return found
+
+    def truncated_squares(self, threshold: float) -> Aggregator:
+        """Return the loss that declares `is_truncated_squares`, with this threshold."""
+        found: Aggregator = self._declaring("is_truncated_squares", "truncated squares")(threshold)
+        return found
+
+    def _declaring(self, declaration: str, what: str) -> Any:
+        """Return the first aggregator class that itself sets a declaration."""
         for plugin in self.classes(Aggregator):
-            if vars(plugin).get("is_least_squares"):
-                found: Aggregator = self.resolve(plugin, Aggregator)
-                return found
-        raise PlanefitError("no least squares aggregator is installed; reinstall planefit")
+            if vars(plugin).get(declaration):
+                return plugin
+        raise PlanefitError(f"no {what} aggregator is installed; reinstall planefit")
 
 
 def describe(entry: EntryPoint) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from abc import abstractmethod
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -74,6 +74,9 @@ class SeparableLoss(Aggregator):
     sample_weight: Floats | float = 1.0
     #: It is always even, since it reads only the sizes of the distances.
     even: bool = True
+    #: Whether the class, called with a threshold alone, is Σ min(ε, threshold)², which
+    #: `find_planes` uses. Subclasses do not inherit it.
+    is_truncated_squares: ClassVar[bool] = False
 
     @abstractmethod
     def rho(self, sizes: Floats) -> Floats:

@@ -10,6 +10,8 @@ from planefit.numerics import Floats
 
 # Rows at a time, so that the shifted copy stays in the cache.
 _BLOCK = 8192
+# NumPy broadcasts along rows this short several times slower than it subtracts two whole blocks.
+_FEW_COLUMNS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +41,13 @@ class Plane:
         if len(points) <= _BLOCK:
             return (points - self.anchor) @ self.normal + self.level
         values = np.empty(len(points))
+        anchors = np.broadcast_to(self.anchor, (_BLOCK, points.shape[1]))
+        if points.shape[1] <= _FEW_COLUMNS and points.flags.c_contiguous:
+            anchors = anchors.copy()
         for start in range(0, len(points), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            np.matmul(points[rows] - self.anchor, self.normal, out=values[rows])
+            block = points[start : start + _BLOCK]
+            out = values[start : start + _BLOCK]
+            np.matmul(block - anchors[: len(block)], self.normal, out=out)
         values += self.level
         return values
 

@@ -12,6 +12,7 @@ from planefit.plugin.context import Candidate, Clock, Context, Progress
 from planefit.plugin.registry import Registry
 from planefit.plugin.settings import Settings
 from planefit.plugin.threads import one_blas_thread
+from planefit.problem.plane import Plane
 from planefit.problem.problem import Problem
 from planefit.solve.outcome import Outcome
 from planefit.solve.plans import Choice, Plan, Runnable, ranked, reasons_against
@@ -27,10 +28,13 @@ def dispatch(
     clock: Clock,
     watch: Callable[[Progress], None] | None = None,
     cutoff: float = math.inf,
+    *,
+    starts: tuple[Plane, ...] = (),
+    fresh_starts: int | None = None,
 ) -> Outcome:
     """Return the verified answer of the first plan that works, for any number of hyperplanes.
 
-    `watch` is told of progress. `cutoff` is `Context.cutoff`.
+    `watch` is told of progress. `cutoff`, `starts` and `fresh_starts` are those of `Context`.
     """
 
     def solve_part(part: Problem, prove: bool, cutoff: float, parent: Context) -> Candidate:
@@ -50,6 +54,7 @@ def dispatch(
         if settings.verbose:
             print(f"planefit: solving with {plan}", file=sys.stderr)
         context = Context(problem, settings, runnable.backend, clock, solve_part, watch, cutoff)
+        context.starts, context.fresh_starts = starts, fresh_starts
         tolerance = runnable.backend.tolerance if runnable.backend else NATIVE_TOLERANCE
         try:
             candidate = _attempt(runnable, context)

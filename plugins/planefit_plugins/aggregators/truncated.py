@@ -16,6 +16,7 @@ class Truncated(Weighted, planefit.SeparableLoss):
 
     name = "truncated"
     examples = ("truncated:threshold=0.5",)
+    is_truncated_squares = True
     hints: ClassVar = dict.fromkeys(
         ("ransac", "msac"),
         "for what RANSAC does use the aggregator truncated, with the largest distance of an "

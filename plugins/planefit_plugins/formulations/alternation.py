@@ -7,6 +7,7 @@ import planefit
 from planefit_plugins.engines.applicability import EVERY_OPTION, not_many
 from planefit_plugins.engines.heuristics.many.descent import answer
 from planefit_plugins.engines.heuristics.many.search import alternate
+from planefit_plugins.engines.heuristics.warm import descend_together
 from planefit_plugins.engines.meter import work
 
 
@@ -29,6 +30,9 @@ class Alternation(planefit.Formulation):
         return alternation_cost(problem)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        if context.fresh_starts == 0:
+            descend_together(problem, context)
+            return answer(context, 0.0, "not_asked")
         return answer(context, 0.0, "not_asked" if alternate(problem, context) else "time_limit")
 
 

@@ -9,6 +9,7 @@ from planefit_plugins.engines.applicability import not_ordered
 from planefit_plugins.engines.convex.regression import regression_work
 from planefit_plugins.engines.heuristics.improvement import improve
 from planefit_plugins.engines.heuristics.multistart import STARTS, multistart
+from planefit_plugins.engines.heuristics.warm import is_warm, warm_search
 from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.engines.wide.reduction import is_wide
@@ -27,6 +28,8 @@ def quick_fit(
     problem: planefit.Problem, context: planefit.Context, starts: int = STARTS
 ) -> planefit.Plane:
     """Return a good plane under λ or a separable loss, and report it to `context`."""
+    if is_warm(problem, context):
+        return warm_search(problem, context)[0]
     return multistart(problem, context, starts)
 
 
@@ -50,6 +53,9 @@ class Concentration(planefit.Formulation):
         return heuristic_cost(problem)
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
+        if is_warm(problem, context) and not context.settings.prove:
+            plane, *others = warm_search(problem, context)
+            return planefit.Candidate(plane, 0.0, "not_asked", runners_up=tuple(others))
         plane = quick_fit(problem, context)
         if context.out_of_time() or not (is_wide(problem) or affords_frames(problem, context, 3)):
             return planefit.Candidate(plane, 0.0, "time_limit")

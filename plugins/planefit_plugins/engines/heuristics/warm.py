@@ -1,0 +1,116 @@
+"""The multistart for a caller that has hyperplanes already, and says how many more to draw.
+
+Such a caller runs a series of related problems, as `find_planes` does. What one search passes over
+is a start of the next, so each can be short. With no fresh starts it is a plain local descent, of
+any number of hyperplanes.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+import planefit
+from planefit.numerics import Floats
+from planefit_plugins.engines.heuristics.descent import descend
+from planefit_plugins.engines.heuristics.multistart import GROWTH, concentrated, stages
+from planefit_plugins.engines.heuristics.sample import Sample, ranked
+from planefit_plugins.engines.heuristics.starts import (
+    around_the_axis,
+    central_rows,
+    elemental,
+    elemental_size,
+    through,
+)
+from planefit_plugins.engines.meter import Meter
+
+# The first sample has at least this many rows.
+_FIRST_SAMPLE = 600
+# The best fresh starts take a few concentration steps on it, as do all of the caller's.
+_CHOSEN, _FIRST_STEPS = 24, 3
+# The most steps of a descent, and the relative gain in the objective's root that earns another.
+_STEPS, _GAIN = 30, 1e-7
+# The rows of a local start lie among the nearest 1/16, 1/128 or 1/1024 of all rows to its first.
+_LOCALITIES = (16, 128, 1024)
+
+
+def is_warm(problem: planefit.Problem, context: planefit.Context) -> bool:
+    """Say whether the caller has chosen the starts of this problem."""
+    return context.fresh_starts is not None and problem is context.problem
+
+
+def warm_search(problem: planefit.Problem, context: planefit.Context) -> list[planefit.Plane]:
+    """Report the best hyperplane that the starts lead to. Return it first, and then runners-up."""
+    whole = _whole(problem, context)
+    fits = _thetas(whole, context.starts)[:, None]
+    with np.errstate(all="ignore"):
+        if count := context.fresh_starts:
+            rng, held = np.random.default_rng(context.settings.seed), fits
+            size = max(_FIRST_SAMPLE, problem.n // GROWTH + 1)
+            *_, (_, fits) = stages(
+                whole, size, rng, lambda first: _screen(first, held, _fresh(whole, count, rng))
+            )
+        else:
+            fits = ranked(*whole.concentrate(fits, _STEPS, _GAIN))[0]
+        if problem.options - {"sample_weight"}:
+            # A concentration step meets the options only nearly.
+            fits[0, 0] = descend(whole.frame, fits[0, 0], whole.meter, 3)[0]
+    planes = [whole.refit.plane(theta) for (theta,) in fits]
+    context.report(planes[0])
+    if context.incumbent is None:
+        context.report(problem.feasible_plane)
+    assert context.incumbent is not None
+    return [context.incumbent, *planes[1:]]
+
+
+def descend_together(problem: planefit.Problem, context: planefit.Context) -> None:
+    """Report the caller's `count` hyperplanes, after steps that assign the rows and refit."""
+    whole = _whole(problem, context)
+    with np.errstate(all="ignore"):
+        (fit,), _ = whole.concentrate(_thetas(whole, context.starts)[None], _STEPS, 100 * _GAIN)
+    moved = [problem.project(whole.refit.plane(theta)) for theta in fit]
+    context.report([new or old for new, old in zip(moved, context.starts, strict=True)])
+
+
+def _whole(problem: planefit.Problem, context: planefit.Context) -> Sample:
+    about = context.starts[0] if len(context.starts) == 1 else None
+    return Sample(problem.conditioned(central_rows(problem), about=about), Meter(context))
+
+
+def _thetas(sample: Sample, planes: Sequence[planefit.Plane]) -> Floats:
+    """Return hyperplanes in the sample's frame, (planes, width): the inverse of `Frame.plane`."""
+    frame = sample.frame
+    if not planes:
+        return np.empty((0, sample.width))
+    slopes = np.linalg.lstsq(frame.matrix, np.array([plane.normal for plane in planes]).T)[0].T
+    levels = np.concatenate([plane.at(frame.anchor[None]) for plane in planes])
+    thetas = np.column_stack([levels - slopes @ frame.levels, slopes])
+    return sample.refit.oriented(sample.refit.normalised(thetas))
+
+
+def _screen(sample: Sample, held: Floats, fresh: Floats) -> Floats:
+    """Return the first sample's fits: the caller's and the best fresh ones, after a few steps."""
+    chosen = ranked(*sample.concentrate(fresh[:, None], 0))[0][:_CHOSEN]
+    return concentrated(sample, np.vstack([held, chosen]), _FIRST_STEPS)
+
+
+def _fresh(sample: Sample, count: int, rng: np.random.Generator) -> Floats:
+    """Return about `count` hyperplanes through random rows, (starts, width), most of them local.
+
+    If a structure has a share w of the rows, k random rows all lie on it with probability w^k. If
+    it is compact, as a surface in a scan is, the neighbours of one of its rows lie on it too, so a
+    local start succeeds with a probability near w (NAPSAC). Each further row of such a start is
+    the nearest to the first among a group of random rows, which needs no spatial index.
+    """
+    points, others = sample.problem.points - sample.frame.anchor, elemental_size(sample) - 1
+    sizes = [size for size in _LOCALITIES if 2 * size <= sample.n and others]
+    each = -(-count // (1 + len(sizes)))
+    thetas = [elemental(sample, each, rng), around_the_axis(sample, rng)]
+    for size in sizes:
+        picks = [rng.integers(sample.n, size=each)]
+        for group in rng.integers(sample.n, size=(others, size)):
+            # ‖x − c‖² = ‖x‖² − 2 c·x + ‖c‖², and the last term is the same for the whole group.
+            gaps = points[picks[0]] @ (-2 * points[group].T)
+            gaps += np.vecdot(points[group], points[group])
+            picks.append(group[gaps.argmin(axis=1)])
+        thetas.append(through(sample, np.column_stack(picks), rng))
+    return np.vstack(thetas)
