@@ -1,0 +1,139 @@
+"""Least squares for a batch of small sets, with a bound that allows for rounding.
+
+It is `spherical` for many sets at once. Each set gets coordinates v in which its sum of squares, at
+the best intercept, is ‖v‖₂². With w = M v and N(w) = ‖F w‖₂, the optimum is then the largest
+singular vector of F M.
+
+M comes from the eigenvectors of a covariance, which squares the condition number. So no bound uses
+its eigenvalues. The rows are mapped by M, and how far they then are from orthonormal is measured.
+Awkward data get a large error and no proof, but never a wrong bound.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+import planefit
+from planefit.numerics import EPS, Floats
+from planefit_plugins.engines.meter import work
+
+# With more numbers in a set, or more columns, NumPy's overhead per call no longer dominates a fit.
+_MOST_NUMBERS, _MOST_COLUMNS = 30_000, 32
+
+
+@dataclass(frozen=True)
+class Spheres:
+    """For each of m sets, the coordinates (x − anchor) @ matrix + levels, centred and orthonormal."""
+
+    anchors: Floats  # (m, d)
+    matrices: Floats  # (m, d, d)
+    levels: Floats  # (m, d)
+    #: (m, d, n): the rows in those coordinates, transposed.
+    columns: Floats
+    #: (m,): for every v, the true residuals lie within error·‖v‖₂ of those of exactly such a frame.
+    #: It is NaN for a set that has no such coordinates.
+    errors: Floats
+
+    def planes(self, v: Floats, lower_bounds: Floats | None) -> planefit.Candidates:
+        """Return the hyperplanes v, (m, d), each through the mean of its set."""
+        normals = (self.matrices @ v[:, :, None])[:, :, 0]
+        return planefit.Candidates(normals, self.anchors, np.vecdot(self.levels, v), lower_bounds)
+
+
+def norm_factor(problem: planefit.Problem) -> Floats | None:
+    """Return the F with N(w) = ‖F w‖₂: (1, d) along one axis, (d, d) for a Euclidean norm."""
+    if problem.axis is not None:
+        return problem.axis[None]
+    return problem.residual.euclidean_factor(problem.d)
+
+
+def squares_cost(problem: planefit.Problem) -> float:
+    """Return the expected seconds of `least_squares` for one set, or infinity if it is large."""
+    n, d = problem.n, problem.d
+    if n <= d or d > _MOST_COLUMNS or n * d > _MOST_NUMBERS:
+        return math.inf
+    return work(3, n * d * (10 + d))
+
+
+def spheres(columns: Floats, basis: Floats | None = None, marks: Floats | None = None) -> Spheres:
+    """Whiten each set on its principal axes, the thinnest first.
+
+    Args:
+        columns: the sets, transposed: (m, d, n).
+        basis: the normals, as the columns of a d × d matrix, that count as orthonormal in choosing
+            the axes. By default each of a set's columns is measured by its own spread.
+        marks: 1 for the rows to whiten, and 0 for those that become zeros, (m, n). By default, all.
+    """
+    _, d, n = columns.shape
+    ones = np.ones((1, 1, n)) if marks is None else marks[:, None]
+    count = ones.sum(axis=2)
+    anchors = np.vecdot(columns, ones) / count
+    offsets = columns - anchors[:, :, None]
+    if marks is not None:
+        offsets *= ones
+    # Far from the origin the mean is rounded, and this is what that leaves.
+    means = np.vecdot(offsets, ones) / count
+    grams = _grams(offsets) - count[:, :, None] * means[:, :, None] * means[:, None, :]
+    lengths = np.sqrt(np.vecdot(offsets, offsets))
+    if basis is None:
+        basis = np.eye(d) / lengths[:, None, :]
+    scaled = basis.swapaxes(-1, -2) @ grams @ basis
+    # One matrix that is not finite would fail them all.
+    scaled[~np.isfinite(scaled)] = 0.0
+    matrices = basis @ np.linalg.eigh(scaled)[1]
+    levels = -(means[:, None] @ matrices)[:, 0]
+    white = matrices.swapaxes(1, 2) @ offsets
+    white += levels[:, :, None] if marks is None else levels[:, :, None] * ones
+    scales = 1 / np.sqrt(np.vecdot(white, white))
+    white *= scales[:, :, None]
+    matrices *= scales[:, None, :]
+    levels *= scales
+
+    # As in `spherical`: the skew of (1, white), the rounding of its entries, and that of its Gram
+    # matrix. An entry errs by at most (d + 4)·eps times its terms' sizes, and by the triangle
+    # inequality those sizes have a norm, over the rows, of at most `sizes`.
+    skews = (_grams(white) - np.eye(d)).reshape(-1, d * d)
+    sums = np.vecdot(white, ones)
+    skew = np.sqrt(np.vecdot(skews, skews) + 2 * np.vecdot(sums, sums) / count[:, 0])
+    sizes = (lengths[:, None] @ np.abs(matrices))[:, 0] + np.sqrt(count) * np.abs(levels)
+    rounding = (d + 4) * EPS * np.sqrt(np.vecdot(sizes, sizes)) + (d + 1) * n * EPS
+    return Spheres(anchors, matrices, levels, white, skew + rounding)
+
+
+def _grams(columns: Floats) -> Floats:
+    """Return each set's Gram matrix, mapping (m, d, n) to (m, d, d)."""
+    return np.vecdot(columns[:, :, None], columns[:, None])
+
+
+def least_squares(
+    columns: Floats, factor: Floats, marks: Floats | None = None
+) -> tuple[Spheres, Floats, Floats]:
+    """Minimise the sum of the marked rows' squared distances, under N(w) = ‖factor @ w‖₂.
+
+    Returns:
+        The sets' coordinates, the best v in them, (m, d), and a lower bound on each sum, (m,).
+    """
+    d = columns.shape[1]
+    ball = spheres(columns, np.linalg.inv(factor) if len(factor) == d else None, marks)
+    stretches = factor @ ball.matrices
+    if len(factor) == d:
+        # On the principal axes, the columns of F M are orthogonal to within rounding. The largest
+        # eigenvalue of their Gram matrix is at most its largest absolute row sum (Gershgorin).
+        products = _grams(np.ascontiguousarray(stretches.swapaxes(1, 2)))
+        largest = np.sqrt((np.abs(products) @ np.ones(d)).max(axis=1))
+        v = np.eye(d)[np.einsum("mii->mi", products).argmax(axis=1)]
+    else:
+        v = stretches[:, 0]
+        largest = np.sqrt(np.vecdot(v, v))
+    # The rounding of F M, whose norm is at most the sum of its entries' errors.
+    largest += 4 * d * EPS * (np.abs(ball.matrices) @ np.ones(d)) @ np.abs(factor).sum(axis=0)
+    return ball, v, (np.maximum(1 - ball.errors, 0.0) / largest) ** 2
+
+
+def solve_squares(batch: planefit.Batch) -> planefit.Candidates:
+    """Answer a batch under constant λ with p = 2, along one axis or under a Euclidean norm."""
+    factor = norm_factor(batch.problem)
+    assert factor is not None
+    ball, v, bounds = least_squares(batch.columns, factor)
+    return ball.planes(v, batch.problem.weights.lambdas[0] * bounds)
