@@ -17,6 +17,7 @@ from planefit.errors import (
     PlanefitWarning,
     SolverError,
 )
+from planefit.plugin.batch import Batch, Candidates
 from planefit.plugin.clock import setting_up
 from planefit.plugin.context import Candidate, Context, StopReason
 from planefit.plugin.contracts import Backend, Formulation
@@ -82,7 +83,9 @@ __all__ = [
     "Angle",
     "Approximation",
     "Backend",
+    "Batch",
     "Candidate",
+    "Candidates",
     "Comparison",
     "ComparisonRow",
     "Constraints",

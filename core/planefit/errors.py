@@ -2,7 +2,9 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 
 
@@ -47,12 +49,32 @@ class PlanefitWarning(UserWarning):
     """Something the user should know that does not stop the fit."""
 
 
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect the messages of `warn` in this thread, in place of giving them.
+
+    `warnings.catch_warnings` cannot do that, since its state is shared by all threads.
+    """
+    messages: list[str] = []
+    token = _held.set(messages)
+    try:
+        yield messages
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str) -> None:
     """Give a `PlanefitWarning` at the line of the user's code that called into planefit.
 
     That is the caller of the outermost frame of ours. Between ours there may be frames of
     contextlib, of joblib, or of a plugin.
     """
+    if (messages := _held.get()) is not None:
+        messages.append(message)
+        return
     frame, depth, outermost = inspect.currentframe(), 1, 1
     while frame is not None:
         if str(frame.f_globals.get("__name__")).partition(".")[0] == "planefit":

@@ -66,18 +66,18 @@ def _draw_until(done: threading.Event, text: Callable[[], str]) -> None:
 
 
 @contextmanager
-def counter(total: int, shown: bool) -> Iterator[Callable[[], None]]:
-    """Count finished fits if `shown`. Yield the function to call as each of `total` ends."""
+def counter(total: int, shown: bool) -> Iterator[Callable[..., None]]:
+    """Count finished fits if `shown`. Yield the function to call with how many more have ended."""
     live = shown and can_redraw()
     started, finished = time.monotonic(), 0
 
     def text() -> str:
         return f"planefit: {finished} of {total} fits, {time.monotonic() - started:.0f} s"
 
-    def step() -> None:
+    def step(count: int = 1) -> None:
         nonlocal finished
-        finished += 1
-        due = finished * _LOG_LINES // total > (finished - 1) * _LOG_LINES // total
+        finished += count
+        due = finished * _LOG_LINES // total > (finished - count) * _LOG_LINES // total
         if shown and due and not live and sys.stderr is not None:
             with suppress(OSError):  # the reader of the log may be gone
                 print(text(), file=sys.stderr, flush=True)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
 from planefit.problem.contracts import Plugin
 
 if TYPE_CHECKING:
+    from planefit.plugin.batch import Batch, Candidates
     from planefit.plugin.context import Candidate, Context
     from planefit.plugin.program import Limits, Program, Shape, Solution
+    from planefit.plugin.settings import Settings
     from planefit.problem.problem import Problem
 
 
@@ -38,6 +41,20 @@ class Formulation(Plugin, ABC):
     @abstractmethod
     def solve(self, problem: Problem, context: Context) -> Candidate:
         """Return a hyperplane and a valid bound. Raise `NoPlanError` to decline late."""
+
+    def batch_cost(self, problem: Problem, settings: Settings) -> float:
+        """Return the seconds for each set in a batch of such problems, or infinity to take none.
+
+        It is asked only about a problem that it does not decline, and that has no `options`.
+        """
+        return math.inf
+
+    def solve_batch(self, batch: Batch, settings: Settings) -> Candidates:
+        """Answer many problems of one shape at once, where `batch_cost` is finite.
+
+        It has no budget to keep to, so it must soon give up on a set that turns out to be hard.
+        """
+        raise NotImplementedError(f"{self.name!r} takes no batches")
 
 
 class Backend(Plugin, ABC):

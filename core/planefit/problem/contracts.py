@@ -87,6 +87,15 @@ class Residual(Plugin, ABC):
         """Return the residual for one problem. Raise `InputError` if it cannot serve."""
         return self
 
+    @property
+    def reads_points(self) -> bool:
+        """Whether `bind` depends on the points' values, and not only on their number of columns.
+
+        If it does not, `fit_each` may bind it once for many sets. By default it does if `bind` is
+        overridden.
+        """
+        return type(self).bind is not Residual.bind
+
     def for_power(self, p: float) -> Residual:
         """Return the residual for a criterion that raises distances to p. It precedes `bind`."""
         return self

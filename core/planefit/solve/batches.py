@@ -53,7 +53,9 @@ def plan_batches(
     if first is None or not first.plan.applies or first.backend is not None:
         return None
     others = ranked(problem, replace(choice, native_only=True), settings, registry)
-    proofs = takewhile(lambda each: settings.prove and each.plan.applies and each.plan.exact, others)
+    proofs = takewhile(
+        lambda each: settings.prove and each.plan.applies and each.plan.exact, others
+    )
     for runnable in chain([first], proofs):
         try:
             seconds = float(runnable.formulation.batch_cost(problem, settings))
@@ -83,7 +85,7 @@ def solve_batch(plan: BatchPlan, batch: Batch, settings: Settings) -> Outcomes:
         batch, low, high = Batch(batch.problem, batch.points[plain]), low[plain], high[plain]
     try:
         candidates = plan.formulation.solve_batch(batch, settings)
-        outcomes.put(plain, verify_batch(batch, low, high, candidates, settings))
+        outcomes.put(np.flatnonzero(plain), verify_batch(batch, low, high, candidates, settings))
     except PlanefitError:
         pass  # each set meets it again on its own, where it is reported
     except Exception as error:

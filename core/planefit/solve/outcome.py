@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -88,3 +88,38 @@ class Outcome:
         spread = np.full(len(used), fill, dtype=values.dtype)
         spread[used] = values
         return spread
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """The verified answers to m problems of one hyperplane, as arrays with one entry for each."""
+
+    #: Which of them have an answer. The others have NaN throughout.
+    settled: Mask
+    #: Which of them have the status "optimal".
+    proved: Mask
+    #: The fields of each `Plane`, of dual norm 1: (m, d), (m, d) and (m,).
+    normals: Floats
+    anchors: Floats
+    levels: Floats
+    objectives: Floats
+    lower_bounds: Floats
+    gaps: Floats
+
+    @classmethod
+    def unsettled(cls, m: int, d: int) -> Outcomes:
+        """Return room for the answers to m problems in d columns."""
+        shapes = [(m, d), (m, d), m, m, m, m]
+        numbers = (np.full(shape, np.nan) for shape in shapes)
+        return cls(np.zeros(m, dtype=bool), np.zeros(m, dtype=bool), *numbers)
+
+    @property
+    def beta(self) -> Floats:
+        """`Plane.beta` of each, (m, 1 + d)."""
+        return np.column_stack([self.levels - np.vecdot(self.normals, self.anchors), self.normals])
+
+    def put(self, places: Indices, answers: Outcomes) -> None:
+        """Store the settled ones of some answers, given the place of each."""
+        chosen = slice(None) if answers.settled.all() else answers.settled
+        for field in fields(self):
+            getattr(self, field.name)[places[chosen]] = getattr(answers, field.name)[chosen]

@@ -10,14 +10,18 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from planefit.errors import InputError, SolverError
-from planefit.numerics import TINY
+from planefit.numerics import TINY, Floats
 from planefit.problem.nearest import total
 from planefit.solve import parts
-from planefit.solve.outcome import Outcome, Status
+from planefit.solve.outcome import Outcome, Outcomes, Status
 from planefit.solve.polish import polish
+from planefit.solve.screening import plain_fits
 
 if TYPE_CHECKING:
+    from planefit.plugin.batch import Batch, Candidates
     from planefit.plugin.context import Candidate, StopReason
     from planefit.plugin.settings import Settings
     from planefit.problem.plane import Plane
@@ -62,6 +66,30 @@ def verify(
         problem, planes, distances, objective, bound, gap, *_status(gap, reason, settings), plan,
         settings, candidate.runners_up, labels, own,
     )  # fmt: skip
+
+
+def verify_batch(
+    batch: Batch, low: Floats, high: Floats, candidates: Candidates, settings: Settings
+) -> Outcomes:
+    """Apply the rule of `verify` to every set of a batch at once.
+
+    Where that would raise, or `polish` might act, the set is left unsettled. So is one whose proof
+    was sought and fell short. `low` and `high`, (m, d), are the extremes of each set's columns.
+    """
+    problem, normals = batch.problem, candidates.normals
+    divisors = -np.copysign(problem.residual.dual_norm(normals), normals[:, problem.response])
+    normals, levels = normals / divisors[:, None], candidates.levels / divisors + 0.0
+    distances = batch.distances(normals, candidates.anchors, levels)
+    objectives = problem.loss(distances)
+    given = np.zeros(len(normals)) if candidates.lower_bounds is None else candidates.lower_bounds
+    bounds = np.clip(given, 0.0, objectives)
+    gaps = (objectives - bounds) / objectives
+    proved = gaps <= settings.tol
+    settled = proved | (candidates.lower_bounds is None and not settings.prove)
+    settled &= np.isfinite(distances).all(axis=1) & (objectives >= TINY) & (objectives < math.inf)
+    settled &= given <= objectives * (1 + NATIVE_TOLERANCE)
+    settled &= plain_fits(batch, low, high, normals, distances, proved)
+    return Outcomes(settled, proved, normals, candidates.anchors, levels, objectives, bounds, gaps)
 
 
 def with_bound(outcome: Outcome, lower_bound: float) -> Outcome:

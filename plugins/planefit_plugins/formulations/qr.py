@@ -7,6 +7,7 @@ its own dual certificate.
 
 import planefit
 from planefit_plugins.engines.applicability import not_squares
+from planefit_plugins.engines.batches.squares import solve_squares, squares_cost
 from planefit_plugins.engines.convex.regression import certified
 from planefit_plugins.engines.meter import Meter, affords_frames, work
 from planefit_plugins.formulations.concentration import heuristic_answer
@@ -32,6 +33,14 @@ class QR(planefit.Formulation):
         assert problem.axis is not None
         result = certified(problem, problem.axis, context.settings.tol, Meter())
         return planefit.Candidate(result.plane, problem.weights.power(result.bound))
+
+    def batch_cost(self, problem: planefit.Problem, settings: planefit.Settings) -> float:
+        return squares_cost(problem)
+
+    def solve_batch(
+        self, batch: planefit.Batch, settings: planefit.Settings
+    ) -> planefit.Candidates:
+        return solve_squares(batch)
 
 
 @planefit.hookimpl

@@ -12,6 +12,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.engines.applicability import not_squares
+from planefit_plugins.engines.batches.squares import solve_squares, squares_cost
 from planefit_plugins.engines.convex.spherical import quick_sphere, sphere
 from planefit_plugins.engines.meter import affords_frames, work
 from planefit_plugins.engines.options import FRAMED
@@ -42,6 +43,14 @@ class SVD(planefit.Formulation):
         bound = math.sqrt(weights.lambdas[0]) * ball.rounding_factor / stretches[0]
         plane = ball.frame.plane(np.concatenate([[0.0], directions[0]]))
         return planefit.Candidate(plane, weights.power(bound))
+
+    def batch_cost(self, problem: planefit.Problem, settings: planefit.Settings) -> float:
+        return squares_cost(problem)
+
+    def solve_batch(
+        self, batch: planefit.Batch, settings: planefit.Settings
+    ) -> planefit.Candidates:
+        return solve_squares(batch)
 
 
 @planefit.hookimpl

@@ -11,6 +11,7 @@ class Vertical(planefit.Residual):
 
     name = "vertical"
     examples = ("vertical",)
+    reads_points = False
     _response = -1
 
     def bind(self, points: Floats, response: int) -> "Vertical":

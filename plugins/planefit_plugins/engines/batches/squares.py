@@ -1,8 +1,8 @@
 """Least squares for a batch of small sets, with a bound that allows for rounding.
 
-It is `spherical` for many sets at once. Each set gets coordinates v in which its sum of squares, at
-the best intercept, is ‖v‖₂². With w = M v and N(w) = ‖F w‖₂, the optimum is then the largest
-singular vector of F M.
+It is `convex.spherical` for many sets at once. Each set gets coordinates v in which its sum of
+squares, at the best intercept, is ‖v‖₂². With w = M v and N(w) = ‖F w‖₂, the optimum is then the
+largest singular vector of F M.
 
 M comes from the eigenvectors of a covariance, which squares the condition number. So no bound uses
 its eigenvalues. The rows are mapped by M, and how far they then are from orthonormal is measured.
@@ -24,7 +24,7 @@ _MOST_NUMBERS, _MOST_COLUMNS = 30_000, 32
 
 @dataclass(frozen=True)
 class Spheres:
-    """For each of m sets, the coordinates (x − anchor) @ matrix + levels, centred and orthonormal."""
+    """For each of m sets, centred and orthonormal coordinates (x − anchor) @ matrix + levels."""
 
     anchors: Floats  # (m, d)
     matrices: Floats  # (m, d, d)
