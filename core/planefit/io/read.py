@@ -70,9 +70,9 @@ def read_points(
 def read_table(source: str | PathLike[str], *, missing: str = "raise", **options: Any) -> Table:
     """Read as `read_points` does, but keep a row with a missing value as NaN, and warn of nothing.
 
-    There are two more options. `extra` lists columns to return in `Table.extra`, and not among
-    the points. `optional` lists names to read after `columns` if the file has them; unless it is
-    None, one column is enough.
+    There are three more options. `extra` and `keys` list columns to return as numbers in
+    `Table.extra` or as text in `Table.keys`, and not among the points. `optional` lists names to
+    read after `columns` if the file has them; unless it is None, one column is enough.
     """
     if missing not in ("raise", "drop"):
         raise unknown("value of --missing", str(missing), ["raise", "drop"])
@@ -126,7 +126,8 @@ def parse(data: bytes, request: Request, path: str = STDIN) -> Table:
     notices: list[str] = []
     contents = open_file(path, data, request, notices)
     named = titles(contents.columns)
-    chosen, response, extra = select(named, contents.cloud, request, notices)
+    chosen, response, aside = select(named, contents.cloud, request, notices)
+    extra, keys = aside[: len(request.extra)], aside[len(request.extra) :]
     wanted = list(dict.fromkeys(chosen + extra))  # one column may have two extra uses
     numbers = contents.numbers(wanted, request.allow_missing or contents.cloud)
     points = np.ascontiguousarray(numbers[:, : len(chosen)])
@@ -134,7 +135,8 @@ def parse(data: bytes, request: Request, path: str = STDIN) -> Table:
     converted = (Kind.BOOLEANS, Kind.DATES, Kind.DURATIONS)
     notices += [f"{column} holds {column.kind}" for column in wanted if column.kind in converted]
     rest = sorted(named.keys() - set(chosen))
-    texts = contents.texts if rest else None  # the file stays in memory only if it has more to give
+    # The file stays in memory only if it has more to give.
+    texts = contents.texts if rest and not contents.whole else None
     return Table(
         points,
         tuple(named[column] for column in chosen),
@@ -147,4 +149,6 @@ def parse(data: bytes, request: Request, path: str = STDIN) -> Table:
             dict(zip([named[c] for c in rest], texts(rest), strict=True)) if texts else {}
         ),
         notices=tuple(notices),
+        keys=dict(zip(map(named.__getitem__, keys), keys and contents.texts(keys), strict=True)),
+        whole=contents.whole,
     )

@@ -19,9 +19,9 @@ def titles(columns: Sequence[Column]) -> dict[Column, str]:
 def select(
     named: dict[Column, str], cloud: bool, request: Request, notices: list[str]
 ) -> tuple[list[Column], int, list[Column]]:
-    """Return the columns of the points, the response's index among them, and the extra columns."""
+    """Return the columns of the points, the response's index among them, then extras and keys."""
     index = _Index(named)
-    extra = [index.find(key) for key in request.extra]
+    extra = [index.find(key) for key in (*request.extra, *request.keys)]
     if request.optional is not None:
         # A column with the exact name of an optional one stands for no other, in any case.
         reserved = {column for column in named if named[column] in request.optional}

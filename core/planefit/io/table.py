@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from planefit.numerics import Floats
+from planefit.numerics import Floats, Mask
 
 
 class Kind(StrEnum):
@@ -52,6 +53,7 @@ class Request(NamedTuple):
     response: str | None = None
     allow_missing: bool = False
     extra: Sequence[str] = ()
+    keys: Sequence[str] = ()
     optional: Sequence[str] | None = None
     sheet: str | None = None
     separator: str | None = None  # " " stands for any run of white space
@@ -60,15 +62,25 @@ class Request(NamedTuple):
     skip: Sequence[range] = ()  # of lines, from 1
 
 
+class Cloud(NamedTuple):
+    """All that a PLY, PCD or LAS file holds, as it is stored, so that it can be written again."""
+
+    format: str  # "ply", "pcd" or "las"
+    fields: dict[str, NDArray[Any]]  # each (n,), or (n, k) if a point has k values of it
+    header: Any = None  # what else the format says, such as its coordinate system
+    unread: tuple[str, ...] = ()  # what the file holds beside its points, such as "12 faces"
+
+
 class Contents(NamedTuple):
     """A file that is open: its columns, and the means to read those that are wanted."""
 
     columns: Sequence[Column]
     #: Returns (n, columns) numbers, given the columns and whether a value may be missing.
     numbers: Callable[[Sequence[Column], bool], Floats]
-    #: Returns each column's cells. It is None where rows are not worth writing out again.
-    texts: Callable[[Sequence[Column]], list[list[str]]] | None
+    #: Returns each column's cells.
+    texts: Callable[[Sequence[Column]], list[list[str]]]
     cloud: bool = False
+    whole: Callable[[], Cloud] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +100,23 @@ class Table:
     others: Callable[[], dict[str, list[str]]] = dict
     #: What the user must be told: whatever was left out or interpreted.
     notices: tuple[str, ...] = ()
+    #: The columns that were asked for as text, by their names, with one string for each row.
+    keys: Mapping[str, list[str]] = field(default_factory=dict)
+    #: Returns the whole of a PLY, PCD or LAS file. It keeps the file in memory.
+    whole: Callable[[], Cloud] | None = None
+
+    def only(self, rows: Mask) -> "Table":
+        """Return the table of the rows that are True in an (n,) mask, for writing."""
+
+        def others() -> dict[str, list[str]]:
+            return {name: list(compress(cells, rows)) for name, cells in self.others().items()}
+
+        def whole() -> Cloud:
+            assert self.whole is not None
+            cloud = self.whole()
+            return cloud._replace(fields={name: a[rows] for name, a in cloud.fields.items()})
+
+        return replace(self, points=self.points[rows], others=others, whole=self.whole and whole)
 
 
 class Points(np.ndarray[Any, np.dtype[np.floating[Any]]]):

@@ -41,8 +41,11 @@ def table_of(names: Sequence[str], count: int, values: Values, matrix: Any = Non
             points = np.empty((count, len(wanted)))
             for index, column in enumerate(wanted):
                 points[:, index] = _floats(values(column.position, count), column)
-        good = (points >= -LARGEST) & (points <= LARGEST)
-        if not good.all() and (bad := ~good & ~(np.isnan(points) & allow_missing)).any():
+        # `fmin` and `fmax` pass over NaN. Neither pair makes an array of the points' size.
+        least, most = (np.fmin, np.fmax) if allow_missing else (np.minimum, np.maximum)
+        low, high = (each.reduce(points, axis=None, initial=0.0) for each in (least, most))
+        if not -LARGEST <= low <= high <= LARGEST:
+            bad = (np.abs(points) > LARGEST) | (np.isnan(points) & (not allow_missing))
             row, index = divmod(int(bad.argmax()), len(wanted))
             why = cells.fault(str(points[row, index]))
             raise InputError(f"row {row + 1}, {wanted[index]}: {why}")

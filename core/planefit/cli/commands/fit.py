@@ -34,6 +34,7 @@ def fit(
     settings = search.settings()
     files.check(source, model.count)
     table, keywords = options.read(source)
+    table = files.checked(table)
     with search.workers(), console.output_diverted():
         # The time limit starts here, so that a slow pipe does not use it up.
         clock = Clock()

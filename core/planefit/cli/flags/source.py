@@ -66,6 +66,7 @@ class Source:
         self,
         *,
         extra: Sequence[str] = (),
+        keys: Sequence[str] = (),
         columns: Sequence[str] | None = None,
         optional: Sequence[str] = (),
     ) -> Table:
@@ -73,6 +74,7 @@ class Source:
 
         Args:
             extra: numeric columns to return in `Table.extra`, and not among the points.
+            keys: columns of any kind to return as text in `Table.keys`, and not among the points.
             columns: the columns to read, in place of those of --columns and --response.
             optional: columns to read after `columns`, if the file has them.
         """
@@ -90,6 +92,7 @@ class Source:
             sheet=self.sheet,
             encoding=self.encoding,
             extra=extra,
+            keys=keys,
             optional=None if columns is None else optional,
         )
         for notice in table.notices:

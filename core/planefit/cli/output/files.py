@@ -7,17 +7,18 @@ import numpy as np
 
 from planefit.cli.flags.declare import flag
 from planefit.cli.flags.source import Source
-from planefit.cli.output.formats import ROW_WRITERS, writer_for
+from planefit.cli.output.row_file import RowFileFlags
 from planefit.errors import InputError
 from planefit.io.read import STDIN, Table
 from planefit.io.write import check_targets
 from planefit.numerics import Floats
 from planefit.results.fit import Fit
 from planefit.results.many_fit import ManyFit
+from planefit.solve.outcome import NO_LABEL
 
 
 @dataclass(frozen=True)
-class FileFlags:
+class FileFlags(RowFileFlags):
     """Where to write."""
 
     plot: Annotated[
@@ -25,10 +26,6 @@ class FileFlags:
     ] = None
     save: Annotated[
         str | None, flag("--save", value="FILE", says="Save the model, for 'planefit predict'.")
-    ] = None
-    output: Annotated[
-        str | None,
-        flag("--output", value="FILE", says="Write each row with its residual and flags, as CSV."),
     ] = None
 
     def check(self, source: Source, count: int) -> None:
@@ -39,8 +36,7 @@ class FileFlags:
                 "standard output has the report, so '-' cannot be written; name a file"
             )
         check_targets(targets, [input_of(source)])
-        if self.output is not None:
-            writer_for(self.output, ROW_WRITERS)
+        self.check_output()
         if self.plot is not None:
             from planefit.results.plots import canvas
 
@@ -55,11 +51,11 @@ class FileFlags:
         """Write the files, the model first: it matters most if the disk fills up."""
         if self.save is not None and isinstance(result, Fit):
             result.save(self.save)
-        if self.output is not None:
-            added = (
-                _fit_columns(result, table) if isinstance(result, Fit) else _many_columns(result)
-            )
-            writer_for(self.output, ROW_WRITERS)(self.output, table, added)
+        if self.output is not None and isinstance(result, Fit):
+            labels = np.where(result.outliers(), NO_LABEL, 0)
+            self.write_rows(table, labels, result.residuals, lambda: _fit_columns(result, table))
+        elif self.output is not None and isinstance(result, ManyFit):
+            self.write_rows(table, result.labels, result.residuals)
         if self.plot is not None:
             result.plot(self.plot)
 
@@ -79,9 +75,3 @@ def _fit_columns(fit: Fit, table: Table) -> dict[str, Floats]:
     for name, flags in (("trimmed", ~fit.inliers), ("outlier", fit.outliers())):
         columns[name] = np.where(np.isnan(residuals), np.nan, flags)
     return columns
-
-
-def _many_columns(result: ManyFit) -> dict[str, Floats]:
-    """Return each row's hyperplane and residual. A row that was left out has neither."""
-    residuals = result.residuals
-    return {"label": np.where(np.isnan(residuals), np.nan, result.labels), "residual": residuals}

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, TypeAlias, TypeVar
 
 from planefit.cli.flags.declare import flag
-from planefit.cli.output import rows
+from planefit.cli.output import clouds, rows
 from planefit.cli.output.json_fields import result_fields
 from planefit.cli.output.report import report
 from planefit.errors import InputError
@@ -70,8 +70,15 @@ RowWriter: TypeAlias = Callable[[str, Table, rows.Added], None]
 ComparisonWriter: TypeAlias = Callable[["Comparison", str], None]
 Writer = TypeVar("Writer")
 
-#: For the `--output` of `fit` and `predict`, by the file's suffix.
-ROW_WRITERS: dict[str, RowWriter] = {".csv": rows.write_csv_file}
+#: For the `--output` of `fit`, `planes` and `predict`, by the file's suffix.
+ROW_WRITERS: dict[str, RowWriter] = {
+    ".csv": rows.write_csv_file,
+    ".ply": clouds.CloudWriter("ply"),
+    ".pcd": clouds.CloudWriter("pcd"),
+    ".las": clouds.CloudWriter("las"),
+    ".laz": clouds.CloudWriter("las", {"compressed": True}),
+    ".xyz": clouds.CloudWriter("xyz"),
+}
 #: For the `--output` of `compare`.
 COMPARISON_WRITERS: dict[str, ComparisonWriter] = {
     ".csv": lambda comparison, path: comparison.to_csv(path),
@@ -89,9 +96,13 @@ def writer_for(path: str, writers: Mapping[str, Writer]) -> Writer:
     name = os.path.basename(path).lower()
     suffix = name[name.rfind(".") :] if "." in name else ""
     if suffix in _NOT_CSV and suffix not in writers:
-        formats = " or ".join(each[1:].upper() for each in writers)
+        formats = _either([each[1:].upper() for each in writers])
         raise InputError(
             f"--output writes {formats}, so it cannot write {path!r}; "
-            f"end the name in {' or '.join(writers)}"
+            f"end the name in {_either(list(writers))}"
         )
     return writers.get(suffix, writers[".csv"])
+
+
+def _either(words: list[str]) -> str:
+    return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -1,16 +1,16 @@
 """The user's rows, written back as CSV with what was computed for each."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from typing import IO, Any, TypeAlias
 
 import numpy as np
 
 from planefit.io.read import Table
 from planefit.io.write import atomic, write_csv
-from planefit.numerics import Floats, Mask
+from planefit.numerics import Floats, Indices, Mask
 
 #: Computed columns by name, each with one entry for every row of the table.
-Added: TypeAlias = Mapping[str, Floats | Mask]
+Added: TypeAlias = Mapping[str, Floats | Indices | Mask]
 
 # Rows at a time, so that the text of a large table is never all in memory.
 _BLOCK = 10_000
@@ -27,7 +27,7 @@ def write_rows(file: IO[str], table: Table, added: Added) -> None:
     others = table.others()
     names = [*others, *table.names]
     for name in added:
-        names.append(_distinct(name, names))
+        names.append(distinct(name, names))
     write_csv(file, [names])
     numbers = [*table.points.T, *added.values()]
     for start in range(0, len(table.points), _BLOCK):
@@ -40,7 +40,7 @@ def write_rows(file: IO[str], table: Table, added: Added) -> None:
             file.writelines(f"{line}\n" for line in map(",".join, zip(*cells, strict=True)))
 
 
-def _distinct(name: str, taken: Sequence[str]) -> str:
+def distinct(name: str, taken: Collection[str]) -> str:
     """Return the name, or name_2, name_3, … if the user's table already has it in any case."""
     folded = {each.casefold() for each in taken}
     choices = (name, *(f"{name}_{count}" for count in range(2, len(taken) + 3)))

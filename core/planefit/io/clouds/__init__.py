@@ -1,13 +1,13 @@
 """Point clouds. A header is checked against the file's size before NumPy reads the points."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from planefit.io import limits
-from planefit.io.table import Contents
+from planefit.io.table import Cloud, Contents
 from planefit.io.typed import table_of
 
 # How Windows' C library prints NaN and infinity: -nan(ind), 1.#QNAN, -1.#IND00, 1.#INF.
@@ -22,15 +22,24 @@ def text_points(lines: Sequence[bytes], count: int, width: int) -> Any:
     return np.loadtxt(lines, [("point", "f8", (width,))], comments=None, ndmin=1)["point"]
 
 
-def records_in(body: bytes, count: int, size: int) -> int:
+def records_in(body: memoryview, count: int, size: int) -> int:
     """Count records of `size` bytes. Zeros after the `count` that are claimed are padding."""
     held = len(body) // size
-    return held if body[count * size :].strip(b"\0") else min(held, count)
+    return held if bytes(body[count * size :]).strip(b"\0") else min(held, count)
 
 
-def cloud_of(fields: Iterable[tuple[str, np.dtype[Any], Any]], notices: list[str]) -> Contents:
-    """Return a cloud, given each field's name, its declared type and its values."""
-    names, types, arrays = map(list, zip(*fields, strict=True))
+def cloud_of(
+    about: Cloud, fields: Sequence[tuple[str, np.dtype[Any], Any]], notices: list[str]
+) -> Contents:
+    """Open a cloud, given all but its fields, and each field's name, declared type and values."""
+
+    def whole() -> Cloud:
+        stored: dict[str, Any] = {}
+        for k, (name, kind, values) in enumerate(fields):
+            stored[f"{name}_{k + 1}" if name in stored else name] = _as_declared(name, kind, values)
+        return about._replace(fields=stored)
+
+    names, types, arrays = map(list, zip(*(f for f in fields if f[2].ndim == 1), strict=True))
     infinite: Any = False
     for k, name in enumerate(names):
         if name.casefold() in ("x", "y", "z") and (beyond := np.isinf(arrays[k])).any():
@@ -39,4 +48,17 @@ def cloud_of(fields: Iterable[tuple[str, np.dtype[Any], Any]], notices: list[str
         notices.append(f"{count:,} points are infinite, out of a sensor's range, and count as NaN")
     table = table_of(names, len(arrays[0]), lambda k, n: arrays[k][:n])
     columns = [c._replace(float32=types[c.position] == np.float32) for c in table.columns]
-    return Contents(columns, table.numbers, None, cloud=True)
+    return table._replace(columns=columns, cloud=True, whole=whole)
+
+
+def _as_declared(name: str, kind: np.dtype[Any], values: Any) -> Any:
+    """Return values in their declared type, unless a text gives digits that it cannot hold."""
+    with np.errstate(all="ignore"):
+        narrow = values.astype(kind.newbyteorder("="), copy=False)
+        if values.dtype.name == kind.name or name in ("rgb", "rgba"):  # a packed colour is bits
+            return narrow
+        wide = narrow.astype(np.float64)
+        same = (wide == values) | (np.isnan(wide) & np.isnan(values))
+        for decimals in range(23) if kind.kind == "f" else ():  # 0.1 is how a float32 is printed
+            same |= wide.round(decimals) == values
+    return narrow if same.all() else values

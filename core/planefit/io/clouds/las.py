@@ -9,7 +9,7 @@ import numpy as np
 from planefit.extras import require
 from planefit.io import limits
 from planefit.io.clouds import records_in
-from planefit.io.table import Contents, Request
+from planefit.io.table import Cloud, Contents, Request
 from planefit.io.typed import table_of
 
 # The compressed layers of each point format of LAS 1.4. An extra byte has one more.
@@ -37,7 +37,7 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
         else:
             ends = (header.start_of_first_evlr, header.start_of_waveform_data_packet_record)
             end = min([len(data), *(each for each in ends if each >= start)])
-            limits.check_claim(count, records_in(data[start:end], count, size))
+            limits.check_claim(count, records_in(memoryview(data)[start:end], count, size))
         limits.check_size(count * size, f"the size of its {count:,} points")
         parts = [part.array for part in file.chunk_iterator(2**18)]
         limits.check_claim(count, sum(map(len, parts)))
@@ -51,7 +51,15 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
     returns = int(sum(header.number_of_points_by_return))
     if header.are_points_compressed and header.point_format.id not in _LAYERS and returns > count:
         notices.append(f"its {count:,} points are read; its counts by return add up to {returns:,}")
-    return table._replace(texts=None, cloud=True)
+
+    def whole() -> Cloud:
+        with limits.reading("LAS file"):
+            if 60 * header.number_of_evlrs > len(data):  # the records after the points
+                raise ValueError(f"it claims {header.number_of_evlrs:,} extended records")
+            header.read_evlrs(io.BytesIO(data))
+        return Cloud("las", {name: array[name] for name in array.dtype.names or ()}, header)
+
+    return table._replace(cloud=True, whole=whole)
 
 
 def _check_chunks(data: bytes, header: Any) -> int:

@@ -9,7 +9,7 @@ from planefit.errors import InputError
 from planefit.extras import require
 from planefit.io import limits
 from planefit.io.clouds import cloud_of, records_in, text_points
-from planefit.io.table import Contents, Request
+from planefit.io.table import Cloud, Contents, Request
 
 
 def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
@@ -18,7 +18,8 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
         if not (end := re.search(rb"\n\s*DATA\s+(\S+).*\n", data[: limits.LONGEST_LINE])):
             raise ValueError("its header has no end")
         lines = (line.split() for line in data[: end.start()].decode("latin-1").split("\n"))
-        header, body = {words[0]: words[1:] for words in lines if words}, data[end.end() :]
+        header = {words[0]: words[1:] for words in lines if words}
+        body = memoryview(data)[end.end() :]
         names = header.get("FIELDS") or header["COLUMNS"]
         repeats = [int(each) for each in header.get("COUNT", ["1"] * len(names))]
         limits.check_columns(sum(map(abs, repeats)))
@@ -37,7 +38,7 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
             raise ValueError(f"it claims {count:,} points in a grid of {grid:,}")
         fields = list((record.fields or {}).items())
         if end[1] == b"ascii":
-            rows = [line for line in body.splitlines() if line.strip()]
+            rows = [line for line in bytes(body).splitlines() if line.strip()]
             arrays = np.hsplit(text_points(rows, count, sum(repeats)), np.cumsum(repeats[:-1]))
         elif end[1] == b"binary":
             limits.check_claim(count, records_in(body, count, record.itemsize))
@@ -48,11 +49,11 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
             limits.check_size(unpacked)
             if packed > len(body) - 8 or unpacked > 88 * packed:  # LZF makes 264 bytes of 3 at most
                 raise ValueError(f"too few bytes for {count:,} points")
-            body = require("lzf", "clouds").decompress(body[8 : 8 + packed], unpacked)
+            body = require("lzf", "clouds").decompress(bytes(body[8 : 8 + packed]), unpacked)
             # Here all the values of one field come before those of the next.
             arrays = [np.frombuffer(body, kind[0], count, count * kind[1]) for _, kind in fields]
         else:
             raise ValueError(f"unknown kind of data {end[1]!r}")
         named = zip(names, map(np.dtype, types), arrays, strict=True)  # "_" is padding
-        kept = [(name, kind, a[:, 0]) for name, kind, a in named if name != "_" and a.shape[1] == 1]
-        return cloud_of(kept, notices)
+        kept = [(n, kind, a[:, 0] if a.shape[1] == 1 else a) for n, kind, a in named if n != "_"]
+        return cloud_of(Cloud("pcd", {}, header), kept, notices)

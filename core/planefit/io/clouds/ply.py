@@ -10,7 +10,7 @@ import numpy as np
 from planefit.errors import InputError
 from planefit.io import limits
 from planefit.io.clouds import cloud_of, text_points
-from planefit.io.table import Contents, Request
+from planefit.io.table import Cloud, Contents, Request
 
 _ORDERS: dict[str, Any] = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 # NumPy reads PLY's other names of types, such as uint8, short and double, as PLY means them.
@@ -22,9 +22,10 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
     with limits.reading("PLY file"):
         if not (end := re.search(rb"\nend_header[ \t]*\r?\n", data[: limits.LONGEST_LINE])):
             raise ValueError("its header has no end")
-        top, *parts = re.split(r"\n\s*element\s", data[: end.start()].decode("latin-1"))
+        top, *parts = re.split(r"\n\s*element\s", head := data[: end.start()].decode("latin-1"))
         (form,) = re.findall(r"\n\s*format\s+(\S+)", top)
-        body, start = io.BytesIO(data[end.end() :]), end.end()
+        body = io.BytesIO(data)
+        start = body.seek(end.end())
         lines = (line for line in body if not line.isspace())
         parts = [part for part in parts if int(part.split()[1])]
         for part in parts:  # pass over the elements before the vertices
@@ -51,4 +52,7 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
             limits.check_claim(count, held if part is parts[-1] or count < 0 else min(held, count))
             records = np.frombuffer(data, record, count, start)
             arrays = [records[field] for field in record.names or ()]
-    return cloud_of(zip([name for _, name in properties], types, arrays, strict=True), notices)
+    comments = re.findall(r"\n\s*((?:comment|obj_info)\b[^\r\n]*)", head)
+    unread = tuple("the {1} {0!r} elements".format(*p.split()) for p in parts if p is not part)
+    fields = list(zip([name for _, name in properties], types, arrays, strict=True))
+    return cloud_of(Cloud("ply", {}, comments, unread), fields, notices)

@@ -1,0 +1,248 @@
+"""`--output` as a point cloud: what survives within a format, and between two."""
+
+import io
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from planefit.cli.output.formats import ROW_WRITERS
+from planefit.io.read import parse, read_table
+from planefit.io.table import Request
+from tests.core.io import samples
+
+laspy = pytest.importorskip("laspy")
+pypcd4 = pytest.importorskip("pypcd4")
+meshio = pytest.importorskip("meshio")
+
+N = 40
+RANDOM = np.random.default_rng(1)
+# A floor, with every fifth point above it. The coordinates are exact in float32 and in LAS.
+POINTS = np.column_stack([RANDOM.integers(0, 80, (N, 2)) / 8, np.zeros(N)])
+ABOVE = np.arange(N) % 5 == 0
+POINTS[ABOVE, 2] = 1 + np.arange(N // 5) % 3
+COLOURS = RANDOM.integers(0, 256, (N, 3)).astype(np.uint8)
+INTENSITY = RANDOM.integers(0, 60000, N).astype(np.uint16)
+FLOOR = ("--residual", "l2", "--aggregator", "truncated:threshold=0.1", "--no-prove")
+WKT = 'PROJCS["a grid"]'
+
+
+def ply():
+    records = np.rec.fromarrays([*POINTS.T.astype(">f4"), *COLOURS.T, INTENSITY.astype(">u2")])
+    return (
+        f"ply\nformat binary_big_endian 1.0\ncomment crs Zürich\nelement vertex {N}\n"
+        + "".join(f"property float {axis}\n" for axis in "xyz")
+        + "".join(f"property uchar {name}\n" for name in ("red", "green", "blue"))
+        + "property ushort intensity\nend_header\n"
+    ).encode() + records.tobytes()
+
+
+def pcd():
+    # Opaque colours, many of which are NaN as floats.
+    packed = COLOURS.astype("<u4") @ np.array([2**16, 2**8, 1], "<u4") | 0xFF000000
+    columns = [*POINTS.T.astype("<f4"), packed.astype("<u4"), INTENSITY, *COLOURS.T[:2]]
+    return (
+        "VERSION 0.7\nFIELDS x y z rgb intensity pair\nSIZE 4 4 4 4 2 1\nTYPE F F F F U U\n"
+        f"COUNT 1 1 1 1 1 2\nWIDTH 8\nHEIGHT 5\nVIEWPOINT 1 2 3 0 1 0 0\nPOINTS {N}\nDATA binary\n"
+    ).encode() + np.rec.fromarrays(columns).tobytes()
+
+
+def las(point_format=3, compressed=False):
+    header = laspy.LasHeader(point_format=point_format)
+    header.scales, header.offsets = np.array([0.125, 0.025, 0.001]), np.array([8.0, -3.0, 0.0])
+    scaled = {"scales": np.array([0.1]), "offsets": np.array([1e15])}
+    header.add_extra_dim(laspy.ExtraBytesParams("height", "u8", "above ground", **scaled))
+    header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(WKT))
+    if point_format > 5:
+        header.evlrs = laspy.vlrs.vlrlist.VLRList([laspy.VLR("maker", 7, "notes", b"kept")])
+    records = laspy.ScaleAwarePointRecord.zeros(N, header=header)
+    records.array.view(np.uint8)[:] = RANDOM.integers(0, 256, records.array.nbytes)
+    cloud = laspy.LasData(header, records)
+    cloud.x, cloud.y, cloud.z = POINTS.T
+    cloud.intensity = INTENSITY
+    if "red" in records.array.dtype.names:
+        cloud.red, cloud.green, cloud.blue = COLOURS.T.astype(np.uint16) * 257
+    cloud.write(file := io.BytesIO(), do_compress=compressed)
+    return file.getvalue()
+
+
+def xyz():
+    rows = zip(POINTS.tolist(), COLOURS.tolist(), INTENSITY.tolist(), strict=True)
+    lines = [" ".join(map(str, [*point, *colour, value])) for point, colour, value in rows]
+    return "\n".join(["//X Y Z R G B Intensity", *lines]).encode()
+
+
+SOURCES = {"ply": ply, "pcd": pcd, "las": las, "xyz": xyz}
+
+
+@pytest.fixture
+def convert(run, tmp_path):
+    def convert(data, source, target, *flags, model=FLOOR):
+        (given := tmp_path / f"in.{source}").write_bytes(data)
+        result = run("fit", given, *model, "--output", path := tmp_path / f"out.{target}", *flags)
+        assert result.code == 0, result.err
+        return path, result.err
+
+    return convert
+
+
+def opened(path):
+    """Return a cloud's fields, as its format's library reads them."""
+    if path.suffix == ".ply":
+        mesh = meshio.read(path)
+        return dict(zip("xyz", mesh.points.T, strict=True)) | mesh.point_data
+    if path.suffix == ".pcd":
+        records = pypcd4.PointCloud.from_path(path).pc_data
+        fields = {name: records[name] for name in records.dtype.names}
+        if "rgb" in fields:
+            parts = np.ascontiguousarray(fields["rgb"]).view(np.uint8).reshape(-1, 4)
+            fields |= dict(zip(("blue", "green", "red"), parts.T, strict=False))
+        return fields
+    if path.suffix == ".xyz":
+        names = path.read_text().partition("\n")[0].removeprefix("//").lower().split()
+        names = [{"r": "red", "g": "green", "b": "blue"}.get(name, name) for name in names]
+        return dict(zip(names, np.loadtxt(path, skiprows=1).T, strict=True))
+    cloud = laspy.read(path)
+    return {name: np.asarray(cloud[name]) for name in [*"xyz", *cloud.point_format.dimension_names]}
+
+
+@pytest.mark.parametrize(("source", "target"), list(itertools.product(SOURCES, [*SOURCES, "laz"])))
+def test_coordinates_colours_and_intensity_pass_between_any_two_formats(convert, source, target):
+    path, _ = convert(SOURCES[source](), source, target, "--keep", "outliers")
+    fields = opened(path)
+    assert np.column_stack([fields[axis] for axis in "xyz"]) == pytest.approx(POINTS[ABOVE])
+    colours = np.column_stack([fields[name] for name in ("red", "green", "blue")])
+    deep = target in ("las", "laz") or (source, target) == ("las", "xyz")
+    assert np.array_equal(colours, COLOURS[ABOVE].astype(int) * (257 if deep else 1))
+    assert np.array_equal(fields["intensity"], INTENSITY[ABOVE])
+    assert fields["label"].tolist() == [-1] * ABOVE.sum()
+    assert fields["distance"] == pytest.approx(POINTS[ABOVE, 2])
+    assert read_table(path).points == pytest.approx(POINTS[ABOVE])
+
+
+@pytest.mark.parametrize(
+    ("point_format", "source", "target"),
+    [(1, "las", "laz"), (3, "laz", "las"), (7, "laz", "laz"), (8, "las", "las")],
+)
+def test_las_keeps_every_bit_of_every_field_and_its_header(convert, point_format, source, target):
+    data = las(point_format, source == "laz")
+    path, said = convert(data, source, target)
+    before, after = laspy.read(data), laspy.read(path)
+    for name in before.points.array.dtype.names:
+        assert before.points.array[name].tobytes() == after.points.array[name].tobytes(), name
+    assert np.array_equal(after.height, before.height)
+    assert after.header.are_points_compressed == (target == "laz")
+    for name in ("scales", "offsets", "version", "creation_date"):
+        assert np.array_equal(getattr(before.header, name), getattr(after.header, name))
+    assert after.vlrs.get("WktCoordinateSystemVlr")[0].string == WKT
+    assert [record.record_data for record in after.evlrs or ()] == [b"kept"] * (point_format > 5)
+    assert np.array_equal(after.label, -ABOVE.astype(int))
+    assert "does not hold" not in said
+
+
+@pytest.mark.parametrize("name", ["ply", "pcd"])
+def test_ply_and_pcd_keep_their_fields_types_and_header(convert, name):
+    path, said = convert(data := SOURCES[name](), name, name)
+    before, after = parse(data, Request()).whole(), read_table(path).whole()
+    assert list(after.fields) == [*before.fields, "label", "distance"]
+    for field, values in before.fields.items():
+        assert after.fields[field].dtype == values.dtype
+        assert after.fields[field].tobytes() == values.tobytes()
+    kept = "comment crs Zürich" if name == "ply" else "WIDTH 8\nHEIGHT 5\nVIEWPOINT 1.0 2.0 3.0 0.0"
+    assert kept.encode() in path.read_bytes()
+    assert "does not hold" not in said
+
+
+@pytest.mark.parametrize(
+    ("data", "source", "target", "lost"),
+    [
+        (las, "las", "ply", "the coordinate system"),
+        (pcd, "pcd", "las", "the sensor's viewpoint; the grid of rows and columns"),
+        (ply, "ply", "xyz", "the header's comments"),
+        (lambda: samples.ply("ascii", faces=True), "ply", "ply", "the 2 'face' elements"),
+        (lambda: b"x,y,z,who\n0,0,0,a\n1,0,0,b\n0,1,0,c\n", "csv", "pcd", "the text of 'who'"),
+        (lambda: b"0 0 0\n1e7 0 0\n0 0.12345 0\n", "xyz", "las", "digits below 0.01"),
+        (lambda: b"0 0 0\n1 0 0\nnan nan nan\n0 1 0\n", "xyz", "las", "1 points that have no"),
+        (lambda: xyz().replace(b"R G B Intensity", b"R G x4 B"), "xyz", "ply", "last 8 bits"),
+    ],
+)
+def test_what_is_lost_is_said(convert, data, source, target, lost):
+    assert lost in convert(data(), source, target, model=["--residual", "l2"])[1]
+
+
+@pytest.mark.parametrize(("x", "kind"), [("0.1", "f4"), ("500000.123", "f8")])
+def test_a_text_keeps_its_declared_type_unless_it_has_more_digits(convert, x, kind):
+    points = [[x, 0, 0], [1, 1, 0], [0, 2, 0]]
+    path, _ = convert(samples.ply("ascii", points), "ply", "ply", model=["--residual", "l2"])
+    written = read_table(path).whole().fields["x"]
+    assert (written.dtype, str(written[0])) == (np.dtype(kind), x)
+
+
+@pytest.mark.parametrize("target", ["csv", "ply", "pcd", "xyz"])
+def test_a_row_that_was_not_fitted_is_neither_an_inlier_nor_an_outlier(convert, target):
+    data = samples.pcd("binary", np.vstack([[np.nan] * 3, POINTS]))
+    counts = {}
+    for keep in ("inliers", "outliers", "all"):
+        path, _ = convert(data, "pcd", target, "--keep", keep)
+        counts[keep] = (
+            path.read_text().count("\n") - 1 if target == "csv" else len(opened(path)["x"])
+        )
+    assert counts == {"inliers": 32, "outliers": 8, "all": 41}
+
+
+@pytest.mark.parametrize("target", ["ply", "pcd", "laz", "xyz"])
+def test_a_second_pass_keeps_the_labels_of_the_first(convert, target):
+    first, _ = convert(ply(), "ply", target)
+    second, _ = convert(first.read_bytes(), target, target, model=["--count", 2, "--no-prove"])
+    fields = opened(second)
+    assert np.array_equal(fields["label"], -ABOVE.astype(int))
+    assert set(fields["label_2"].tolist()) == {0, 1}
+
+
+@pytest.mark.parametrize("target", ["ply", "pcd", "las", "laz", "xyz"])
+def test_no_outliers_make_an_empty_cloud(convert, target):
+    path, said = convert(samples.pcd("ascii", POINTS[~ABOVE]), "pcd", target, "--keep", "outliers")
+    assert "0 of 32 rows" in said
+    assert path.stat().st_size > 0
+
+
+def test_a_tables_text_stays_text_in_xyz(convert):
+    table = b'x,y,z,=a b\n0,0,0,"=1 + 1"\n1,0,0,\n0,1,0,007\n1,1,0,d\n'
+    path, _ = convert(table, "csv", "xyz", model=["--residual", "l2"])
+    assert read_table(path).others()["'=a_b"] == ["'=1 + 1", "NA", "007", "d"]
+
+
+def test_what_cannot_be_written_is_refused_before_the_fit(run, write, tmp_path):
+    table = write("a,b\n1,2\n2,3\n4,4\n")
+    for flags, why in [
+        (["--output", tmp_path / "a.ply"], "has x, y and z, but the fit has 2 columns"),
+        (["--keep", "inliers"], "name one with --output"),
+        (["--keep", "inlier", "--output", tmp_path / "a.csv"], "inliers"),
+    ]:
+        result = run("fit", table, *flags)
+        assert (result.code, result.out) == (2, "")
+        assert why in result.err
+
+
+def test_a_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(28, "No space left on device")
+
+    (given := tmp_path / "in.las").write_bytes(las())
+    (path := tmp_path / "out.laz").write_bytes(b"old")
+    monkeypatch.setattr(laspy.LasWriter, "write_points", fail)
+    assert run("fit", given, "--output", path).code == 1
+    assert (path.read_bytes(), len(list(tmp_path.iterdir()))) == (b"old", 2)
+
+
+@settings(max_examples=15)
+@given(arrays("f8", (4, 3), elements=st.floats(-1e9, 1e9)), st.permutations(["ply", "pcd", "xyz"]))
+def test_coordinates_survive_any_chain_of_lossless_formats(tmp_path_factory, points, chain):
+    table, folder = parse(samples.npy(points), Request()), tmp_path_factory.mktemp("chain")
+    for suffix in chain:
+        ROW_WRITERS[f".{suffix}"](str(path := folder / f"a.{suffix}"), table, {})
+        table = read_table(path)
+    assert np.array_equal(table.points, points)
