@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable
+from functools import partial
 from os import PathLike, fsdecode
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from planefit.errors import InputError, unknown, warn
 from planefit.io.formats import STDIN, open_file, read_bytes
 from planefit.io.selection import select, titles
-from planefit.io.table import Kind, Points, Request, Table, labelled
+from planefit.io.table import Column, Contents, Kind, Points, Request, Table, labelled
 
 __all__ = ["STDIN", "Table", "read_points", "read_table"]
 
@@ -136,7 +137,7 @@ def parse(data: bytes, request: Request, path: str = STDIN) -> Table:
     notices += [f"{column} holds {column.kind}" for column in wanted if column.kind in converted]
     rest = sorted(named.keys() - set(chosen))
     # The file stays in memory only if it has more to give.
-    texts = contents.texts if rest and not contents.whole else None
+    others = partial(_texts, contents, named, rest) if rest and not contents.whole else dict
     return Table(
         points,
         tuple(named[column] for column in chosen),
@@ -145,10 +146,13 @@ def parse(data: bytes, request: Request, path: str = STDIN) -> Table:
         cloud=contents.cloud,
         stored=np.float32 if any(column.float32 for column in chosen) else np.float64,
         extra=dict(zip(request.extra, beside, strict=True)),
-        others=lambda: (
-            dict(zip([named[c] for c in rest], texts(rest), strict=True)) if texts else {}
-        ),
+        others=others,
         notices=tuple(notices),
-        keys=dict(zip(map(named.__getitem__, keys), keys and contents.texts(keys), strict=True)),
+        keys=_texts(contents, named, keys),
         whole=contents.whole,
     )
+
+
+def _texts(contents: Contents, named: dict[Column, str], wanted: list[Column]) -> dict[str, Any]:
+    cells = contents.texts(wanted) if wanted else []
+    return {named[column]: each for column, each in zip(wanted, cells, strict=True)}
