@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from os import PathLike, fsdecode
 from typing import Any
@@ -75,13 +76,30 @@ def read_table(source: str | PathLike[str], *, missing: str = "raise", **options
     `Table.extra` or as text in `Table.keys`, and not among the points. `optional` lists names to
     read after `columns` if the file has them; unless it is None, one column is enough.
     """
+    with _source(source, missing, options) as (data, request, path):
+        return parse(data, request, path)
+
+
+@contextmanager
+def opened(
+    source: str | PathLike[str], *, missing: str = "raise", **options: Any
+) -> Iterator[tuple[Contents, list[str]]]:
+    """Yield an open file and its notices, to a caller that chooses the columns itself."""
+    notices: list[str] = []
+    with _source(source, missing, options) as (data, request, path):
+        yield open_file(path, data, request, notices), notices
+
+
+@contextmanager
+def _source(source: Any, missing: str, options: Any) -> Iterator[tuple[bytes, Request, str]]:
+    """Yield a file's bytes, the checked options and its path. Errors get the file's name."""
     if missing not in ("raise", "drop"):
         raise unknown("value of --missing", str(missing), ["raise", "drop"])
     if not isinstance(source, str | bytes | PathLike) or "\0" in (path := fsdecode(source)):
         raise InputError(f"give the path of a file, not this {type(source).__name__}")
     given = {name: _option(name, value) for name, value in options.items() if value is not None}
     try:
-        return parse(read_bytes(path), Request(allow_missing=missing == "drop", **given), path)
+        yield read_bytes(path), Request(allow_missing=missing == "drop", **given), path
     except InputError as error:
         error.args = (f"{'standard input' if path == STDIN else path}: {error}",)
         raise
