@@ -1,0 +1,42 @@
+"""`formula=`: the table, the weights and the residual that it gives a problem."""
+
+import numpy as np
+
+from planefit.conversion import Table
+from planefit.errors import InputError, warn
+from planefit.formula.design import Design
+from planefit.inputs.weighting import weights_of
+from planefit.numerics import Floats
+from planefit.problem.problem import Problem
+
+
+def formula_table(
+    points: object, formula: object, sample_weight: object, response: object, missing: str
+) -> tuple[Design, Table, Floats | None]:
+    """Return the design, its columns with the response last, and each row's weight."""
+    from planefit.formula import matrix
+
+    if not (isinstance(response, int) and response == -1):
+        raise InputError("the formula names the response, before its ~; leave response out")
+    reserved = [sample_weight] if isinstance(sample_weight, str) else []
+    expansion = matrix.expansion_of(formula, points, reserved)
+    given = expansion.raw.numbers(reserved[0]) if reserved else sample_weight
+    weights = weights_of(given, expansion.n, missing)
+    wanted = np.ones(expansion.n, dtype=bool) if weights is None else weights > 0
+    return *matrix.learn(expansion, wanted, missing), weights
+
+
+def warn_of_slopes_by_level(problem: Problem) -> None:
+    """Warn where a distance is measured along a column such as `group[T.b]:x`."""
+    design = problem.design
+    if design is None or problem.axis is not None:
+        return
+    from planefit.formula.terms import parse
+
+    for (name, columns), term in zip(design.terms, parse(design.text, design.dot).terms, strict=True):
+        if columns[0] not in design.shifts and any(each.label in design.levels for each in term):
+            warn(
+                f"distances are also measured along the columns of {name!r}, so the fit depends on "
+                "how the factor is coded; for a slope of its own in each level, fit each level "
+                "alone or use the vertical residual"
+            )
