@@ -39,6 +39,7 @@ def fit(
     aggregator: str | Aggregator = "sos",
     *,
     response: int | str = -1,
+    formula: str | None = None,
     formulation: str | Formulation = "auto",
     backend: str | Backend = "auto",
     time_limit: float | None = None,
@@ -71,6 +72,8 @@ def fit(
         residual: the distance to the hyperplane, such as "vertical", "l2" or "l1.5".
         aggregator: the criterion, such as "sos", "lms" or "lts:k=0.75".
         response: the response's index, or its name if the columns have names.
+        formula: such as "Gas ~ Insul * Temp". It makes the columns from those of a data frame, with
+            text and categories as factors. Options then name the columns that it makes.
         formulation: a formulation's spec, or "auto" for the best that applies.
         backend: a backend's spec, "native" for no solver, or "auto".
         time_limit: seconds. Without it a proof gets a fixed budget of work, so that the
@@ -91,7 +94,7 @@ def fit(
         parallel_to: (axis, degrees). The hyperplane is within that angle of parallel to the axis.
         sample_weight: multiplies each row's ε^p before sorting. A row of weight 0 is left out.
         scale: the unit of each column, in which distances are measured.
-        max_features: the most predictors with a non-zero coefficient.
+        max_features: the most predictors, or terms of a formula, with a non-zero coefficient.
         penalty: "l0:alpha=…" or, for the vertical residual, "l1:alpha=…" or "l2:alpha=…".
 
     Returns:
@@ -107,7 +110,9 @@ def fit(
     settings = Settings(time_limit, prove, tol, seed, n_jobs, warm_start, backend_options, verbose)
     choice = Choice.of(formulation, backend, installed())
     options = options_in(locals())
-    problem = build_problem(points, residual, aggregator, response, missing, **options)
+    problem = build_problem(
+        points, residual, aggregator, response, missing, formula=formula, **options
+    )
     return fit_of(solve(problem, settings, choice, clock, logger() if verbose else None))
 
 
@@ -118,6 +123,7 @@ def fit_many(
     aggregator: str | Aggregator = "sos",
     *,
     response: int | str = -1,
+    formula: str | None = None,
     formulation: str | Formulation = "auto",
     backend: str | Backend = "auto",
     time_limit: float | None = None,
@@ -156,7 +162,9 @@ def fit_many(
     settings = Settings(time_limit, prove, tol, seed, n_jobs, warm_start, backend_options, verbose)
     choice = Choice.of(formulation, backend, installed())
     options = options_in(locals())
-    problem = build_problem(points, residual, aggregator, response, missing, **options)
+    problem = build_problem(
+        points, residual, aggregator, response, missing, formula=formula, **options
+    )
     watch = logger() if verbose else None
     return many_fit_of(solve(with_count(problem, count), settings, choice, clock, watch))
 
@@ -167,6 +175,7 @@ def explain(
     aggregator: str | Aggregator = "sos",
     *,
     response: int | str = -1,
+    formula: str | None = None,
     formulation: str | Formulation = "auto",
     backend: str | Backend = "auto",
     prove: bool = True,
@@ -190,7 +199,9 @@ def explain(
     for name in options:
         if name not in OPTION_NAMES:
             raise TypeError(f"explain() got an unexpected keyword argument {name!r}")
-    problem = build_problem(points, residual, aggregator, response, missing, **options)
+    problem = build_problem(
+        points, residual, aggregator, response, missing, formula=formula, **options
+    )
     return explain_problem(with_count(problem, count), choice, Settings(prove=prove), installed())
 
 
@@ -206,7 +217,7 @@ def with_count(problem: Problem, count: object) -> Problem:
         return problem
     # The hyperplanes can pass exactly through as many rows as they have unknowns in all. So the
     # criterion is bound again, for a default such as that of `lts` to keep more rows than that.
-    unknowns = count * (problem.d if problem.max_features is None else problem.max_features + 1)
+    unknowns = count * problem.unknowns
     criterion = problem.aggregator.bind(problem.n, min(unknowns, problem.n))
     return replace(problem, aggregator=criterion, count=count)
 

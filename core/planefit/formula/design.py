@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 #: What a function such as `poly` learned: numbers, and lists of them, by name.
 State: TypeAlias = dict[str, Any]
+#: Terms as plain tuples, which a pickle holds without naming a class.
+Grouping: TypeAlias = tuple[tuple[str, tuple[int, ...]], ...]
 
 
 class Term(NamedTuple):
@@ -35,6 +37,20 @@ class Design:
     levels: dict[str, tuple[str, ...]]
     state: dict[str, State]
     names: tuple[str, ...]
-    terms: tuple[tuple[str, tuple[int, ...]], ...]
+    terms: Grouping
     shifts: tuple[int, ...]
     intercept: bool
+
+
+def grouping_on(grouping: Grouping, columns: list[int]) -> Grouping:
+    """Return the terms of a problem that keeps only these columns, which are numbered anew."""
+    places = {column: place for place, column in enumerate(columns)}
+    parts = ((name, tuple(places[j] for j in own if j in places)) for name, own in grouping)
+    return tuple(part for part in parts if part[1])
+
+
+def most_unknowns(d: int, max_features: int | None, grouping: Grouping | None) -> int:
+    """Return the most coefficients, with the intercept, of a hyperplane in d columns."""
+    if max_features is None or grouping is None:
+        return d if max_features is None else max_features + 1
+    return 1 + sum(sorted((len(own) for _, own in grouping), reverse=True)[:max_features])

@@ -72,10 +72,15 @@ class Evaluation:
         x = self.numbers(call.argument)
         finite = np.isfinite(x)
         if self.learn_from is not None and call.text not in self.state:
-            if len(np.unique(sample := x[finite & self.learn_from])) < 2:
-                raise InputError(f"{call.text} needs a column with at least two different values")
-            learned: State = {}
-            _transform(call, sample, learned)
+            sample, learned = x[finite & self.learn_from], State()
+            # With the constant, k columns are independent only on k + 1 different values.
+            if (count := len(np.unique(sample))) < 2 or (
+                count <= _transform(call, sample, learned).size // len(sample)
+            ):
+                raise InputError(
+                    f"{call.text} needs more different values than the {count} in the rows that "
+                    "are fitted; lower its degree or its df, or remove it"
+                )
             self.state[call.text] = {key: _as_data(value) for key, value in learned.items()}
         if call.text not in self.state:
             raise InputError(f"nothing is stored of what {call.text} learned from the rows")

@@ -19,6 +19,9 @@ from planefit.numerics import Floats, Mask
 
 #: Each operand's value by its label: levels, (n,) numbers, or an (n, k) basis.
 _Values = dict[str, Any]
+#: It starts each label and level that formulaic sees, and is then removed. Otherwise a column named
+#: "1" would be taken for the intercept, and a level such as "__other__" would get no column.
+_MARK = "\ue000"
 
 
 class Expansion(NamedTuple):
@@ -54,7 +57,11 @@ def learn(expansion: Expansion, wanted: Mask, missing: str) -> tuple[Design, Tab
     rows = wanted
     while True:
         evaluation = Evaluation(raw, n, {}, rows)
-        factors = {each.label for each in parsed.operands(response=False) if evaluation.is_factor(each.tree)}
+        factors = {
+            each.label
+            for each in parsed.operands(response=False)
+            if evaluation.is_factor(each.tree)
+        }
         _check_response(parsed.response, evaluation)
         values = _evaluated(parsed.operands(), factors, evaluation)
         gaps = {label: _gaps(value) & rows for label, value in values.items()}
@@ -114,7 +121,9 @@ def restored(
     return _columns(text, parsed, levels, state, values, 1)[0]
 
 
-def _evaluated(operands: list[Operand], factors: Collection[str], evaluation: Evaluation) -> _Values:
+def _evaluated(
+    operands: list[Operand], factors: Collection[str], evaluation: Evaluation
+) -> _Values:
     return {
         label: evaluation.labels(tree) if label in factors else evaluation.numbers(tree)  # type: ignore[arg-type]
         for label, tree in operands
@@ -177,9 +186,9 @@ def _columns(
     types = require("formulaic.parser.types", "formula")
     operands = parsed.operands(response=False)
     # formulaic only looks these up by their labels, so it evaluates nothing.
-    context = {each.label: _coded(each, values[each.label], levels) for each in operands}
+    context = {_MARK + each.label: _coded(each, values[each.label], levels) for each in operands}
     terms = [
-        types.Term([types.Factor(each.label, eval_method="lookup") for each in term])
+        types.Term([types.Factor(_MARK + each.label, eval_method="lookup") for each in term])
         for term in parsed.terms
     ]
     one = [types.Term([types.Factor("1", eval_method="literal")])] * parsed.intercept
@@ -193,10 +202,10 @@ def _columns(
     found, shifts = [], []
     for term, coded in zip(parsed.terms, matrix.model_spec.structure[len(one) :], strict=True):
         columns = tuple(range(len(names), len(names) + len(coded.columns)))
-        names += coded.columns
+        names += (name.replace(_MARK, "") for name in coded.columns)
         found.append((":".join(each.label for each in term), columns))
         shifts += columns * all(each.label in levels for each in term)
-    for label in levels:  # formulaic gives a row with no level the reference level's columns
+    for label in levels:  # a row with no level was coded as one of the first
         array[values[label].recoded(levels[label]) < 0] = np.nan
     design = Design(
         text, parsed.dot, levels, state, (*names, parsed.response.label), tuple(found),
@@ -214,10 +223,11 @@ def _coded(operand: Operand, value: Any, levels: dict[str, tuple[str, ...]]) -> 
     if isinstance(operand.tree, Categorise):
         coding, settings = operand.tree.contrasts, operand.tree.settings
         if "reference" in settings:
-            options["base"] = level_of(settings["reference"])
-            if options["base"] not in own:
-                raise unknown(f"level in {operand.label}:", options["base"], own)
-    column = require("pandas", "formula").Categorical.from_codes(value.recoded(own), own)
+            if (reference := level_of(settings["reference"])) not in own:
+                raise unknown(f"level in {operand.label}:", reference, own)
+            options["base"] = _MARK + reference
+    codes, marked = np.maximum(value.recoded(own), 0), [_MARK + level for level in own]
+    column = require("pandas", "formula").Categorical.from_codes(codes, marked)
     return transforms.C(column, getattr(transforms.ContrastsRegistry, coding)(**options))
 
 
@@ -225,7 +235,11 @@ def _check_size(
     parsed: Parsed, levels: dict[str, tuple[str, ...]], values: _Values, n: int
 ) -> None:
     """Refuse too many columns before any is made. It counts every level of every factor."""
-    widths = {label: math.prod(np.shape(value)[1:]) for label, value in values.items() if label not in levels}
+    widths = {
+        label: math.prod(np.shape(value)[1:])
+        for label, value in values.items()
+        if label not in levels
+    }
     widths |= {label: len(each) for label, each in levels.items()}
     sizes = [math.prod(widths[each.label] for each in term) for term in parsed.terms]
     if sum(sizes) > limits.MOST_COLUMNS or 8 * n * sum(sizes) > limits.LARGEST_FILE:

@@ -134,7 +134,9 @@ class Raw:
         series = nw.from_native(column, series_only=True, pass_through=True)
         if isinstance(series, nw.Series):
             # Of Polars' two kinds of category, only an Enum has an order that the user chose.
-            return (series.cast(nw.String) if series.dtype == nw.Categorical else series).to_pandas()
+            return (
+                series.cast(nw.String) if series.dtype == nw.Categorical else series
+            ).to_pandas()
         if _is_single(column):
             return pandas.Series(np.atleast_1d(column))
         if np.ndim(column) > 1:
@@ -143,4 +145,6 @@ class Raw:
 
 
 def _is_single(column: Any) -> bool:
-    return column is None or isinstance(column, str | bytes | Real) or not getattr(column, "ndim", 1)
+    return (
+        column is None or isinstance(column, str | bytes | Real) or not getattr(column, "ndim", 1)
+    )

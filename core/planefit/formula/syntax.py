@@ -186,7 +186,9 @@ def _node(node: ast.expr, *, whole: bool = False) -> Node:
             return Apply(_OPERATORS[type(op)], (_node(operand),))
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return Apply(_OPERATORS[type(op)], (_node(left), _node(right)))
-        case ast.Compare(ast.Name() as left, [ast.Eq() | ast.NotEq() as op], [ast.Constant(str(s))]):
+        case ast.Compare(
+            ast.Name() as left, [ast.Eq() | ast.NotEq() as op], [ast.Constant(str(s))]
+        ):
             return Compare(_OPERATORS[type(op)], _node(left), s)
         case ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
             return Compare(_OPERATORS[type(op)], _node(left), _node(right))
@@ -211,8 +213,10 @@ def _call(name: str, call: ast.Call, whole: bool) -> Node:
     settings = _settings(call, call.args[1:], learning.settings if learning else {})
     if learning:
         return Learn(name, argument, settings, ast.unparse(call))
-    return argument if name == "I" and isinstance(argument, Compare) else Apply(
-        functions.ROW_WISE[plain], (argument,)
+    return (
+        argument
+        if name == "I" and isinstance(argument, Compare)
+        else Apply(functions.ROW_WISE[plain], (argument,))
     )
 
 

@@ -51,7 +51,9 @@ def parse(text: str, available: tuple[str, ...]) -> Parsed:
 
 def _parse(text: str, available: tuple[str, ...]) -> Parsed:
     if len(text) > _LONGEST:
-        raise InputError(f"it is over the limit of {_LONGEST:,} characters; use '.' for all columns")
+        raise InputError(
+            f"it is over the limit of {_LONGEST:,} characters; use '.' for all columns"
+        )
     pieces = list(_pieces(tokens_of(text)))
     if pieces.count("~") != 1 or pieces.index("~") != 1 or isinstance(pieces[0], str):
         raise InputError(
@@ -67,7 +69,9 @@ def _parse(text: str, available: tuple[str, ...]) -> Parsed:
     operands: dict[str, Operand] = {}
     for each in (response, *everything, *(p for p in right if isinstance(p, Operand))):
         if operands.setdefault(each.label, each) != each:
-            raise InputError(f"{each.label!r} is both a column's name and a call; rename the column")
+            raise InputError(
+                f"{each.label!r} is both a column's name and a call; rename the column"
+            )
     masks = {label: f"v{place}" for place, label in enumerate(operands)}
     masked = " ".join(piece if isinstance(piece, str) else masks[piece.label] for piece in right)
     behind = {masks[label]: operand for label, operand in operands.items()}

@@ -1,17 +1,20 @@
 """From the arguments of `fit` to a checked `Problem`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from planefit.conversion import Table
 from planefit.errors import InputError
+from planefit.formula.design import most_unknowns
 from planefit.inputs import mistakes
 from planefit.inputs.collinear_columns import warn_of_columns
 from planefit.inputs.columns import Columns, column_index
 from planefit.inputs.constraints import constraints_of
 from planefit.inputs.declarations import check_declarations
+from planefit.inputs.formula import formula_table, shifted_residual, warn_of_slopes_by_level
 from planefit.inputs.options import Options
 from planefit.inputs.points import (
     check_row_count,
@@ -42,6 +45,7 @@ def build_problem(
     names: Sequence[str] | None = None,
     *,
     float32: bool = False,
+    formula: object = None,
     **options: Any,
 ) -> Problem:
     """Check the user's input, and bind the residual and the aggregator to it.
@@ -61,15 +65,20 @@ def build_problem(
         mistakes.check_residual_spec(residual)
     distance: Residual = installed().resolve(residual, Residual)
     criterion: Aggregator = installed().resolve(aggregator, Aggregator)
-    table, weights, used = _rows_to_fit(points, names, given.sample_weight, response, missing)
+    design, weighting = None, given.sample_weight
+    if formula is not None:
+        design, points, weighting = formula_table(points, formula, weighting, response, missing)
+        given = given if design.intercept else replace(given, fit_intercept=False)
+    table, weights, used = _rows_to_fit(points, names, weighting, response, missing)
     array = table.values
     n, d = array.shape
 
     columns = Columns(d, column_index(response, table.names, d, "response"), table.names)
     constraints = constraints_of(given, columns)
-    max_features = max_features_of(given.max_features, d)
+    grouping = None if design is None else design.terms
+    max_features = max_features_of(given.max_features, len(grouping) if grouping else d - 1)
     penalty = penalty_of(given.penalty, columns.response)
-    unknowns = d if max_features is None else max_features + 1
+    unknowns = most_unknowns(d, max_features, grouping)
     # A penalty determines whatever the rows leave open.
     check_row_count(n, d, 1 if penalty else max(1, min(unknowns, _free_unknowns(constraints, d))))
     check_spreads(array, table.names)
@@ -78,15 +87,18 @@ def build_problem(
     criterion = criterion.bind(n, min(unknowns, n))
     if isinstance(criterion, OrderedAggregator):
         distance = distance.for_power(float(criterion.p))
-    distance = _bound_residual(distance, array, columns.response, scale_of(given.scale, columns))
+    scale, shifts = scale_of(given.scale, columns), () if design is None else design.shifts
+    distance = _bound_residual(distance, array, columns.response, scale, shifts)
     _check_dual_norm(distance, d, columns.response)
 
     problem = Problem(
         array, distance, criterion, columns.response, table.names, used, weights, constraints,
         penalty, max_features, narrow=frozenset(range(d)) if float32 else table.float32_columns,
+        design=design, grouping=grouping,
     )  # fmt: skip
     _check_options_agree(problem)
     warn_of_columns(problem)
+    warn_of_slopes_by_level(problem)
     return problem
 
 
@@ -127,11 +139,13 @@ def _free_unknowns(constraints: Constraints | None, d: int) -> int:
 
 
 def _bound_residual(
-    distance: Residual, points: Floats, response: int, scale: Floats | None
+    distance: Residual, points: Floats, response: int, scale: Floats | None, shifts: Sequence[int]
 ) -> Residual:
-    if scale is None:
-        return distance.bind(points, response)
-    return Rescaled(distance.bind(points / scale, response), scale)
+    points = points if scale is None else points / scale
+    bound = (
+        shifted_residual(distance, points, shifts) if shifts else distance.bind(points, response)
+    )
+    return bound if scale is None else Rescaled(bound, scale)
 
 
 def _check_dual_norm(distance: Residual, d: int, response: int) -> None:

@@ -13,11 +13,13 @@ _MOST_LISTED = 20
 
 
 def warn_of_columns(problem: Problem) -> None:
-    """Warn of collinear predictors under a residual with one axis, such as the vertical one.
+    """Warn of collinear predictors among those that add no distance, as all do in a vertical fit.
 
     A penalty or `max_features` chooses among such predictors, so there is no warning then.
     """
-    if problem.axis is None or problem.penalty or problem.max_features is not None:
+    if problem.penalty or problem.max_features is not None:
+        return
+    if problem.axis is None and problem.design is None:
         return
     if problem.constraints is None and not problem.redundant:
         return

@@ -1,5 +1,7 @@
 """`formula=`: the table, the weights and the residual that it gives a problem."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from planefit.conversion import Table
@@ -7,6 +9,8 @@ from planefit.errors import InputError, warn
 from planefit.formula.design import Design
 from planefit.inputs.weighting import weights_of
 from planefit.numerics import Floats
+from planefit.problem.contracts import Residual
+from planefit.problem.derived import Measured
 from planefit.problem.problem import Problem
 
 
@@ -26,6 +30,13 @@ def formula_table(
     return *matrix.learn(expansion, wanted, missing), weights
 
 
+def shifted_residual(distance: Residual, points: Floats, shifts: Sequence[int]) -> Residual:
+    """Bind a residual so that the columns `shifts` add no distance. The response is the last."""
+    d = points.shape[1]
+    measured = np.delete(np.arange(d), shifts)
+    return Measured(distance.bind(points[:, measured], len(measured) - 1), measured, d)
+
+
 def warn_of_slopes_by_level(problem: Problem) -> None:
     """Warn where a distance is measured along a column such as `group[T.b]:x`."""
     design = problem.design
@@ -33,7 +44,9 @@ def warn_of_slopes_by_level(problem: Problem) -> None:
         return
     from planefit.formula.terms import parse
 
-    for (name, columns), term in zip(design.terms, parse(design.text, design.dot).terms, strict=True):
+    for (name, columns), term in zip(
+        design.terms, parse(design.text, design.dot).terms, strict=True
+    ):
         if columns[0] not in design.shifts and any(each.label in design.levels for each in term):
             warn(
                 f"distances are also measured along the columns of {name!r}, so the fit depends on "

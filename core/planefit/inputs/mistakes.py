@@ -12,7 +12,7 @@ def check_points_argument(points: object) -> None:
     if isinstance(points, str) and "~" in points.lstrip("~") and not os.path.exists(points):
         raise InputError(
             f"points must be an array of numbers or a frame, not the formula {points!r}; pass the "
-            'columns and name the response, as in fit(frame[["x", "y"]], response="y")'
+            f"data first, as in fit(frame, formula={points!r})"
         )
     if isinstance(points, str | os.PathLike):
         raise InputError(
@@ -36,7 +36,9 @@ def check_second_argument(second: object) -> None:
 
 
 def check_residual_spec(spec: str) -> None:
-    """Refuse `fit(points, "lts")`, which gives an aggregator in the residual's place."""
+    """Refuse an aggregator or a formula in the residual's place, as in `fit(points, "lts")`."""
+    if "~" in spec:
+        raise InputError(f"unknown residual {spec!r}: it is a formula; pass formula={spec!r}")
     name, named = spec.partition(":")[0].strip().lower(), installed().named
     if name in named[Aggregator] and name not in named[Residual]:
         raise InputError(

@@ -12,8 +12,8 @@ _PENALTIES = ("l0", "l1", "l2")
 _ALPHA_LIMIT = 1e300
 
 
-def max_features_of(max_features: object, d: int) -> int | None:
-    """Return the most predictors that a fit may use, or None if that is all d − 1 of them."""
+def max_features_of(max_features: object, terms: int) -> int | None:
+    """Return the most terms that a fit may use, or None if that is all of them."""
     if max_features is None:
         return None
     if (
@@ -22,7 +22,7 @@ def max_features_of(max_features: object, d: int) -> int | None:
         or int(max_features) < 0
     ):
         raise InputError(f"max_features must be a whole number, 0 or more, not {max_features!r}")
-    return int(max_features) if int(max_features) < d - 1 else None
+    return int(max_features) if int(max_features) < terms else None
 
 
 def penalty_of(spec: object, response: int) -> Penalty | None:

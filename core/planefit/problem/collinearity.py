@@ -48,10 +48,12 @@ _TEXT_SAMPLE = 16
 
 def redundant_predictors(problem: Problem) -> frozenset[int]:
     """Return the columns that `Problem.redundant` describes."""
-    if problem.axis is None or problem.penalty or problem.max_features is not None:
+    if problem.penalty or problem.max_features is not None:
         return frozenset()
     # Only a free coefficient, or a free intercept, can take over another column's part.
-    free, points = problem.axis == 0, problem.points
+    free, points = unmeasured(problem), problem.points
+    if not free.any():
+        return frozenset()
     if (constraints := problem.constraints) is not None:
         if constraints.within or constraints.outside:
             return frozenset()
@@ -65,9 +67,12 @@ def redundant_predictors(problem: Problem) -> frozenset[int]:
 
 def collinear_predictors(problem: Problem) -> frozenset[int]:
     """Return the predictors that take part in a relation, even if a constraint keeps them in."""
-    if problem.axis is None:
-        return frozenset()
-    return _search(with_fixed_point(problem), np.flatnonzero(problem.axis == 0).tolist())[1]
+    return _search(with_fixed_point(problem), np.flatnonzero(unmeasured(problem)).tolist())[1]
+
+
+def unmeasured(problem: Problem) -> Mask:
+    """Mark the columns that add no distance: a vertical fit's predictors, or a factor's columns."""
+    return np.asarray((problem.lengths if problem.axis is None else problem.axis) == 0)
 
 
 def with_fixed_point(problem: Problem) -> Floats:

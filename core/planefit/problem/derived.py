@@ -71,9 +71,7 @@ class Restricted(Residual):
         return self.base.name
 
     def _embedded(self, w: Floats) -> Floats:
-        full = np.zeros((*w.shape[:-1], self.width))
-        full[..., self.columns] = w
-        return full
+        return _padded(w, self.columns, self.width)
 
     def dual_norm(self, w: Floats) -> Floats:
         # Where the base declares its form, the cost need not grow with its width.
@@ -97,11 +95,12 @@ class Restricted(Residual):
     def _extremes(self) -> Floats | None:
         """The base's extreme points, projected onto the columns. Every extreme one is there."""
         scales, nu = self._scaled or (None, None)
-        if scales is not None and nu == np.inf:
-            return np.diag(scales)
-        if scales is not None and nu == 1 and 2 ** (len(scales) - 1) <= _MOST_LISTED:
-            signs = np.arange(2 ** (len(scales) - 1))[:, None] >> np.arange(len(scales)) & 1
-            return (1.0 - 2 * signs) * scales
+        if scales is not None and len(live := np.flatnonzero(scales)):
+            if nu == np.inf or len(live) == 1:
+                return np.diag(scales)[live]
+            if nu == 1 and 2 ** (len(live) - 1) <= _MOST_LISTED:
+                signs = np.arange(2 ** (len(live) - 1))[:, None] >> np.arange(len(live)) & 1
+                return _padded((1.0 - 2 * signs) * scales[live], live, len(scales))
         if (self.base.extreme_point_count(self.width) or np.inf) > _MOST_LISTED:
             # On one column, every ball is a segment.
             alone = len(self.columns) == 1
@@ -132,3 +131,61 @@ class Restricted(Residual):
             return np.diag(self._scaled[0])
         factor = self.base.euclidean_factor(self.width)
         return None if factor is None else np.asarray(np.linalg.qr(factor[:, self.columns], "r"))
+
+
+@dataclass(frozen=True, eq=False)
+class Measured(Residual):
+    """The distance along some `columns` only, of `width` in all: N(w) = N_base(w[columns]).
+
+    The other columns, such as a factor's, are known exactly. They shift the hyperplane, and a
+    point never moves along them. So N is a seminorm, as it is for the vertical residual.
+    """
+
+    base: Residual
+    columns: Indices
+    width: int
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.base.name
+
+    def spec_label(self) -> str:
+        return self.base.spec_label()
+
+    def dual_norm(self, w: Floats) -> Floats:
+        return self.base.dual_norm(w[..., self.columns])
+
+    def direction(self, w: Floats) -> Floats:
+        return _padded(self.base.direction(w[..., self.columns]), self.columns, self.width)
+
+    def extreme_point_count(self, d: int) -> int | None:
+        size = len(self.columns)
+        return 1 if size == 1 else self.base.extreme_point_count(size)
+
+    def extreme_points(self, d: int) -> Floats:
+        if (size := len(self.columns)) == 1:  # on one column, every ball is a segment
+            return _padded(self.base.dual_norm(np.ones((1, 1)))[None], self.columns, d)
+        return _padded(np.asarray(self.base.extreme_points(size)), self.columns, d)
+
+    def scaled_exponent(self, d: int) -> tuple[Floats, float] | None:
+        found = self.base.scaled_exponent(len(self.columns))
+        return found and (_padded(found[0], self.columns, d), found[1])
+
+    def is_euclidean(self, d: int) -> bool:
+        return self.base.is_euclidean(len(self.columns))
+
+    def euclidean_factor(self, d: int) -> Floats | None:
+        if (factor := self.base.euclidean_factor(len(self.columns))) is None:
+            return None
+        return _padded(_padded(factor, self.columns, d).T, self.columns, d).T
+
+    def approximates(self) -> tuple[Residual, float, float] | None:
+        found = self.base.approximates()
+        return found and (Measured(found[0], self.columns, self.width), found[1], found[2])
+
+
+def _padded(w: Floats, columns: Indices, width: int) -> Floats:
+    """Return vectors, (..., width), that hold `w` at these columns and 0 at the others."""
+    full = np.zeros((*w.shape[:-1], width))
+    full[..., columns] = w
+    return full

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from planefit import numerics
+from planefit.formula.design import Design, Grouping, Term, grouping_on, most_unknowns
 from planefit.numerics import EPS, Floats, Indices, Mask
 from planefit.problem import collinearity, feasibility
 from planefit.problem.constraints import Constraints
@@ -45,9 +46,11 @@ class Problem:
         sample_weight: The rows' positive weights, (n,), or None.
         constraints: What the hyperplane must meet, or None.
         penalty: The penalty on the coefficients, or None.
-        max_features: The most predictors with a non-zero coefficient, or None for no limit.
+        max_features: The most `terms` with a non-zero coefficient, or None for no limit.
         count: How many hyperplanes are sought. Only `nearest` takes more than one.
         narrow: The columns that the user stored in float32. Read it as `float32_columns`.
+        design: The formula that made the columns from the user's own, or None.
+        grouping: The name and the columns of each of a formula's terms. Read it as `terms`.
     """
 
     points: Floats
@@ -62,6 +65,8 @@ class Problem:
     max_features: int | None = None
     count: int = 1
     narrow: frozenset[int] = frozenset()
+    design: Design | None = None
+    grouping: Grouping | None = None
 
     # The data and the options.
 
@@ -81,6 +86,28 @@ class Problem:
         return self.narrow
 
     @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """Each term's `name` and `columns`, which between them are all the predictors.
+
+        Without a formula, each predictor is a term. The intercept is none.
+        """
+        if self.grouping is not None:
+            return tuple(Term(*term) for term in self.grouping)
+        names = self.names or [f"x{j + 1}" for j in range(self.d)]
+        return tuple(Term(name, (j,)) for j, name in enumerate(names) if j != self.response)
+
+    @property
+    def unknowns(self) -> int:
+        """The most coefficients that one hyperplane may have, with the intercept."""
+        return most_unknowns(self.d, self.max_features, self.grouping)
+
+    def terms_used(self, plane: Plane) -> int:
+        """Return how many terms have a coefficient that is not 0."""
+        if self.grouping is None:
+            return int(np.count_nonzero(plane.normal)) - bool(plane.normal[self.response])
+        return sum(bool(plane.normal[list(term.columns)].any()) for term in self.terms)
+
+    @cached_property
     def sample_ranges(self) -> tuple[list[float], list[float]]:
         """Each column's smallest and largest value, on `numerics.sample_of` the rows."""
         return numerics.ranges(numerics.sample_of(self.points))
@@ -92,6 +119,8 @@ class Problem:
         names = {name for name, value in present.items() if value is not None}
         names |= {"count"} if self.count > 1 else set()
         names |= {self.penalty.kind} if self.penalty else set()
+        if names & {"max_features", "l0"} and self.grouping and len(self.grouping) < self.d - 1:
+            names |= {"terms"}  # they count terms, and some term has several columns
         return frozenset(names | (self.constraints.kinds if self.constraints else set()))
 
     @property
@@ -141,7 +170,10 @@ class Problem:
 
     @cached_property
     def lengths(self) -> Floats:
-        """N of each column's unit vector, (d,). It is 0 for the predictors of a vertical fit."""
+        """N of each column's unit vector, (d,). It is 0 for a column that adds no distance.
+
+        Such are the predictors of a vertical fit, and under any residual a formula's factors.
+        """
         return axis_lengths(self.residual, self.d)
 
     @cached_property
@@ -155,8 +187,8 @@ class Problem:
     def redundant(self) -> frozenset[int]:
         """The predictors that the others determine, to within their own last bit or two.
 
-        A fit and its lower bound do without them. There are none unless the residual has an `axis`,
-        and none under a penalty or `max_features`. A constrained coefficient is never redundant.
+        A fit and its lower bound do without them. They are among the columns whose `lengths` are 0,
+        and there are none under a penalty or `max_features`. A constrained one is never redundant.
         """
         return collinearity.redundant_predictors(self)
 
@@ -176,8 +208,7 @@ class Problem:
             rows: the indices of the rows.
             aggregator: the criterion, by default this problem's. It is bound to the new size.
         """
-        unknowns = self.d if self.max_features is None else self.max_features + 1
-        criterion = (aggregator or self.aggregator).bind(len(rows), min(unknowns, len(rows)))
+        criterion = (aggregator or self.aggregator).bind(len(rows), min(self.unknowns, len(rows)))
         weights = None if self.sample_weight is None else self.sample_weight[rows]
         return replace(
             self, points=self.points[rows], aggregator=criterion, used=None, sample_weight=weights
@@ -205,6 +236,7 @@ class Problem:
             sample_weight=self.sample_weight,
             constraints=constraints if constraints and constraints.kinds else None,
             penalty=penalty and replace(penalty, response=response),
+            grouping=self.grouping and grouping_on(self.grouping, columns.tolist()),
         )
         part.feasible_plane  # noqa: B018 - it raises if there is none
         return part
@@ -241,10 +273,8 @@ class Problem:
         """Say whether a plane is valid, and meets the constraints and `max_features`."""
         if not self.is_valid(plane):
             return False
-        if (most := self.max_features) is not None:
-            used = np.count_nonzero(plane.normal) - (plane.normal[self.response] != 0)
-            if used > most:
-                return False
+        if self.max_features is not None and self.terms_used(plane) > self.max_features:
+            return False
         return self.constraints is None or self.constraints.allows(plane)
 
     def project(self, plane: Plane) -> Plane | None:
@@ -288,7 +318,11 @@ class Problem:
 
     def penalty_cost(self, plane: Plane) -> float:
         """Return the penalty of a plane, or 0 if the problem has none."""
-        return 0.0 if self.penalty is None else self.penalty.of(plane)
+        if self.penalty is None:
+            return 0.0
+        if self.penalty.kind == "l0":
+            return self.penalty.alpha * self.terms_used(plane)
+        return self.penalty.of(plane)
 
     def objective(self, plane: Plane) -> float:
         """Return loss plus penalty, from the user's data, or infinity if it is not allowed."""

@@ -21,9 +21,10 @@ from importlib import import_module
 from typing import Any, Self, SupportsIndex, TypeAlias
 
 from planefit.errors import InputError
+from planefit.formula.design import Design
 from planefit.plugin.registry import HOOKS, installed
 from planefit.problem.contracts import GivenWeights, Plugin
-from planefit.problem.derived import Rescaled, Restricted
+from planefit.problem.derived import Measured, Rescaled, Restricted
 from planefit.problem.weights import Weights
 from planefit.solve.outcome import Outcome
 
@@ -32,7 +33,9 @@ VERSION = 1
 
 #: The classes with no public name that a result can hold. Pickles store these keys.
 _PRIVATE_KINDS: dict[str, type] = {
+    "Design": Design,
     "GivenWeights": GivenWeights,
+    "Measured": Measured,
     "Outcome": Outcome,
     "Rescaled": Rescaled,
     "Restricted": Restricted,

@@ -121,7 +121,7 @@ def test_input_error_is_a_value_error():
     [
         ((POINTS[:, :1], POINTS[:, 1]), r"np.column_stack\(\[X, y\]\)"),
         (([0, 1, 2], [1.0, 3.0, 4.0]), r"np.column_stack\(\[X, y\]\)"),
-        (("y ~ x", {"x": POINTS[:, 0], "y": POINTS[:, 1]}), 'not the formula.*response="y"'),
+        (("y ~ x", {"x": POINTS[:, 0], "y": POINTS[:, 1]}), "not the formula.*frame, formula="),
         (("~/stars.csv",), r"read_points\('~/stars.csv'\)"),
         ((Path("stars.csv"),), r"read_points\('stars.csv'\)"),
     ],

@@ -37,7 +37,7 @@ def defaults(function):
 @pytest.mark.parametrize("function", [planefit.fit, planefit.fit_many])
 def test_the_signatures_have_the_records_and_nothing_else(function):
     others = {"points", "count", "residual", "aggregator", "response", "missing"}
-    others |= {"formulation", "backend"}
+    others |= {"formula", "formulation", "backend"}
     found = {name: value for name, value in defaults(function).items() if name not in others}
     assert found == OPTIONS | SETTINGS
 

@@ -8,12 +8,14 @@ from typing import Annotated, Any
 import numpy as np
 
 from planefit.errors import InputError
+from planefit.formula.design import Design
 from planefit.io.write import Path, atomic, name_of
 from planefit.problem.plane import Plane
-from planefit.results.storage.model import Model, geometry_of
+from planefit.results.storage.model import Model, design_of, geometry_of
 
 FORMAT = "planefit-model"
-VERSION = 1
+#: Version 2 adds a formula. A model without one is written as version 1, which older readers take.
+VERSION = 2
 #: The largest file that is read, in bytes. A model takes about 100 for each column.
 LARGEST = 2**24
 
@@ -27,7 +29,7 @@ def save(model: Model, path: Path) -> None:
     plane, direction = geometry_of(model)
     fields = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1,
         "names": model.names,
         "response": int(model.response),
         "coefficients": plane.normal.tolist(),
@@ -37,6 +39,10 @@ def save(model: Model, path: Path) -> None:
         "checksum": _checksum(model),
         "about": model.about,
     }
+    if (design := design_of(model)) is not None:
+        from planefit.results.storage import formula
+
+        fields |= {"version": VERSION, "formula": formula.fields_of(design)}
     text = json.dumps(fields, indent=2, allow_nan=False)
     with atomic(path) as file:
         file.write(f"{text}\n")
@@ -123,7 +129,11 @@ def _model(fields: dict[str, Any]) -> Model:
     index = Annotated[int, msgspec.Meta(ge=0, lt=d)]
     response = checked("response", index, f"a whole number from 0 to {d - 1}")
     about = checked("about", dict, "an object") if "about" in fields else {}
-    model = Model(names, response, about, _plane=Plane(normal, anchor, level), _direction=direction)
+    design = _design(fields.get("formula")) if fields["version"] > 1 else None
+    if design is not None and (names, response) != (design.names, d - 1):
+        raise _DamagedError("its columns are not those that its formula makes")
+    plane = Plane(normal, anchor, level)
+    model = Model(names, response, about, _plane=plane, _direction=direction, _design=design)
     if fields.get("checksum") != _checksum(model):
         raise _DamagedError("its numbers do not match its checksum")
     with np.errstate(all="ignore"):
@@ -132,9 +142,23 @@ def _model(fields: dict[str, Any]) -> Model:
     return model
 
 
+def _design(fields: object) -> Design:
+    from planefit.results.storage import formula
+
+    try:
+        return formula.design_in(fields)
+    except InputError as error:
+        raise _DamagedError(error) from None
+
+
 def _checksum(model: Model) -> str:
     """Cover the values, not the text, so that the file may be reformatted or a column renamed."""
     plane, direction = geometry_of(model)
     values = np.array([model.response, *plane.normal, *plane.anchor, plane.level, *direction])
     # Adding 0 turns −0, which some JSON tools lose, into 0.
-    return f"{zlib.crc32((values + 0.0).astype('<f8').tobytes()):08x}"
+    covered = (values + 0.0).astype("<f8").tobytes()
+    if (design := design_of(model)) is not None:
+        from planefit.results.storage import formula
+
+        covered += formula.checksummed(design)
+    return f"{zlib.crc32(covered):08x}"

@@ -15,6 +15,7 @@ import numpy as np
 from planefit.conversion import select_columns
 from planefit.display.text import abridged
 from planefit.errors import InputError
+from planefit.formula.design import Design
 from planefit.numerics import Floats
 from planefit.problem.plane import Plane
 from planefit.results.pickles import Versioned
@@ -43,6 +44,7 @@ class Model(Versioned):
     about: dict[str, Any]
     _plane: Plane = field(kw_only=True)
     _direction: Floats = field(kw_only=True)
+    _design: Design | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return f"Model(beta={abridged(self.beta)})"
@@ -74,8 +76,15 @@ class Model(Versioned):
         return np.delete(self._plane.normal, self.response) / self._lead + 0.0
 
     def predict(self, X: ArrayLike) -> Floats:  # noqa: N803
-        """Return the response on the hyperplane for each row of the other columns."""
-        lead = self._lead
+        """Return the response on the hyperplane for each row of the other columns.
+
+        After a formula, those are the raw columns that it names.
+        """
+        return self._predicted(self._predictors(X))
+
+    def _predictors(self, X: ArrayLike) -> Floats:  # noqa: N803
+        if self._design is not None:
+            return _through_formula(self._design, X, "X", response=False)
         others = [j for j in range(len(self._direction)) if j != self.response]
         array = select_columns(X, self.names and [self.names[j] for j in others], "X")
         if array.ndim < 2 and len(others) in (1, array.size):
@@ -85,6 +94,10 @@ class Model(Versioned):
                 f"X has the wrong shape {array.shape}: it needs {len(others)} column(s), "
                 "those of the fit without the response"
             )
+        return array
+
+    def _predicted(self, array: Floats) -> Floats:
+        lead, others = self._lead, [j for j in range(len(self._direction)) if j != self.response]
         with np.errstate(all="ignore"):
             return np.asarray(self._plane.anchor[self.response] + self._at(array, others) / lead)
 
@@ -94,11 +107,15 @@ class Model(Versioned):
 
     def project(self, points: ArrayLike) -> Floats:
         """Return the nearest point of the hyperplane, in the fit's distance, to each point."""
-        array = self._points(points)
+        return self._projected(self._points(points))
+
+    def _projected(self, array: Floats) -> Floats:
         with np.errstate(all="ignore"):
             return array + (self._residuals(array)[:, None] * self._direction).reshape(array.shape)
 
     def _points(self, points: ArrayLike) -> Floats:
+        if self._design is not None:
+            return _through_formula(self._design, points, "points", response=True)
         array, d = select_columns(points, self.names, "points"), len(self._direction)
         if array.ndim not in (1, 2) or array.shape[-1] != d:
             raise InputError(f"points has the wrong shape {array.shape}: it needs {d} columns")
@@ -123,16 +140,49 @@ class Model(Versioned):
         return values + plane.level
 
 
+def _through_formula(design: Design, rows: object, what: str, *, response: bool) -> Floats:
+    from planefit.formula.matrix import applied
+
+    return applied(design, rows, what, response=response)
+
+
 def model_of(outcome: Outcome) -> Model:
     """Return the model of an outcome of one hyperplane, with nothing in `about`."""
     problem, plane = outcome.problem, outcome.plane
     direction = np.asarray(problem.residual.direction(plane.normal), dtype=float)
-    return Model(problem.names, problem.response, {}, _plane=plane, _direction=direction)
+    return Model(
+        problem.names,
+        problem.response,
+        {},
+        _plane=plane,
+        _direction=direction,
+        _design=problem.design,
+    )
 
 
 def geometry_of(model: Model) -> tuple[Plane, Floats]:
     """Return the hyperplane, and the (d,) direction along which points project onto it."""
     return model._plane, model._direction  # noqa: SLF001
+
+
+def design_of(model: Model) -> Design | None:
+    """Return the formula that makes the model's columns from raw ones, if there is one."""
+    return model._design  # noqa: SLF001
+
+
+def predictors_of(model: Model, rows: ArrayLike) -> Floats:
+    """Return new rows, as `predict` takes them, in the model's predictors: (m, d − 1)."""
+    return model._predictors(rows)  # noqa: SLF001
+
+
+def predicted(model: Model, predictors: Floats) -> Floats:
+    """Return (m,) responses for (m, d − 1) rows that are in the model's predictors already."""
+    return model._predicted(predictors)  # noqa: SLF001
+
+
+def projected(model: Model, points: Floats) -> Floats:
+    """Return the nearest points of the hyperplane to (n, d) points in the model's column order."""
+    return model._projected(points)  # noqa: SLF001
 
 
 def signed_distances(model: Model, points: Floats) -> Floats:
