@@ -14,6 +14,7 @@ from planefit.errors import InputError
 from planefit.io import limits
 from planefit.io.cells import is_numeral
 from planefit.io.layout import Row
+from planefit.io.table import Data
 
 #: The separator that stands for any run of white space.
 SPACE = " "
@@ -41,7 +42,7 @@ class Dialect:
         self.blank: set[int] = set()  # lines with separators and no values
         self.merged: set[int] = set()  # rows whose quotes enclose what looks like other rows
 
-    def blocks(self, text: bytes, start: int, line: int, size: int) -> Iterator[tuple[int, bytes]]:
+    def blocks(self, text: Data, start: int, line: int, size: int) -> Iterator[tuple[int, bytes]]:
         """Cut UTF-8 text into blocks of about `size`, from the offset `start`, which is on `line`.
 
         Yield each block's first line, and its rows in standard CSV. Every row has one line feed,

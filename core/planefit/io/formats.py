@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import mmap
 import os
 import re
 import sys
@@ -11,9 +12,12 @@ from typing import Any
 
 from planefit.errors import InputError
 from planefit.io import limits
-from planefit.io.table import Contents, Request
+from planefit.io.table import Contents, Data, Request
 
 STDIN = "-"
+_GZIP = b"\x1f\x8b"
+_START = 2**16  # the bytes that tell the format
+_LONG = 2**22  # from this size, copying a text into memory is a noticeable part of reading it
 _GRID = ("header", "skip", "decimal")
 _PCD = rb"(#.*\n|\s|VERSION\s.*\n)*+(FIELDS|COLUMNS)\s.*\s+(SIZE|WIDTH|POINTS)\s"
 #: Each format's name, a pattern for its first bytes, its module, and the options that it takes.
@@ -30,20 +34,20 @@ FORMATS = (
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",
     b"%PDF-": "a PDF document; save the table as CSV",
-    b"\x1f\x8b": "compressed twice; decompress it",
+    _GZIP: "compressed twice; decompress it",
     b"BZh91AY&SY": "compressed with bzip2; decompress it, or pipe it in with bzcat",
     b"\xfd7zXZ": "compressed with xz; decompress it, or pipe it in with xzcat",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard; decompress it, or pipe it in with zstdcat",
 }
 
 
-def open_file(path: str, data: bytes, request: Request, notices: list[str]) -> Contents:
+def open_file(path: str, data: Data, request: Request, notices: list[str]) -> Contents:
     """Open the bytes of a file with their reader."""
-    start = data[: 2**16]
+    start = data[:_START]
     for signature, fault in _REFUSED.items():
         if start.startswith(signature):
             raise InputError(f"it is {fault}")
-    name, _, module, options = next(each for each in FORMATS if re.match(each[1], start))
+    name, _, module, options = _format_of(start)
     suffix = os.path.splitext(path.casefold().removesuffix(".gz"))[1]
     if module == "text" and suffix in (".ply", ".pcd", ".las", ".laz", ".npy", ".parquet"):
         raise InputError(
@@ -59,20 +63,28 @@ def open_file(path: str, data: bytes, request: Request, notices: list[str]) -> C
     return import_module(f"planefit.io.{module}").open_file(data, request, notices)
 
 
-def read_bytes(path: str) -> bytes:
-    """Return all of a file or of standard input, decompressed."""
+def _format_of(start: bytes) -> tuple[str, bytes, str, tuple[str, ...]]:
+    return next(each for each in FORMATS if re.match(each[1], start))
+
+
+def read_bytes(path: str) -> Data:
+    """Return all of a file or of standard input, decompressed. A long text is only mapped."""
     if path == STDIN and sys.stdin is None:
         raise InputError("it is closed; give a FILE")
     try:
         with nullcontext(sys.stdin.buffer) if path == STDIN else open(path, "rb") as file:
             size = 0 if path == STDIN else os.path.getsize(path)  # a named pipe has none
             limits.check_size(size, "its size")
+            if size > _LONG:
+                start, _ = file.read(_START), file.seek(0)
+                if _format_of(start)[2] == "text" and not start.startswith(_GZIP):
+                    return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             data = file.read() if size else _drain(file, "its size")
     except FileNotFoundError:
         raise InputError("there is no such file; check the path") from None
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror or error}".lower()) from None
-    if not data.startswith(b"\x1f\x8b"):
+    if not data.startswith(_GZIP):
         return data
     with limits.reading("gzip file"), gzip.GzipFile(fileobj=io.BytesIO(data)) as unzipped:
         # Deflate shrinks by at most 1,032 times. If that could pass the limit, first only count.

@@ -13,7 +13,7 @@ import numpy as np
 from planefit.errors import InputError, unknown, warn
 from planefit.io.formats import STDIN, open_file, read_bytes
 from planefit.io.selection import select, titles
-from planefit.io.table import Column, Contents, Kind, Points, Request, Table, labelled
+from planefit.io.table import Column, Contents, Data, Kind, Points, Request, Table, labelled
 
 __all__ = ["STDIN", "Table", "read_points", "read_table"]
 
@@ -91,7 +91,7 @@ def opened(
 
 
 @contextmanager
-def _source(source: Any, missing: str, options: Any) -> Iterator[tuple[bytes, Request, str]]:
+def _source(source: Any, missing: str, options: Any) -> Iterator[tuple[Data, Request, str]]:
     """Yield a file's bytes, the checked options and its path. Errors get the file's name."""
     if missing not in ("raise", "drop"):
         raise unknown("value of --missing", str(missing), ["raise", "drop"])
@@ -140,7 +140,7 @@ def _lines(part: object) -> range:
     return range(int(match[1]), int(match[2] or match[1]) + 1)
 
 
-def parse(data: bytes, request: Request, path: str = STDIN) -> Table:
+def parse(data: Data, request: Request, path: str = STDIN) -> Table:
     """Return the table in a file's bytes."""
     notices: list[str] = []
     contents = open_file(path, data, request, notices)

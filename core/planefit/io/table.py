@@ -5,12 +5,16 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from itertools import compress
-from typing import Any, NamedTuple
+from mmap import mmap
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from planefit.numerics import Floats, Mask
+
+#: A file's bytes. Only the readers of text are given a map.
+Data: TypeAlias = bytes | mmap
 
 
 class Kind(StrEnum):

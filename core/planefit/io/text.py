@@ -1,5 +1,6 @@
 """Delimited text: its encoding, its separator, and which of its lines are the table."""
 
+import json
 import re
 from collections.abc import Iterator, Sequence
 from concurrent import futures
@@ -8,7 +9,6 @@ from functools import partial
 from itertools import chain, filterfalse, islice, starmap
 
 import numpy as np
-from charset_normalizer import from_bytes
 
 from planefit.errors import InputError
 from planefit.io import layout, limits
@@ -16,23 +16,22 @@ from planefit.io.cells import MISSING, is_numeral, is_word
 from planefit.io.dialect import COMMENT, SPACE, WHITE, Dialect, split
 from planefit.io.grid import Grid, sample_of
 from planefit.io.layout import Row, lines_of
-from planefit.io.table import Column, Contents, Kind, Request
+from planefit.io.table import Column, Contents, Data, Kind, Request
 from planefit.numerics import LARGEST, Floats
 
 #: Bytes that Arrow converts at once. An odd cell makes only its own block slow.
 BLOCK = 2**20
 #: A text of fewer bytes is converted cell by cell in less time than the import of Arrow takes.
 SHORT = 2**17
-# Go by the byte-order mark, or take the first of these that fits. `chunk_size=0` turns off the
-# judging of characters, by which a UTF-8 table with typeset minus signs passes for Windows-1252.
-_detect = partial(
-    from_bytes, steps=1, chunk_size=0, cp_isolation=["utf_8", "utf_16", "utf_32", "cp1252"]
-)
+# Text copied from a terminal holds bell, backspace and escape, but no other control code.
+_CONTROL = re.compile(rb"[\x00-\x06\x0e-\x19]")
+_CTRL_Z = b"\x1a"  # with which DOS ends a file
 
 
-def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
+def open_file(data: Data, request: Request, notices: list[str]) -> Contents:
     """Open a table of text."""
-    text = _in_utf8(data, request.encoding)
+    text = data if _is_plain(data) and not request.encoding else _in_utf8(data[:], request.encoding)
+    _check_lines(text)
     if declared := re.match(rb'"?sep=([\t;|,])"?[ \t;|,]*(?=\n|\Z)', text):  # Excel's
         text = text[declared.end() :]
         request = request._replace(separator=request.separator or declared[1].decode())
@@ -40,33 +39,47 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
     return Contents(grid.columns, grid.numbers, grid.texts)
 
 
+def _is_plain(data: Data) -> bool:
+    """Say whether it is ASCII with line feeds, which needs no change and so no copy."""
+    odd = _CONTROL.search(data[:4096]) or data[-1:] == _CTRL_Z or data.find(b"\r") >= 0
+    return not odd and bool(np.frombuffer(data, np.uint8).max(initial=0) < 128)
+
+
 def _in_utf8(data: bytes, encoding: str | None) -> bytes:
-    """Return the text with a line feed as its only line end. Most files need no copy."""
-    remedy = "name its encoding with --encoding, as in shift_jis or utf-16-le, or save it as UTF-8"
+    """Return the text in UTF-8, with a line feed as its only line end."""
+    from charset_normalizer import from_bytes
+
+    remedy = "name its encoding with --encoding, as in shift_jis or cp1251, or save it as UTF-8"
+    # The first that fits is taken. `chunk_size=0` turns off the judging of characters, by which a
+    # UTF-8 table with typeset minus signs passes for Windows-1252.
+    known = [json.detect_encoding(data).removesuffix("-sig"), "cp1252"]
+    detect = partial(from_bytes, data, steps=1, chunk_size=0, cp_isolation=known)
     try:
-        found = data.decode(encoding) if encoding else _detect(data).best()
+        found = data.decode(encoding) if encoding else detect().best()
         text = data if getattr(found, "encoding", None) == "utf_8" else str(found).encode()
     except (LookupError, ValueError, TypeError) as error:
         raise InputError(f"it cannot be read as {encoding!r} ({error}); {remedy}") from None
-    # Text copied from a terminal holds bell, backspace and escape, but no other control code.
-    if found is None or re.search(rb"[\x00-\x06\x0e-\x19]", text[:4096]):
-        raise InputError(f"it is binary, or not UTF-8, cp1252 or UTF-16 with a BOM; {remedy}")
+    if found is None or _CONTROL.search(text[:4096]):
+        raise InputError(f"it is binary, or not UTF-8, UTF-16 or Windows-1252; {remedy}")
     if b"\r" in text:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return text.removeprefix("\ufeff".encode()).removesuffix(_CTRL_Z)
+
+
+def _check_lines(text: Data) -> None:
     start = 0
     while len(text) - start > (most := limits.LONGEST_LINE):
         if (end := text.rfind(b"\n", start, start + most + 1)) < 0:
-            line = text.count(b"\n", 0, start) + 1
+            line = text[:start].count(b"\n") + 1
             raise InputError(f"line {line} is over the limit of {most:,} bytes; split it")
         start = end + 1
-    return text.removeprefix("\ufeff".encode()).removesuffix(b"\x1a")  # DOS ends with Ctrl-Z
 
 
-def _without(text: bytes, skip: Sequence[range]) -> bytes:
+def _without(text: Data, skip: Sequence[range]) -> Data:
     """Empty some lines, so that the others keep their numbers."""
     if not skip:
         return text
-    pieces = text.split(b"\n", last := max(lines[-1] for lines in skip))
+    pieces = text[:].split(b"\n", last := max(lines[-1] for lines in skip))
     if last > (count := len(pieces) - (not pieces[-1])):
         raise InputError(f"--skip gives line {last}, but there are only {count}")
     for lines in skip:
@@ -74,7 +87,7 @@ def _without(text: bytes, skip: Sequence[range]) -> bytes:
     return b"\n".join(pieces)
 
 
-def _find_separator(text: bytes, decimal: str | None) -> str:
+def _find_separator(text: Data, decimal: str | None) -> str:
     """Return the separator that leaves the most numbers whole in the first lines."""
     for leave_out in (COMMENT, "(?!)"):  # if only comments have digits, they are rows #1, #2, …
         filled = (m[0].decode().strip(" ") for m in re.finditer(rb"(?m)^[ \t;|,]*+.+", text))
@@ -110,30 +123,33 @@ def _score(sample: str, mark: str) -> tuple[bool, int, int]:
     return bool(cut) and 2 * len(cut) >= len(rows), digits, len(cut)
 
 
+def _rows(dialect: Dialect, text: Data, start: int = 0, line: int = 1) -> Iterator[Row]:
+    blocks = dialect.blocks(text, start, line, BLOCK // 32)
+    return chain.from_iterable(starmap(dialect.rows, blocks))
+
+
 class _Text(Grid):
     """The grid of a text, whose numbers Arrow converts wherever they are plain."""
 
-    def __init__(self, text: bytes, request: Request, notices: list[str]) -> None:
+    def __init__(self, text: Data, request: Request, notices: list[str]) -> None:
         separator = request.separator or _find_separator(text, request.decimal)
         self.text, self.dialect = text, Dialect(separator)
-        self.start, self.line = 0, 1  # the offset and the line from which `_rows` reads
-        rows = sample_of(self._rows())
+        self.start, self.line = 0, 1  # the offset and the line at which the data start
+        rows = sample_of(_rows(self.dialect, text))
         if len(rows) == 1 < len(comments := self.dialect.comments) and rows[0].line < min(comments):
             self.dialect = Dialect(separator, has_comments=False)  # rows labelled #1, #2, …
-            rows = sample_of(self._rows())
+            rows = sample_of(_rows(self.dialect, text))
         names, data = layout.divide(rows, request.header, separator == SPACE, notices)
         if request.header is not False:
             names = self._or_comment(names, data, bool(request.header))
         for _ in range(data[0].line - 1):
-            self.start, self.line = text.index(b"\n", self.start) + 1, self.line + 1
-        super().__init__(names, data, self._rows, request._replace(separator=separator), notices)
+            self.start, self.line = text.find(b"\n", self.start) + 1, self.line + 1
+        # A bound method here would be a cycle, and keep the file in memory after it is read.
+        every = partial(_rows, self.dialect, text, self.start, self.line)
+        super().__init__(names, data, every, request._replace(separator=separator), notices)
         self.blank = self.dialect.blank
-        signs = {";": b".,", ",": b'"'}.get(separator, b",")  # where a decimal mark would surprise
-        self.look_further = any(text.find(sign, self.start) >= 0 for sign in signs)
-
-    def _rows(self) -> Iterator[Row]:
-        blocks = self.dialect.blocks(self.text, self.start, self.line, BLOCK // 32)
-        return chain.from_iterable(starmap(self.dialect.rows, blocks))
+        signs = {";": ".,", ",": '"'}.get(separator, ",")  # where a decimal mark would surprise
+        self.look_further = any(text.find(sign.encode(), self.start) >= 0 for sign in signs)
 
     def _or_comment(self, names: Row | None, data: list[Row], header: bool) -> Row | None:
         """Return the header, which numpy.savetxt and CloudCompare write as a comment."""

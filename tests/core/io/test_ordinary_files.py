@@ -186,11 +186,7 @@ def test_chosen_dates_are_days_since_1970(read):
 )
 def test_encoding(read, encoding, mark):
     data = (mark + CLEAN.replace("x,y", "größe,€")).encode(encoding)
-    needs_name = "16" in encoding and not mark
-    if needs_name:
-        with pytest.raises(InputError, match="--encoding"):
-            read(data)
-    table = read(data, encoding=encoding if needs_name else None)
+    table = read(data)
     assert (table.points.tolist(), table.names) == (POINTS, ("größe", "€"))
 
 
@@ -360,3 +356,18 @@ def test_a_form_feed_before_a_quote_does_not_start_a_cell(read):
 def test_a_quoted_cell_may_pass_the_csv_module_s_limit(read):
     note = "a," * 100_000
     assert read(f'x,y,note\n1,2,"{note}"\n').others() == {"note": [note]}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_text_that_is_mapped_reads_the_same(read, form, monkeypatch):
+    monkeypatch.setattr("planefit.io.formats._LONG", 0)
+    assert read(FORMS[form]).points.tolist() == POINTS
+
+
+def test_a_mapped_text_takes_the_options_and_gives_the_errors(read, monkeypatch):
+    monkeypatch.setattr("planefit.io.formats._LONG", 0)
+    table = read("x,y,who\n1,2,a\n3,4,b\n5,7,c\n", skip="3", keys=["who"])
+    assert (table.points.tolist(), table.keys) == ([[1, 2], [5, 7]], {"who": ["a", "c"]})
+    assert read("x,y\n1,2\n", encoding="cp1251").names == ("x", "y")
+    with pytest.raises(InputError, match="line 3 is over the limit"):
+        read("x,y\n1,2\n" + "3" * 2**21)

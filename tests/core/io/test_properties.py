@@ -51,7 +51,7 @@ def test_written_numbers_come_back_exactly(rows, separator, decimal, quoting, en
     writer = csv.writer(file, delimiter=separator, quoting=quoting, lineterminator=end)
     writer.writerow(("é", "note", "y"))
     writer.writerows([str(cell).replace(".", decimal) for cell in row] for row in rows)
-    request = Request(columns=["é", "y"], encoding=encoding if encoding == "utf-16-le" else None)
+    request = Request(columns=["é", "y"])
     for short in (0, text.SHORT):
         with patch.object(text, "SHORT", short):
             table = parse((title + file.getvalue()).encode(encoding), request)

@@ -1,10 +1,10 @@
 """A cloud of text. Unless a header names them, x, y and z are its first columns of numbers."""
 
 from planefit.io import text
-from planefit.io.table import Contents, Kind, Request
+from planefit.io.table import Contents, Data, Kind, Request
 
 
-def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
+def open_file(data: Data, request: Request, notices: list[str]) -> Contents:
     """Open an XYZ file. One whose columns have other names is an ordinary table."""
     table = text.open_file(data, request, notices)
     columns = table.columns
