@@ -31,6 +31,8 @@ from planefit.problem.losses import ConvexLoss, SeparableLoss
 from planefit.problem.penalty import Penalty
 from planefit.problem.plane import Plane
 from planefit.problem.problem import Problem
+from planefit.problem.scaled.m_scale import MScale
+from planefit.problem.scaled.two_stage import TwoStage
 from planefit.problem.weights import Weights
 from planefit.results.fit import Fit
 from planefit.results.many_fit import ManyFit
@@ -100,6 +102,7 @@ __all__ = [
     "InputError",
     "Intervals",
     "Limits",
+    "MScale",
     "ManyFit",
     "MissingExtraError",
     "Model",
@@ -122,6 +125,7 @@ __all__ = [
     "SolverRun",
     "StopReason",
     "Subspace",
+    "TwoStage",
     "UnitNorm",
     "Weights",
     "checked_solve",

@@ -17,6 +17,8 @@ from planefit.errors import InputError
 from planefit.numerics import EPS, Floats, Mask, middle_of, typical_sizes
 from planefit.problem.contracts import Aggregator
 from planefit.problem.losses import ConvexLoss, SeparableLoss
+from planefit.problem.scaled.m_scale import MScale
+from planefit.problem.scaled.two_stage import TwoStage
 
 # The coarse tests, each sized to take a fraction of a millisecond. ρ is sampled at distances that
 # grow by `_RATIO`, and a convex loss at `_VECTORS` random vectors of `_ROWS` distances.
@@ -36,6 +38,10 @@ _OF_TYPICAL = 1e-11
 
 def check_declarations(aggregator: Aggregator, points: Floats) -> None:
     """Raise `InputError` if a quick test refutes the declared shape of an unbound aggregator."""
+    if isinstance(aggregator, TwoStage):
+        check_two_stage(aggregator, _RATIO)
+    if isinstance(aggregator, MScale):
+        check_m_scale(aggregator, _RATIO)
     if not isinstance(aggregator, SeparableLoss | ConvexLoss):
         return
     (n, d), scale = points.shape, float(np.median(typical_sizes(points, middle_of(points))))
@@ -108,6 +114,29 @@ def check_separable(loss: SeparableLoss, n: int, scale: float, ratio: float) -> 
         r = _distances(n, centre, _VECTORS)
         if _differ(loss.value(r), SeparableLoss.value(loss, r), n * atol):
             raise _refuse(loss, SeparableLoss, "value is not the weighted sum of rho")
+
+
+def check_m_scale(criterion: MScale, ratio: float) -> None:
+    """Test that an M-scale has a bounded separable loss, and a value that is the scale of it."""
+    loss, breakdown = criterion.unit_loss(), criterion.breakdown
+    if not (isinstance(loss, SeparableLoss) and loss.threshold < math.inf):
+        raise _refuse(criterion, MScale, "unit_loss is not a SeparableLoss with a finite threshold")
+    if not (isinstance(breakdown, Real) and 0 < float(breakdown) <= 0.5):
+        raise _refuse(criterion, MScale, f"breakdown is {breakdown!r}, not above 0 and up to 0.5")
+    check_separable(loss, _ROWS, 1.0, ratio)
+    if type(criterion).value is not MScale.value:
+        bound, r = criterion.bind(_ROWS, 1), _distances(_ROWS, 1.0, _VECTORS)
+        if _differ(bound.value(r), MScale.value(bound, r), 0.0):
+            raise _refuse(criterion, MScale, "value is not the scale of unit_loss")
+
+
+def check_two_stage(estimator: TwoStage, ratio: float) -> None:
+    """Test the criteria of both stages."""
+    first, loss = estimator.initial(), estimator.unit_loss()
+    if not (isinstance(first, MScale) and isinstance(loss, SeparableLoss)):
+        raise _refuse(estimator, TwoStage, "it needs an MScale and then a SeparableLoss")
+    check_m_scale(first, ratio)
+    check_separable(loss, _ROWS, 1.0, ratio)
 
 
 def _distances(n: int, scale: float, count: int) -> Floats:

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 
 #: Why a fit stopped. docs/results.md says what each means, and what to do about it.
 StopReason: TypeAlias = Literal[
-    "proved", "not_asked", "work_limit", "time_limit", "interrupted", "precision", "no_exact_plan"
-]
+    "proved", "not_asked", "work_limit", "time_limit", "interrupted", "precision", "no_exact_plan",
+    "local",
+]  # fmt: skip
 
 #: The work of a native proof without a time limit, in nominal seconds: an estimate of time that is
 #: computed from the sizes of arrays, so that the same call stops at the same point on any machine.

@@ -17,6 +17,7 @@ from planefit.numerics import EPS, Floats, Indices
 from planefit.problem.collinearity import FRACTION_OF_A_UNIT, growth, whole_columns
 from planefit.problem.plane import Plane
 from planefit.problem.relations import SHARPNESS, Elimination, Relation, clearly_independent
+from planefit.problem.scaled.m_scale import MScale, deciding_rows
 
 if TYPE_CHECKING:
     from planefit.problem.problem import Problem
@@ -25,13 +26,16 @@ if TYPE_CHECKING:
 _PROBE_ROWS = 64
 # Storing the terms of a row, and adding a few of them, errs by less than this × eps·Σ|w_j x_j|.
 _STORAGE_ERROR = 1.5
+# The relative error allowed in an exact fit's slopes. It is a few thousand eps, since the rows that
+# fixed them may lie close together.
+_SLOPE_ERROR = 1e-12
 
 
 def exact_plane(problem: Problem, plane: Plane, distances: Floats) -> Plane | None:
     """Return the plane that `Problem.exact_fit` describes, or None."""
     if not problem.ordered and problem.loss(np.zeros(problem.n)) != 0:
         return None
-    rows = problem.kept_rows(distances) if problem.ordered else np.arange(problem.n)
+    rows = _rows_to_hold(problem, distances)
     probe = numerics.sample_of(rows, _PROBE_ROWS)
     if len(rows) > problem.d and not _is_close(problem, probe, distances):
         return None
@@ -55,6 +59,13 @@ def exact_plane(problem: Problem, plane: Plane, distances: Floats) -> Plane | No
             if holds_rows(problem, allowed, rows) and np.all(np.abs(allowed.at(kept)) <= room):
                 return allowed
     return None
+
+
+def _rows_to_hold(problem: Problem, distances: Floats) -> Indices:
+    """Return the nearest rows that make the criterion 0 if they lie on the hyperplane."""
+    if isinstance(problem.criterion, MScale):
+        return np.flatnonzero(deciding_rows(problem.criterion, distances))
+    return problem.kept_rows(distances) if problem.ordered else np.arange(problem.n)
 
 
 def _is_close(problem: Problem, rows: Indices, distances: Floats) -> bool:
@@ -103,6 +114,17 @@ def holds(plane: Plane, points: Floats, spread: Floats | float) -> bool:
     sizes = (np.abs(points) + np.abs(plane.anchor)) @ (w * rounded)
     units = FRACTION_OF_A_UNIT * w[~rounded].sum()
     return bool(np.all(misses <= units + 2 * (6 + terms) * EPS * sizes))
+
+
+def rounding_errors(plane: Plane, points: Floats) -> Floats:
+    """Return the distance that rounding alone may give each point, mapping (n, d) to (n,).
+
+    It is the larger of the error of the sum β0 + w·x, (d + 2)·eps·(|β0| + Σ|w_j x_j|), and that of
+    the slopes, which grows with the distance from the plane's anchor.
+    """
+    w = np.abs(plane.normal)
+    of_sum = (2 + len(w)) * EPS * (abs(plane.beta[0]) + np.abs(points) @ w)
+    return np.maximum(of_sum, _SLOPE_ERROR * (np.abs(points - plane.anchor) @ w))
 
 
 def _evaluation_error(plane: Plane, points: Floats) -> Floats:

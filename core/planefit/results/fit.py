@@ -142,6 +142,14 @@ class Fit(View):
         return self._outcome.by_row(self._outcome.kept, False)
 
     @cached_property
+    def initial(self) -> Fit | None:
+        """The fit that this one descended from, with its own status and bound; or None.
+
+        For "mm" it is the S-estimate, whose objective is the scale.
+        """
+        return None if self._outcome.initial is None else fit_of(self._outcome.initial)
+
+    @cached_property
     def approximation(self) -> Approximation | None:
         """Bounds on the ℓτ optimum under `ltau-inner` or `ltau-outer`; otherwise None."""
         outcome = self._outcome

@@ -16,6 +16,7 @@ from planefit.problem.plane import Plane
 from planefit.problem.problem import Problem
 from planefit.solve.outcome import Outcome
 from planefit.solve.plans import Choice, Plan, Runnable, ranked, reasons_against
+from planefit.solve.stages import first_problem, joined, second_problem
 from planefit.solve.verify import NATIVE_TOLERANCE, verify, with_bound
 
 
@@ -35,7 +36,28 @@ def dispatch(
     """Return the verified answer of the first plan that works, for any number of hyperplanes.
 
     `watch` is told of progress. `cutoff`, `starts` and `fresh_starts` are those of `Context`.
+    For an estimator of two stages, the first stage gets them and the choice.
     """
+    if (first := first_problem(problem)) is problem:
+        return _run(problem, choice, settings, registry, clock, watch, cutoff, starts, fresh_starts)
+    initial = _run(first, choice, settings, registry, clock, watch, math.inf, starts, fresh_starts)
+    second = second_problem(problem, initial)
+    local = _run(second, Choice(), settings, registry, clock, None, math.inf, initial.planes, 0)
+    return joined(initial, local)
+
+
+def _run(
+    problem: Problem,
+    choice: Choice,
+    settings: Settings,
+    registry: Registry,
+    clock: Clock,
+    watch: Callable[[Progress], None] | None,
+    cutoff: float,
+    starts: tuple[Plane, ...],
+    fresh_starts: int | None,
+) -> Outcome:
+    """Try the plans in order, as `dispatch` describes."""
 
     def solve_part(part: Problem, prove: bool, cutoff: float, parent: Context) -> Candidate:
         quiet = replace(parent.settings, prove=prove, verbose=False)

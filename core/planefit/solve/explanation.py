@@ -23,6 +23,7 @@ from planefit.plugin.settings import Settings
 from planefit.problem.contracts import Residual
 from planefit.problem.problem import Problem
 from planefit.solve.plans import NATIVE, Choice, Plan, ranked, reasons_against
+from planefit.solve.stages import first_problem
 
 # Under these options a search is combinatorial, and its time depends on how clearly the data favour
 # one subset of columns or one division of the rows. No cost computed from sizes predicts that.
@@ -33,6 +34,10 @@ _REMOVABLE = {
     "penalty": "the penalty",
     "sample_weight": "the weights",
 }
+_TWO_STAGES = (
+    "The aggregator {0} is the local minimum that is reached from the fit of {1}, so only that "
+    "start can be proved, and what follows is about it."
+)
 _MOST_RESIDUALS = 3
 _WIDTH = 100
 
@@ -83,9 +88,13 @@ def explain_problem(
     wording: Wording | None = None,
 ) -> Explanation:
     """Rank every plan that the choice allows, and say what to expect of the first."""
-    plans = [option.plan for option in ranked(problem, choice, settings, registry)]
-    adviser = _Adviser(problem, choice, registry, wording or Wording())
+    searched = first_problem(problem)
+    plans = [option.plan for option in ranked(searched, choice, settings, registry)]
+    adviser = _Adviser(searched, choice, registry, wording or Wording())
     sentences = adviser.outlook(plans) if settings.prove else adviser.without_proof(plans)
+    if searched is not problem:
+        stages = _TWO_STAGES.format(problem.aggregator.name, searched.aggregator.name)
+        sentences = iter([stages, *sentences])
     return Explanation(plans, " ".join(sentences))
 
 

@@ -53,6 +53,13 @@ class Outcome:
     forced: bool = False
     #: For a refit, the outcome whose outliers were left out.
     refit_of: Outcome | None = None
+    #: For an estimator of two stages, the answer to the first, from which this one descended.
+    initial: Outcome | None = None
+
+    @property
+    def searched(self) -> Outcome:
+        """The outcome for which a proof can be sought: `initial`, or else this one."""
+        return self.initial or self
 
     @property
     def plane(self) -> Plane:

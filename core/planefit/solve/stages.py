@@ -1,13 +1,12 @@
 """The two problems of a two-stage estimator, and the outcome that joins their answers."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from planefit.problem.exact_fit import rounding_errors
 from planefit.problem.problem import Problem
-from planefit.problem.scaled.m_scale import changed, deciding_rows
+from planefit.problem.scaled.m_scale import MScale, changed, deciding_rows
 from planefit.problem.scaled.two_stage import TwoStage, first_stage
 from planefit.solve.outcome import Outcome
 
@@ -22,16 +21,16 @@ def first_problem(problem: Problem) -> Problem:
     return problem
 
 
-def second_stage(
-    problem: Problem, initial: Outcome, descend: Callable[[Problem], Outcome]
-) -> Outcome:
-    """Have `descend` solve the second stage from the answer to the first, and join the two."""
-    staged = changed(problem.aggregator, start=initial.plane, scale=_positive_scale(initial))
-    outcome = replace(descend(replace(problem, aggregator=staged)), initial=initial)
-    if initial.stop_reason == "interrupted" and outcome.status != "optimal":
-        # Whoever runs many fits must learn of Ctrl-C.
-        return replace(outcome, stop_reason="interrupted")
-    return outcome
+def second_problem(problem: Problem, initial: Outcome) -> Problem:
+    """Return the problem of the second stage, at the scale that the first has found."""
+    return replace(problem, aggregator=changed(problem.aggregator, scale=_positive_scale(initial)))
+
+
+def joined(initial: Outcome, local: Outcome) -> Outcome:
+    """Return the outcome of the second stage, with that of the first in it."""
+    if initial.stop_reason == "interrupted" and local.status != "optimal":
+        local = replace(local, stop_reason="interrupted")  # so that a series of fits stops too
+    return replace(local, initial=initial)
 
 
 def _positive_scale(initial: Outcome) -> float:
@@ -39,6 +38,7 @@ def _positive_scale(initial: Outcome) -> float:
     problem = initial.problem
     if not (initial.gap == 0 and initial.lower_bound == 0):
         return initial.objective
-    rows = deciding_rows(problem.criterion, initial.distances)  # type: ignore[arg-type]
+    assert isinstance(problem.criterion, MScale)
+    rows = deciding_rows(problem.criterion, initial.distances)
     rounding = float(np.max(rounding_errors(initial.plane, problem.points[rows])))
     return max(initial.objective, rounding, _LEAST_SCALE)

@@ -118,7 +118,7 @@ def _status(gap: float, why_unproved: StopReason, settings: Settings) -> tuple[S
 
 def _why_unproved(reason: StopReason, plan: Plan, settings: Settings) -> StopReason:
     """Return the stop reason to show if the gap is above `tol`, given the plan's own."""
-    if reason not in ("interrupted", "time_limit") and not settings.prove:
+    if reason not in ("interrupted", "time_limit", "local") and not settings.prove:
         return "not_asked"
     if reason in ("proved", "not_asked"):
         # The plan ran to its end, and yet its bound falls short.

@@ -137,8 +137,20 @@ def _record(
     outcome, gcod = answer
     if fold is None and model.problem is not None:
         # A worker sends back its own copy of the points, which need not be kept.
-        model.gcod, model.fit = gcod, fit_of(replace(outcome, problem=model.problem))
+        model.gcod, model.fit = gcod, fit_of(_sharing(outcome, model.problem))
     model.scores[fold] = Score(validation.score(outcome.plane, fold), outcome.stop_reason)
+
+
+def _sharing(outcome: Outcome, problem: Problem) -> Outcome:
+    """Return an outcome that holds the points of `problem`, in place of its own copy."""
+    if outcome.initial is None:
+        return replace(outcome, problem=problem)
+    # Each of two stages has a criterion of its own.
+    first, second = (
+        replace(stage, problem=replace(problem, aggregator=stage.problem.aggregator))
+        for stage in (outcome.initial, outcome)
+    )
+    return replace(second, initial=first)
 
 
 def _message(error: Exception) -> str:

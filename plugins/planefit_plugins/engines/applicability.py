@@ -14,6 +14,12 @@ def not_ordered(problem: planefit.Problem) -> str | None:
     return None if problem.ordered else "the criterion is not of the form Σ λ ε^p"
 
 
+def not_reweightable(problem: planefit.Problem) -> str | None:
+    """Say so if the criterion is none of Σ λ ε^p, a separable loss and the M-scale of one."""
+    known = isinstance(problem.aggregator, planefit.SeparableLoss | planefit.MScale)
+    return None if known else not_ordered(problem)
+
+
 def not_convex(problem: planefit.Problem) -> str | None:
     """Say so if the criterion is not convex in the residuals."""
     if problem.ordered and not problem.weights.non_decreasing:

@@ -1,12 +1,12 @@
 """Branch and bound over hyperplanes, started from concentration steps.
 
-It applies to any λ, to any separable loss, and to any residual. It branches on the d numbers of the
-hyperplane, not on the order of the n rows, so its time grows about in proportion to n, and steeply
-with d. docs/bounds.md says why each bound is valid.
+It applies to any λ, any separable loss and any M-scale, under any residual. It branches on the d
+numbers of the hyperplane, not on the order of the n rows, so its time grows about in proportion to
+n, and steeply with d. docs/bounds.md says why each bound is valid.
 """
 
 import planefit
-from planefit_plugins.engines.applicability import not_ordered
+from planefit_plugins.engines.applicability import not_reweightable
 from planefit_plugins.engines.heuristics.multistart import STARTS
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.engines.relaxation import relaxed, relaxed_bound
@@ -31,8 +31,7 @@ class BranchAndBound(planefit.Formulation):
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         if problem.d > _MAX_COLUMNS:
             return f"boxes of hyperplanes are too many beyond {_MAX_COLUMNS} columns"
-        separable = isinstance(problem.aggregator, planefit.SeparableLoss)
-        return None if separable else not_ordered(problem)
+        return not_reweightable(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
         seconds = heuristic_cost(problem) + expected_work(problem)

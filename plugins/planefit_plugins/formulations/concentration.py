@@ -1,11 +1,11 @@
 """The heuristic as a plan of its own: for `prove=False`, and where no exact plan applies.
 
-It applies to any λ, to any separable loss, and to any residual. Its bound is 0. Asked for a proof,
-it spends part of the proof's budget on a better fit.
+It applies to any λ, any separable loss and any M-scale, under any residual. Its bound is 0. Asked
+for a proof, it spends part of the proof's budget on a better fit.
 """
 
 import planefit
-from planefit_plugins.engines.applicability import not_ordered
+from planefit_plugins.engines.applicability import not_reweightable
 from planefit_plugins.engines.convex.regression import regression_work
 from planefit_plugins.engines.heuristics.improvement import improve
 from planefit_plugins.engines.heuristics.multistart import STARTS, multistart
@@ -46,8 +46,7 @@ class Concentration(planefit.Formulation):
     options = FRAMED | ENGINE_OPTIONS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        separable = isinstance(problem.aggregator, planefit.SeparableLoss)
-        return None if separable else not_ordered(problem)
+        return not_reweightable(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
         return heuristic_cost(problem)

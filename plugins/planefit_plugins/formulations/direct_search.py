@@ -1,6 +1,6 @@
 """A heuristic for criteria that offer nothing but their value.
 
-It applies to aggregators that are neither of the form Σ λ ε^p nor separable. Least squares,
+It applies to aggregators that are not Σ λ ε^p, a separable loss or an M-scale. Least squares,
 the best constant and hyperplanes through random rows are ranked by the criterion, and the best few
 descend: by convex regressions if the criterion is convex, or else by Nelder and Mead's method. Its
 bound is 0.
@@ -10,6 +10,7 @@ import numpy as np
 
 import planefit
 from planefit.numerics import Floats
+from planefit_plugins.engines.applicability import not_reweightable
 from planefit_plugins.engines.convex.losses import loss_of
 from planefit_plugins.engines.convex.newton import least_squares
 from planefit_plugins.engines.convex.regression import centred, descend
@@ -45,7 +46,7 @@ class DirectSearch(planefit.Formulation):
     options = FRAMED | ENGINE_OPTIONS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        if problem.ordered or isinstance(problem.aggregator, planefit.SeparableLoss):
+        if not_reweightable(problem) is None:
             return "the criterion has structure that other plans use"
         return None
 

@@ -22,19 +22,18 @@ class Reweighting(planefit.Formulation):
 
     name = "reweighting"
     exact = False
-    options = (FRAMED | ENGINE_OPTIONS | {"start", "max_features"}) - {"l1", "l2"}
+    options = (FRAMED | ENGINE_OPTIONS | {"local", "max_features"}) - {"l1", "l2"}
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        return None if "start" in problem.options else "it is for the second of two stages"
+        return None if "local" in problem.options else "it is for the second of two stages"
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
         return _USUAL_STEPS * work(50, problem.n * (20 + problem.d**2))
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
-        estimator = problem.aggregator
+        estimator, (start,) = problem.aggregator, context.starts
         assert isinstance(estimator, planefit.TwoStage)
-        assert estimator.start is not None
-        start, fixed = estimator.start, replace(problem, aggregator=estimator.stage)
+        fixed = replace(problem, aggregator=estimator.stage)
         context.report(start)
         if problem.max_features is None:
             context.report(_descended(fixed, start))

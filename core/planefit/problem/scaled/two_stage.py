@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import Self, TypeVar
 
 from planefit.numerics import Floats, Mask
 from planefit.problem.contracts import Aggregator
 from planefit.problem.losses import SeparableLoss
 from planefit.problem.scaled.loss import ScaledLoss
 from planefit.problem.scaled.m_scale import MScale, changed
-
-if TYPE_CHECKING:
-    from planefit.problem.plane import Plane
 
 Estimator = TypeVar("Estimator", bound="TwoStage")
 
@@ -21,13 +18,12 @@ class TwoStage(Aggregator):
     """The local minimum of Σ ρ(ε / s) that is reached from the hyperplane with the least M-scale s.
 
     Subclasses give `initial` and `unit_loss`. Core solves the first stage as it would any problem,
-    and then sets `start` and `scale` for the second. The members of `Aggregator` are those of
+    and then sets `scale` for the second. The members of `Aggregator` are those of
     `stage`.
     """
 
-    #: In the second stage, the first one's hyperplane. `Problem.options` then holds "start".
-    start: Plane | None = None
-    #: In the second stage, the first one's objective. After an exact fit it is that fit's rounding.
+    #: In the second stage, the first one's objective, or after an exact fit the size of its
+    #: rounding. `Problem.options` then holds "local", and `Context.starts` the first hyperplane.
     scale: float | None = None
     _first: MScale | None = None
     _sample_weight: Floats | float = 1.0
@@ -48,7 +44,7 @@ class TwoStage(Aggregator):
         return ScaledLoss(self.unit_loss(), self.scale, self._sample_weight)
 
     def bind(self, n: int, d: int) -> Self:
-        """Return a copy in its first stage, since other rows have another start and scale."""
+        """Return a copy in its first stage, since other rows have another scale."""
         return in_first_stage(self, first_stage(self).bind(n, d))
 
     def weighted(self, sample_weight: Floats) -> Self:
@@ -78,4 +74,4 @@ def first_stage(estimator: TwoStage) -> MScale:
 
 def in_first_stage(estimator: Estimator, first: MScale) -> Estimator:
     """Return a copy that has yet to minimise this M-scale."""
-    return changed(estimator, _first=first, start=None, scale=None)
+    return changed(estimator, _first=first, scale=None)

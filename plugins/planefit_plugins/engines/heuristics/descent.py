@@ -12,7 +12,12 @@ import planefit
 from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.convex.losses import Ranked
 from planefit_plugins.engines.convex.solve import solve
-from planefit_plugins.engines.heuristics.reweighting import is_descent, slopes_of
+from planefit_plugins.engines.heuristics.reweighting import (
+    is_descent,
+    loss_of,
+    slopes_of,
+    standardised,
+)
 from planefit_plugins.engines.heuristics.sample import Sample
 from planefit_plugins.engines.meter import Meter, matrix_work
 from planefit_plugins.engines.options import options_of
@@ -33,9 +38,8 @@ def roots(frame: planefit.Frame, thetas: Floats) -> Floats:
     if problem.ordered:
         p, found = problem.weights.p, ratios(problem.weights.root(residuals), norms)
     else:
-        loss = _separable(problem)
-        value = loss.value(ratios(np.abs(residuals), norms[..., None]))
-        p, found = loss.p, np.where(norms > 0, value ** (1 / loss.p), np.inf)
+        p, value = loss_of(problem).p, problem.loss(ratios(np.abs(residuals), norms[..., None]))
+        found = np.where(norms > 0, value ** (1 / p), np.inf)
     return found if options is None else options.with_penalty(found, thetas, p)
 
 
@@ -59,7 +63,8 @@ def descend(
     """Return a θ at least as good as `theta`, with the p-th root of its objective.
 
     That is infinite if neither `theta` nor any step from it meets the constraints. The criterion is
-    the frame's problem's: λ or a separable loss. Threads may share a frame, but not a meter.
+    the frame's problem's: λ, a separable loss or an M-scale. Threads may share a frame, but not
+    a meter.
     """
     problem, options = frame.problem, options_of(frame)
     convex = problem.ordered and problem.weights.non_decreasing
@@ -126,11 +131,6 @@ def _total_least_squares(frame: planefit.Frame, theta: Floats, root: float) -> t
     return (exact, reached) if reached <= root * (1 + _GAIN) else (theta, root)
 
 
-def _separable(problem: planefit.Problem) -> planefit.SeparableLoss:
-    assert isinstance(problem.criterion, planefit.SeparableLoss)
-    return problem.criterion
-
-
 def _sizes(frame: planefit.Frame, theta: Floats) -> Floats:
     """Return the sizes of θ's distances. Under λ only their order matters, so N is left out."""
     sizes = np.abs(frame.design @ theta)
@@ -151,7 +151,9 @@ def majorant(
         slopes, p = np.empty(head.n), head.p
         slopes[np.argsort(sizes[rows])] = head.lambdas
     else:
-        loss = _separable(problem)
+        loss = loss_of(problem)
+        if isinstance(problem.criterion, planefit.MScale):
+            sizes = standardised(sizes, problem.loss(sizes))
         slopes = slopes_of(loss, sizes)
         if not len(rows := np.flatnonzero(slopes > 0)):
             # No row is within the threshold, so any step that reaches one is a gain.

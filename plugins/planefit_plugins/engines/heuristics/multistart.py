@@ -26,6 +26,7 @@ from planefit_plugins.engines.heuristics.starts import (
     central_rows,
     elemental,
     elemental_size,
+    kept_count,
     shared_value,
 )
 from planefit_plugins.engines.heuristics.wide import fit_wide
@@ -123,11 +124,11 @@ def _group_leaders(problem: planefit.Problem, distances: Floats) -> list[int]:
 
     A sample may rank two structures the wrong way round, and the best fits may all be of one.
     """
-    kept = problem.weights.kept if problem.ordered else len(problem.kept_rows(distances[0]))
+    kept = (fixed := kept_count(problem)) or len(problem.kept_rows(distances[0]))
     count = max(1, min(kept, problem.n // 2))
     rows = smallest(distances, count)[0]
     # Under a threshold, structures are small and many.
-    most = _GROUPS if problem.ordered else max(_GROUPS, _SURVIVING_ROWS // (GROWTH * problem.n))
+    most = _GROUPS if fixed else max(_GROUPS, _SURVIVING_ROWS // (GROWTH * problem.n))
     leaders: list[int] = []
     apart = np.ones(len(distances), dtype=bool)
     while len(leaders) < most and apart.any():
@@ -139,7 +140,7 @@ def _group_leaders(problem: planefit.Problem, distances: Floats) -> list[int]:
 def multistart(
     problem: planefit.Problem, context: planefit.Context, starts: int = STARTS
 ) -> planefit.Plane:
-    """Return a good plane under λ or a separable loss, and report it to `context`."""
+    """Return a good plane under λ, a separable loss or an M-scale, and report it to `context`."""
     meter, rng = Meter(context), np.random.default_rng(context.settings.seed)
     size = max(_POOL, _first_size(problem))
     with np.errstate(all="ignore"):
@@ -205,7 +206,7 @@ def _finalists(
 ) -> Iterator[planefit.Plane]:
     """Yield a first plane at once, and then the best that the search finds."""
     yield problem.feasible_plane
-    if problem.ordered and (plane := shared_value(problem)) is not None:
+    if (plane := shared_value(problem)) is not None:
         yield plane
     frame = problem.conditioned(central_rows(problem))
     if is_quadratic(problem):
@@ -259,9 +260,9 @@ def _trims(problem: planefit.Problem) -> bool:
 
 def _first_size(problem: planefit.Problem) -> int:
     """Return a size of sample that keeps several rows for each unknown."""
-    if not problem.ordered:
+    if (kept := kept_count(problem)) is None:
         return max(2 * _FIRST_SAMPLE, 32 * (problem.d + 1))
-    return max(_FIRST_SAMPLE, 8 * (problem.d + 1) * problem.n // problem.weights.kept)
+    return max(_FIRST_SAMPLE, 8 * (problem.d + 1) * problem.n // kept)
 
 
 def affordable_starts(sample: Sample) -> int:
@@ -278,7 +279,7 @@ def _screen(sample: Sample, starts: int, diverse: bool, rng: np.random.Generator
         # the constant fit is the best hope, so it is followed to its end before any is drawn.
         fits, starts = concentrated(sample, fits, _FIRST_STEPS), min(starts, most)
     fits = np.vstack([fits, around_the_axis(sample, rng)[:, None]])
-    if sample.problem.ordered:
+    if kept_count(sample.problem):
         fits = np.vstack([fits, elemental(sample, starts, rng)[:, None]])
         fits = concentrated(sample, fits, 2)
         fits = _survivors(sample, fits, max(3, starts // 10), diverse)

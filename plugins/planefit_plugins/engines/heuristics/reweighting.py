@@ -15,6 +15,7 @@ import numpy as np
 
 import planefit
 from planefit.numerics import TINY, Floats
+from planefit_plugins.engines.applicability import not_reweightable
 
 # For p < 2 the slope at 0 is infinite, so each row is taken to be further by this share of the
 # mean distance.
@@ -49,14 +50,31 @@ def reweighting_of(problem: planefit.Problem) -> Reweighting:
     if isinstance(problem.criterion, planefit.SeparableLoss):
         loss = problem.criterion
         return _Separable(loss, soften or (loss.p < 2 and loss.truncation_factor is None))
+    if isinstance(problem.criterion, planefit.MScale):
+        return _Scale(problem.criterion, _Separable(loss_of(problem), loss_of(problem).p < 2))
     return _Opaque(problem)
+
+
+def loss_of(problem: planefit.Problem) -> planefit.SeparableLoss:
+    """Return the problem's separable loss. That of an M-scale is at a scale of 1."""
+    criterion = problem.criterion
+    if isinstance(criterion, planefit.MScale):
+        return criterion.at_scale(1.0)
+    assert isinstance(criterion, planefit.SeparableLoss)
+    return criterion
+
+
+def standardised(distances: Floats, scales: Floats) -> Floats:
+    """Divide distances, (..., n), by their M-scales, (...). Under a scale of 0, 0 stays 0."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.fmin(np.abs(distances) / np.maximum(scales, TINY)[..., None], np.inf)
 
 
 def is_descent(problem: planefit.Problem) -> bool:
     """Say whether a step's weighted squares touch the criterion from above."""
     if problem.ordered:
         return problem.weights.p == 2 and problem.weights.non_increasing
-    return isinstance(problem.criterion, planefit.SeparableLoss) and problem.criterion.p == 2
+    return not_reweightable(problem) is None and loss_of(problem).p == 2
 
 
 def smallest(distances: Floats, count: int) -> tuple[Floats, Floats]:
@@ -135,7 +153,10 @@ class _Separable:
         return bool(nearer > 2 * near)
 
     def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
-        roots = self.loss.value(distances) ** (1 / self.p)
+        return self.loss.value(distances) ** (1 / self.p), self.row_weights(distances)
+
+    def row_weights(self, distances: Floats) -> Floats:
+        """Return the rows' weights alone, (fits, n)."""
         if self._has_cusp:
             # The rows that a start passes through would hold it there for ever.
             probe = np.abs(distances[:, :: max(1, distances.shape[1] // 100)])
@@ -143,11 +164,33 @@ class _Separable:
             distances = np.maximum(np.abs(distances), _SOFTENING * typical)
         row_weights = slopes_of(self.loss, distances)
         row_weights /= np.maximum(row_weights.max(axis=1, keepdims=True), TINY)
-        return roots, _in_squares(row_weights, distances, self.p) if self.soften else row_weights
+        return _in_squares(row_weights, distances, self.p) if self.soften else row_weights
 
     def growth(self, distances: Floats, roots: Floats) -> Floats:
         sizes = np.minimum(np.abs(distances), self.loss.threshold)
         return self.p / 2 * np.vecdot(slopes_of(self.loss, distances), sizes**self.p)
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """An M-scale. A step that lowers its loss at the present scale lowers the scale too.
+
+    That is the improvement step of Fast-S (Salibián-Barrera and Yohai 2006).
+    """
+
+    criterion: planefit.MScale
+    unit: _Separable
+
+    @property
+    def p(self) -> float:
+        return self.unit.p
+
+    def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
+        scales = self.criterion.value(distances)
+        return scales ** (1 / self.p), self.unit.row_weights(standardised(distances, scales))
+
+    def growth(self, distances: Floats, roots: Floats) -> Floats:
+        return roots**self.p / 2
 
 
 @dataclass(frozen=True)

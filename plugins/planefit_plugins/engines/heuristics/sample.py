@@ -14,6 +14,7 @@ import numpy as np
 
 import planefit
 from planefit.numerics import Floats, Indices
+from planefit_plugins.engines.applicability import not_reweightable
 from planefit_plugins.engines.heuristics.least_squares import Refit
 from planefit_plugins.engines.heuristics.reweighting import reweighting_of
 from planefit_plugins.engines.meter import Meter, matrix_work
@@ -65,9 +66,7 @@ class Sample:
         self.columns = np.ascontiguousarray(frame.design.T)
         self.width, self.n = self.columns.shape
         self.refit, self.reweighting = Refit(frame), reweighting_of(problem)
-        self._signed = not (
-            problem.ordered or isinstance(problem.criterion, planefit.SeparableLoss)
-        )
+        self._signed = not_reweightable(problem) is not None
         options = self.refit.options
         #: Whether the intercept of a fit can be set exactly, by the shortest window of residuals.
         self._windowed = (

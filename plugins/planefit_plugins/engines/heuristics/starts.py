@@ -1,5 +1,7 @@
 """Hyperplanes to start from, and the rows on which their frame is whitened."""
 
+import math
+
 import numpy as np
 
 import planefit
@@ -30,16 +32,25 @@ def central_rows(problem: planefit.Problem) -> Indices:
     return np.sort(rows[np.argsort(remoteness, kind="stable")[: (len(rows) + problem.d) // 2 + 1]])
 
 
+def kept_count(problem: planefit.Problem) -> int | None:
+    """Return how many rows decide the criterion, or None if a threshold leaves that to the data."""
+    if isinstance(problem.criterion, planefit.MScale):
+        return math.ceil(problem.n * (1 - problem.criterion.breakdown))
+    return problem.weights.kept if problem.ordered else None
+
+
 def shared_value(problem: planefit.Problem) -> planefit.Plane | None:
     """Return the hyperplane x_j = c, if nearly enough rows have the value c in some column j.
 
     It may be an exact fit of the kept rows. Least squares refits can miss it where that column's
     units are large, so it is tried as a start of its own.
     """
+    if (kept := kept_count(problem)) is None:
+        return None
     sample = sample_of(problem.points, _SAMPLE_ROWS)
     middle = upper_median(sample)
     counts = np.count_nonzero(sample == middle, axis=0) * (problem.lengths > 0)
-    if counts.max() < 0.9 * len(sample) * problem.weights.kept / problem.n:
+    if counts.max() < 0.9 * len(sample) * kept / problem.n:
         return None
     return planefit.Plane(np.eye(1, problem.d, int(counts.argmax()))[0], middle)
 

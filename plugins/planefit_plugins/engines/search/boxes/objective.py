@@ -9,7 +9,7 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 
 import planefit
-from planefit.numerics import EPS, Floats, Indices
+from planefit.numerics import EPS, TINY, Floats, Indices
 from planefit_plugins.engines.options import FrameOptions, options_of
 from planefit_plugins.engines.search.boxes import records
 from planefit_plugins.engines.search.boxes.cells import cells_of
@@ -27,6 +27,8 @@ _COARSE = 0.5
 _SHUFFLED = 500
 # A loss's table starts this many octaves below a typical ε^p, and has at most so many.
 _OCTAVES_BELOW, _OCTAVES = 30, 160
+# The relative step of the difference that gives the elasticity.
+_STRETCH = 1e-4
 
 _VECTORS = np.sin(np.arange(1.0, 1 + MAX_WIDTH * records.RANK) ** 2).reshape(MAX_WIDTH, -1)
 _VECTORS /= np.linalg.norm(_VECTORS, axis=1, keepdims=True)
@@ -62,6 +64,8 @@ class Objective:
     least_gap: float
     #: On a flat, the total weight of the rows off it. Each costs the loss at the threshold.
     beyond: float
+    #: The relative change of the kernels' sum for one of the objective. It is 1 but for an M-scale.
+    elasticity: float = 1.0
 
     @classmethod
     def of(cls, frame: planefit.Frame, kept: Indices, tol: float, beyond: float = 0) -> Self:
@@ -71,23 +75,23 @@ class Objective:
         options = options_of(frame)
         # A penalty has a sharp bound only on the last face, so the intercept gets none if its range
         # can be bounded.
-        loss = problem.criterion
-        ranged = not isinstance(loss, planefit.SeparableLoss) or loss.threshold < math.inf
+        loss = _separable(frame)
+        ranged = loss is None or loss.threshold < math.inf
         penalised = (
             options is not None and options.penalty and (ranged or not options.binds_intercept)
         )
         space = Space.of(
-            frame, kept, _typical(frame), intercept=bound == "sweep" or bool(penalised)
+            frame, kept, _typical(frame, loss), intercept=bound == "sweep" or bool(penalised)
         )
         setup["width"], setup["levels"], setup["vectors"] = space.width, space.levels, _VECTORS
         setup["lengths"][: space.width], setup["first_order"] = space.lengths, bound == "sweep"
         distances = np.abs(frame.design[:, -1]) / frame.unit
         sizes = np.array([distances, distances + space.row_errors / space.unit])
-        if isinstance(criterion := problem.criterion, planefit.SeparableLoss):
-            table, height = _tabulate(criterion, setup, distances, tol)
+        if loss is not None:
+            table, height = _tabulate(loss, setup, distances, tol)
             setup["threshold"] *= space.unit
-            setup["capped"] = criterion.threshold < math.inf
-            setup["p"], losses = criterion.p, criterion.value(sizes) + beyond * height
+            setup["capped"] = loss.threshold < math.inf
+            setup["p"], losses = loss.p, problem.loss(sizes) + beyond * height
         else:
             weights = problem.weights
             height, losses = float(weights.lambdas.max()), weights.value(sizes)
@@ -101,17 +105,26 @@ class Objective:
             linear = _add_options(space, options, setup)
             losses += options.penalty_cost(np.eye(space.width)[-1])
             setup["lengths"][: space.width] += _sensitivities(space, options, losses[0])
-        gap = max(3 * (losses[1] / losses[0] - 1), 500 * setup["rounding"])
+        elasticity = _elasticity(problem, loss, distances)
+        gap = max(3 * (losses[1] / losses[0] - 1), 500 * setup["rounding"] / elasticity)
         least_gap = float(gap) if gap < 0.75 else 0.75
-        rows = _rows(space, bound)
+        rows = _rows(space, bound, 1.0 if loss is None else loss.sample_weight)
         cells, side = cells_of(rows) if bound == "moment" else (np.empty((0, 0)), 0.0)
         setup["coarse"] = _COARSE * side * (space.width - 1) if side else math.inf
-        return cls(space, bound, setups, rows, linear, table, cells, height, least_gap, beyond)
+        return cls(
+            space, bound, setups, rows, linear, table, cells, height, least_gap, beyond, elasticity
+        )
 
     @property
     def p(self) -> float:
         """The power to which distances are raised."""
         return float(self.setups["p"][0])
+
+    @property
+    def m_scale(self) -> planefit.MScale | None:
+        """The criterion if it is an M-scale. The cutoff then sets the threshold of its loss."""
+        criterion = self.space.frame.problem.criterion
+        return criterion if isinstance(criterion, planefit.MScale) else None
 
     def arrays(self) -> records.Arrays:
         """Return the arguments of a new walk."""
@@ -130,6 +143,8 @@ class Objective:
         frame, options = self.space.frame, options_of(self.space.frame)
         if frame.problem.ordered or not (self.space.levels and options and options.binds_intercept):
             return math.inf
+        if self.m_scale is not None:
+            return math.inf  # their scale is above the incumbent's, whose threshold that is
         return float(self.height * self.rows[records.WEIGHT].sum() * (1 - len(frame.design) * EPS))
 
     @property
@@ -142,6 +157,9 @@ class Objective:
         setup, penalty = setups[0], self.space.frame.problem.penalty
         # Enough for the rounding of 1 / p, at any size of the objective.
         cutoff *= 1 + 1000 * EPS
+        if (m_scale := self.m_scale) is not None:
+            # No scale is below the cutoff where the loss at that scale reaches the target.
+            setup["threshold"], cutoff = self.radius(cutoff), m_scale.target * (1 + 1000 * EPS)
         setup["alpha"] = 0.0 if penalty is None else penalty.alpha / cutoff
         setup["cutoff"] = self.root(cutoff) if setup["kept"] else cutoff / self.height
 
@@ -155,13 +173,35 @@ class Objective:
         criterion, kept = self.space.frame.problem.criterion, self.setups["kept"][0]
         if isinstance(criterion, planefit.SeparableLoss):
             return criterion.threshold * self.space.unit * (1 + 1e-12)
+        if isinstance(criterion, planefit.MScale):
+            return criterion.at_scale(objective).threshold * self.space.unit * (1 + 1e-12)
         return self.root(objective / self.table[0, kept - 1]) * (1 + 1e-12)
 
 
-def _typical(frame: planefit.Frame) -> float:
+def _separable(frame: planefit.Frame) -> planefit.SeparableLoss | None:
+    """Return the loss that the kernels sum, if any. An M-scale's is at the incumbent's scale."""
+    criterion = frame.problem.criterion
+    if isinstance(criterion, planefit.MScale):
+        return criterion.at_scale(
+            max(float(criterion.value(frame.design[:, -1] / frame.unit)), TINY)
+        )
+    return criterion if isinstance(criterion, planefit.SeparableLoss) else None
+
+
+def _elasticity(
+    problem: planefit.Problem, loss: planefit.SeparableLoss | None, distances: Floats
+) -> float:
+    """Return `Objective.elasticity` at the incumbent. For an M-scale it is d log Σρ / d log ε."""
+    if loss is None or not isinstance(problem.criterion, planefit.MScale):
+        return 1.0
+    rate = (loss.value(distances * (1 + _STRETCH)) / loss.value(distances) - 1) / _STRETCH
+    return float(np.fmin(np.fmax(rate, EPS), 1.0))
+
+
+def _typical(frame: planefit.Frame, loss: planefit.SeparableLoss | None) -> float:
     """Return the distance at which all the rows would cost as much as they do on the incumbent."""
     problem, distances = frame.problem, frame.design[:, -1] / frame.unit
-    if isinstance(loss := problem.criterion, planefit.SeparableLoss):
+    if loss is not None:
         return float(np.mean(np.minimum(np.abs(distances), loss.threshold))) * (
             loss.threshold < math.inf
         )
@@ -169,12 +209,10 @@ def _typical(frame: planefit.Frame) -> float:
     return float(weights.root(distances) / weights.total ** (1 / weights.p))
 
 
-def _rows(space: Space, bound: Bound) -> Floats:
+def _rows(space: Space, bound: Bound, weights: Floats | float) -> Floats:
     problem, n = space.frame.problem, len(space.design)
     rows = np.empty((space.width + 2, n))
     order = np.random.default_rng(0).permutation(n) if n > _SHUFFLED else np.arange(n)
-    loss = problem.criterion
-    weights = loss.sample_weight if isinstance(loss, planefit.SeparableLoss) else 1.0
     for line, values in zip(
         rows, [*space.design.T, space.row_errors, np.broadcast_to(weights, n)], strict=True
     ):

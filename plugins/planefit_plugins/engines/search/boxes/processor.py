@@ -70,7 +70,8 @@ class NodeProcessor:
         self._waste(0.0)
         objective.set_cutoff(self.walker.setups, self.cutoff())
         if self.cutoff_ratio > 1 - _CLOSE_GAP:
-            self.walker.setups["trial_margin"] = _TRIAL_MARGIN * (1 - self.cutoff_ratio)
+            gap = (1 - self.cutoff_ratio) * objective.elasticity
+            self.walker.setups["trial_margin"] = _TRIAL_MARGIN * gap
 
     def cutoff(self) -> float:
         """Return the objective that the bounds must reach."""

@@ -131,9 +131,9 @@ class Boxes:
         self.pipeline = Pipeline(perform, self.objective, context)
 
     def _beyond(self) -> float:
-        """Return the total weight of the rows off the flat, or 0 if λ trims them for free."""
+        """Return the total weight of the rows off the flat, or 0 if its criterion allows for them."""
         whole = self.search.problem
-        if whole.ordered or whole is self.problem:
+        if whole is self.problem or not isinstance(whole.criterion, planefit.SeparableLoss):
             return 0.0
         weights = np.ones(whole.n) if whole.sample_weight is None else whole.sample_weight
         return math.fsum(np.delete(weights, self.ids))

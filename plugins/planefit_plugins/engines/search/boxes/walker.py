@@ -59,8 +59,8 @@ class Walker:
         """Close only boxes in which no hyperplane has an objective below a new, lower cutoff."""
         if cutoff > 0:
             self.objective.set_cutoff(self.setups, cutoff)
-        if self.objective.bound == "sweep":
-            # The sweep folds the rows within the cutoff, and some may be so no longer.
+        if self.objective.bound == "sweep" or self.objective.m_scale is not None:
+            # These fold the rows within the cutoff, and some may be so no longer.
             self._activate_all_rows()
 
     def bound_norm(self) -> None:

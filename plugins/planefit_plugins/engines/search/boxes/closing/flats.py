@@ -3,15 +3,17 @@
 If enough rows to keep lie on such a flat, then under a residual with one axis the numerator and N
 vanish together at its normal, and no box around that normal can be closed. But those boxes keep
 rows of the flat only. So the problem on the flat, which has fewer columns, bounds them all.
-Under a threshold, the rows off the flat add their full cost to it.
+Under a threshold, the rows off the flat add their full cost to it. Under an M-scale, that cost comes
+off the target.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 import planefit
-from planefit.numerics import TINY, Floats, Indices, Mask
+from planefit.numerics import EPS, TINY, Floats, Indices, Mask
 
 # A singular value below this share of the largest suggests a flat. That is only a first test: core
 # decides whether the relation holds to within rounding.
@@ -34,7 +36,7 @@ def has_flats(problem: planefit.Problem) -> bool:
         return False
     if isinstance(problem.criterion, planefit.SeparableLoss):
         return problem.criterion.threshold < np.inf
-    return problem.weights.kept < problem.n
+    return isinstance(problem.criterion, planefit.MScale) or problem.weights.kept < problem.n
 
 
 def _predictors(frame: planefit.Frame, rows: Indices) -> Floats:
@@ -65,5 +67,23 @@ def flat_through(frame: planefit.Frame, rows: Indices) -> Flat | None:
             criterion = planefit.OrderedAggregator.given(ordered.lambdas[: len(on_flat)], ordered.p)
         part = problem.on_rows(on_flat, criterion)
         if len(part.redundant) > len(problem.redundant):
+            if isinstance(problem.criterion, planefit.MScale):
+                return _with_lower_target(problem, Flat(members, part))
             return Flat(members, part)
     return None
+
+
+def _with_lower_target(problem: planefit.Problem, flat: Flat) -> Flat | None:
+    """Return the flat of an M-scale, or None if the rows off it pass the target by themselves."""
+    whole, own = problem.criterion, flat.problem.aggregator
+    assert isinstance(whole, planefit.MScale)
+    assert isinstance(own, planefit.MScale)
+    weights, loss = np.broadcast_to(whole.sample_weight, problem.n), whole.unit_loss()
+    off_flat = math.fsum(weights[~flat.members]) * float(loss.value(np.array([loss.threshold])))
+    # It is rounded upwards, which can only lower the flat's scale.
+    left = whole.target * (1 + 64 * EPS) - off_flat
+    if left <= 0:
+        return None
+    # The flat's problem multiplies the target by the mean of its own weights.
+    own = own.with_target(left / float(np.mean(weights[flat.members])))
+    return Flat(flat.members, replace(flat.problem, aggregator=own))
