@@ -109,9 +109,11 @@ class HyperplaneRegressor(Versioned, RegressorMixin, BaseEstimator):  # type: ig
         fit = fit_of(api.solve(problem, settings, choice))
         if fit.stop_reason == "interrupted":
             raise KeyboardInterrupt  # or a grid search would go on to its next fit
-        if fit.status != "optimal" and self.prove:
+        searched, what = (fit, "fit") if fit.initial is None else (fit.initial, "fit's start")
+        if searched.status != "optimal" and self.prove:
             warn(
-                f"the fit is not proved optimal ({fit.stop_reason}, gap {fit.gap:.2%}); "
+                f"the {what} is not proved optimal ({searched.stop_reason}, "
+                f"gap {searched.gap:.2%}); "
                 "give a larger time_limit, or prove=False to skip the proof"
             )
         self.coef_, self.intercept_ = fit.coef, fit.intercept

@@ -29,5 +29,6 @@ def warn_about(outcome: Outcome) -> None:
     else:
         degenerate.warn_about_one(outcome)
     rounding.warn_about(outcome)
-    if outcome.status != "optimal" and outcome.stop_reason != "not_asked":
-        unproved.warn_about(outcome)
+    searched = outcome.searched
+    if searched.status != "optimal" and searched.stop_reason != "not_asked":
+        unproved.warn_about(searched)

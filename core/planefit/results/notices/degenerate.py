@@ -10,8 +10,10 @@ from planefit import numerics
 from planefit.conversion import column_label
 from planefit.errors import warn
 from planefit.inputs.collinear_columns import listed_columns
+from planefit.problem.scaled.m_scale import MScale
 from planefit.results.statistics.determination import undetermined_columns
 from planefit.results.statistics.exactness import is_exact
+from planefit.results.statistics.outliers import find_outliers
 
 if TYPE_CHECKING:
     from planefit.solve.outcome import Outcome
@@ -25,7 +27,8 @@ def warn_about_one(outcome: Outcome) -> None:
     _warn_of_infinite_slope(outcome)
     _warn_of_classes(outcome)
     if not _warn_if_undetermined(outcome):
-        _warn_of_no_response(outcome)
+        _warn_of_no_response(outcome.searched)
+    _warn_of_zero_scale(outcome)
 
 
 def warn_about_many(outcome: Outcome) -> None:
@@ -99,6 +102,20 @@ def _warn_of_classes(outcome: Outcome) -> None:
         f"criterion that trims rows {effect}. Use one that keeps every row, such as least squares, "
         "or a model for classes, such as logistic regression"
     )
+
+
+def _warn_of_zero_scale(outcome: Outcome) -> None:
+    """Warn if an M-scale is 0 although some rows are off the hyperplane."""
+    first = outcome.searched
+    if not (isinstance(first.problem.criterion, MScale) and is_exact(first)):
+        return
+    if off := np.count_nonzero(find_outliers(first).mask):
+        n = first.problem.n
+        warn(
+            f"the scale is 0: {n - off} of the {n} rows lie exactly on one hyperplane, so that is "
+            "the fit, and every other row is an outlier however near it lies. If the values are "
+            "rounded or repeated, use a criterion that keeps more rows"
+        )
 
 
 def _warn_of_infinite_slope(outcome: Outcome) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from planefit.numerics import Floats, Mask
 from planefit.problem.losses import SeparableLoss
 from planefit.problem.problem import Problem
+from planefit.problem.scaled.m_scale import MScale
 from planefit.results.statistics.exactness import rounding_errors
 from planefit.results.statistics.symmetry import is_symmetric
 from planefit.solve.outcome import Outcome
@@ -45,6 +46,11 @@ def find_outliers(outcome: Outcome) -> Outliers:
     if (threshold := _threshold(problem)) < math.inf:
         # A row's weight multiplies its loss, and so does not move the threshold.
         return Outliers(~kept, distances, threshold)
+    if isinstance(problem.criterion, MScale):
+        # Its threshold is so small that it trims an eighth of normal noise.
+        cutoff = _CUTOFF * sigma(outcome)
+        far = np.abs(distances) > np.maximum(cutoff, rounding_errors(outcome.plane, problem.points))
+        return Outliers(far, distances, cutoff)
     factors = _weight_factors(problem)
     centre, deviations = _deviations(problem, distances, factors)
     sizes = np.abs(deviations)
@@ -61,8 +67,10 @@ def find_outliers(outcome: Outcome) -> Outliers:
 def sigma(outcome: Outcome) -> float:
     """Return the robust standard deviation of the distances, for a row of typical weight.
 
-    It is NaN if there are no more rows to judge by than unknowns.
+    It is NaN if there are no more rows to judge by than unknowns. An M-scale is its own estimate.
     """
+    if isinstance((first := outcome.searched).problem.criterion, MScale):
+        return first.objective
     problem, kept = outcome.problem, outcome.kept
     sizes = np.abs(_deviations(problem, outcome.distances, _weight_factors(problem))[1])
     if _threshold(problem) < math.inf:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from planefit.problem.problem import Problem
     from planefit.results.fit import Fit
     from planefit.results.many_fit import ManyFit
+    from planefit.solve.outcome import Outcome
     from planefit.solve.plans import Plan
 
 #: The least width of the column of labels.
@@ -42,6 +43,7 @@ _WHY_NOT_PROVED = {
         "Pass a larger {0.tol}, or try another plan from {0.explain}."
     ),
     "no_exact_plan": "the plan that ran cannot prove this problem. {0.explain} lists the others.",
+    "local": "it is a local minimum, as this estimator intends.",
 }
 
 
@@ -53,7 +55,9 @@ def model_label(problem: Problem) -> str:
 def caption(fit: Fit | ManyFit) -> str:
     """Say in one line what was minimised, and whether that is proved."""
     status = "proved optimal" if fit.status == "optimal" else "not proved"
-    problem = outcome_of(fit).problem
+    problem, initial = outcome_of(fit).problem, outcome_of(fit).initial
+    if initial is not None and fit.status != "optimal":
+        status = f"local minimum, {'proved' if initial.status == 'optimal' else 'unproved'} start"
     return f"{', '.join([model_label(problem), *in_brief(problem)])}: {status}"
 
 
@@ -101,7 +105,9 @@ def entries(
         )
     yield from proof_entries(fit, wording, cloud=cloud)
     yield from row_entries(outcome, wording)
-    yield from plan_entries(fit.plan)
+    for label, text in plan_entries(outcome.searched.plan):
+        then = f", then {fit.plan}" if label == "Plan" and outcome.initial else ""
+        yield label, text + then
 
 
 def objective_entries(fit: Fit | ManyFit, model: str, cost: float) -> Iterator[tuple[str, str]]:
@@ -120,14 +126,25 @@ def proof_entries(
     # A cloud has no response. The same flat points would score 0 as a floor and 1 as a wall.
     if not cloud:
         yield "GCoD", f"{fit.gcod:.6f}"
-    if fit.status == "optimal":
-        yield "Status", "proved optimal"
+    outcome = outcome_of(fit)
+    if (initial := outcome.initial) is None or fit.status == "optimal":
+        yield "Status", _status(outcome, wording)
     else:
-        yield "Status", f"not proved: {_WHY_NOT_PROVED[fit.stop_reason].format(wording)}"
-        bound = f"no fit is below {fit.lower_bound:.7g} (gap {100 * fit.gap:.3g}%)"
-        if fit.lower_bound == 0 and fit.stop_reason in ("work_limit", "time_limit"):
+        yield "Status", "a local minimum, reached from the start below; not proved to be the lowest"
+        name = plugin_label(initial.problem.aggregator)
+        yield "Start", f"{name}, with the scale {initial.objective:.7g}: {_status(initial, wording)}"
+    if (searched := outcome.searched).status != "optimal" and fit.status != "optimal":
+        what = "fit" if initial is None else "scale"
+        bound = f"no {what} is below {searched.lower_bound:.7g} (gap {100 * searched.gap:.3g}%)"
+        if searched.lower_bound == 0 and searched.stop_reason in ("work_limit", "time_limit"):
             bound += f", so a proof may be out of reach; {wording.no_proof} skips the attempt"
         yield "Bound", bound
+
+
+def _status(outcome: Outcome, wording: Wording) -> str:
+    if outcome.status == "optimal":
+        return "proved optimal"
+    return f"not proved: {_WHY_NOT_PROVED[outcome.stop_reason].format(wording)}"
 
 
 def plan_entries(plan: Plan) -> Iterator[tuple[str, str]]:

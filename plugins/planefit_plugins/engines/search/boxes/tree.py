@@ -131,7 +131,7 @@ class Boxes:
         self.pipeline = Pipeline(perform, self.objective, context)
 
     def _beyond(self) -> float:
-        """Return the total weight of the rows off the flat, or 0 if its criterion allows for them."""
+        """Return the total weight of the rows off the flat, or 0 if its criterion has it."""
         whole = self.search.problem
         if whole is self.problem or not isinstance(whole.criterion, planefit.SeparableLoss):
             return 0.0

@@ -3,8 +3,8 @@
 If enough rows to keep lie on such a flat, then under a residual with one axis the numerator and N
 vanish together at its normal, and no box around that normal can be closed. But those boxes keep
 rows of the flat only. So the problem on the flat, which has fewer columns, bounds them all.
-Under a threshold, the rows off the flat add their full cost to it. Under an M-scale, that cost comes
-off the target.
+Under a threshold, the rows off the flat add their full cost to it. Under an M-scale, that cost
+comes off the target.
 """
 
 import math
