@@ -8,6 +8,7 @@ from unittest import mock
 import planefit
 from planefit.api import build_problem, with_count
 from planefit.plugin.registry import installed
+from planefit.problem.scaled.m_scale import changed
 from planefit.testing.opaque import OpaqueAggregator, OpaqueResidual
 from planefit_plugins.backends.common import packages
 from planefit_plugins.backends.gurobi import licence as gurobi_licence
@@ -25,7 +26,13 @@ LAMBDAS = {
     "irregular": "0 1 2 0 1 2 0 1 2 0",
 }
 # The criteria without λ that declare a shape.
-LOSSES = {"convex": "blend", "separable": "tukey:threshold=1", "truncated": "truncated:threshold=1"}
+LOSSES = {
+    "convex": "blend",
+    "separable": "tukey:threshold=1",
+    "truncated": "truncated:threshold=1",
+    "scale": "s",
+    "local": "mm",
+}
 POWERS = ("1", "2", "1.5")
 # Some formulations take a problem only if it has one of these options.
 NEEDS = {
@@ -61,6 +68,8 @@ time on it. `planefit explain` answers for your data and your installation.
 | convex | no λ: `huber`, `blend`, `quantile`, `minsadbed`, any `ConvexLoss` |
 | separable | no λ: `tukey`, `huber`, any `SeparableLoss` |
 | truncated | no λ: `truncated`, any `SeparableLoss` of that form |
+| scale | no λ: `s`, the first stage of `mm`, any `MScale` |
+| local | no λ: the second stage of `mm`, or of any `TwoStage` |
 | none | a plugin whose criterion is not Σ λ ε^p, and has no other structure |
 
 p = 1.5 stands for the powers other than 1 and 2. A criterion with no row is declined.
@@ -76,6 +85,8 @@ def built_in(contract):
 def problem(residual, lambdas, p, needs):
     spec = LOSSES.get(lambdas) or (f"ordered:lambdas={lambdas},p={p}" if lambdas else "sum")
     posed = build_problem(load("small2d.csv"), residual or "l3", spec, **NEEDS.get(needs, {}))
+    if lambdas == "local":
+        posed = replace(posed, aggregator=changed(posed.aggregator, scale=1.0))
     posed = with_count(posed, 2 if needs == "count" else 1)
     if needs == "penalty":
         posed = replace(posed, penalty=planefit.Penalty("l1", 1.0, posed.response))
@@ -87,6 +98,10 @@ def problem(residual, lambdas, p, needs):
 def cells(formulation, lambdas, p, needs):
     """Return the backends that take one criterion, for each kind of residual."""
     backends = [None] if formulation.native else built_in(planefit.Backend)
+    if (lambdas == "local") != ("local" in formulation.options):
+        backends = []  # only the second stage has that option
+    if lambdas in ("scale", "local") and needs in ("count", "penalty"):
+        backends = []  # these are refused before any plan is asked
     return tuple(
         ", ".join(
             backend.name if backend else "native"

@@ -14,6 +14,7 @@ CAP = 60.0
 
 R_CALLS = {
     "ltsReg": "robustbase::ltsReg(x, y, mcd = FALSE)$raw.coefficients",
+    "lmrob": "robustbase::lmrob(y ~ x)$coefficients",
     "lqs": 'MASS::lqs(x, y, method = "lqs", quantile = nrow(x) %/% 2 + 1)$coefficients',
     "rq fn": 'quantreg::rq.fit(cbind(1, x), y, method = "fn")$coefficients',
     "rq pfn": 'quantreg::rq.fit(cbind(1, x), y, method = "pfn")$coefficients',

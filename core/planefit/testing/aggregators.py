@@ -7,11 +7,18 @@ from numpy.typing import ArrayLike
 
 from planefit.api import build_problem
 from planefit.errors import InputError
-from planefit.inputs.declarations import check_convex, check_separable
+from planefit.inputs.declarations import (
+    check_convex,
+    check_m_scale,
+    check_separable,
+    check_two_stage,
+)
 from planefit.numerics import Floats
 from planefit.plugin.registry import installed
 from planefit.problem.contracts import Aggregator, OrderedAggregator
 from planefit.problem.losses import ConvexLoss, SeparableLoss
+from planefit.problem.scaled.m_scale import MScale
+from planefit.problem.scaled.two_stage import TwoStage
 from planefit.testing.check import Check, require, require_at_most, require_equal
 from planefit.testing.fits import fits_soundly
 from planefit.testing.instances import samples
@@ -58,7 +65,7 @@ def aggregator_checks(
         else:
             runs["weighted"] = partial(_weighs, bound, sample)
             runs["inliers"] = partial(_has_inliers, bound, n)
-        if isinstance(bound, SeparableLoss | ConvexLoss):
+        if isinstance(bound, SeparableLoss | ConvexLoss | MScale | TwoStage):
             runs["shape"] = partial(_has_its_shape, bound, n)
         for residual in _RESIDUALS:
             runs[f"fit with {residual}"] = partial(_fits, plugin, sample, residual)
@@ -136,6 +143,11 @@ def _weighs(aggregator: Aggregator, points: Floats) -> None:
 
 
 def _has_its_shape(aggregator: Aggregator, n: int) -> None:
+    for ratio in _RATIOS:
+        if isinstance(aggregator, MScale):
+            check_m_scale(aggregator, ratio)
+        if isinstance(aggregator, TwoStage):
+            check_two_stage(aggregator, ratio)
     for scale in _SCALES:
         if isinstance(aggregator, SeparableLoss):
             for ratio in _RATIOS:

@@ -12,9 +12,16 @@ from planefit.testing.search import best_found
 
 
 def audited_fit(problem: Problem, choice: Choice, settings: Settings, attained: float) -> Outcome:
-    """Fit, and fail on a claim that a hyperplane with the objective `attained` refutes."""
+    """Fit, and fail on a claim that a hyperplane with the objective `attained` refutes.
+
+    For an estimator of two stages, `attained` and the claims are those of the first.
+    """
     reports: list[Progress] = []
-    fit = dispatch(problem, choice, settings, installed(), Clock(), reports.append)
+    last = dispatch(problem, choice, settings, installed(), Clock(), reports.append)
+    fit = last.searched
+    if last is not fit:
+        fault = "the second stage ends above its start"
+        require_at_most(last.objective, last.problem.objective(fit.plane), fault, ROUNDING)
     # Falling back on another plan would hide the fault from the author.
     for plan in fit.plan.failed:
         require(False, f"{plan} failed: {plan.reason}")
