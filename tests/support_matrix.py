@@ -127,7 +127,7 @@ def rows(formulation, needs):
     name += f", with `{needs}`" if needs else ""
     for (powers, found), alike in kinds.items():
         if any(found):
-            lambdas = "any" if len(alike) == len(LAMBDAS) else ", ".join(alike)
+            lambdas = "any" if alike == list(LAMBDAS) else ", ".join(alike)
             yield [name, lambdas, powers or "–", *(cell or "–" for cell in found)]
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from planefit.errors import InputError
 from planefit.inputs.build import build_problem as build_problem
 from planefit.inputs.options import OPTION_NAMES, options_in
+from planefit.inputs.scales import check_one_hyperplane
 from planefit.plugin.context import Clock, Progress
 from planefit.plugin.contracts import Backend, Formulation
 from planefit.plugin.registry import installed
@@ -215,6 +216,7 @@ def with_count(problem: Problem, count: object) -> Problem:
         )
     if count == 1:
         return problem
+    check_one_hyperplane(problem)
     # The hyperplanes can pass exactly through as many rows as they have unknowns in all. So the
     # criterion is bound again, for a default such as that of `lts` to keep more rows than that.
     unknowns = count * problem.unknowns

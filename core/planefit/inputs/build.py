@@ -23,6 +23,7 @@ from planefit.inputs.points import (
     table_of,
     usable_rows,
 )
+from planefit.inputs.scales import with_free_coefficients
 from planefit.inputs.sparsity import max_features_of, penalty_of
 from planefit.inputs.weighting import scale_of, split_off_weights, weights_of
 from planefit.numerics import Floats, Mask
@@ -79,8 +80,9 @@ def build_problem(
     max_features = max_features_of(given.max_features, len(grouping) if grouping else d - 1)
     penalty = penalty_of(given.penalty, columns.response)
     unknowns = most_unknowns(d, max_features, grouping)
+    free = min(unknowns, _free_unknowns(constraints, d))
     # A penalty determines whatever the rows leave open.
-    check_row_count(n, d, 1 if penalty else max(1, min(unknowns, _free_unknowns(constraints, d))))
+    check_row_count(n, d, 1 if penalty else max(1, free))
     check_spreads(array, table.names)
 
     check_declarations(criterion, array)
@@ -96,6 +98,7 @@ def build_problem(
         penalty, max_features, narrow=frozenset(range(d)) if float32 else table.float32_columns,
         design=design, grouping=grouping,
     )  # fmt: skip
+    problem = with_free_coefficients(problem, unknowns, free)
     _check_options_agree(problem)
     warn_of_columns(problem)
     warn_of_slopes_by_level(problem)

@@ -26,6 +26,7 @@ from planefit.problem.frame import Frame, condition
 from planefit.problem.nearest import for_loss, nearest
 from planefit.problem.penalty import Penalty
 from planefit.problem.plane import Plane
+from planefit.problem.scaled.two_stage import TwoStage
 from planefit.problem.weights import Weights
 
 
@@ -118,6 +119,8 @@ class Problem:
         present = {"sample_weight": self.sample_weight, "max_features": self.max_features}
         names = {name for name, value in present.items() if value is not None}
         names |= {"count"} if self.count > 1 else set()
+        if isinstance(self.aggregator, TwoStage) and self.aggregator.scale is not None:
+            names.add("local")
         names |= {self.penalty.kind} if self.penalty else set()
         if names & {"max_features", "l0"} and self.grouping and len(self.grouping) < self.d - 1:
             names |= {"terms"}  # they count terms, and some term has several columns
@@ -163,10 +166,14 @@ class Problem:
 
     @cached_property
     def criterion(self) -> Aggregator:
-        """The aggregator, told of the rows' weights unless `factors` carries them."""
-        if self.sample_weight is None or self.ordered:
-            return self.aggregator
-        return self.aggregator.weighted(self.sample_weight)
+        """The aggregator, told of the rows' weights unless `factors` carries them.
+
+        For an estimator of two stages, it is the criterion of the stage that is in force.
+        """
+        criterion = self.aggregator
+        if self.sample_weight is not None and not self.ordered:
+            criterion = criterion.weighted(self.sample_weight)
+        return criterion.stage if isinstance(criterion, TwoStage) else criterion
 
     @cached_property
     def lengths(self) -> Floats:

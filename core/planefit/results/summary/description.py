@@ -132,7 +132,10 @@ def proof_entries(
     else:
         yield "Status", "a local minimum, reached from the start below; not proved to be the lowest"
         name = plugin_label(initial.problem.aggregator)
-        yield "Start", f"{name}, with the scale {initial.objective:.7g}: {_status(initial, wording)}"
+        yield (
+            "Start",
+            f"{name}, with the scale {initial.objective:.7g}: {_status(initial, wording)}",
+        )
     if (searched := outcome.searched).status != "optimal" and fit.status != "optimal":
         what = "fit" if initial is None else "scale"
         bound = f"no {what} is below {searched.lower_bound:.7g} (gap {100 * searched.gap:.3g}%)"
