@@ -24,9 +24,10 @@ HANDED = [
 ]
 CORE_MODULES = {cls.__module__ for cls in HANDED}
 #: Names and keys of plugins that core also has as words for things of its own: statistics, a
-#: penalty, the letter τ, features of a program, rows in a plot, and a criterion given as λ.
+#: penalty, the letter τ, features of a program, rows in a plot, a criterion given as λ, and the
+#: ending of a plural.
 HOMONYMS = {"max", "median", "sum", "p", "alpha", "penalised", "tau", "power", "norm"}
-HOMONYMS |= {"trimmed", "ordered"}
+HOMONYMS |= {"s", "trimmed", "ordered"}
 
 
 def trees(pattern):
