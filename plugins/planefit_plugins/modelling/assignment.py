@@ -27,11 +27,14 @@ class AssignmentModel(Model):
         self, normalisation: Normalisation, choice: ModelChoice, *, indicators: bool
     ) -> None:
         region = normalisation.region
-        distances = np.abs(region.start @ region.design.T)  # (count, n)
-        super().__init__(region, choice.power, distances.min(axis=0), indicators=indicators)
+        frame = region.frame
+        labels, _ = frame.problem.nearest([frame.plane(theta) for theta in region.start])
+        # The distances come from θ, in the program's units, so that the start meets its rows.
+        distances = np.abs(np.vecdot(region.start[labels], region.design))
+        super().__init__(region, choice.power, distances, indicators=indicators)
         builder, kept = self.builder, len(self.caps)
         is_kept = self.ranks < kept
-        assigned = (distances.argmin(axis=0) == np.arange(len(distances))[:, None]) & is_kept
+        assigned = (labels == np.arange(len(region.start))[:, None]) & is_kept
         # The start must meet the rows that break the symmetry below.
         first_rows = np.where(assigned.any(axis=1), assigned.argmax(axis=1), self.n)
         order = np.argsort(first_rows, kind="stable")
