@@ -18,6 +18,7 @@ one by one, `containers` and `frames` find the columns of a table, and `tables` 
 
 from planefit.conversion.columns import to_floats
 from planefit.conversion.containers import row_labels
+from planefit.conversion.index import RowNames, row_names_of
 from planefit.conversion.kinds import Kind, NotNumericError, is_float32, kind_of
 from planefit.conversion.named import Table
 from planefit.conversion.places import cell_label, column_label
@@ -26,6 +27,7 @@ from planefit.conversion.tables import as_floats, as_table, select_columns
 __all__ = [
     "Kind",
     "NotNumericError",
+    "RowNames",
     "Table",
     "as_floats",
     "as_table",
@@ -34,6 +36,7 @@ __all__ = [
     "is_float32",
     "kind_of",
     "row_labels",
+    "row_names_of",
     "select_columns",
     "to_floats",
 ]

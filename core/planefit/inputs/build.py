@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from planefit.conversion import Table
+from planefit.conversion import Table, row_names_of
 from planefit.errors import InputError
 from planefit.formula.design import most_unknowns
 from planefit.inputs import mistakes
@@ -66,7 +66,7 @@ def build_problem(
         mistakes.check_residual_spec(residual)
     distance: Residual = installed().resolve(residual, Residual)
     criterion: Aggregator = installed().resolve(aggregator, Aggregator)
-    design, weighting = None, given.sample_weight
+    design, weighting, row_names = None, given.sample_weight, row_names_of(points)
     if formula is not None:
         design, points, weighting = formula_table(points, formula, weighting, response, missing)
         given = given if design.intercept else replace(given, fit_intercept=False)
@@ -96,7 +96,7 @@ def build_problem(
     problem = Problem(
         array, distance, criterion, columns.response, table.names, used, weights, constraints,
         penalty, max_features, narrow=frozenset(range(d)) if float32 else table.float32_columns,
-        design=design, grouping=grouping,
+        design=design, grouping=grouping, row_names=row_names,
     )  # fmt: skip
     problem = with_free_coefficients(problem, unknowns, free)
     _check_options_agree(problem)

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from planefit import numerics
+from planefit.conversion import RowNames
 from planefit.formula.design import Design, Grouping, Term, grouping_on, most_unknowns
 from planefit.numerics import EPS, Floats, Indices, Mask
 from planefit.problem import collinearity, feasibility
@@ -52,6 +53,7 @@ class Problem:
         narrow: The columns that the user stored in float32. Read it as `float32_columns`.
         design: The formula that made the columns from the user's own, or None.
         grouping: The name and the columns of each of a formula's terms. Read it as `terms`.
+        row_names: What the user's frame calls each of its rows, used or not, or None.
     """
 
     points: Floats
@@ -68,6 +70,7 @@ class Problem:
     narrow: frozenset[int] = frozenset()
     design: Design | None = None
     grouping: Grouping | None = None
+    row_names: RowNames | tuple[str, ...] | None = None
 
     # The data and the options.
 
@@ -218,8 +221,9 @@ class Problem:
         criterion = (aggregator or self.aggregator).bind(len(rows), min(self.unknowns, len(rows)))
         weights = None if self.sample_weight is None else self.sample_weight[rows]
         return replace(
-            self, points=self.points[rows], aggregator=criterion, used=None, sample_weight=weights
-        )
+            self, points=self.points[rows], aggregator=criterion, sample_weight=weights,
+            used=None, row_names=None,
+        )  # fmt: skip
 
     def on_columns(self, columns: Indices) -> Problem:
         """Return the problem of the hyperplanes that use only some columns.

@@ -226,16 +226,18 @@ class Fit(View):
         """Return the response on the hyperplane for each row of the other columns."""
         return self._model.predict(X)
 
-    def plot(self, path: Path | None = None, *, ax: Any = None) -> Any:
+    def plot(self, path: Path | None = None, *, ax: Any = None, kind: str = "fit") -> Any:
         """Draw the fit, and return the matplotlib figure.
 
         Args:
             path: a PNG or SVG file to write. Without it, the figure is pyplot's to show.
-            ax: axes of your own, which get the first panel alone.
+            ax: axes of your own, which get the first panel alone, or the outlier map.
+            kind: "fit" for the rows and the hyperplane. "diagnostics" for the residuals against
+                the fitted values, a normal Q–Q plot, and the outlier map.
         """
         from planefit.results.plots import plot
 
-        return plot(self, path, ax)
+        return plot(self, path, ax, kind)
 
     def save(self, path: Path) -> None:
         """Write the hyperplane as JSON, for `planefit.load` and `planefit predict`."""

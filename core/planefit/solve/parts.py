@@ -63,4 +63,6 @@ def _own_problem(problem: Problem, plane: Plane, rows: Indices, by_row: Floats |
     places = np.arange(problem.n) if problem.used is None else np.flatnonzero(problem.used)
     used = np.zeros(problem.n if problem.used is None else len(problem.used), dtype=bool)
     used[places[rows]] = True
-    return replace(problem.on_rows(rows, criterion), count=1, used=used)
+    return replace(
+        problem.on_rows(rows, criterion), count=1, used=used, row_names=problem.row_names
+    )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from planefit.conversion import row_names_of
 from planefit.errors import InputError, unknown
 from planefit.inputs.build import build_problem
 from planefit.inputs.options import OPTION_NAMES
@@ -57,6 +58,7 @@ class CrossValidation:
         #: The settings of each fit. The fits run side by side, so each has one core.
         self.settings = replace(settings, n_jobs=1)
 
+        self._row_names = row_names_of(data["points"])
         data = {**data, "points": table_of(data["points"])}  # converted once, for all the models
         self._keywords = {**data, **options}
         weighting: dict[str, Any] = {name: options.get(name) for name in ("sample_weight", "scale")}
@@ -83,7 +85,7 @@ class CrossValidation:
     def problem(self, residual: str | Residual, aggregator: str | Aggregator) -> Problem:
         """Return a model's problem on all the rows. All models share one copy of the points."""
         problem = build_problem(residual=residual, aggregator=aggregator, **self._keywords)
-        return replace(problem, points=self.scoring_problem.points)
+        return replace(problem, points=self.scoring_problem.points, row_names=self._row_names)
 
     def criterion(self, aggregator: str | Aggregator, fold: int) -> Aggregator:
         """Return the aggregator for the rows that a fold leaves, with its counts rescaled."""

@@ -49,7 +49,7 @@ def test_the_plot(run, write, tmp_path):
     pytest.importorskip("matplotlib")
     assert run("fit", write(TABLE), *FLAGS, "--plot", tmp_path / "a.svg").code == 0
     drawn = (tmp_path / "a.svg").read_text("utf-8")
-    assert all(f">{text}<" in drawn for text in ("label 0", "label 1", "trimmed", "x", "y"))
+    assert all(f">{text}<" in drawn for text in ("label 0", "label 1", "outlier", "x", "y"))
 
 
 @pytest.mark.parametrize("count", [0, 50, "two"])

@@ -227,9 +227,11 @@ def test_the_plot_shows_each_label(d, tmp_path):
     pytest.importorskip("matplotlib")
     points = planes(60, 0, count=2, d=d)[0]
     result = planefit.fit_many(points, 2, "l2", "lts:k=45", prove=False)
-    groups = result.plot(tmp_path / "a.svg").axes[0].collections[:3]
-    assert [group.get_label() for group in groups] == ["label 0", "label 1", "trimmed"]
-    sizes = [np.count_nonzero(result.labels == label) for label in (0, 1, -1)]
+    groups = result.plot(tmp_path / "a.svg").axes[0].collections[:4]
+    assert [group.get_label() for group in groups] == ["label 0", "label 1", "trimmed", "outlier"]
+    sizes = [np.count_nonzero(result.labels == label) for label in (0, 1)]
+    outliers = result.outliers()
+    sizes += [np.count_nonzero((result.labels == -1) & ~outliers), np.count_nonzero(outliers)]
     assert [len(group.get_offsets()) for group in groups] == sizes
     if d == 4:
         fitted = result.fits[1].predict(points[result.labels == 1, :-1])

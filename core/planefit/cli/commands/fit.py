@@ -40,6 +40,7 @@ def fit(
         clock = Clock()
         choice = model.choice()
         problem = model.problem(table, keywords)
+        printed.check(problem.d)
         with nullcontext(api.logger()) if search.verbose else watch_search(clock) as watch:
             outcome = api.solve(problem, settings, choice, clock, watch)
     result = fit_of(outcome) if model.count == 1 else many_fit_of(outcome)

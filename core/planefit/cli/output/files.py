@@ -24,23 +24,32 @@ class FileFlags(RowFileFlags):
     plot: Annotated[
         str | None, flag("--plot", value="FILE", says="Draw the fit, as a PNG or SVG file.")
     ] = None
+    diagnostics: Annotated[
+        str | None,
+        flag("--diagnostics", value="FILE", says="Draw residuals, a Q-Q plot and an outlier map."),
+    ] = None
     save: Annotated[
         str | None, flag("--save", value="FILE", says="Save the model, for 'planefit predict'.")
     ] = None
 
     def check(self, source: Source, count: int) -> None:
         """Refuse, before any work, what cannot be written for a fit of `count` hyperplanes."""
-        targets = [self.save, self.output, self.plot]
+        targets = [self.save, self.output, self.plot, self.diagnostics]
         if "-" in targets:
             raise InputError(
                 "standard output has the report, so '-' cannot be written; name a file"
             )
         check_targets(targets, [input_of(source)])
         self.check_output()
-        if self.plot is not None:
-            from planefit.results.plots import canvas
+        if self.diagnostics is not None and count != 1:
+            raise InputError(
+                "--diagnostics checks one hyperplane, so it cannot go with --count; use --plot"
+            )
+        for kind, path in (("fit", self.plot), ("diagnostics", self.diagnostics)):
+            if path is not None:
+                from planefit.results import plots
 
-            canvas.check(self.plot)
+                plots.check(path, kind)
         if self.save is not None and count != 1:
             raise InputError(
                 "--save holds one hyperplane, so it cannot go with --count; use --json for all "
@@ -55,9 +64,11 @@ class FileFlags(RowFileFlags):
             labels = np.where(result.outliers(), NO_LABEL, 0)
             self.write_rows(table, labels, result.residuals, lambda: _fit_columns(result, table))
         elif self.output is not None and isinstance(result, ManyFit):
-            self.write_rows(table, result.labels, result.residuals)
+            self.write_rows(table, result.labels, result.residuals, lambda: _many_columns(result))
         if self.plot is not None:
             result.plot(self.plot)
+        if self.diagnostics is not None and isinstance(result, Fit):
+            result.plot(self.diagnostics, kind="diagnostics")
 
 
 def input_of(source: Source) -> str | int:
@@ -75,3 +86,10 @@ def _fit_columns(fit: Fit, table: Table) -> dict[str, Floats]:
     for name, flags in (("trimmed", ~fit.inliers), ("outlier", fit.outliers())):
         columns[name] = np.where(np.isnan(residuals), np.nan, flags)
     return columns
+
+
+def _many_columns(result: ManyFit) -> dict[str, Floats]:
+    """Return the added columns, which are all empty for a row that was left out."""
+    residuals = result.residuals
+    columns = {"label": result.labels, "residual": residuals, "outlier": result.outliers()}
+    return {name: np.where(np.isnan(residuals), np.nan, each) for name, each in columns.items()}

@@ -14,14 +14,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, TypeAlias, TypeVar
 
 from planefit.cli.flags.declare import flag
+from planefit.cli.flags.viewpoint import Viewpoint, viewpoint_of
 from planefit.cli.output import clouds, rows
-from planefit.cli.output.json_fields import result_fields
+from planefit.cli.output.json_fields import Rows, result_fields
 from planefit.cli.output.report import report
 from planefit.errors import InputError
 from planefit.io.read import Table
 from planefit.results.fit import Fit
 from planefit.results.json_text import dumps
 from planefit.results.many_fit import ManyFit
+from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:
     from planefit.study.comparison import Comparison
@@ -34,12 +36,19 @@ class FitFormat:
     """What `planefit fit` prints."""
 
     json: Json = False
+    rows: Rows = True
+    viewpoint: Viewpoint = None
+
+    def check(self, d: int) -> None:
+        """Refuse, before the fit, a viewpoint that is no point of d coordinates."""
+        viewpoint_of(self.viewpoint, d)
 
     def lines(self, result: Fit | ManyFit, table: Table, model: str) -> list[str]:
         """Return the lines to print. `model` names the residual and the aggregator."""
+        toward = viewpoint_of(self.viewpoint, outcome_of(result).problem.d)
         if self.json:
-            return [dumps(result_fields(result))]
-        return report(result, table, model)
+            return [dumps(result_fields(result, rows=self.rows, toward=toward))]
+        return report(result, table, model, toward)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from planefit.errors import InputError
+from planefit.errors import InputError, unknown
+from planefit.extras import require
 from planefit.io.write import Path
-from planefit.results.plots import canvas, panels, space
+from planefit.results.plots import canvas, diagnostics, panels, space
 from planefit.results.plots.scene import Scene
 from planefit.results.summary.description import caption
 from planefit.results.summary.equation import equation
@@ -19,11 +20,23 @@ if TYPE_CHECKING:
 
 # (width, height) in inches: of a figure with one panel, with two, and of one cell of a grid.
 _SINGLE, _DOUBLE, _CELL = (7.0, 5.2), (11.5, 5.2), (2.5, 2.2)
+_KINDS = ("fit", "diagnostics")
 
 
-def plot(fit: Fit, path: Path | None = None, ax: Any = None) -> Any:
-    """Draw one fit, and return the figure. `Fit.plot` documents the arguments."""
+def check(path: Path | None, kind: str) -> None:
+    """Refuse, before any work, a plot that cannot be made."""
+    if kind not in _KINDS:
+        raise unknown("kind of plot", str(kind), _KINDS)
     canvas.check(path)
+    if kind == "diagnostics":
+        require("sklearn", "sklearn")
+
+
+def plot(fit: Fit, path: Path | None = None, ax: Any = None, kind: str = "fit") -> Any:
+    """Draw one fit, and return the figure. `Fit.plot` documents the arguments."""
+    check(path, kind)
+    if kind == "diagnostics":
+        return diagnostics.plot(fit, path, ax)
     scene = Scene.of(fit)
     if ax is not None:
         if not hasattr(ax, "get_figure") or (ax.name == "3d" and scene.d != 3):
@@ -36,9 +49,9 @@ def plot(fit: Fit, path: Path | None = None, ax: Any = None) -> Any:
         _first_panel(figure.add_subplot(), scene)
     else:
         _first_panel(figure.add_subplot(1, 2, 1, projection="3d" if scene.d == 3 else None), scene)
-        panels.ranks(figure.add_subplot(1, 2, 2), outcome_of(fit))
+        panels.ranks(figure.add_subplot(1, 2, 2), outcome_of(fit), scene)
     canvas.heading(figure, caption(fit), 70 if scene.d == 2 else 120, above=equation(fit))
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
     return canvas.finish(figure, path)
 
 
@@ -71,6 +84,6 @@ def plot_grid(fits: Sequence[Fit], titles: Sequence[str], path: Path | None = No
         figure.supylabel(up, fontsize="medium", **canvas.LITERAL)
         for ax in figure.axes:
             ax.set(xlabel="", ylabel="")
-    style = {"loc": "outside upper center", "ncols": 4, "frameon": False, "fontsize": "small"}
+    style = {"loc": "outside upper center", "ncols": 5, "frameon": False, "fontsize": "small"}
     figure.legend(legend.values(), legend, **style)
     return canvas.finish(figure, path)

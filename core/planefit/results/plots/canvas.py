@@ -9,8 +9,9 @@ from planefit.errors import InputError
 from planefit.extras import require
 from planefit.io.write import Path, atomic, check_targets, name_of
 
-# Blue and vermilion stay apart under every common colour blindness.
-KEPT, TRIMMED, FIT, LAMBDA, MUTED = "#0072b2", "#d55e00", "#222222", "#009e73", "#777777"
+# Blue, grey and vermilion stay apart under every common colour blindness.
+KEPT, TRIMMED, OUTLIER = "#0072b2", "#666666", "#d55e00"
+FIT, LAMBDA, MUTED = "#222222", "#009e73", "#777777"
 #: Keywords for any text that holds a user's words.
 LITERAL = {"parse_math": False, "usetex": False}
 _DPI = 130

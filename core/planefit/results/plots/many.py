@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from planefit.extras import require
-from planefit.numerics import Floats, Indices
+from planefit.numerics import Floats, Indices, Mask
 from planefit.results.plots import canvas, panels, space
 from planefit.results.plots.scene import Scene, unseen
 from planefit.results.summary.description import caption
@@ -17,6 +18,7 @@ from planefit.solve.outcome import NO_LABEL
 if TYPE_CHECKING:
     from planefit.io.write import Path
     from planefit.results.many_fit import ManyFit
+    from planefit.solve.outcome import Outcome
 
 # Okabe and Ito's colours, which stay apart under colour blindness. When they run out, they are
 # used again with the next marker.
@@ -32,16 +34,11 @@ def plot(result: ManyFit, path: Path | None) -> Any:
     canvas.check(path)
     outcome = outcome_of(result)
     problem, labels = outcome.problem, outcome.labels
-    scenes = [Scene.of(fit) for fit in result.fits]
-    first = scenes[0]
-    whole = Scene(
-        problem.points, first.plane, outcome.distances, labels != NO_LABEL, first.names,
-        first.response,
-    )  # fmt: skip
+    whole, scenes = Scene.of(result), [Scene.of(fit) for fit in result.fits]
     if problem.d <= 3:
         whole, scenes = whole.upright(), [scene.upright() for scene in scenes]
     else:
-        whole, scenes = _against_fitted(whole, scenes), []
+        whole, scenes = _against_fitted(whole, outcome), []
     low, high, inside = whole.view()
     rows, notes = np.flatnonzero(inside), unseen(inside)
     if len(rows) > panels.MOST_MARKERS:
@@ -49,7 +46,7 @@ def plot(result: ManyFit, path: Path | None) -> Any:
         rows = np.random.default_rng(0).choice(rows, panels.MOST_MARKERS, replace=False)
     figure = canvas.figure(_SIZE, path)
     ax = figure.add_subplot(projection="3d" if whole.d == 3 else None)
-    _rows(ax, whole.points[rows], labels[rows], problem.count)
+    _rows(ax, whole.points[rows], labels[rows], whole.outliers[rows], problem.count)
     for label, scene in enumerate(scenes):
         _hyperplane(ax, scene, low, high, _COLOURS[label % len(_COLOURS)])
     for axis, name, *ends in zip("xyz", whole.names, low, high, strict=False):
@@ -61,39 +58,37 @@ def plot(result: ManyFit, path: Path | None) -> Any:
     return canvas.finish(figure, path)
 
 
-def _against_fitted(whole: Scene, scenes: list[Scene]) -> Scene:
+def _against_fitted(whole: Scene, outcome: Outcome) -> Scene:
     """Return (fitted, observed) pairs, each row fitted by its nearest hyperplane.
 
     If a hyperplane has no response term, nothing is fitted: the pairs are (response, residual).
     """
     response, points = whole.response, whole.points
     observed, name = points[:, response], whole.names[response]
-    values = np.array([scene.plane.at(points) for scene in scenes])
-    nearest, coefficients = (
-        np.abs(values).argmin(axis=0),
-        [s.plane.normal[response] for s in scenes],
-    )
-    if all(coefficients):
-        fitted = observed + whole.distances / np.array(coefficients)[nearest]
+    coefficients = np.array([plane.normal[response] for plane in outcome.planes])
+    if coefficients.all():
+        nearest, _ = outcome.problem.nearest(outcome.planes)
+        fitted = observed + whole.distances / coefficients[nearest]
         pairs, names = np.column_stack([fitted, observed]), [f"fitted {name}", f"observed {name}"]
     else:
         pairs, names = np.column_stack([observed, whole.distances]), [name, "residual"]
-    return Scene(pairs, whole.plane, whole.distances, whole.kept, names, 1)
+    return replace(whole, points=pairs, names=names, response=1)
 
 
-def _rows(ax: Any, points: Floats, labels: Indices, count: int) -> None:
+def _rows(ax: Any, points: Floats, labels: Indices, outliers: Mask, count: int) -> None:
+    """Draw each label's rows in its colour, and in grey the merely trimmed and the outliers."""
     flat = {"depthshade": False} if ax.name == "3d" else {}
-    for label in (*range(count), NO_LABEL):
-        if not (own := labels == label).any():
-            continue
-        if label == NO_LABEL:
-            style = panels.marker("trimmed", len(points)) | {"color": canvas.MUTED, "alpha": 0.6}
-        else:
+    for label in range(count):
+        if (own := labels == label).any():
             turn, colour = divmod(label, len(_COLOURS))
             style = panels.marker("kept", len(points))
             style |= {"color": _COLOURS[colour], "marker": _MARKERS[turn % len(_MARKERS)]}
-        name = "trimmed" if label == NO_LABEL else f"label {label}"
-        ax.scatter(*points[own].T, label=name if label < _MOST_LISTED else None, **style, **flat)
+            name = f"label {label}" if label < _MOST_LISTED else None
+            ax.scatter(*points[own].T, label=name, **style, **flat)
+    for kind, own in (("trimmed", (labels == NO_LABEL) & ~outliers), ("outlier", outliers)):
+        if own.any():
+            style = panels.marker(kind, len(points)) | {"color": canvas.MUTED, "alpha": 0.6}
+            ax.scatter(*points[own].T, label=kind, **style, **flat)
 
 
 def _hyperplane(ax: Any, scene: Scene, low: Floats, high: Floats, colour: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from planefit.extras import require
 from planefit.numerics import Floats, Mask
-from planefit.results.plots.canvas import FIT, KEPT, LAMBDA, LITERAL, TRIMMED, remark
+from planefit.results.plots.canvas import FIT, KEPT, LAMBDA, LITERAL, OUTLIER, TRIMMED, remark
 from planefit.results.plots.scene import Scene, unseen
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ MOST_MARKERS = 3000
 _CELLS = 240
 # A curve of sorted distances is smooth, so this many evenly spaced ranks are enough to draw it.
 _RANKS = 2000
+_COLOURS = {"kept": KEPT, "trimmed": TRIMMED, "outlier": OUTLIER}
 
 
 def flat(ax: Any, scene: Scene, *, small: bool = False) -> None:
@@ -28,16 +29,18 @@ def flat(ax: Any, scene: Scene, *, small: bool = False) -> None:
     low, high, inside = scene.view()
     rows = len(scene.points)
     dense = rows > MOST_MARKERS
+    groups = scene.groups()
     if dense:
         cells = _CELLS // 3 if small else _CELLS
-        _density(ax, scene.points[inside], scene.kept[inside], low, high, cells)
-    for label, group in (("kept", scene.kept), ("trimmed", ~scene.kept)):
-        style = marker(label, rows, small=small)
-        if dense:  # for the legend alone
-            style = {"marker": "s", "color": style["color"]}
-        if group.any():
-            points = scene.points[group & inside & (not dense)]
-            ax.scatter(*points.T, label="rows" if group.all() and not small else label, **style)
+        in_view = {kind: group[inside] for kind, group in groups.items()}
+        _density(ax, scene.points[inside], in_view, low, high, cells)
+    for kind, group in groups.items():
+        # Where the rows are shaded, the empty scatter is for the legend alone.
+        style = (
+            {"marker": "s", "color": _COLOURS[kind]} if dense else marker(kind, rows, small=small)
+        )
+        points = scene.points[group & inside & (not dense)]
+        ax.scatter(*points.T, label=kind if small else legend_label(kind, scene), **style)
     half_width, label = scene.strip(of_kept=not small)
     line, above, below = (line_ends(scene, low, high, side * half_width) for side in (0, 1, -1))
     # Among very many rows, a solid line would hide the very ones that it fits.
@@ -54,26 +57,39 @@ def flat(ax: Any, scene: Scene, *, small: bool = False) -> None:
     remark(ax, unseen(inside))
 
 
-def marker(group: str, rows: int, *, small: bool = False) -> dict[str, Any]:
-    """Return the style of kept or trimmed rows. They differ in shape too, for print."""
+def legend_label(kind: str, scene: Scene) -> str:
+    """Return the name of one of a scene's `groups`. If none is trimmed, no row is called kept."""
+    return "rows" if kind == "kept" and scene.kept.all() else kind
+
+
+def marker(kind: str, rows: int, *, small: bool = False) -> dict[str, Any]:
+    """Return the style of kept rows, trimmed rows or outliers: a dot, a ring or a cross."""
     size = float(np.clip(3000 / rows, 4, 26)) * (0.35 if small else 1.0)
-    if group == "kept":
-        return {"s": size, "color": KEPT, "linewidths": 0, "zorder": 3}
-    return {"s": size, "color": TRIMMED, "marker": "x", "linewidths": size**0.5 / 4, "zorder": 2}
+    style = {"s": size, "color": _COLOURS[kind], "linewidths": size**0.5 / 4, "zorder": 2}
+    if kind == "kept":
+        return style | {"linewidths": 0, "zorder": 3}
+    if kind == "trimmed":
+        return style | {"s": 0.8 * size, "facecolors": "none", "linewidths": size**0.5 / 6}
+    return style | {"marker": "x"}
 
 
-def _density(ax: Any, points: Floats, kept: Mask, low: Floats, high: Floats, cells: int) -> None:
-    """Shade cells by the logarithm of their count, so that a single row still shows."""
+def _density(
+    ax: Any, points: Floats, groups: dict[str, Mask], low: Floats, high: Floats, cells: int
+) -> None:
+    """Shade cells by the logarithm of their count, so that a single row still shows.
+
+    A cell has the colour of the group with the most rows in it.
+    """
     to_rgb = require("matplotlib.colors", "plot").to_rgb
     across, up = np.minimum(((points - low) / (high - low) * cells).astype(np.intp), cells - 1).T
     places = up * cells + across
-    counts, of_kept = (
-        np.bincount(each, minlength=cells**2).reshape(cells, cells)
-        for each in (places, places[kept])
-    )
+    by_group = np.array(
+        [np.bincount(places[group], minlength=cells**2) for group in groups.values()]
+    ).reshape(-1, cells, cells)
+    counts = by_group.sum(axis=0)
     depth = np.log(np.maximum(counts, 1)) / np.log(max(counts.max(), 2))
     image = np.empty((cells, cells, 4))
-    image[..., :3] = np.where((2 * of_kept >= counts)[..., None], to_rgb(KEPT), to_rgb(TRIMMED))
+    image[..., :3] = np.array([to_rgb(_COLOURS[kind]) for kind in groups])[by_group.argmax(axis=0)]
     image[..., 3] = np.where(counts > 0, 0.3 + 0.7 * depth, 0)
     extent = (low[0], high[0], low[1], high[1])
     ax.imshow(image, origin="lower", extent=extent, aspect="auto", interpolation="none")
@@ -90,31 +106,38 @@ def line_ends(scene: Scene, low: Floats, high: Floats, distance: float) -> Float
     return ends
 
 
-def ranks(ax: Any, outcome: Outcome) -> None:
+def ranks(ax: Any, outcome: Outcome, scene: Scene) -> None:
     """Draw the weighted distances in ascending order, with the λ of each rank behind them."""
     problem = outcome.problem
-    sizes, n = np.sort(np.abs(problem.weighted(outcome.distances))), problem.n
-    kept = int(np.count_nonzero(outcome.kept))
+    sizes, n = np.abs(problem.weighted(outcome.distances)), problem.n
+    order = np.argsort(sizes)
+    sizes, kept = sizes[order], int(np.count_nonzero(scene.kept))
     shown = np.append(np.linspace(0, n - 1, _RANKS).astype(np.intp), [kept - 1, kept])
     shown = np.unique(shown.clip(0, n - 1))
-    for group, part in (("kept", shown[shown < kept]), ("trimmed", shown[shown >= kept])):
-        if n > MOST_MARKERS:
-            ax.plot(part + 1, sizes[part], color=marker(group, n)["color"], linewidth=2)
-        else:
-            ax.scatter(part + 1, sizes[part], **marker(group, n))
+    for kind, group in scene.groups().items():
+        part = shown[group[order[shown]]]
+        ax.scatter(part + 1, sizes[part], **marker(kind, n))
     typical = sizes[min((kept or n) - 1, n // 2)]
-    # Gross errors would flatten the rest, so the scale is then logarithmic away from 0.
     if 0 < 30 * typical < sizes[-1]:
-        ax.set_yscale("asinh", linear_width=2 * typical)
-        powers = np.arange(np.ceil(np.log10(typical)), np.log10(sizes[-1]))
-        ax.set_yticks([0, *10 ** powers[:: len(powers) // 8 + 1]])
-        ax.minorticks_off()
+        logarithmic_tails(ax, "y", 2 * typical, 0.0, sizes[-1])
     weighted = problem.sample_weight is not None
     ax.set(xlabel="rank", ylabel="weighted distance" if weighted else "distance")
     ax.set_ylim(bottom=0)
     ax.locator_params(axis="x", nbins=6, integer=True)
     if problem.ordered:
         _lambdas(ax, problem.weights.lambdas, np.union1d(shown, problem.weights.steps[:_RANKS]))
+
+
+def logarithmic_tails(ax: Any, axis: str, linear: float, low: float, high: float) -> None:
+    """Make the "x" or "y" axis logarithmic beyond ±`linear`, lest gross errors flatten the rest.
+
+    The values run from `low` to `high`.
+    """
+    getattr(ax, f"set_{axis}scale")("asinh", linear_width=linear)
+    powers = np.arange(np.ceil(np.log10(linear / 2)), np.log10(max(high, -low)))
+    steps = 10 ** powers[len(powers) // 8 :: len(powers) // 8 + 1]
+    getattr(ax, f"set_{axis}ticks")([*-steps[steps <= -low], 0, *steps[steps <= high]])
+    ax.minorticks_off()
 
 
 def _lambdas(ax: Any, lambdas: Floats, starts: Any) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +11,13 @@ from planefit.numerics import EPS, Floats, Mask, typical_sizes
 from planefit.problem.plane import Plane
 from planefit.results.plots.canvas import short
 from planefit.results.statistics import strips
+from planefit.results.statistics.outliers import find_outliers
 from planefit.results.summary.labels import column_labels
 from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:
     from planefit.results.fit import Fit
+    from planefit.results.many_fit import ManyFit
 
 # The bulk is the middle 90% of each column. A row that lies further outside it than this multiple
 # of its extent is not drawn, since it would squeeze all the others into a corner.
@@ -34,16 +36,26 @@ class Scene:
     plane: Plane
     distances: Floats  # (n,)
     kept: Mask  # (n,)
+    outliers: Mask  # (n,)
     names: list[str]
     response: int
 
     @classmethod
-    def of(cls, fit: Fit) -> Scene:
-        """Take the rows that the fit used."""
+    def of(cls, fit: Fit | ManyFit) -> Scene:
+        """Take the rows that the fit used, and its first hyperplane."""
         outcome = outcome_of(fit)
-        points = outcome.problem.points
-        names = [short(name) for name in column_labels(fit.names, outcome.problem.d)]
-        return cls(points, outcome.plane, outcome.distances, outcome.kept, names, fit.response)
+        problem, outliers = outcome.problem, find_outliers(outcome).mask
+        names = [short(name) for name in column_labels(problem.names, problem.d)]
+        return cls(
+            problem.points, outcome.planes[0], outcome.distances, outcome.kept, outliers, names,
+            problem.response,
+        )  # fmt: skip
+
+    def groups(self) -> dict[str, Mask]:
+        """Return the rows of each kind that there is. "trimmed" are those that are no outliers."""
+        near = ~self.outliers
+        kinds = {"kept": self.kept & near, "trimmed": ~self.kept & near, "outlier": self.outliers}
+        return {kind: rows for kind, rows in kinds.items() if rows.any()}
 
     @property
     def d(self) -> int:
@@ -55,7 +67,9 @@ class Scene:
         order = [*(j for j in range(self.d) if j != self.response), self.response]
         plane = Plane(self.plane.normal[order], self.plane.anchor[order], self.plane.level)
         names = [self.names[j] for j in order]
-        return Scene(self.points[:, order], plane, self.distances, self.kept, names, self.d - 1)
+        return replace(
+            self, points=self.points[:, order], plane=plane, names=names, response=self.d - 1
+        )
 
     def against_fitted(self) -> Scene:
         """Return (fitted, observed) pairs, whose hyperplane is the diagonal."""
@@ -67,7 +81,7 @@ class Scene:
         pairs = np.column_stack([observed + self.distances / w[column], observed])
         diagonal = Plane(np.array([-w[column], w[column]]), np.full(2, self.plane.anchor[column]))
         names = [f"fitted {self.names[column]}", f"observed {self.names[column]}"]
-        return Scene(pairs, diagonal, self.distances, self.kept, names, 1)
+        return replace(self, points=pairs, plane=diagonal, names=names, response=1)
 
     def strip(self, *, of_kept: bool) -> tuple[float, str]:
         """Return the half-width of the strip, in the fit's distance, and its label.

@@ -29,7 +29,7 @@ def refit(first: Outcome) -> Outcome:
         )
     problem = first.problem.on_rows(np.flatnonzero(near), installed().least_squares())
     used = first.by_row(near, False)
-    problem = replace(problem, used=None if used.all() else used)
+    problem = replace(problem, used=None if used.all() else used, row_names=first.problem.row_names)
     # The options of one solver may mean nothing to the plan that least squares gets.
     settings = replace(first.settings, backend_options=None)
     return replace(dispatch(problem, Choice(), settings, installed(), Clock()), refit_of=first)

@@ -11,7 +11,8 @@ from planefit.results.statistics.outliers import find_outliers
 
 if TYPE_CHECKING:
     from planefit.display.wording import Wording
-    from planefit.numerics import Mask
+    from planefit.numerics import Indices, Mask
+    from planefit.problem.problem import Problem
     from planefit.solve.outcome import Outcome
 
 # An entry lists so many rows, and counts the rest.
@@ -47,7 +48,16 @@ def listed(outcome: Outcome, mask: Mask, wording: Wording) -> str:
     rows = np.flatnonzero(mask)
     if not len(rows):
         return "none"
-    text = ", ".join(map(str, rows[:_ROWS_LISTED] + 1))
+    text = ", ".join(row_labels(outcome.problem, rows[:_ROWS_LISTED]))
     if len(rows) > _ROWS_LISTED:
         text += f" and {len(rows) - _ROWS_LISTED} more{wording.all_rows}"
-    return f"row {text}" if len(rows) == 1 else f"{len(rows)} rows: {text}"
+    by = "" if outcome.problem.row_names is None else " by index"
+    if len(rows) == 1 and not by:
+        return f"row {text}"
+    return f"{len(rows)} row{'s' * (len(rows) > 1)}{by}: {text}"
+
+
+def row_labels(problem: Problem, rows: Indices) -> list[str]:
+    """Return what to call some of the user's rows: by the frame's index, or by number from 1."""
+    names = problem.row_names
+    return [str(row + 1) if names is None else names[row] for row in rows.tolist()]

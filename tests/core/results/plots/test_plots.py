@@ -45,8 +45,11 @@ def test_two_columns_show_the_rows_the_line_and_the_strip(points, model, respons
     fit = planefit.fit(points, *model, response=response)
     (ax,) = fit.plot().axes
     found, order = parts(ax), [1 - response, response]
-    assert found["kept"].get_offsets().tolist() == points[fit.inliers][:, order].tolist()
-    assert found["trimmed"].get_offsets().tolist() == points[~fit.inliers][:, order].tolist()
+    near = ~fit.outliers()
+    kinds = {"kept": fit.inliers & near, "trimmed": ~fit.inliers & near, "outlier": ~near}
+    for kind, rows in kinds.items():
+        drawn = found[kind].get_offsets().tolist() if kind in found else []
+        assert drawn == points[rows][:, order].tolist()
     assert fit.distances_to(found["fit"].get_xydata()[:, order]) == pytest.approx(0, abs=1e-8)
     edges = fit.distances_to(found["strip of the kept rows"].get_xy()[:, order])
     assert edges == pytest.approx(fit.distances[fit.inliers].max(), abs=1e-8)
@@ -113,7 +116,8 @@ def test_a_constant_column_can_be_drawn(d, constant):
 def test_a_criterion_without_lambda_has_only_the_distances():
     fit = planefit.fit(generate(30, 4, "y"), "vertical", "truncated:threshold=30", prove=False)
     main, _ = fit.plot().axes
-    assert len(parts(main)["trimmed"].get_offsets()) == np.count_nonzero(fit.distances > 30) > 0
+    assert len(parts(main)["outlier"].get_offsets()) == np.count_nonzero(fit.distances > 30) > 0
+    assert "trimmed" not in parts(main)
 
 
 @pytest.mark.parametrize("d", [2, 3, 4])
