@@ -1,6 +1,7 @@
 """The flags that say how to solve. A field with the name of one of `Settings` is passed to it."""
 
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
@@ -11,6 +12,15 @@ from planefit.plugin.settings import Settings
 Prove = Annotated[
     bool, flag("--prove/--no-prove", says="Prove the optimum, or stop at a quick, good fit.")
 ]
+
+
+@contextmanager
+def flag_errors() -> Iterator[None]:
+    """Make an error about a keyword name its flag instead."""
+    try:
+        yield
+    except SettingError as error:
+        raise InputError(f"--{error.keyword.replace('_', '-')} {error.fault}") from None
 
 
 @dataclass(frozen=True)
@@ -37,10 +47,8 @@ class SearchFlags:
 
     def settings(self) -> Settings:
         """Return checked settings. An error names the flag, not the library's keyword."""
-        try:
+        with flag_errors():
             return Settings(**self._keywords())
-        except SettingError as error:
-            raise InputError(f"--{error.keyword.replace('_', '-')} {error.fault}") from None
 
     def _keywords(self) -> dict[str, Any]:
         names = (field.name for field in fields(Settings))

@@ -28,11 +28,21 @@ def watch_search(clock: Clock) -> Iterator[Callable[[Progress], None] | None]:
             return f"{clock.elapsed:.1f} s: looking for a first fit"
         return f"{Progress(clock.elapsed, objective, bound)} (Ctrl-C stops)"
 
+    with progress_line(text):
+        yield watch
+
+
+@contextmanager
+def progress_line(text: Callable[[], str]) -> Iterator[None]:
+    """Keep `text()` on the terminal while the body runs, if there is a terminal."""
+    if not can_redraw():
+        yield
+        return
     # Warnings wait until the line is erased, or they would be written across it.
     with warnings.catch_warnings(record=True) as held:
         try:
             with status_line(text):
-                yield watch
+                yield
         finally:
             for warning in held:
                 console.show_warning(warning.message)

@@ -180,8 +180,13 @@ def _summary(fit: Fit) -> Iterator[tuple[str, str]]:
 
 def summary(fit: Fit) -> str:
     """Return the equation and the entries as lines of text."""
-    lines = [*equation_lines(fit), ""]
-    for label, text in aligned(_summary(fit)):
+    return "\n".join([*equation_lines(fit), "", *paragraphs(_summary(fit))])
+
+
+def paragraphs(found: Iterable[tuple[str, str]]) -> list[str]:
+    """Return labelled entries as lines of text, each wrapped with a hanging indent."""
+    lines = []
+    for label, text in aligned(found):
         lines += textwrap.wrap(
             visible(text),
             _LINE_WIDTH,
@@ -190,7 +195,7 @@ def summary(fit: Fit) -> str:
             break_long_words=False,
             break_on_hyphens=False,
         )
-    return "\n".join(lines)
+    return lines
 
 
 def as_html(fit: Fit) -> str:
