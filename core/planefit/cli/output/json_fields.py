@@ -47,6 +47,8 @@ def result_fields(
         fields = {key: getattr(result, key) for key in MANY_KEYS if key not in omitted}
         fields["fits"] = [_fit_fields(fit, _PART_KEYS, toward) for fit in result.fits]
     outcome, outliers = outcome_of(result), result.outliers()
+    if outcome.problem.design is not None:
+        fields["formula"] = outcome.problem.design.text
     if rows:
         fields["outliers"] = outliers
     n, kept = outcome.problem.n, np.count_nonzero(outcome.kept)

@@ -111,7 +111,9 @@ def entries(
 
 
 def objective_entries(fit: Fit | ManyFit, model: str, cost: float) -> Iterator[tuple[str, str]]:
-    """Yield the objective, the penalty's `cost` within it, and the options that it obeys."""
+    """Yield any formula, the objective, the penalty's `cost` within it, and the options."""
+    if (design := outcome_of(fit).problem.design) is not None:
+        yield "Formula", design.text
     yield "Objective", f"{fit.objective:.7g} ({model})"
     if (penalty := outcome_of(fit).problem.penalty) is not None:
         yield "Penalty", f"{cost:.7g} of the objective ({penalty.kind}:alpha={penalty.alpha:g})"

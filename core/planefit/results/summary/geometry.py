@@ -23,8 +23,11 @@ _ZONES = {2: "Straightness", 3: "Flatness"}
 
 
 def is_cloud(problem: Problem) -> bool:
-    """Say whether the rows are points in space: three columns, under the Euclidean distance."""
-    return problem.d == 3 and metrology.measures_lengths(problem)
+    """Say whether the rows are points in space: three columns, under the Euclidean distance.
+
+    A formula names a response, and so makes a regression of them.
+    """
+    return problem.d == 3 and problem.design is None and metrology.measures_lengths(problem)
 
 
 def normal_and_offset(fit: Fit, toward: Floats | None = None) -> tuple[str, str]:

@@ -118,3 +118,10 @@ def test_each_kind_of_index_reads_well():
     ]:
         fit = planefit.fit(pandas.DataFrame(points, index=index), "vertical", "lts:k=3")
         assert entries(fit)["Trimmed"] == expected
+
+
+def test_a_formula_is_shown_and_makes_a_regression():
+    pytest.importorskip("formulaic")
+    columns = dict(zip("xyz", PLATE.T, strict=True))
+    found = entries(planefit.fit(columns, "l2", formula="z ~ x + y"))
+    assert (found["Formula"], "GCoD" in found, "Normal" in found) == ("z ~ x + y", True, False)
