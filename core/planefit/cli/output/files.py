@@ -34,12 +34,7 @@ class FileFlags(RowFileFlags):
 
     def check(self, source: Source, count: int) -> None:
         """Refuse, before any work, what cannot be written for a fit of `count` hyperplanes."""
-        targets = [self.save, self.output, self.plot, self.diagnostics]
-        if "-" in targets:
-            raise InputError(
-                "standard output has the report, so '-' cannot be written; name a file"
-            )
-        check_targets(targets, [input_of(source)])
+        check_beside_report([self.save, self.output, self.plot, self.diagnostics], source)
         self.check_output()
         if self.diagnostics is not None and count != 1:
             raise InputError(
@@ -69,6 +64,13 @@ class FileFlags(RowFileFlags):
             result.plot(self.plot)
         if self.diagnostics is not None and isinstance(result, Fit):
             result.plot(self.diagnostics, kind="diagnostics")
+
+
+def check_beside_report(targets: list[str | None], source: Source) -> None:
+    """Refuse files that cannot be written by a command that also prints a report."""
+    if "-" in targets:
+        raise InputError("standard output has the report, so '-' cannot be written; name a file")
+    check_targets(targets, [input_of(source)])
 
 
 def input_of(source: Source) -> str | int:
