@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 _SIZE = (14.0, 5.2)
 # The most rows that are labelled in the outlier map, and in each other panel.
 _LABELS_IN_MAP, _LABELS_ELSEWHERE = 15, 5
+# So many of the worst rows are labelled even if they are within the cut-offs.
+_ALWAYS_LABELLED = 3
 # Characters in a row's label.
 _LABEL_WIDTH = 18
 # With very many rows, so many of the most extreme are drawn beside a random sample of the rest.
@@ -94,7 +96,8 @@ class _Residuals:
             ax.scatter(*pairs[rows & shown].T, label=panels.legend_label(kind, self.scene), **style)
         ax.margins(0.08)
         ax.autoscale_view()
-        worst: Indices = order[(flagged & shown)[order]][:most]
+        wanted = flagged[order] | (np.arange(n) < (_ALWAYS_LABELLED if self.scale else 0))
+        worst: Indices = order[wanted & shown[order]][:most]
         names = row_labels(self.outcome.problem, self.places[worst])
         texts = [canvas.short(name, _LABEL_WIDTH) for name in names]
         callouts.label(ax, pairs[worst], texts, pairs[shown])
@@ -147,16 +150,18 @@ def _normal_quantiles(ax: Any, residuals: _Residuals) -> None:
 
     values = residuals.standardised
     n = len(values)
-    expected = np.empty(n)
-    expected[np.argsort(values)] = ndtri((np.arange(n) + 0.5) / n)
-    # Normal noise follows the line through the quartiles.
-    low, high = np.quantile(values, [0.25, 0.75])
-    across = np.linspace(expected.min(), expected.max(), 50)
-    ax.plot(across, (low + high) / 2 + across * (high - low) / (2 * ndtri(0.75)), **_RULE)
+    order, expected, outliers = np.argsort(values), np.empty(n), residuals.scene.outliers
+    expected[order] = ndtri((np.arange(n) + 0.5) / n)
+    # The line through the quartiles of the rows that are no outliers, however many others are.
+    if len(sound := order[~outliers[order]]) > 1:
+        low, high = sound[len(sound) // 4], sound[-1 - len(sound) // 4]
+        slope = (values[high] - values[low]) / (expected[high] - expected[low])
+        across = np.linspace(expected.min(), expected.max(), 50)
+        ax.plot(across, values[low] + slope * (across - expected[low]), **_RULE)
     _stretch(ax, "y", values, residuals.cutoff)
     ax.set_title("Normal Q–Q", pad=_TITLE_GAP)
     ax.set(xlabel="normal quantile", ylabel=residuals.name)
-    pairs, outliers = np.column_stack([expected, values]), residuals.scene.outliers
+    pairs = np.column_stack([expected, values])
     canvas.remark(ax, residuals.draw(ax, pairs, np.abs(values), outliers, _LABELS_ELSEWHERE))
 
 
@@ -165,7 +170,6 @@ def _outlier_map(ax: Any, residuals: _Residuals) -> None:
     values, flagged = residuals.standardised, residuals.scene.outliers
     severity = np.abs(values)
     if 0 < residuals.cutoff < math.inf:
-        severity /= residuals.cutoff
         ax.axhline(residuals.cutoff, label="cut-off", linestyle="--", **_RULE)
         ax.axhline(-residuals.cutoff, linestyle="--", **_RULE)
     _stretch(ax, "y", values, residuals.cutoff)
@@ -182,10 +186,18 @@ def _outlier_map(ax: Any, residuals: _Residuals) -> None:
         ax.set_title("Outlier map", pad=_TITLE_GAP)
         ax.set_xlabel(f"robust distance, in {_counted(found.dimensions, 'continuous column')}")
         _count_the_kinds(ax, residuals, far)
-        severity, flagged = np.maximum(severity, across / found.cutoff), flagged | far
+        # Two of the largest residuals for each of the largest distances.
+        severity, flagged = -np.minimum(_ranks(severity), 2 * _ranks(across) + 1), flagged | far
         notes = [f"ties: the MCD covers {found.coverage:.0%} of the rows"] if found.coverage else []
     pairs = np.column_stack([across, values])
     canvas.remark(ax, notes + residuals.draw(ax, pairs, severity, flagged, _LABELS_IN_MAP))
+
+
+def _ranks(values: Floats) -> Floats:
+    """Return each value's rank, from 0 for the largest."""
+    ranks = np.empty(len(values))
+    ranks[np.argsort(-values)] = np.arange(len(values))
+    return ranks
 
 
 def _count_the_kinds(ax: Any, residuals: _Residuals, far: Mask) -> None:

@@ -76,7 +76,7 @@ def _against_fitted(whole: Scene, outcome: Outcome) -> Scene:
 
 
 def _rows(ax: Any, points: Floats, labels: Indices, outliers: Mask, count: int) -> None:
-    """Draw each label's rows in its colour, and in grey the merely trimmed and the outliers."""
+    """Draw each label's rows in its colour, the merely trimmed in grey, and outliers in black."""
     flat = {"depthshade": False} if ax.name == "3d" else {}
     for label in range(count):
         if (own := labels == label).any():
@@ -87,7 +87,9 @@ def _rows(ax: Any, points: Floats, labels: Indices, outliers: Mask, count: int) 
             ax.scatter(*points[own].T, label=name, **style, **flat)
     for kind, own in (("trimmed", (labels == NO_LABEL) & ~outliers), ("outlier", outliers)):
         if own.any():
-            style = panels.marker(kind, len(points)) | {"color": canvas.MUTED, "alpha": 0.6}
+            style = panels.marker(kind, len(points)) | {"alpha": 0.6}
+            # Vermilion is a label's colour here.
+            style["color"] = canvas.FIT if kind == "outlier" else canvas.MUTED
             ax.scatter(*points[own].T, label=kind, **style, **flat)
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from planefit.display.wording import Wording
 from planefit.results.statistics.outliers import find_outliers
 
 if TYPE_CHECKING:
-    from planefit.display.wording import Wording
     from planefit.numerics import Indices, Mask
     from planefit.problem.problem import Problem
     from planefit.solve.outcome import Outcome
@@ -27,10 +27,10 @@ def row_entries(outcome: Outcome, wording: Wording) -> Iterator[tuple[str, str]]
         yield "Left out", listed(outcome, ~used, wording)
     if trimmed.any():
         yield "Trimmed", listed(outcome, outcome.by_row(trimmed, False), wording)
-    yield "Outliers", _outliers(outcome, trimmed, wording)
+    yield "Outliers", _outliers(outcome, trimmed)
 
 
-def _outliers(outcome: Outcome, trimmed: Mask, wording: Wording) -> str:
+def _outliers(outcome: Outcome, trimmed: Mask) -> str:
     """List the outliers, and say by what rule they were chosen."""
     found = find_outliers(outcome)
     rule = f"beyond {found.cutoff:.4g}"
@@ -40,7 +40,7 @@ def _outliers(outcome: Outcome, trimmed: Mask, wording: Wording) -> str:
         rule += ", or trimmed by the criterion"
     if np.count_nonzero(trimmed) > _ROWS_LISTED and np.array_equal(found.mask, trimmed):
         return f"all the trimmed rows ({rule})"
-    return f"{listed(outcome, outcome.by_row(found.mask, False), wording)} ({rule})"
+    return f"{listed(outcome, outcome.by_row(found.mask, False), Wording())} ({rule})"
 
 
 def listed(outcome: Outcome, mask: Mask, wording: Wording) -> str:

@@ -100,3 +100,9 @@ def test_what_cannot_be_drawn_is_refused(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn", None)
     with pytest.raises(ImportError, match=r"\[sklearn\]"):
         fit.plot(kind="diagnostics")
+
+
+def test_the_worst_rows_are_labelled_though_none_is_an_outlier():
+    fit = planefit.fit(np.column_stack([np.arange(61) % 2, POINTS[14:, 3]]))
+    assert not fit.outliers().any()
+    assert callouts(outlier_map(fit)).keys() == set(map(str, np.argsort(fit.distances)[-3:] + 1))
