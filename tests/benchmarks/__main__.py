@@ -11,6 +11,7 @@ import argparse  # noqa: E402
 from tests.benchmarks import (  # noqa: E402
     comparison,
     features,
+    inspection,
     jobs,
     many,
     misses,
@@ -51,6 +52,7 @@ SECTIONS = {
     "compare": comparison.spirits,
     "reading": reading.reading,
     "after": pictures.after_the_fit,
+    "inspection": inspection.inspection,
 }
 
 parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)

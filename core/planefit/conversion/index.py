@@ -4,8 +4,6 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 
 class RowNames:
     """The labels of a pandas index, as text.
@@ -33,7 +31,7 @@ def row_names_of(values: object) -> RowNames | None:
     if pandas is None or not isinstance(values, pandas.DataFrame):
         return None
     index = values.index
-    counts = index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
+    counts = index.dtype.kind == "i" and index.equals(pandas.RangeIndex(len(index)))
     return None if counts and index.name is None else RowNames(index)
 
 
