@@ -87,10 +87,13 @@ def learn(expansion: Expansion, wanted: Mask, missing: str) -> tuple[Design, Tab
     return design, Table(array, design.names, frozenset(narrow))
 
 
-def applied(design: Design, rows: object, what: str, *, response: bool) -> Floats:
+def applied(
+    design: Design, rows: object, what: str, *, response: bool, strict: bool = True
+) -> Floats:
     """Return raw rows in a design's columns, (m, d) or without the response (m, d − 1).
 
-    A row that lacks a value gets NaN. A level that the fit has not seen is an error.
+    A row that lacks a value gets NaN. So does one with a level that the fit has not seen, which is
+    instead an error if `strict`.
     """
     parsed, raw = parse(design.text, design.dot), Raw(rows, what)
     n = raw.length(parsed.columns(response=response))
@@ -98,7 +101,7 @@ def applied(design: Design, rows: object, what: str, *, response: bool) -> Float
     values = _evaluated(parsed.operands(response=response), design.levels, evaluation)
     for label, levels in design.levels.items():
         unseen = (values[label].recoded(levels) < 0) & ~_gaps(values[label])
-        for row in np.flatnonzero(unseen):
+        for row in np.flatnonzero(unseen & strict):
             error = unknown("level", values[label].levels[values[label].codes[row]], levels)
             raise InputError(f"row {row + 1} of {what}: the fit has not seen this {label}: {error}")
     array = _columns(design.text, parsed, design.levels, design.state, values, n)[1]
@@ -164,6 +167,11 @@ def _levels(operand: Operand, labels: Labels, rows: Mask) -> tuple[str, ...]:
             if level not in listed:
                 raise InputError(f"{operand.label} does not list the level {level!r}; add it")
         levels = tuple(level for level in listed if level in levels)
+    if len(levels) == np.count_nonzero(rows) > 2:
+        raise InputError(
+            f"the factor {operand.label!r} has a level of its own in every row; remove it from the "
+            "formula, or if it holds quantities, convert it to numbers"
+        )
     if len(levels) < 2:
         raise InputError(
             f"the factor {operand.label!r} has only the level {levels[0]!r} in the rows that are "

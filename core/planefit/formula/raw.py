@@ -43,6 +43,13 @@ def level_of(value: object) -> str:
     return str(value)
 
 
+def is_number(level: str) -> bool:
+    """Say whether a level is a number, as `level_of` writes one."""
+    with suppress(ValueError):
+        return level_of(float(level)) == level
+    return False
+
+
 def _standard(level: str) -> str:
     """Return a file's "TRUE" or "4.0" as `level_of` writes such a value."""
     with suppress(ValueError):

@@ -96,6 +96,12 @@ class Operand(NamedTuple):
     label: str
     tree: Node | Categorise
 
+    @property
+    def column(self) -> str | None:
+        """The raw column that it takes as it is, alone or inside `C(...)`, if there is one."""
+        inner = self.tree.argument if isinstance(self.tree, Categorise) else self.tree
+        return inner.name if isinstance(inner, Column) else None
+
 
 def tokens_of(text: str) -> list[Token]:
     """Split a formula into its words."""

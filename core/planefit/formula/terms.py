@@ -6,7 +6,16 @@ from typing import Any, NamedTuple
 
 from planefit.errors import InputError
 from planefit.extras import require
-from planefit.formula.syntax import Column, Operand, Token, columns_in, operand_of, tokens_of
+from planefit.formula.design import Design
+from planefit.formula.syntax import (
+    Categorise,
+    Column,
+    Operand,
+    Token,
+    columns_in,
+    operand_of,
+    tokens_of,
+)
 
 #: The most terms that a formula may expand to, before repeats are removed.
 MOST_TERMS = 2**14
@@ -37,6 +46,16 @@ class Parsed(NamedTuple):
         """Return the raw columns that `operands` read, each once."""
         trees = tuple(operand.tree for operand in self.operands(response=response))
         return list(dict.fromkeys(columns_in(trees)))
+
+    def columns_of_levels(self) -> set[str]:
+        """Return the raw columns that stand alone inside `C(...)`."""
+        return {o.column for o in self.operands() if o.column and isinstance(o.tree, Categorise)}
+
+
+def terms_with_factors(design: Design) -> list[tuple[str, tuple[int, ...]]]:
+    """Return the name and the columns of each term that holds a factor, alone or not."""
+    pairs = zip(design.terms, parse(design.text, design.dot).terms, strict=True)
+    return [term for term, operands in pairs if any(o.label in design.levels for o in operands)]
 
 
 @lru_cache(maxsize=8)

@@ -42,12 +42,10 @@ def warn_of_slopes_by_level(problem: Problem) -> None:
     design = problem.design
     if design is None or problem.axis is not None:
         return
-    from planefit.formula.terms import parse
+    from planefit.formula.terms import terms_with_factors
 
-    for (name, columns), term in zip(
-        design.terms, parse(design.text, design.dot).terms, strict=True
-    ):
-        if columns[0] not in design.shifts and any(each.label in design.levels for each in term):
+    for name, columns in terms_with_factors(design):
+        if columns[0] not in design.shifts:
             warn(
                 f"distances are also measured along the columns of {name!r}, so the fit depends on "
                 "how the factor is coded; for a slope of its own in each level, fit each level "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -182,6 +183,17 @@ class Measured(Residual):
     def approximates(self) -> tuple[Residual, float, float] | None:
         found = self.base.approximates()
         return found and (Measured(found[0], self.columns, self.width), found[1], found[2])
+
+
+def bound_residual(
+    base: Residual, points: Floats, response: int, shifts: Sequence[int]
+) -> Residual:
+    """Bind a residual to the points, so that the columns `shifts` add no distance."""
+    if not shifts:
+        return base.bind(points, response)
+    measured = np.delete(np.arange(points.shape[1]), shifts)
+    bound = base.bind(points[:, measured], int(np.searchsorted(measured, response)))
+    return Measured(bound, measured, points.shape[1])
 
 
 def _padded(w: Floats, columns: Indices, width: int) -> Floats:

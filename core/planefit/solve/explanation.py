@@ -21,6 +21,7 @@ from planefit.plugin.context import BACKEND_SECONDS, WORK_BUDGET
 from planefit.plugin.registry import Registry
 from planefit.plugin.settings import Settings
 from planefit.problem.contracts import Residual
+from planefit.problem.derived import bound_residual
 from planefit.problem.problem import Problem
 from planefit.solve.plans import NATIVE, Choice, Plan, ranked, reasons_against
 from planefit.solve.stages import first_problem
@@ -246,7 +247,8 @@ class _Adviser:
             for spec in (example for example in plugin.examples if ":" not in example):
                 with suppress(PlanefitError):
                     residual = self.registry.resolve(spec, Residual)
-                    residual = residual.bind(problem.points, problem.response)
+                    shifts = () if problem.design is None else problem.design.shifts
+                    residual = bound_residual(residual, problem.points, problem.response, shifts)
                     if self._proves(replace(problem, residual=residual)):
                         found.append(spec)
         return found[-_MOST_RESIDUALS:]

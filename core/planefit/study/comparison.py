@@ -104,6 +104,7 @@ def compare(
     rank_by: str = "mean",
     share: float = SHARE,
     response: int | str = -1,
+    formula: str | None = None,
     time_limit: float | None = None,
     prove: bool = True,
     tol: float = 1e-6,
@@ -126,6 +127,7 @@ def compare(
         rank_by: the "mean", "median", "max" or "min" of the held-out ε90.
         share: replaces the 90% in the held-out ε90. Keep it below the share of sound rows.
         response: as for `fit`.
+        formula: as for `fit`. Its columns are made once, so that all folds are scored alike.
         time_limit: seconds for each fit.
         prove: as for `fit`.
         tol: as for `fit`.
@@ -144,7 +146,7 @@ def compare(
     mistakes.check_points_argument(points)
     mistakes.check_second_argument(residuals)
     settings = Settings(time_limit, prove, tol, seed, 1 if n_jobs is None else n_jobs)
-    data = {"points": points, "response": response, "missing": missing}
+    data = {"points": points, "response": response, "missing": missing, "formula": formula}
     validation = CrossValidation(data, options, distance, cv, rank_by, share, settings)
     return run_comparison(validation, residuals, aggregators, n_jobs, progress)[0]
 

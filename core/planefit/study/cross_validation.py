@@ -22,6 +22,7 @@ from planefit.problem.problem import Problem
 from planefit.results.statistics import strips
 from planefit.results.summary.labels import plugin_label
 from planefit.study import folds
+from planefit.study.rare_levels import keeping_levels
 
 #: The fraction of the rows within ε90.
 SHARE = 0.9
@@ -59,7 +60,8 @@ class CrossValidation:
         self.settings = replace(settings, n_jobs=1)
 
         self._row_names = row_names_of(data["points"])
-        data = {**data, "points": table_of(data["points"])}  # converted once, for all the models
+        if data.get("formula") is None:
+            data = {**data, "points": table_of(data["points"])}  # converted once, for all models
         self._keywords = {**data, **options}
         weighting: dict[str, Any] = {name: options.get(name) for name in ("sample_weight", "scale")}
         with warnings.catch_warnings(action="ignore"):  # the models will repeat them
@@ -73,7 +75,9 @@ class CrossValidation:
 
         n, d = self.scoring_problem.n, self.scoring_problem.d
         self._folds = np.zeros(n, dtype=int) if cv is None else folds.assigned(n, cv, settings.seed)
-        self.cv = None if cv is None else int(cv)
+        if cv is not None:
+            self._folds = keeping_levels(self.scoring_problem, self._folds)
+        self.cv = None if cv is None else int(self._folds.max()) + 1
         sparse = options.get("penalty") is not None or options.get("max_features") is not None
         # Fold 0 is the largest, so it leaves the fewest rows.
         if cv and not sparse and (left := np.count_nonzero(self._folds)) < d <= n:

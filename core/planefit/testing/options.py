@@ -1,6 +1,7 @@
 """For each option that a formulation may list, a problem whose optimum that option moves."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ _KEYWORDS: dict[tuple[str, str], Callable[[Instance], dict[str, Any]]] = {
     ("l2", "l2"): _penalised("l2"),
     ("max_features", "max_features"): lambda each: {"max_features": each.points.shape[1] - 2},
     ("l0", "l0"): _penalised("l0"),
+    ("terms", "whole terms"): _penalised("l0"),
     ("count", "two hyperplanes"): lambda _: {},
 }
 #: What `Formulation.options` may hold.
@@ -78,6 +80,12 @@ def problems(
                 problem = with_count(build_problem(*model, **keywords), count)
             except (InputError, InfeasibleError):  # such as a penalty under a norm
                 continue
+            if "terms" in (trial[0], companion[0]):
+                # All the predictors are one term, as the columns of a factor are.
+                columns = tuple(j for j in range(problem.d) if j != problem.response)
+                problem = replace(problem, grouping=(("factor", columns),))
+                if "terms" not in problem.options:
+                    continue
             # Hyperplanes that can pass through every kept row show nothing.
             if count == 1 or not problem.ordered or problem.weights.kept > count * problem.d:
                 yield instance, problem

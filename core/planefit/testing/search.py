@@ -40,18 +40,19 @@ def objectives(problem: Problem, betas: Floats, points: Floats) -> Floats:
         sizes = np.abs(np.delete(w, problem.response, axis=-1))
         with np.errstate(all="ignore"):
             coef = sizes / np.abs(w[..., [problem.response]])
-            terms = {"l0": 1.0 * (sizes > 0), "l1": coef, "l2": coef**2}[penalty.kind]
+            used = np.stack([w[..., [*term.columns]].any(axis=-1) for term in problem.terms], -1)
+            terms = {"l0": 1.0 * used, "l1": coef, "l2": coef**2}[penalty.kind]
         totals = totals + penalty.alpha * terms.sum(axis=(-2, -1))
     return np.where(defined.all(axis=-1), totals, np.inf)
 
 
 def best_found(problem: Problem) -> float:
     """Return the objective of some allowed hyperplanes, usually close to the optimum."""
-    predictors = [1 + j for j in range(problem.d) if j != problem.response]
-    fewest = 0 if problem.max_features is None else len(predictors) - problem.max_features
+    terms = [[1 + j for j in term.columns] for term in problem.terms]
+    fewest = 0 if problem.max_features is None else len(terms) - problem.max_features
     sizes = range(fewest, problem.d if "l0" in problem.options else fewest + 1)
-    dropped = chain.from_iterable(combinations(predictors, size) for size in sizes)
-    return min(_searched(problem, list(unused)) for unused in islice(dropped, _SUPPORTS))
+    dropped = chain.from_iterable(combinations(terms, size) for size in sizes)
+    return min(_searched(problem, [*chain(*unused)]) for unused in islice(dropped, _SUPPORTS))
 
 
 def _searched(problem: Problem, unused: list[int]) -> float:

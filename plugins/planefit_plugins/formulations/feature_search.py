@@ -10,8 +10,10 @@ import math
 
 import planefit
 from planefit_plugins.engines.meter import work
+from planefit_plugins.engines.search.driver import Tree
 from planefit_plugins.engines.search.subsets.supports import Supports, is_squares
 from planefit_plugins.engines.search.subsets.swaps import select_by_swaps
+from planefit_plugins.engines.search.subsets.terms import TermTree
 from planefit_plugins.engines.search.subsets.tree import SubsetTree
 
 # With at most this many supports, or columns, least squares is proved in about the time of a
@@ -36,7 +38,7 @@ class FeatureSearch(planefit.Formulation):
 
     name = "feature-search"
     options = frozenset(
-        {"max_features", "l0", "l1", "l2", "sample_weight"}
+        {"max_features", "l0", "terms", "l1", "l2", "sample_weight"}
         | {"equalities", "inequalities", "normal_within", "parallel_to"}
     )
 
@@ -51,6 +53,8 @@ class FeatureSearch(planefit.Formulation):
 
     def solve(self, problem: planefit.Problem, context: planefit.Context) -> planefit.Candidate:
         supports, settings = Supports(problem, context), context.settings
+        if "terms" in problem.options:
+            return _by_terms(supports)
         if len(supports.required) > supports.limit:
             raise _infeasible(supports)
         count, squares = _count(problem, len(supports.required)), is_squares(problem)
@@ -70,21 +74,42 @@ class FeatureSearch(planefit.Formulation):
             if unpruned and long and settings.time_limit is None:
                 return planefit.Candidate(context.incumbent, 0.0, "work_limit")
         tree = SubsetTree(supports, order, math.inf if settings.prove else _QUICK_SECONDS)
-        reason = search.run(tree)
-        if context.incumbent is not None:
-            return search.candidate(search.bound(tree), reason)
-        if math.isinf(search.bound(tree)):
-            raise _infeasible(supports)
-        raise supports.failure or planefit.NoPlanError(
-            f"the search stopped before it found {supports.limit} predictors on which the "
-            "constraints can hold, though there may be some; raise time_limit or max_features"
-        )
+        return _searched(supports, tree)
+
+
+def _by_terms(supports: Supports) -> planefit.Candidate:
+    """Select whole terms, some of which have several columns."""
+    context, tree = supports.context, TermTree(supports)
+    tree.select()
+    if context.incumbent is not None and not (context.settings.prove or supports.search.exact):
+        return planefit.Candidate(context.incumbent, 0.0, context.exhausted() or "not_asked")
+    tree.prepare_bounds()
+    return _searched(supports, tree)
+
+
+def _searched(supports: Supports, tree: Tree) -> planefit.Candidate:
+    """Run a tree, and return the answer or say why there is none."""
+    search = supports.search
+    reason = search.run(tree)
+    if supports.context.incumbent is not None:
+        return search.candidate(search.bound(tree), reason)
+    if math.isinf(search.bound(tree)):
+        raise _infeasible(supports)
+    raise supports.failure or planefit.NoPlanError(
+        f"the search stopped before it found {_limit(supports)} predictors on which the "
+        "constraints can hold, though there may be some; raise time_limit or max_features"
+    )
+
+
+def _limit(supports: Supports) -> int:
+    most = supports.problem.max_features
+    return supports.limit if most is None else most
 
 
 def _infeasible(supports: Supports) -> planefit.InfeasibleError:
     return planefit.InfeasibleError(
-        f"no hyperplane meets the constraints with max_features={supports.limit}: they need more "
-        "predictors; raise it, or loosen a constraint"
+        f"no hyperplane meets the constraints with max_features={_limit(supports)}: they need "
+        "more predictors; raise it, or loosen a constraint"
     )
 
 

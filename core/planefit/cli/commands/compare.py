@@ -6,6 +6,7 @@ import typer
 
 from planefit.cli import console
 from planefit.cli.flags.declare import flag, grouped
+from planefit.cli.flags.formula import data_of
 from planefit.cli.flags.options import OptionFlags
 from planefit.cli.flags.search import SearchFlags
 from planefit.cli.flags.source import Source
@@ -78,9 +79,8 @@ def compare(
     printed.check()
     _check_files(source, output, plot)
     table, keywords = options.read(source)
-    data = {"points": table.points, "response": table.response, "names": table.names}
+    data = data_of(table) | {"formula": keywords.pop("formula", None)}
     with console.output_diverted():
-        data["missing"] = source.missing
         validation = CrossValidation(data, keywords, distance, cv, rank_by, share, settings)
         with search.workers():
             result, stopped_by = run_comparison(

@@ -8,16 +8,18 @@ import typer
 
 from planefit.cli import console
 from planefit.cli.flags.declare import flag, grouped
+from planefit.cli.flags.formula import Wanted, read_raw
 from planefit.cli.flags.source import Source
 from planefit.cli.output import rows
 from planefit.cli.output.files import input_of
 from planefit.cli.output.formats import ROW_WRITERS, writer_for
 from planefit.errors import InputError, UnknownNameError, warn
+from planefit.formula.design import Design
 from planefit.io.read import Table
 from planefit.io.write import check_targets
 from planefit.numerics import Floats
 from planefit.results.storage import Model, load
-from planefit.results.storage.model import signed_distances
+from planefit.results.storage.model import design_of, predicted, projected, signed_distances
 
 _REMEDY = "choose the model's columns, in its order, with --columns"
 
@@ -34,7 +36,8 @@ def predict(
 
     Columns are matched by name, in any order. Each row gets its predicted response, and if the
     table has the response, also its residual, its distance and its projection. Where the table
-    has other names, give them with --columns, in the model's order, and --response.
+    has other names, give them with --columns, in the model's order, and --response. A model with a
+    formula reads the raw columns that the formula names.
     """
     output = None if output == "-" else output
     check_targets([output], [model, input_of(source)])
@@ -43,14 +46,44 @@ def predict(
     saved = load(model)
     # A row may lack its response, so the reader lets missing values through.
     lenient = replace(source, missing="drop") if source.missing == "raise" else source
-    table, places = _read(saved, lenient)
-    _check_missing(table, [k for k, j in enumerate(places) if j != saved.response], source.missing)
-    added = _applied(saved, table, places)
+    if (design := design_of(saved)) is None:
+        table, places = _read(saved, lenient)
+        chosen = table
+    else:
+        table, chosen = _read_through(design, lenient)
+        places = list(range(len(chosen.names)))
+    _check_missing(chosen, [k for k, j in enumerate(places) if j != saved.response], source.missing)
+    added = _applied(saved, chosen, places)
     if output is None:
         with console.data_output() as stream:
             rows.write_rows(stream, table, added)
     else:
         writer_for(output, ROW_WRITERS)(output, table, added)
+
+
+def _read_through(design: Design, source: Source) -> tuple[Table, Table]:
+    """Return the raw table, and the formula's columns, with the response if the table has it."""
+    from planefit.formula.matrix import applied
+    from planefit.formula.raw import is_number
+    from planefit.formula.terms import parse
+
+    parsed = parse(design.text, design.dot)
+    # A level such as "007" must not be read as a number, even if the file holds no other.
+    text = {
+        each.column
+        for each in parsed.operands()
+        if each.column and not all(map(is_number, design.levels.get(each.label, ())))
+    }
+
+    def choose(names: list[str]) -> Wanted:
+        whole = set(parsed.columns()) <= set(names)
+        return Wanted(parsed.columns(response=whole), parsed.columns_of_levels(), text)
+
+    table = read_raw(source, choose)
+    whole = all(table.raw.get(name) is not None for name in parsed.columns())
+    points = applied(design, table.raw, "the table", response=whole)
+    names = design.names[: points.shape[1]]
+    return table, Table(points, names, len(names) - 1, cloud=table.cloud)
 
 
 def _by_name(model: Model, names: tuple[str, ...], source: Source) -> Table:
@@ -118,12 +151,13 @@ def _applied(model: Model, table: Table, places: list[int]) -> dict[str, Floats]
     points = table.points[:, np.argsort(places)]
     if model.response not in places:
         response = model.names[model.response] if model.names else "response"
-        return {f"predicted_{response}": model.predict(points)}
+        return {f"predicted_{response}": predicted(model, points)}
     added = {}
     if model.beta[1 + model.response] != 0:
         predictors = np.delete(points, model.response, axis=1)
-        added[f"predicted_{names[model.response]}"] = model.predict(predictors)
+        added[f"predicted_{names[model.response]}"] = predicted(model, predictors)
     added["residual"] = signed_distances(model, points)
     added["distance"] = np.abs(added["residual"])
-    projected = model.project(points)
-    return added | {f"projected_{names[j]}": projected[:, j] for j in sorted(names)}
+    nearest, design = projected(model, points), design_of(model)
+    moved = sorted(names.keys() - set(design.shifts if design else ()))
+    return added | {f"projected_{names[j]}": nearest[:, j] for j in moved}

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import numpy as np
-
 from planefit import api
 from planefit.cli.flags.declare import flag
+from planefit.cli.flags.formula import data_of
 from planefit.io.read import Table
 from planefit.plugin.registry import installed
 from planefit.problem.problem import Problem
@@ -45,7 +44,6 @@ class ModelFlags:
     def problem(self, table: Table, options: dict[str, Any]) -> Problem:
         """Return the checked problem, given what `OptionFlags.read` returns."""
         problem = api.build_problem(
-            table.points, self.residual, self.aggregator, table.response, table.missing,
-            table.names, float32=table.stored is np.float32, **options,
-        )  # fmt: skip
+            residual=self.residual, aggregator=self.aggregator, **data_of(table), **options
+        )
         return api.with_count(problem, self.count)

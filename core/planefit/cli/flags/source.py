@@ -1,16 +1,18 @@
 """The flags that say what to read."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
 from planefit.cli import console
 from planefit.cli.flags.declare import ONCE, flag
 from planefit.errors import InputError
-from planefit.io.read import STDIN, Table, read_table
+from planefit.io.read import STDIN, Table, opened, read_table
+from planefit.io.table import Contents
 
 
 @dataclass(frozen=True)
@@ -78,23 +80,36 @@ class Source:
             columns: the columns to read, in place of those of --columns and --response.
             optional: columns to read after `columns`, if the file has them.
         """
-        if self.file is None and (sys.stdin is None or sys.stdin.isatty()):
-            raise InputError("no data: give a CSV file, as in 'planefit fit FILE', or pipe one in")
         table = read_table(
-            STDIN if self.file is None else self.file,
+            self._path(),
             columns=self.columns if columns is None else columns,
             response=self.response if columns is None else None,
-            missing=self.missing,
-            header=self.header,
-            skip=self.skip,
-            separator=self.separator,
-            decimal=self.decimal,
-            sheet=self.sheet,
-            encoding=self.encoding,
+            **self._form(),
             extra=extra,
             keys=keys,
             optional=None if columns is None else optional,
         )
-        for notice in table.notices:
-            console.note(f"warning: {notice}")
+        _show(table.notices)
         return table
+
+    @contextmanager
+    def opened(self) -> Iterator[tuple[Contents, list[str]]]:
+        """Yield the open input and its notices, which are shown once the caller has read it."""
+        with opened(self._path(), **self._form()) as (contents, notices):
+            yield contents, notices
+        _show(notices)
+
+    def _path(self) -> str:
+        if self.file is None and (sys.stdin is None or sys.stdin.isatty()):
+            raise InputError("no data: give a CSV file, as in 'planefit fit FILE', or pipe one in")
+        return STDIN if self.file is None else self.file
+
+    def _form(self) -> dict[str, Any]:
+        """Return the reader's keywords that say how the input is written."""
+        names = "missing", "header", "skip", "separator", "decimal", "sheet", "encoding"
+        return {name: getattr(self, name) for name in names}
+
+
+def _show(notices: Sequence[str]) -> None:
+    for notice in notices:
+        console.note(f"warning: {notice}")

@@ -113,7 +113,7 @@ def _robust_scale(problem: Problem, sizes: Floats, kept: int) -> float:
     square of the sizes that are within `_CUTOFF` times that, corrected for the missing tails.
     """
     n = len(sizes)
-    unknowns = problem.d if problem.max_features is None else problem.max_features + 1
+    unknowns = problem.unknowns
     unknowns *= problem.count
     if n <= unknowns:
         return math.inf  # some hyperplane holds any such rows

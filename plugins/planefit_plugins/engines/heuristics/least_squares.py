@@ -8,6 +8,7 @@ enough to guide a search, whose finalists are solved again exactly.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -81,9 +82,24 @@ class Refit:
         """Return each θ's penalty."""
         assert self.penalty is not None
         if self.penalty.kind == "l0":
-            return self.penalty.alpha * self._used(thetas @ self._normals.T).sum(axis=-1)
+            used = self._by_term(self._used(thetas @ self._normals.T))
+            return self.penalty.alpha * used.sum(axis=-1)
         assert self.options is not None
         return self.options.penalty_cost(thetas)
+
+    @cached_property
+    def _owners(self) -> Indices:
+        """The index of each predictor's term. A term's columns are neighbours."""
+        if "terms" not in self.problem.options:
+            return np.arange(len(self._predictors))
+        sizes = [len(term.columns) for term in self.problem.terms]
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    def _by_term(self, values: Any) -> Any:
+        """Return the largest of the predictors' values in each term, along the last axis."""
+        if "terms" not in self.problem.options:
+            return values
+        return np.maximum.reduceat(values, np.unique(self._owners, return_index=True)[1], axis=-1)
 
     def _used(self, w: Floats) -> Mask:
         effects = np.abs(w) * self._spreads
@@ -96,7 +112,7 @@ class Refit:
             return plane
         w = plane.normal.copy()
         effects = (np.abs(w) * self._spreads)[self._predictors] * self._used(w)
-        ranks = np.argsort(np.argsort(-effects, kind="stable"))
+        ranks = np.argsort(np.argsort(-self._by_term(effects), kind="stable"))[self._owners]
         most = self.problem.d if self.problem.max_features is None else self.problem.max_features
         w[self._predictors[(ranks >= most) | (effects == 0)]] = 0.0
         return planefit.Plane(w, plane.anchor, plane.level)
@@ -144,7 +160,8 @@ class Refit:
         unrestricted, moved = inverses.copy(), _times(inverses, ridges * thetas)
         _impose(inverses, moved, held, np.vecdot(held, thetas))
         if self.sparse:
-            self._drop_predictors(inverses, moved, alpha if kind == "l0" else 0.0)
+            drop = self._drop_terms if "terms" in self.problem.options else self._drop_predictors
+            drop(inverses, moved, alpha if kind == "l0" else 0.0)
         if self.constrained or len(slopes):
             free = moved.copy()
             self._restrict(inverses, unrestricted, moved, free, slopes, alpha)
@@ -195,6 +212,26 @@ class Refit:
             gone[each, least] |= going
             changes = _impose(inverses, thetas, rows[least] * going[:, None], 0.0)
             variances -= (changes @ rows.T) ** 2
+
+    def _drop_terms(self, inverses: Floats, thetas: Floats, alpha: float) -> None:
+        """The same for whole terms. Setting coefficients b of covariance V to 0 loses bᵀV⁻¹b."""
+        blocks = [self._normals[[*term.columns]] for term in self.problem.terms]
+        most = len(blocks) if self.problem.max_features is None else self.problem.max_features
+        gone = np.zeros((len(thetas), len(blocks)), dtype=bool)
+        for left in range(len(blocks), 0, -1):
+            losses = np.empty(gone.shape)
+            for k, rows in enumerate(blocks):
+                b, covariances = thetas @ rows.T, np.nan_to_num(rows @ inverses @ rows.T)
+                losses[:, k] = np.vecdot(b, _times(np.linalg.pinv(covariances, hermitian=True), b))
+            losses[gone] = np.inf
+            going = (losses.min(axis=1) < alpha) | (left > most)
+            if not going.any():
+                break
+            for k, rows in enumerate(blocks):
+                leaving = going & (losses.argmin(axis=1) == k)
+                gone[:, k] |= leaving
+                for row in rows if leaving.any() else ():
+                    _impose(inverses, thetas, row * leaving[:, None], 0.0)
 
     def _restrict(
         self,

@@ -164,7 +164,7 @@ def _facets(state: _Cuts) -> tuple[Floats, Floats]:
     vertices = hull.equations[:, :-1] / (-unit * hull.equations[:, -1:])
     # Any half-space holds one of each pair; the slack keeps both where rounding might lose one.
     vertices = vertices[hull.equations[:, -2] >= -np.sqrt(_HULL_ERROR)]
-    return vertices, 1 / state.frame.dual_norm(vertices)
+    return vertices, ratios(np.ones(len(vertices)), state.frame.dual_norm(vertices))
 
 
 def _cut_off(state: _Cuts, vertices: Floats) -> bool:

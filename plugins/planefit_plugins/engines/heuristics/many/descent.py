@@ -74,7 +74,7 @@ def alone(problem: planefit.Problem, rows: Indices, lambdas: Floats, p: float) -
     A plan may count on as many rows as unknowns, so fewer are repeated, and split their λ. The
     plans for a penalty on many columns do not, and repeating would give them d × d numbers.
     """
-    unknowns = problem.d if problem.max_features is None else problem.max_features + 1
+    unknowns = problem.unknowns
     copies = 1 if problem.penalty and problem.d > NARROW else -(-unknowns // len(rows))
     criterion = planefit.OrderedAggregator.given(np.repeat(lambdas, copies) / copies, p)
     return replace(problem.on_rows(np.repeat(rows, copies), criterion), count=1)

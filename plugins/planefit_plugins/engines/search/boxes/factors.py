@@ -20,14 +20,16 @@ def levels_of(problem: planefit.Problem) -> Indices | None:
     """Return each row's level of the largest factor that the columns code in full, if any.
 
     With the intercept, c columns code a factor if their values occur in just c + 1 patterns. That
-    covers any dummy or ±1 coding, and crossed factors with all their interactions.
+    covers any dummy or ±1 coding, and crossed factors with all their interactions. Only columns
+    that add no distance count, since moving a level's intercept must leave N as it is.
     """
-    if problem.axis is None or problem.options - {"sample_weight"}:
+    unmeasured = np.flatnonzero((problem.lengths if problem.axis is None else problem.axis) == 0)
+    if not len(unmeasured) or problem.options - {"sample_weight"}:
         return None
     if problem.ordered and problem.weights.kept == problem.n:
         return None  # no level can be trimmed
     points, flags = problem.points, []
-    for j in np.flatnonzero(problem.axis == 0):
+    for j in unmeasured:
         column = points[:, j]
         if j not in problem.redundant and len(np.unique(column[:20])) <= 2:
             low, high = column == column.min(), column == column.max()

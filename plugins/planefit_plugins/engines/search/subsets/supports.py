@@ -51,7 +51,9 @@ class Supports:
 
     def __init__(self, problem: planefit.Problem, context: planefit.Context) -> None:
         self.problem, self.context, self.search = problem, context, Search(problem, context)
-        penalty, limit = problem.penalty, problem.max_features
+        # Where whole terms count, `TermTree` keeps the count, and any support may be solved.
+        counted = "terms" not in problem.options
+        penalty, limit = (problem.penalty, problem.max_features) if counted else (None, None)
         #: The `l0` penalty of one predictor.
         self.alpha = penalty.alpha if penalty and penalty.kind == "l0" else 0.0
         self.limit = problem.d - 1 if limit is None else limit
