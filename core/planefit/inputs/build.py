@@ -8,7 +8,7 @@ import numpy as np
 
 from planefit.conversion import Table, row_names_of
 from planefit.errors import InputError
-from planefit.formula.design import most_unknowns
+from planefit.formula.design import Design, most_unknowns
 from planefit.inputs import mistakes
 from planefit.inputs.collinear_columns import warn_of_columns
 from planefit.inputs.columns import Columns, column_index
@@ -54,6 +54,7 @@ def build_problem(
     Args:
         names: the columns' names, in place of any that the points have.
         float32: says that the points, although float64 now, were stored in float32.
+        formula: its text, or else the `Design` that has already made the points.
         options: the fields of `Options`.
 
     The other arguments, and the errors, are those of `planefit.fit`.
@@ -67,9 +68,12 @@ def build_problem(
     distance: Residual = installed().resolve(residual, Residual)
     criterion: Aggregator = installed().resolve(aggregator, Aggregator)
     design, weighting, row_names = None, given.sample_weight, row_names_of(points)
-    if formula is not None:
+    if isinstance(formula, Design):
+        design = formula
+    elif formula is not None:
         design, points, weighting = formula_table(points, formula, weighting, response, missing)
-        given = given if design.intercept else replace(given, fit_intercept=False)
+    if design is not None and not design.intercept:
+        given = replace(given, fit_intercept=False)
     table, weights, used = _rows_to_fit(points, names, weighting, response, missing)
     array = table.values
     n, d = array.shape

@@ -66,9 +66,14 @@ def usable_rows(
             raise InputError(f"{cell_label(row, column, names)}: {_fault(array[row, column])}")
         absent |= gaps.any(axis=1) & wanted
     if absent.any():
-        warn(f"left out {np.count_nonzero(absent)} of {len(array)} rows with missing values")
+        warn(rows_left_out(int(np.count_nonzero(absent)), len(array)))
     used = wanted & ~absent
     return None if used.all() else used
+
+
+def rows_left_out(count: int, n: int) -> str:
+    """Return the warning that `missing="drop"` has acted on so many of n rows."""
+    return f"left out {count} of {n} rows with missing values"
 
 
 def _fault(value: float) -> str:

@@ -26,7 +26,7 @@ from planefit.plugin.registry import HOOKS, installed
 from planefit.problem.contracts import GivenWeights, Plugin
 from planefit.problem.derived import Measured, Rescaled, Restricted
 from planefit.problem.weights import Weights
-from planefit.solve.outcome import Outcome
+from planefit.solve.outcome import Outcome, Outcomes
 
 #: Raise it when a pickle would hold something that the last release cannot read.
 VERSION = 1
@@ -37,6 +37,7 @@ _PRIVATE_KINDS: dict[str, type] = {
     "GivenWeights": GivenWeights,
     "Measured": Measured,
     "Outcome": Outcome,
+    "Outcomes": Outcomes,
     "Rescaled": Rescaled,
     "Restricted": Restricted,
 }

@@ -78,7 +78,7 @@ def _prepare(
     try:
         model.problem = validation.problem(residual, aggregator)
     except Exception as error:
-        model.faults[None] = _message(error)
+        model.faults[None] = message_of(error)
         errors.append(error)
         return model
     model.criteria[None] = None
@@ -86,7 +86,7 @@ def _prepare(
         for fold in range(validation.cv or 0):
             model.criteria[fold] = validation.criterion(aggregator, fold)
     except Exception as error:
-        model.faults[fold] = _message(error)
+        model.faults[fold] = message_of(error)
     return model
 
 
@@ -125,7 +125,7 @@ def _fit_one(
             raise KeyboardInterrupt
         return outcome, fit_of(outcome).gcod if rows is None else math.nan
     except Exception as error:
-        return _message(error)
+        return message_of(error)
 
 
 def _record(
@@ -153,7 +153,8 @@ def _sharing(outcome: Outcome, problem: Problem) -> Outcome:
     return replace(second, initial=first)
 
 
-def _message(error: Exception) -> str:
+def message_of(error: Exception) -> str:
+    """Return why a fit failed. An error that is not one of ours also gives its type."""
     return str(error) if isinstance(error, PlanefitError) else f"{type(error).__name__}: {error}"
 
 
