@@ -7,6 +7,7 @@ from unittest import mock
 
 import planefit
 from planefit.api import build_problem, with_count
+from planefit.inputs.classes import build_separation
 from planefit.plugin.registry import installed
 from planefit.problem.scaled.m_scale import changed
 from planefit.testing.opaque import OpaqueAggregator, OpaqueResidual
@@ -24,6 +25,7 @@ LAMBDAS = {
     "quantile": "0 0 0 0 0 1 0 0 0 0",
     "trimmed": "1 1 1 1 1 1 0 0 0 0",
     "irregular": "0 1 2 0 1 2 0 1 2 0",
+    "signed": "0 -1 0 0 0 0 0 1 0 0",
 }
 # The criteria without λ that declare a shape.
 LOSSES = {
@@ -33,6 +35,7 @@ LOSSES = {
     "scale": "s",
     "local": "mm",
 }
+KINDS = {"local", "signed_lambdas", "two_classes", "widest_margin"}
 POWERS = ("1", "2", "1.5")
 # Some formulations take a problem only if it has one of these options.
 NEEDS = {
@@ -64,7 +67,9 @@ time on it. `planefit explain` answers for your data and your installation.
 | rising | `max`, `kcentrum`, any other non-decreasing λ |
 | quantile | `median`, `lms`, `lqs` |
 | trimmed | `lts`, `anti-kcentrum`, `trimmed` with `high` > 0 |
-| irregular | any other λ |
+| irregular | any other λ with no negative weight |
+| signed | `range`, any λ with a negative weight |
+| any | all of the above but signed |
 | convex | no λ: `huber`, `blend`, `quantile`, `minsadbed`, any `ConvexLoss` |
 | separable | no λ: `tukey`, `huber`, any `SeparableLoss` |
 | truncated | no λ: `truncated`, any `SeparableLoss` of that form |
@@ -85,6 +90,14 @@ def built_in(contract):
 def problem(residual, lambdas, p, needs):
     spec = LOSSES.get(lambdas) or (f"ordered:lambdas={lambdas},p={p}" if lambdas else "sum")
     posed = build_problem(load("small2d.csv"), residual or "l3", spec, **NEEDS.get(needs, {}))
+    if needs in ("classes", "widest"):
+        posed = build_separation(posed.points, [0, 1] * 5, "l2", spec)
+        classes = replace(posed.classes, widest=needs == "widest")
+        posed = replace(
+            posed,
+            classes=classes,
+            residual=build_problem(posed.points, residual or "l3", spec).residual,
+        )
     if lambdas == "local":
         posed = replace(posed, aggregator=changed(posed.aggregator, scale=1.0))
     posed = with_count(posed, 2 if needs == "count" else 1)
@@ -95,10 +108,18 @@ def problem(residual, lambdas, p, needs):
     return posed if lambdas else replace(posed, aggregator=OpaqueAggregator(posed.aggregator))
 
 
+def takes(formulation, posed, backend):
+    """Say whether a formulation applies, and has declared this kind of problem."""
+    if posed.classes is not None and posed.axis is not None:
+        return False  # `separate` needs a norm
+    undeclared = (posed.options & KINDS) - formulation.options
+    return not undeclared and not formulation.declines(posed, backend)
+
+
 def cells(formulation, lambdas, p, needs):
     """Return the backends that take one criterion, for each kind of residual."""
     backends = [None] if formulation.native else built_in(planefit.Backend)
-    if (lambdas == "local") != ("local" in formulation.options):
+    if lambdas != "local" and "local" in formulation.options:
         backends = []  # only the second stage has that option
     if lambdas in ("scale", "local") and needs in ("count", "penalty"):
         backends = []  # these are refused before any plan is asked
@@ -106,7 +127,7 @@ def cells(formulation, lambdas, p, needs):
         ", ".join(
             backend.name if backend else "native"
             for backend in backends
-            if not formulation.declines(problem(residual, lambdas, p, needs), backend)
+            if takes(formulation, problem(residual, lambdas, p, needs), backend)
         )
         for residual in RESIDUALS.values()
     )
@@ -121,13 +142,13 @@ def rows(formulation, needs):
             powers[cells(formulation, lambdas, p, needs)].append(p)
         for found, alike in powers.items():
             kinds["any" if len(alike) == len(POWERS) else ", ".join(alike), found].append(kind)
-    for kind in (*LOSSES, None):
+    for kind in () if needs in ("classes", "widest") else (*LOSSES, None):
         kinds["", cells(formulation, kind, None, needs)].append(kind or "none")
     name = f"`{formulation.name}`" + ("" if formulation.exact else " (no proof)")
-    name += f", with `{needs}`" if needs else ""
+    name += f", with `{needs}`" if needs in NEEDS else ""
     for (powers, found), alike in kinds.items():
         if any(found):
-            lambdas = "any" if alike == list(LAMBDAS) else ", ".join(alike)
+            lambdas = ", ".join(alike).replace(", ".join(list(LAMBDAS)[:-1]), "any")
             yield [name, lambdas, powers or "–", *(cell or "–" for cell in found)]
 
 
@@ -141,9 +162,9 @@ def plainest_rows(formulation):
     return found
 
 
-def table(formulations):
+def table(formulations, rows_of=plainest_rows):
     header = ["Formulation", "λ", "p", *RESIDUALS]
-    return markdown(header, [row for each in formulations for row in plainest_rows(each)])
+    return markdown(header, [row for each in formulations for row in rows_of(each)])
 
 
 def options_table(formulations):
@@ -166,12 +187,16 @@ def page():
         mock.patch.object(gurobi_licence, "is_bundled", return_value=False),
     ):
         native = table(each for each in formulations if each.native)
+        classes = table(formulations, lambda each: rows(each, "classes"))
+        widest = table(formulations, lambda each: rows(each, "widest"))
         written = table(each for each in formulations if not each.native)
     return (
         f"{INTRODUCTION}\n## Native formulations\n\n{native}\n"
         "## Formulations on a solver\n\n"
         "`cvxpy` needs the `scip` extra too for integers with p > 1.\n\n"
-        f"{written}\n## Options\n\n"
+        f"{written}\n## Two classes\n\n`separate` takes any norm, and any criterion with λ.\n\n"
+        f"{classes}\nIf the classes can be separated, this plan finds the widest margin:\n\n"
+        f"{widest}\n## Options\n\n"
         "A formulation is handed no option that it does not list. Each takes `scale`.\n\n"
         f"{options_table(formulations)}"
     )

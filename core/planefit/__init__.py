@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from planefit import migration, numerics
-from planefit.api import explain, fit, fit_many
+from planefit.api import explain, fit, fit_many, separate
 from planefit.errors import (
     InfeasibleError,
     InputError,
@@ -26,6 +26,7 @@ from planefit.plugin.program import Indicators, Limits, Powers, Program, Shape, 
 from planefit.plugin.settings import Settings
 from planefit.problem.constraints import Angle, Constraints, Subspace
 from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual
+from planefit.problem.extensions.classes import Classes
 from planefit.problem.frame import Frame
 from planefit.problem.losses import ConvexLoss, SeparableLoss
 from planefit.problem.penalty import Penalty
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from planefit.plugin.solving.checked import checked_solve
     from planefit.plugin.solving.duality import dual_bound
     from planefit.plugin.solving.run import SolverRun
+    from planefit.results.separation import Separation
     from planefit.results.statistics.bootstrap import Intervals
     from planefit.results.storage import Model, load
     from planefit.study.comparison import Comparison, compare
@@ -63,6 +65,7 @@ _LAZY = {
     "Intervals": "planefit.results.statistics.bootstrap",
     "MissingExtraError": "planefit.extras",
     "Model": "planefit.results.storage",
+    "Separation": "planefit.results.separation",
     "SolverRun": "planefit.plugin.solving.run",
     "checked_solve": "planefit.plugin.solving.checked",
     "compare": "planefit.study.comparison",
@@ -88,6 +91,7 @@ __all__ = [
     "Batch",
     "Candidate",
     "Candidates",
+    "Classes",
     "Comparison",
     "ComparisonRow",
     "Constraints",
@@ -118,6 +122,7 @@ __all__ = [
     "Program",
     "Residual",
     "SeparableLoss",
+    "Separation",
     "Settings",
     "Shape",
     "Solution",
@@ -138,5 +143,6 @@ __all__ = [
     "load",
     "numerics",
     "read_points",
+    "separate",
     "setting_up",
 ]

@@ -1,4 +1,4 @@
-"""`fit`, `fit_many` and `explain`: points → Problem → Plan → Candidate → Outcome → Fit."""
+"""The public calls: points → Problem → Plan → Candidate → Outcome → Fit."""
 
 from __future__ import annotations
 
@@ -24,10 +24,12 @@ from planefit.results.notices import warn_about
 from planefit.solve.dispatch import dispatch, prove_parts
 from planefit.solve.explanation import Explanation, explain_problem
 from planefit.solve.plans import Choice
+from planefit.solve.separation import solve_separation
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from planefit.results.separation import Separation
     from planefit.solve.outcome import Outcome
 
 # Seconds between the progress lines of `verbose=True`.
@@ -170,6 +172,62 @@ def fit_many(
     return many_fit_of(solve(with_count(problem, count), settings, choice, clock, watch))
 
 
+def separate(
+    points: ArrayLike,
+    labels: ArrayLike | str,
+    residual: str | Residual = "l2",
+    aggregator: str | Aggregator = "sum",
+    *,
+    margin: float = 0.0,
+    formulation: str | Formulation = "auto",
+    backend: str | Backend = "auto",
+    time_limit: float | None = None,
+    prove: bool = True,
+    tol: float = 1e-6,
+    seed: int = 0,
+    n_jobs: int = 1,
+    warm_start: bool = True,
+    backend_options: Mapping[str, Any] | None = None,
+    missing: str = "raise",
+    verbose: bool = False,
+    bounds: Mapping[int | str, tuple[float | None, float | None]] | None = None,
+    constraints: Any = None,
+    fit_intercept: bool = True,
+    normal_within: tuple[ArrayLike, float] | None = None,
+    parallel_to: tuple[ArrayLike, float] | None = None,
+    sample_weight: ArrayLike | None = None,
+    scale: ArrayLike | Mapping[int | str, float] | None = None,
+) -> Separation:
+    """Put a hyperplane between two classes, and prove that no other does better.
+
+    It minimises the criterion of the distances by which the points lie on the wrong side. If the
+    classes can be separated with room for `margin`, it returns the widest margin in that norm. The
+    arguments that are not listed, and the errors, are those of `fit`.
+
+    Args:
+        points: n × d, one row for each point. No column is a response.
+        labels: one of two values for each row, or the name of the column that holds them.
+        residual: a norm, such as "l2" or "l1".
+        aggregator: a criterion Σ λ ε^p, such as "sum". One that trims, such as
+            "anti-kcentrum:k=0.9", ignores mislabelled points.
+        margin: the distance into its own side that a point needs in order to cost nothing.
+        bounds: (0, None) or (None, 0) for an entry of `beta`, by name or index, or for "intercept".
+        constraints: linear constraints on `beta`. Its scale is free, so each side must be 0.
+
+    Returns:
+        The best hyperplane that was found. β0 + β·x is positive on the greater label's side.
+    """
+    options = {name: value for name, value in locals().items() if name in OPTION_NAMES}
+    from planefit.inputs.classes import build_separation
+    from planefit.results.separation import separation_of
+
+    clock = Clock()
+    settings = Settings(time_limit, prove, tol, seed, n_jobs, warm_start, backend_options, verbose)
+    choice = Choice.of(formulation, backend, installed())
+    problem = build_separation(points, labels, residual, aggregator, margin, missing, **options)
+    return separation_of(solve(problem, settings, choice, clock, logger() if verbose else None))
+
+
 def explain(
     points: ArrayLike,
     residual: str | Residual = "vertical",
@@ -233,7 +291,8 @@ def solve(
 ) -> Outcome:
     """Solve a problem of any number of hyperplanes, and warn of anything odd about the answer."""
     clock, registry = clock or Clock(), installed()
-    outcome = dispatch(problem, choice or Choice(), settings, registry, clock, watch)
+    run = dispatch if problem.classes is None else solve_separation
+    outcome = run(problem, choice or Choice(), settings, registry, clock, watch)
     outcome = prove_parts(outcome, registry, clock)
     warn_about(outcome)
     return outcome

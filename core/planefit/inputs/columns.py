@@ -39,11 +39,24 @@ def column_index(key: object, names: Sequence[str] | None, d: int, option: str) 
 
 @dataclass(frozen=True)
 class Columns:
-    """The d columns of a problem. Options may name them in any case, if that is unambiguous."""
+    """The d columns of a problem. Options may name them in any case, if that is unambiguous.
+
+    Between two classes no column is a response, and `response` is d.
+    """
 
     d: int
     response: int
     names: Sequence[str] | None
+
+    @property
+    def has_response(self) -> bool:
+        """Whether one of the columns is a response."""
+        return self.response < self.d
+
+    @property
+    def unknowns(self) -> int:
+        """The length of (intercept, *coef)."""
+        return 1 + self.d - self.has_response
 
     @cached_property
     def _by_folded_name(self) -> dict[str, list[int]]:
@@ -78,7 +91,7 @@ class Columns:
     def coefficient(self, key: object, option: str) -> int:
         """Return the place in (intercept, *coef) of "intercept", a name, or an index of coef."""
         if not isinstance(key, str):
-            return 1 + column_index(key, None, self.d - 1, option)
+            return 1 + column_index(key, None, self.unknowns - 1, option)
         if key.casefold() == INTERCEPT:
             if key not in self._predictors():
                 return 0

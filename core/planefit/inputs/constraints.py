@@ -7,6 +7,9 @@ t ≥ 0, the constraint a·(intercept, *coef) ≥ low is the linear one
     a·(β0, w without the response) + low·w_response ≥ 0,
 
 whose row is a with `low` inserted at the response's place.
+
+Between two classes there is no response, and the user constrains β itself. Its scale is free, so
+only the sides 0 and ±∞ have a meaning.
 """
 
 import math
@@ -35,8 +38,8 @@ def constraints_of(options: Options, columns: Columns) -> Constraints | None:
         return None
     d = columns.d
     equalities, inequalities = _linear_rows(options, columns)
-    explicit = bool(equalities or inequalities)
-    if inequalities:
+    explicit = bool(equalities or inequalities) and columns.has_response
+    if inequalities and explicit:
         inequalities.append(-_unit_vector(d + 1, 1 + columns.response))  # t ≥ 0
     if not isinstance(options.fit_intercept, bool | np.bool_):
         raise InputError(f"fit_intercept must be True or False, not {options.fit_intercept!r}")
@@ -57,9 +60,8 @@ def constraints_of(options: Options, columns: Columns) -> Constraints | None:
         elif degrees < 90:  # the normal lies outside the cone of 90 − degrees about the axis
             outside = Angle(axis, math.cos(math.radians(degrees)), math.sin(math.radians(degrees)))
     shape = -1, d + 1
-    constraints = Constraints(
-        np.reshape(equalities, shape), np.reshape(inequalities, shape), within, outside, explicit
-    )
+    rows = np.reshape(equalities, shape), np.reshape(inequalities, shape)
+    constraints = Constraints(*rows, within, outside, explicit, oriented=not columns.has_response)
     return constraints if constraints.kinds else None
 
 
@@ -69,7 +71,7 @@ def _unit_vector(size: int, place: int) -> Floats:
 
 def _linear_rows(options: Options, columns: Columns) -> tuple[list[Floats], list[Floats]]:
     """Return the rows, each (1 + d,), of the equalities g·β = 0 and the inequalities g·β ≥ 0."""
-    equalities, inequalities, response = [], [], 1 + columns.response
+    equalities, inequalities = [], []
     relations = *_bounds(options.bounds, columns), *_linear(options.constraints, columns)
     for row, low, high in relations:
         met = low <= 0 <= high if not row.any() else low <= high and math.inf not in (low, -high)
@@ -80,11 +82,25 @@ def _linear_rows(options: Options, columns: Columns) -> tuple[list[Floats], list
             )
         _check_sizes(row, low, high)
         if row.any() and low == high:
-            equalities.append(np.insert(row, response, low))
+            equalities.append(_homogeneous(row, low, columns))
         elif row.any():
             sides = [(1.0, low), (-1.0, high)]
-            inequalities += [s * np.insert(row, response, b) for s, b in sides if math.isfinite(b)]
+            inequalities += [
+                s * _homogeneous(row, b, columns) for s, b in sides if math.isfinite(b)
+            ]
     return equalities, inequalities
+
+
+def _homogeneous(row: Floats, side: float, columns: Columns) -> Floats:
+    """Return the g, (1 + d,), for which g·β has the sign of row·(intercept, *coef) − side."""
+    if columns.has_response:
+        return np.insert(row, 1 + columns.response, side)
+    if side:
+        raise InputError(
+            f"a bound or a constraint compares with {side:g}, but between two classes only the "
+            "direction of the coefficients matters; compare with 0, as in 'a >= 0' or 'a = 2 b'"
+        )
+    return row
 
 
 def _check_sizes(row: Floats, *sides: float) -> None:
@@ -104,7 +120,7 @@ def _bounds(bounds: object, columns: Columns) -> Iterator[tuple[Floats, float, f
     if not isinstance(bounds, Mapping):
         raise InputError(f'bounds must be a dict such as {{"price": (None, 0)}}, not {bounds!r}')
     for key, pair in bounds.items():
-        row = _unit_vector(columns.d, columns.coefficient(key, "bounds"))
+        row = _unit_vector(columns.unknowns, columns.coefficient(key, "bounds"))
         try:
             low, high = pair
             ends = _end(low, -math.inf), _end(high, math.inf)
@@ -130,7 +146,7 @@ def _linear(constraints: Any, columns: Columns) -> Iterator[tuple[Floats, float,
     for each in constraints if isinstance(constraints, list | tuple) else [constraints]:
         if isinstance(each, str):
             yield from parse_relations(
-                each, columns.d, lambda n: columns.coefficient(n, "constraints")
+                each, columns.unknowns, lambda n: columns.coefficient(n, "constraints")
             )
             continue
         if not all(hasattr(each, part) for part in ("A", "lb", "ub")):
@@ -140,10 +156,10 @@ def _linear(constraints: Any, columns: Columns) -> Iterator[tuple[Floats, float,
             )
         dense = each.A.toarray() if hasattr(each.A, "toarray") else each.A
         matrix = np.atleast_2d(as_floats(dense, "constraints"))
-        if matrix.ndim != 2 or matrix.shape[1] != columns.d:
+        if matrix.ndim != 2 or matrix.shape[1] != columns.unknowns:
             raise InputError(
-                f"constraints has the wrong shape {matrix.shape}: it needs {columns.d} columns, "
-                "one for the intercept and then one for each coefficient"
+                f"constraints has the wrong shape {matrix.shape}: it needs {columns.unknowns} "
+                "columns, one for the intercept and then one for each coefficient"
             )
         sides = (as_floats(side, "a side of constraints") for side in (each.lb, each.ub))
         low, high = (np.broadcast_to(side, len(matrix)) for side in sides)

@@ -142,8 +142,10 @@ class Context:
         score = objective
         # On collinear columns, huge coefficients cancel, and rounding can make a computed
         # objective far too small. Such a plane is compared by the worst objective that rounding
-        # allows. Only constraints keep collinear columns in a fit.
-        if problem.count == 1 and problem.constraints is not None and objective < self._score:
+        # allows. Only constraints keep collinear columns in a fit. Under a signed λ, huge distances
+        # cancel in the same way.
+        cancels = problem.constraints is not None or "signed_lambdas" in problem.options
+        if problem.count == 1 and cancels and objective < self._score:
             worst = problem.worst_objective(planes[0])
             score = worst if worst > objective * _ROUNDING_RATIO else objective
         if self.incumbent is None or score < self._score:

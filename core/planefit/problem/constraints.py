@@ -83,17 +83,18 @@ class Subspace:
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """What the hyperplane β = (β0, w) must meet. It is allowed if β or −β meets all of it.
+    """What the hyperplane β = (β0, w) must meet. Unless `oriented`, −β may meet it instead.
 
     Attributes:
         equalities: A matrix, (m, 1 + d), with equalities @ β = 0.
-        inequalities: A matrix, (k, 1 + d), with inequalities @ β ≥ 0. If it has any rows, then
-            −w_response ≥ 0 is among them.
+        inequalities: A matrix, (k, 1 + d), with inequalities @ β ≥ 0. If it has any rows, and is
+            not `oriented`, then −w_response ≥ 0 is among them.
         within: A cone that holds w or −w, or None.
         outside: A cone that holds neither, or None. The hyperplane is then nearly parallel to its
             axis.
         explicit: Whether the user bounded the intercept or a coefficient, which exist only where
             w_response ≠ 0.
+        oriented: Whether β itself must meet the inequalities, as between two classes.
     """
 
     equalities: Floats
@@ -101,6 +102,7 @@ class Constraints:
     within: Angle | None = None
     outside: Angle | None = None
     explicit: bool = False
+    oriented: bool = False
 
     @property
     def kinds(self) -> frozenset[str]:
@@ -122,7 +124,7 @@ class Constraints:
             return False
         values, room = self.inequalities @ beta, np.abs(self.inequalities) @ slack
         return bool(
-            (np.all(values >= -room) or np.all(values <= room))
+            (np.all(values >= -room) or (not self.oriented and np.all(values <= room)))
             and (self.within is None or self.within.depth(w) >= -SLACK)
             and (self.outside is None or self.outside.depth(w) <= SLACK)
         )
@@ -185,6 +187,7 @@ class Constraints:
             within,
             outside,
             self.explicit,
+            self.oriented,
         )
 
 

@@ -73,7 +73,8 @@ def _nearest_allowed(
         ((plain, sizes) for sizes in _written_units(constraints, problem.response)),
     )
     for start, sizes in frames:
-        signs = (1.0, -1.0) if held is None and len(constraints.inequalities) else (1.0,)
+        either = held is None and len(constraints.inequalities) and not constraints.oriented
+        signs = (1.0, -1.0) if either else (1.0,)
         moves = (
             _moved(constraints, start.divided(sign), sizes, held, zeros, half)
             for sign in signs
@@ -213,7 +214,8 @@ def feasible_plane(problem: Problem) -> Plane:
         if usable and (found := _nearest_allowed(problem, plane, held, sparse=False)):
             return found
     why = "they contradict one another"
-    if constraints.within or constraints.outside or not constraints.explicit:
+    linear = constraints.explicit or constraints.oriented
+    if constraints.within or constraints.outside or not linear:
         why = "none was found with such a normal"
         if problem.axis is not None:
             why += " that the residual's axis crosses"
@@ -226,8 +228,10 @@ def _normals(problem: Problem, constraints: Constraints) -> Iterator[Floats]:
     yield response if problem.axis is None else problem.axis
     if not constraints.explicit:
         yield from constraints.subspace.basis.T
+    if constraints.oriented:
+        yield from -constraints.subspace.basis.T
     if (cone := constraints.within) is not None:
-        yield cone.axis
+        yield from (cone.axis, -cone.axis) if constraints.oriented else (cone.axis,)
     if constraints.outside is not None:
         for j in range(problem.d):
             yield from (response + step * np.eye(1, problem.d, j)[0] for step in (0.5, -0.5))

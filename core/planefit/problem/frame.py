@@ -34,7 +34,8 @@ if TYPE_CHECKING:
 _OUTSIDE_WEIGHT = 0.03
 # A ridge, as a fraction of each column's length, that keeps the whitening invertible.
 _RIDGE = 4 * EPS
-# Under a penalty or a constraint collinear columns stay in. This larger ridge bounds their slopes.
+# Under a penalty, a constraint or two classes, collinear columns stay in. This larger ridge bounds
+# their slopes.
 _COLLINEAR_RIDGE = 1e-6
 # Rows at a time, so that each factorisation and product stays in the cache.
 _BLOCK = 4096
@@ -313,7 +314,8 @@ def _whitening(
 
     inverse = _inverse_cholesky_factor(blocks()) if _WIDE <= size <= len(points) else None
     if inverse is None:
-        inverse = _inverse_qr_factor(blocks(), bool(problem.constraints or problem.penalty))
+        kept_in = bool(problem.constraints or problem.penalty or problem.classes)
+        inverse = _inverse_qr_factor(blocks(), kept_in)
     count = len(points) if inside is None else np.count_nonzero(inside)
     inverse = inverse[:, 1:] * np.sqrt(count)
     if not picks:

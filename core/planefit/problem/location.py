@@ -46,7 +46,7 @@ def best_location(values: Floats, weights: Weights) -> float:
     # In units of the shortest window, the powers of the distances that matter stay finite.
     origin, unit = y[start + kept // 2], width
     y = (y - origin) / unit
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         if weights.non_decreasing:
             best = _convex_minimum(y, weights)
         elif weights.p in (1, 2) and len(weights.steps) <= _MAX_WINDOW_STEPS:
@@ -148,7 +148,7 @@ def _window_minimum(y: Floats, weights: Weights) -> float:
         edges = np.sort(np.concatenate([y[[0, -1]], *(windows.switches for _, windows in terms)]))
         inside = edges[:-1] + np.diff(edges) / 2
         pull = sum(drop * windows.sums(inside, 2)[1] for drop, windows in terms)
-        candidates.append(np.clip(inside + pull / weights.lambdas.sum(), edges[:-1], edges[1:]))
+        candidates.append(np.clip(inside + pull / weights.tails[0], edges[:-1], edges[1:]))
     c = np.concatenate(candidates)
     totals = sum(drop * windows.sums(c, weights.p)[0] for drop, windows in terms)
     return float(c[np.nanargmin(totals)])
@@ -159,8 +159,10 @@ def _searched_minimum(y: Floats, weights: Weights, factors: Floats | None = None
     factors = np.ones(len(y)) if factors is None else factors
     best, value = 0.0, float(weights.value(factors * y))
     # A better c has its `kept` nearest values within this distance.
-    radius = (value / weights.lambdas[weights.kept - 1]) ** (1 / weights.p) / factors.min()
-    low, high = max(y[0], y[weights.kept - 1] - radius), min(y[-1], y[-weights.kept] + radius)
+    radius = (value / weights.least_tail) ** (1 / weights.p) if weights.least_tail else np.inf
+    radius, beyond = radius / factors.min(), (weights.reach(factors) - 1) * (y[-1] - y[0]) / 2
+    low = max(y[0] - beyond, y[weights.kept - 1] - radius)
+    high = min(y[-1] + beyond, y[-weights.kept] + radius)
     centres, half = np.array([low + (high - low) / 2]), (high - low) / 2
     most = max(2, _SEARCH_WIDTH // weights.n)
     while len(centres) and half > EPS * max(1.0, np.abs(centres).min()):
@@ -205,6 +207,9 @@ def _interval_bounds(r: Floats, halves: Floats, weights: Weights) -> tuple[Float
     - Each |r|^p is replaced by its tangent, which lies below it. λ is split into a non-decreasing
       part, which can only lose by keeping the centre's order, and a non-increasing part, which is
       concave in the tangents. The sum is then concave in c, so it is least at an end.
+
+    A negative weight needs a bound from above instead: every residual moves away from 0, and every
+    tangent is raised by the most that any of them falls short.
     """
     lambdas, p = weights.lambdas, weights.p
     order = np.argsort(np.abs(r), axis=1, kind="stable")
@@ -215,6 +220,12 @@ def _interval_bounds(r: Floats, halves: Floats, weights: Weights) -> tuple[Float
     nearest = np.sort(np.maximum(sizes - half, 0), kind="stable")[:, :kept] ** p @ head
     rising = np.cumsum(np.maximum(np.diff(lambdas, prepend=0.0), 0))
     slopes = p * half * np.sign(r) * sizes ** (p - 1)
+    loss: Floats | float = 0.0
+    if weights.signed:
+        values = weights.value(sizes)
+        nearest = np.fmax(weights.extreme(np.maximum(sizes - half, 0), sizes + half), 0.0)
+        gaps = np.maximum(np.abs(r - half) ** p + slopes, np.abs(r + half) ** p - slopes) - sizes**p
+        loss = gaps.max(axis=1) * np.maximum(-lambdas, 0).sum()
     ends = []
     for tangents in (sizes**p - slopes, sizes**p + slopes):
         order = np.argsort(tangents, axis=1, kind="stable")
@@ -222,4 +233,4 @@ def _interval_bounds(r: Floats, halves: Floats, weights: Weights) -> tuple[Float
         weight = lambdas + (rising[order] - rising)
         terms = np.where(weight == 0, 0, weight * np.take_along_axis(tangents, order, axis=1))
         ends.append(terms.sum(axis=1) - weights.n * EPS * np.abs(terms).sum(axis=1))
-    return values, np.fmax(nearest, np.minimum(*ends))
+    return values, np.fmax(nearest, np.minimum(*ends) - loss)

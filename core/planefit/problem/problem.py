@@ -23,6 +23,8 @@ from planefit.problem.constraints import Constraints
 from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual, axis_lengths
 from planefit.problem.derived import Restricted
 from planefit.problem.exact_fit import exact_plane, holds_rows
+from planefit.problem.extensions.classes import Classes
+from planefit.problem.extensions.zero_fit import zero_plane
 from planefit.problem.frame import Frame, condition
 from planefit.problem.nearest import for_loss, nearest
 from planefit.problem.penalty import Penalty
@@ -54,6 +56,8 @@ class Problem:
         design: The formula that made the columns from the user's own, or None.
         grouping: The name and the columns of each of a formula's terms. Read it as `terms`.
         row_names: What the user's frame calls each of its rows, used or not, or None.
+        classes: The side on which each row belongs, or None. With them no column is a response,
+            and `response` is merely the last.
     """
 
     points: Floats
@@ -71,6 +75,7 @@ class Problem:
     design: Design | None = None
     grouping: Grouping | None = None
     row_names: RowNames | tuple[str, ...] | None = None
+    classes: Classes | None = None
 
     # The data and the options.
 
@@ -125,6 +130,8 @@ class Problem:
         if isinstance(self.aggregator, TwoStage) and self.aggregator.scale is not None:
             names.add("local")
         names |= {self.penalty.kind} if self.penalty else set()
+        names |= {"signed_lambdas"} if self.ordered and self.weights.signed else set()
+        names |= self.classes.kinds if self.classes else set()
         if names & {"max_features", "l0"} and self.grouping and len(self.grouping) < self.d - 1:
             names |= {"terms"}  # they count terms, and some term has several columns
         return frozenset(names | (self.constraints.kinds if self.constraints else set()))
@@ -220,9 +227,10 @@ class Problem:
         """
         criterion = (aggregator or self.aggregator).bind(len(rows), min(self.unknowns, len(rows)))
         weights = None if self.sample_weight is None else self.sample_weight[rows]
+        classes = self.classes and replace(self.classes, signs=self.classes.signs[rows])
         return replace(
             self, points=self.points[rows], aggregator=criterion, sample_weight=weights,
-            used=None, row_names=None,
+            used=None, row_names=None, classes=classes,
         )  # fmt: skip
 
     def on_columns(self, columns: Indices) -> Problem:
@@ -248,6 +256,7 @@ class Problem:
             constraints=constraints if constraints and constraints.kinds else None,
             penalty=penalty and replace(penalty, response=response),
             grouping=self.grouping and grouping_on(self.grouping, columns.tolist()),
+            classes=self.classes,
         )
         part.feasible_plane  # noqa: B018 - it raises if there is none
         return part
@@ -303,9 +312,12 @@ class Problem:
     # The value of a hyperplane.
 
     def normalised(self, plane: Plane) -> Plane:
-        """Return the plane with N(w) = 1 and the response's (else last non-zero) entry negative."""
+        """Return the plane with N(w) = 1 and the response's (else last non-zero) entry negative.
+
+        Between two classes the sign matters, and is kept.
+        """
         w = plane.normal
-        lead = w[self.response] or w[np.flatnonzero(w)[-1]]
+        lead = -1.0 if self.classes else w[self.response] or w[np.flatnonzero(w)[-1]]
         return plane.divided(-math.copysign(float(self.residual.dual_norm(w)), lead))
 
     def distances(self, plane: Plane) -> Floats:
@@ -318,14 +330,18 @@ class Problem:
         return nearest(self, planes)
 
     def weighted(self, distances: Floats) -> Floats:
-        """Return the distances, (..., n), times `factors` if there are any."""
+        """Return what λ applies to: the distances, (..., n), times `factors` if there are any.
+
+        Between two classes, it takes the rows' `Classes.costs` in place of their distances.
+        """
+        distances = distances if self.classes is None else self.classes.costs(distances)
         return distances if self.factors is None else distances * self.factors
 
     def loss(self, distances: Floats) -> Floats:
         """Return the criterion of signed distances, (..., n) to (...), with the rows' weights."""
-        if self.factors is None:
+        if self.factors is None and self.classes is None:
             return self.criterion.value(distances)
-        return self.weights.value(distances * self.factors)
+        return self.weights.value(self.weighted(distances))
 
     def penalty_cost(self, plane: Plane) -> float:
         """Return the penalty of a plane, or 0 if the problem has none."""
@@ -342,18 +358,26 @@ class Problem:
         return float(self.loss(self.distances(for_loss(self, plane)))) + self.penalty_cost(plane)
 
     def worst_objective(self, plane: Plane) -> float:
-        """Return the objective of an allowed plane with each distance enlarged by its rounding.
+        """Return the objective of an allowed plane with each distance's rounding against it.
 
         It differs from `objective` where huge coefficients cancel, as on collinear columns.
         """
         plane = self.normalised(for_loss(self, plane))
         distances = self.distances(plane)
         errors = EPS * np.abs(self.points - plane.anchor) @ np.abs(plane.normal)
-        loss = self.loss(distances + np.copysign(errors, distances))
+        errors = np.copysign(errors, distances if self.classes is None else self.classes.signs)
+        loss = self.loss(distances + errors)
+        if self.ordered and self.weights.signed:
+            nearer = self.weighted(distances - errors)
+            loss = self.weights.extreme(self.weighted(distances + errors), nearer)
         return float(loss) + self.penalty_cost(plane)
 
     def kept_rows(self, distances: Floats) -> Indices:
         """Return the indices of the rows that the criterion does not trim, given (n,) distances."""
+        if self.classes is not None and not self.weights.value(self.weighted(distances)):
+            # Many rows may cost nothing, and then the deepest are kept.
+            depths, costs = self.classes.depths(distances), self.weighted(distances)
+            return np.sort(np.lexsort((-depths, costs))[: self.weights.kept])
         if self.ordered:
             return self.weights.kept_rows(self.weighted(distances))
         return np.flatnonzero(self.criterion.inliers(distances))
@@ -364,11 +388,16 @@ class Problem:
         Such a fit is allowed and pays no penalty, so it is optimal without a bound. It is sought
         only if `plane` nearly holds the rows itself. A constant response is preferred.
 
+        Under a signed λ or two classes, it is any plane whose objective is 0 to within rounding.
+
         Args:
             plane: a valid hyperplane.
             distances: its `distances`, if they are at hand.
         """
-        return exact_plane(self, plane, self.distances(plane) if distances is None else distances)
+        if self.classes is not None:
+            return zero_plane(self, plane)
+        found = exact_plane(self, plane, self.distances(plane) if distances is None else distances)
+        return found or (zero_plane(self, plane) if "signed_lambdas" in self.options else None)
 
     def holds(self, plane: Plane, rows: Indices) -> bool:
         """Say whether the rows lie on a normalised plane, to the rounding of their own values."""

@@ -1,4 +1,4 @@
-"""What `Fit` and `ManyFit` share: each shows one `Outcome` to the user."""
+"""What `Fit`, `ManyFit` and `Separation` share: each shows one `Outcome` to the user."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ REPEATED = ("objective", "lower_bound", "gap", "status", "stop_reason", "plan")
 repeated_fields = attrgetter(*REPEATED)
 
 
-class View(Versioned):
-    """The base of the two dataclasses. It has no field, since theirs come in different orders."""
+class Verified(Versioned):
+    """The base of the dataclasses. It has no field, since theirs come in different orders."""
 
     _outcome: Outcome
 
@@ -33,6 +33,10 @@ class View(Versioned):
         if own != repeated_fields(self._outcome):
             changes = dict(zip(REPEATED, own, strict=True))
             object.__setattr__(self, "_outcome", replace(self._outcome, **changes))
+
+
+class View(Verified):
+    """What the fits of one hyperplane and of many have in common."""
 
     @property
     def residuals(self) -> Floats:
@@ -64,8 +68,8 @@ class View(Versioned):
         return gcod(outcome.problem, outcome.distances, proved=outcome.status == "optimal")
 
 
-def outcome_of(view: View) -> Outcome:
-    """Return the outcome behind a `Fit` or a `ManyFit`.
+def outcome_of(view: Verified) -> Outcome:
+    """Return the outcome behind a `Fit`, a `ManyFit` or a `Separation`.
 
     It is a function, and no property, so that `Outcome` stays out of the public surface.
     """

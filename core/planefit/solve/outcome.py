@@ -55,6 +55,8 @@ class Outcome:
     refit_of: Outcome | None = None
     #: For an estimator of two stages, the answer to the first, from which this one descended.
     initial: Outcome | None = None
+    #: For two classes, the answer to the problem of the widest margin, if its hyperplane is this.
+    widest: Outcome | None = None
 
     @property
     def searched(self) -> Outcome:

@@ -6,7 +6,7 @@ import planefit
 
 
 class Ordered(planefit.OrderedAggregator):
-    """Any weights λ ≥ 0, one for each row, from the smallest distance to the largest."""
+    """Any weights λ, one for each row, from the smallest distance to the largest."""
 
     name = "ordered"
     examples = ("ordered:lambdas=1 1 2 2 0",)

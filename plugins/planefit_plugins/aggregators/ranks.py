@@ -26,6 +26,19 @@ def count(amount: object, n: int, key: str = "k", least: int = 1) -> int:
     return rows
 
 
+def scaled_ends(low: float, high: float, n: int, size: int, left: int) -> dict[str, float]:
+    """Return the keys `low` and `high` for `size` of the n rows. Shares stay as they are.
+
+    Counts round up, so that trimming one row still trims one, unless under `left` would remain.
+    """
+    ends = {"low": low, "high": high}
+    counts = {key: int(end) for key, end in ends.items() if isinstance(end, Integral)}
+    scaled = {key: -(-rows * size // n) for key, rows in counts.items()}
+    if sum(scaled.values()) > size - left:
+        scaled = {key: rows * size // n for key, rows in counts.items()}
+    return ends | scaled
+
+
 def block(n: int, start: int, stop: int) -> Floats:
     """Return λ with ones on the ranks after `start`, up to `stop`."""
     lambdas = np.zeros(n)

@@ -1,10 +1,8 @@
 """Sums that leave the largest distances out."""
 
-from numbers import Integral
-
 import planefit
 from planefit.numerics import Floats
-from planefit_plugins.aggregators.ranks import block, count
+from planefit_plugins.aggregators.ranks import block, count, scaled_ends
 
 
 class LeastTrimmedSquares(planefit.OrderedAggregator):
@@ -52,13 +50,7 @@ class Trimmed(planefit.OrderedAggregator):
         return block(n, low, n - high)
 
     def for_subsample(self, n: int, size: int) -> "Trimmed":
-        # Counts round up, so that trimming one row still trims one, unless none would be left.
-        ends = {"low": self.low, "high": self.high}
-        counts = {key: int(end) for key, end in ends.items() if isinstance(end, Integral)}
-        scaled = {key: -(-rows * size // n) for key, rows in counts.items()}
-        if sum(scaled.values()) >= size:
-            scaled = {key: rows * size // n for key, rows in counts.items()}
-        return Trimmed(**(ends | scaled), p=self.p)
+        return Trimmed(**scaled_ends(self.low, self.high, n, size, 1), p=self.p)
 
 
 @planefit.hookimpl

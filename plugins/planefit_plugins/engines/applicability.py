@@ -2,11 +2,19 @@
 
 import planefit
 
-#: A plan that hands each hyperplane's rows to core honours all that core's plans do.
+#: The kinds of problem that a formulation must declare among its options.
+SIGNED, TWO_CLASSES = "signed_lambdas", "two_classes"
+EXTENSIONS = frozenset({SIGNED, TWO_CLASSES})
+#: A plan that hands each hyperplane's rows to core honours all the others that core's plans do.
 EVERY_OPTION = frozenset({
     "count", "sample_weight", "equalities", "inequalities", "normal_within", "parallel_to",
     "max_features", "l0", "l1", "l2",
 })  # fmt: skip
+
+
+def is_extended(problem: planefit.Problem) -> bool:
+    """Say whether the criterion is not a monotone function of the sizes |β0 + w·x|."""
+    return bool(problem.options & EXTENSIONS)
 
 
 def not_ordered(problem: planefit.Problem) -> str | None:

@@ -6,7 +6,7 @@ n, and steeply with d. docs/bounds.md says why each bound is valid.
 """
 
 import planefit
-from planefit_plugins.engines.applicability import not_reweightable
+from planefit_plugins.engines.applicability import EXTENSIONS, not_reweightable
 from planefit_plugins.engines.heuristics.multistart import STARTS
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.engines.relaxation import relaxed, relaxed_bound
@@ -26,7 +26,7 @@ class BranchAndBound(planefit.Formulation):
     """Branch and bound over boxes of hyperplanes, started from concentration steps."""
 
     name = "branch-and-bound"
-    options = FRAMED | ENGINE_OPTIONS
+    options = FRAMED | ENGINE_OPTIONS | EXTENSIONS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         if problem.d > _MAX_COLUMNS:

@@ -5,7 +5,7 @@ for a proof, it spends part of the proof's budget on a better fit.
 """
 
 import planefit
-from planefit_plugins.engines.applicability import not_reweightable
+from planefit_plugins.engines.applicability import EXTENSIONS, not_reweightable
 from planefit_plugins.engines.convex.regression import regression_work
 from planefit_plugins.engines.heuristics.improvement import improve
 from planefit_plugins.engines.heuristics.multistart import STARTS, multistart
@@ -43,7 +43,7 @@ class Concentration(planefit.Formulation):
 
     name = "concentration"
     exact = False
-    options = FRAMED | ENGINE_OPTIONS
+    options = FRAMED | ENGINE_OPTIONS | EXTENSIONS
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         return not_reweightable(problem)

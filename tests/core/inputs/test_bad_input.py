@@ -55,7 +55,7 @@ def test_points(points, message):
         ({"aggregator": "sum:p=0.5"}, "p must be .* at least 1"),
         ({"aggregator": "sum:p=inf"}, "p must be"),
         ({"aggregator": "sum:p=two"}, "p must be"),
-        ({"aggregator": "ordered:lambdas=1 1 -1 1 1"}, "weight 3 is -1"),
+        ({"aggregator": "ordered:lambdas=1 1 -3 1 1"}, "from 3 to 5 add up to -1"),
         ({"aggregator": "ordered:lambdas=0 0 0 0 0"}, "all zero"),
         ({"aggregator": "ordered:lambdas=1 1"}, "wrong length: 2 for 5 rows"),
         ({"aggregator": "ordered:lambdas=1,1"}, "spaces between"),

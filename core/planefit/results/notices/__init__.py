@@ -2,6 +2,7 @@
 
 | Module | Warns of |
 |---|---|
+| `classes` | A hyperplane between two classes that is optimal, but classifies nothing |
 | `degenerate` | A hyperplane that its rows do not determine, or that is trivially optimal |
 | `refit` | A refit that answers another question than its first fit, or loses a column |
 | `rounding` | Data or an intercept whose rounding matters beside the residuals |
@@ -14,7 +15,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from planefit.results.notices import degenerate, refit, rounding, unproved
+from planefit.results.notices import classes, degenerate, refit, rounding, unproved
 
 if TYPE_CHECKING:
     from planefit.solve.outcome import Outcome
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 def warn_about(outcome: Outcome) -> None:
     """Give every warning that applies to a fit of one hyperplane or of many."""
+    if outcome.problem.classes is not None:
+        classes.warn_about(outcome)
+        return
     if outcome.refit_of is not None:
         refit.warn_about(outcome, outcome.refit_of)
     if outcome.parts:

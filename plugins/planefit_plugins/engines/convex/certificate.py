@@ -161,6 +161,34 @@ def _bound_within(
     return min(bound, known) if bound > 0 else 0.0
 
 
+def bound_on_box(
+    minorant: Minorant,
+    design: Floats,
+    row_errors: Floats,
+    sizes: Floats,
+    lead: Floats,
+    drift: float = 0.0,
+) -> float:
+    """Return a minorant's least value where |θ| ≤ `sizes` and |lead·θ − 1| ≤ `drift`, or else 0.
+
+    It takes the place of `lower_bound` where the better θ are known to lie in such a box. The
+    residuals are design @ θ, to within `row_errors`. The gradient is a multiple of `lead`, which
+    gives the bound, plus a remainder that is charged over the box.
+    """
+    if minorant.offset == -np.inf:
+        return np.inf
+    lengths = np.sqrt(np.vecdot(design.T, design.T))
+    gradient, errors = product_with_errors(minorant.dual, design, lengths)
+    gradient = gradient + minorant.slope
+    # Weighted least squares leaves the least remainder where the box is widest.
+    height = float((gradient * sizes) @ (lead * sizes) / ((lead * sizes) @ (lead * sizes)))
+    errors += np.abs(gradient - height * lead) + minorant.errors + minorant.dual_error * lengths
+    errors += 4 * EPS * (np.abs(gradient) + np.abs(minorant.slope))
+    charged = errors @ sizes + np.abs(minorant.dual) @ row_errors + abs(height) * drift
+    bound = height - minorant.offset - 2 * charged - 8 * EPS * (abs(height) + abs(minorant.offset))
+    return float(bound) if bound > 0 else 0.0
+
+
 def product_with_errors(
     dual: Floats, z: Floats, lengths: Floats, later_terms: int = 0
 ) -> tuple[Floats, Floats]:

@@ -155,10 +155,11 @@ class Subproblem:
         ]
         if pieces.top is not None:
             # The sum of the k largest is the least k·t + Σ (|r| − t)₊, with t one more unknown.
-            cut, size = np.partition(np.abs(y), -pieces.top)[-pieces.top], self.typical
+            other, size = pieces.mirror * y, self.typical
+            cut = np.partition(np.maximum(y, other), -pieces.top)[-pieces.top]
             blocks = [(np.pad(a, ((0, 0), (0, 1))), *rest) for a, *rest in blocks]
-            both = np.column_stack([np.vstack([z, -z]), np.full(2 * n, -size)])
-            blocks.append((both, np.append(y, -y) - cut, 0.0, pieces.high))
+            both = np.column_stack([np.vstack([z, pieces.mirror * z]), np.full(2 * n, -size)])
+            blocks.append((both, np.append(y, other) - cut, 0.0, pieces.high))
             hessian, cost = (
                 np.pad(hessian, (0, 1)),
                 np.append(cost, pieces.top * pieces.high * size),
@@ -185,7 +186,7 @@ class Subproblem:
         check_pieces(self.loss, r)
         if pieces.top is not None:
             assert isinstance(self.loss, Ranked)
-            dual = dual[:n] - dual[n:]
+            dual = dual[:n] + pieces.mirror * dual[n:]
             dual /= max(1.0, dual_gauge(dual, self.loss.weights))
         weighted = pieces.squares * r
         penalty_slopes = 2 * ridge * self.coef @ theta if ridge else penalty_slopes

@@ -23,12 +23,17 @@ _LONGEST_STEP = 1e30
 
 @dataclass(frozen=True)
 class Pieces:
-    """Σ squares·r² + max(low·r, high·r), or else `high` times the sum of the `top` largest |r|."""
+    """Σ squares·r² + max(low·r, high·r), or else the sum of the `top` largest of those maxima."""
 
     squares: Floats | float = 0.0
     low: Floats | float = 0.0
     high: Floats | float = 0.0
     top: int | None = None
+
+    @property
+    def mirror(self) -> float:
+        """With `top`, low / high: −1 if the terms are |r|, and 0 if they are max(r, 0)."""
+        return float(self.low / self.high)
 
 
 class Loss(Protocol):

@@ -67,11 +67,12 @@ class LossTerms:
             return cls(loss, z, terms, cost, every)
         if pieces.top is not None:
             # The sum of the k largest |r| is the least of k·t + Σ (r − t)₊ + Σ (−r − t)₊ over t.
-            cut = np.partition(np.abs(y), -pieces.top)[-pieces.top]
-            rows = np.column_stack([np.vstack([z, -z]), np.full(2 * n, -typical)])
-            terms = Terms.of(np.append(y, -y) - cut, 0.0, pieces.high)
+            mirror = pieces.mirror
+            cut = np.partition(np.maximum(y, mirror * y), -pieces.top)[-pieces.top]
+            rows = np.column_stack([np.vstack([z, mirror * z]), np.full(2 * n, -typical)])
+            terms = Terms.of(np.append(y, mirror * y) - cut, 0.0, pieces.high)
             cost = np.append(cost, pieces.top * pieces.high * typical)
-            return cls(loss, rows, terms, cost, np.tile(every, 2), np.repeat([1.0, -1.0], n))
+            return cls(loss, rows, terms, cost, np.tile(every, 2), np.repeat([1.0, mirror], n))
         squares, low, high = (
             np.full(n, each) for each in (pieces.squares, pieces.low, pieces.high)
         )

@@ -4,14 +4,20 @@ A step freezes each row's weight and the direction k in which the rows project, 
 convex regression. Since N(w) ≥ k·w, and any other choice of rows can only do better, the objective
 does not rise if λ is monotone on the kept ranks. Nor does a separable loss, which is concave in ε^p
 and so lies below its tangent. For other λ a step is only a guess, and is taken if it helps.
+
+A signed λ and two classes have other convex problems for their steps: see `extensions`.
 """
 
 import numpy as np
 
 import planefit
 from planefit.numerics import Floats, Indices
+from planefit_plugins.engines.applicability import is_extended
+from planefit_plugins.engines.convex.classes.sides import OneSided, margins, shortfall_design
 from planefit_plugins.engines.convex.losses import Ranked
 from planefit_plugins.engines.convex.solve import solve
+from planefit_plugins.engines.heuristics.extensions.classes import shortfalls, step_slice
+from planefit_plugins.engines.heuristics.extensions.signed import SignedMajorant
 from planefit_plugins.engines.heuristics.reweighting import (
     is_descent,
     loss_of,
@@ -25,6 +31,8 @@ from planefit_plugins.engines.options import options_of
 # The relative gap of each regression, and the least relative gain that earns another step.
 _GAP = 1e-9
 _GAIN = 3e-14
+# That gain where a step is only a model of the objective, and the lengths of it that are tried.
+_MODEL_GAIN, _LENGTHS = 1e-10, 0.5 ** np.arange(12)
 # Below this Cholesky pivot the normal equations lose too many digits, and QR takes over.
 _ILL_CONDITIONED = 1e-6
 # On more rows, the last digits of a fit are not worth another pass.
@@ -35,6 +43,8 @@ def roots(frame: planefit.Frame, thetas: Floats) -> Floats:
     """Return the p-th root of the objective of each θ, infinite where it has no distances."""
     problem, options = frame.problem, options_of(frame)
     residuals, norms = thetas @ frame.design.T, frame.dual_norm(thetas[..., 1:])
+    if problem.classes is not None:
+        residuals = shortfalls(frame, thetas, norms)
     if problem.ordered:
         p, found = problem.weights.p, ratios(problem.weights.root(residuals), norms)
     else:
@@ -67,6 +77,9 @@ def descend(
     a meter.
     """
     problem, options = frame.problem, options_of(frame)
+    if is_extended(problem):
+        with np.errstate(all="ignore"):
+            return _descend_on_models(frame, theta, meter, steps)
     convex = problem.ordered and problem.weights.non_decreasing
     if options is None and is_descent(problem) and not convex:
         sample, norm = Sample(frame, meter), frame.dual_norm(theta[1:])
@@ -109,6 +122,58 @@ def descend(
     return theta, root
 
 
+def _descend_on_models(
+    frame: planefit.Frame, theta: Floats, meter: Meter, steps: int
+) -> tuple[Floats, float]:
+    """Descend under a signed λ or two classes: minimise a convex model, and search along the line.
+
+    The model's curvature under a margin is N's multiplier, plus a damping as in the method of
+    Levenberg and Marquardt.
+    """
+    problem, options, root = frame.problem, options_of(frame), float(roots(frame, theta))
+    if not root < np.inf:
+        return theta, root
+    if options is not None and not options.meets(theta):
+        root = np.inf
+    theta, multiplier, damping = theta / frame.dual_norm(theta[1:]), 0.0, 0.25
+    step_work = matrix_work(3 * theta.size**2 * (problem.n + 3 * theta.size))
+    for step in range(steps):
+        if root == 0 or not meter.affords(step_work):
+            break
+        meter.tick(150, frame.design.size * 20 + 200 * problem.n)
+        along, held = step_slice(frame, theta, 1.0)
+        design, loss, row_margins = _model(frame, theta, along)
+        if row_margins.any():
+            pull = float(loss.tangent(design @ theta)[1] @ row_margins)
+            along, held = step_slice(frame, theta, multiplier + damping * pull)
+        found = solve(design, theta, along, loss, _GAP, meter, held)
+        if not found.value < np.inf:
+            break
+        trials = theta + _LENGTHS[: 1 if root == np.inf else None, None] * (found.theta - theta)
+        reached, before = roots(frame, trials), root
+        if reached[best := int(reached.argmin())] <= root:
+            theta, root = trials[best] / frame.dual_norm(trials[best, 1:]), float(reached[best])
+        multiplier = max(float(found.minorant.dual @ (row_margins - found.residuals)), 0.0)
+        damping = min(4 * damping, 1.0) if best else damping / 8
+        if not root < before * (1 - _MODEL_GAIN) and step + (not row_margins.any()):
+            break
+    return theta, root
+
+
+def _model(frame: planefit.Frame, theta: Floats, along: Floats) -> tuple[Floats, Ranked, Floats]:
+    """Return the design, the convex loss and the rows' margins of a step from a θ with N = 1."""
+    problem, weights, one_sided = frame.problem, frame.problem.weights, frame.problem.classes
+    design = shortfall_design(frame, along) if one_sided else frame.design
+    row_margins = margins(problem) if one_sided else np.zeros(problem.n)
+    if weights.signed:
+        penalised = problem.penalty is not None
+        loss = SignedMajorant.at(weights, design @ theta, bool(one_sided), penalised)
+        return design, loss, row_margins
+    rows, factors, criterion = majorant(problem, np.maximum(design @ theta, 0.0))
+    factors = np.ones(len(rows)) if factors is None else factors
+    return design[rows] * factors[:, None], OneSided(criterion), row_margins[rows] * factors
+
+
 def _total_least_squares(frame: planefit.Frame, theta: Floats, root: float) -> tuple[Floats, float]:
     """Solve trimmed squares under a Euclidean norm exactly on the rows that θ keeps.
 
@@ -149,7 +214,7 @@ def majorant(
         if head.non_decreasing:
             return rows, None, head
         slopes, p = np.empty(head.n), head.p
-        slopes[np.argsort(sizes[rows])] = head.lambdas
+        slopes[np.argsort(sizes[rows])] = np.maximum(head.lambdas, 0.0)
     else:
         loss = loss_of(problem)
         if isinstance(problem.criterion, planefit.MScale):

@@ -19,6 +19,7 @@ from planefit_plugins.engines.heuristics.multistart import (
     SMOOTHING_STEPS,
     STARTS,
     affordable_starts,
+    class_finalists,
     concentrated,
     is_one_rank,
     is_quadratic,
@@ -96,16 +97,19 @@ def improve(
         or problem.exact_fit(plane) is not None
     ):
         return candidate
-    frame = problem.conditioned(inliers(problem, problem.distances(plane)), about=plane)
-    whole = Sample(frame, _Allowance(context, proving=True, end=end))
+    meter, runners_up = _Allowance(context, proving=True, end=end), []
     with np.errstate(all="ignore"):
-        runners_up = _rounds(whole, context, end)
+        if problem.classes is not None:
+            _more_starts(problem, context, meter)
+        else:
+            frame = problem.conditioned(inliers(problem, problem.distances(plane)), about=plane)
+            runners_up = list(map(frame.plane, _rounds(Sample(frame, meter), context, end)[:, 0]))
     assert context.incumbent is not None
     return replace(
         candidate,
         plane=context.incumbent,
         lower_bound=min(candidate.lower_bound, context.objective),
-        runners_up=tuple(frame.plane(theta) for theta in runners_up[:, 0]),
+        runners_up=tuple(runners_up),
     )
 
 
@@ -115,6 +119,15 @@ def _end(context: planefit.Context) -> float:
     if context.settings.time_limit is not None:
         return spent + _TIME_SHARE * (1 - spent)
     return min(spent + _WORK_SHARE, 1 + _OVERDRAFT)
+
+
+def _more_starts(problem: planefit.Problem, context: planefit.Context, meter: Meter) -> None:
+    """Between two classes, report the fits of fresh starts until a round of them gains nothing."""
+    rng, before = np.random.default_rng([context.settings.seed, 1]), np.inf
+    while 0 < context.objective < before * (1 - _TIE_OF_MANY_ROWS) and not meter.late:
+        before = context.objective
+        for plane in class_finalists(problem, 2 * STARTS, rng, meter):
+            context.report(plane)
 
 
 def _rounds(whole: Sample, context: planefit.Context, end: float) -> Floats:

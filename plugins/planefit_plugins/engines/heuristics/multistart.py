@@ -15,8 +15,9 @@ import numpy as np
 
 import planefit
 from planefit.numerics import Floats
-from planefit_plugins.engines.heuristics.descent import descend, inliers
+from planefit_plugins.engines.heuristics.descent import descend, inliers, roots
 from planefit_plugins.engines.heuristics.exchange import exchange_rows
+from planefit_plugins.engines.heuristics.extensions.classes import discriminants, one_sided_planes
 from planefit_plugins.engines.heuristics.reweighting import is_descent, smallest
 from planefit_plugins.engines.heuristics.sample import Sample, ranked, subproblem
 from planefit_plugins.engines.heuristics.smoothing import smoothed
@@ -169,15 +170,16 @@ def _finish(
     context.report(planes[0])
     if not affords_frames(problem, context, 3):
         return
-    if not is_quadratic(problem):
+    concentrates = not is_quadratic(problem) and problem.classes is None
+    if concentrates:
         for k in _group_leaders(pool, pool.weighted(np.array(list(map(pool.distances, planes)))))[
             1:
         ]:
             context.report(planes[k])
     plane, meter = context.incumbent or planes[0], Meter(context)
-    frame = problem.conditioned(inliers(problem, plane.at(problem.points)), about=plane)
+    frame = problem.conditioned(inliers(problem, 0.0 - plane.at(problem.points)), about=plane)
     theta = np.eye(frame.design.shape[1])[-1]
-    if not is_quadratic(problem):
+    if concentrates:
         whole = Sample(frame, meter)
         theta = whole.refit.oriented(whole.refit.normalised(theta))
         fits = theta[None, None]
@@ -206,6 +208,9 @@ def _finalists(
 ) -> Iterator[planefit.Plane]:
     """Yield a first plane at once, and then the best that the search finds."""
     yield problem.feasible_plane
+    if problem.classes is not None:
+        yield from class_finalists(problem, starts, rng, meter)
+        return
     if (plane := shared_value(problem)) is not None:
         yield plane
     frame = problem.conditioned(central_rows(problem))
@@ -225,6 +230,28 @@ def _finalists(
         yield frame.plane(fits[0, 0])
     for (theta,) in fits[: 2 + starts // 200 if small and not exact else 1]:
         yield frame.plane(descend(frame, theta, meter, 50 if small else 3)[0])
+
+
+def class_finalists(
+    problem: planefit.Problem, starts: int, rng: np.random.Generator, meter: Meter
+) -> Iterator[planefit.Plane]:
+    """Yield good planes between two classes: the best linear classifiers, after a descent."""
+    central, small = central_rows(problem), problem.n <= FEW_ROWS
+    frame = problem.conditioned(central, about=problem.feasible_plane)
+    paths = discriminants(frame, central, starts // 5, rng, meter)
+    reached = np.array([roots(frame, thetas) for thetas in paths])
+    best = ranked(paths[reached.argmin(axis=0), np.arange(paths.shape[1])], reached.min(axis=0))[0]
+    thetas = list(best[: 1 + starts // 200 * small])
+    if problem.constraints is not None:
+        # They ignore the constraints, which may allow no hyperplane that faces their way.
+        thetas.append(np.eye(paths.shape[2])[-1])
+    for start in thetas:
+        theta, root = descend(frame, start, meter, 50 if small else 5)
+        yield (plane := frame.plane(theta))
+        if root == 0:
+            return
+        if _trims(problem) and problem.is_valid(plane):
+            yield from one_sided_planes(problem, plane)
 
 
 def search(whole: Sample, starts: int, rng: np.random.Generator) -> Floats:

@@ -10,6 +10,9 @@ import numpy as np
 
 import planefit
 from planefit.numerics import EPS, TINY, Floats, Indices
+from planefit_plugins.engines.applicability import is_extended
+from planefit_plugins.engines.convex.classes.sides import margins
+from planefit_plugins.engines.heuristics.extensions.classes import shortfalls
 from planefit_plugins.engines.options import FrameOptions, options_of
 from planefit_plugins.engines.search.boxes import records
 from planefit_plugins.engines.search.boxes.cells import cells_of
@@ -36,6 +39,8 @@ _VECTORS /= np.linalg.norm(_VECTORS, axis=1, keepdims=True)
 
 def bound_for(problem: planefit.Problem) -> Bound:
     """Return the module of `bounds` that is tightest for a criterion's structure."""
+    if is_extended(problem):
+        return "ranks"
     if not problem.ordered or problem.weights.head.constant:
         return "moment"
     # The sweep has no multipliers, which a penalty needs. The last rank is convex, and has cuts.
@@ -72,6 +77,7 @@ class Objective:
         """Return it for a frame about the incumbent, white on the rows `kept`."""
         problem, setups = frame.problem, np.zeros(1, dtype=records.SETUP)
         bound, setup = bound_for(problem), setups[0]
+        frame = _white_with_margin(frame, kept)
         options = options_of(frame)
         # A penalty has a sharp bound only on the last face, so the intercept gets none if its range
         # can be bounded.
@@ -80,23 +86,33 @@ class Objective:
         penalised = (
             options is not None and options.penalty and (ranged or not options.binds_intercept)
         )
-        space = Space.of(
-            frame, kept, _typical(frame, loss), intercept=bound == "sweep" or bool(penalised)
+        # Far from the rows, a signed criterion and N may vanish together.
+        intercept = (
+            bound == "sweep" or bool(penalised) or (problem.ordered and problem.weights.signed)
         )
+        space = Space.of(frame, kept, _typical(frame, loss), intercept=intercept)
         setup["width"], setup["levels"], setup["vectors"] = space.width, space.levels, _VECTORS
         setup["lengths"][: space.width], setup["first_order"] = space.lengths, bound == "sweep"
-        distances = np.abs(frame.design[:, -1]) / frame.unit
+        distances, row_weights = np.abs(frame.design[:, -1]) / frame.unit, np.ones(1)
+        if problem.classes is not None:
+            distances = shortfalls(frame, np.eye(space.width)[-1] / frame.unit, np.ones(()))
+            setup["one_sided"], row_weights = True, margins(problem) * space.unit
         sizes = np.array([distances, distances + space.row_errors / space.unit])
         if loss is not None:
             table, height = _tabulate(loss, setup, distances, tol)
             setup["threshold"] *= space.unit
             setup["capped"] = loss.threshold < math.inf
             setup["p"], losses = loss.p, problem.loss(sizes) + beyond * height
+            row_weights = np.asarray(loss.sample_weight)
         else:
             weights = problem.weights
             height, losses = float(weights.lambdas.max()), weights.value(sizes)
             table = weights.lambdas[None] / height
             setup["p"], setup["kept"], setup["skipped"] = weights.p, weights.kept, weights.skipped
+            if len(negative := np.flatnonzero(table[0] < 0)):
+                setup["first_negative"], setup["last_negative"] = negative[[0, -1]]
+                setup["negative"] = -table[0, negative].sum()
+                losses[1] = weights.extreme(sizes[1], np.maximum(2 * sizes[0] - sizes[1], 0.0))
         setup["rounding"] = EPS * (min(problem.n, BLOCK) + problem.n / BLOCK + 64 + 8 * setup["p"])
         setup["fold_error"] = _FOLD_SIZE * np.median(space.row_errors[kept[:: 1 + len(kept) // 99]])
         _add_norm(space, setup)
@@ -108,7 +124,7 @@ class Objective:
         elasticity = _elasticity(problem, loss, distances)
         gap = max(3 * (losses[1] / losses[0] - 1), 500 * setup["rounding"] / elasticity)
         least_gap = float(gap) if gap < 0.75 else 0.75
-        rows = _rows(space, bound, 1.0 if loss is None else loss.sample_weight)
+        rows = _rows(space, bound, row_weights)
         cells, side = cells_of(rows) if bound == "moment" else (np.empty((0, 0)), 0.0)
         setup["coarse"] = _COARSE * side * (space.width - 1) if side else math.inf
         return cls(
@@ -131,7 +147,9 @@ class Objective:
         setup, plain = self.setups[0], options_of(self.space.frame) is None and not self.cells.size
         plain = plain and self.bound == "moment" and setup["p"] == 2 and not setup["knots"]
         plain = plain and setup["exponent"] == 2
-        return records.allocate(self.rows, self.linear, None if plain else self.table, self.cells)
+        classes = self.space.frame.problem.classes
+        cells = None if classes is not None and classes.margin else self.cells
+        return records.allocate(self.rows, self.linear, None if plain else self.table, cells)
 
     @property
     def outside(self) -> float:
@@ -170,12 +188,24 @@ class Objective:
 
     def radius(self, objective: float) -> float:
         """Bound the kept residuals of a hyperplane with N = 1 and a lower objective."""
-        criterion, kept = self.space.frame.problem.criterion, self.setups["kept"][0]
+        problem = self.space.frame.problem
+        criterion = problem.criterion
         if isinstance(criterion, planefit.SeparableLoss):
             return criterion.threshold * self.space.unit * (1 + 1e-12)
         if isinstance(criterion, planefit.MScale):
             return criterion.at_scale(objective).threshold * self.space.unit * (1 + 1e-12)
-        return self.root(objective / self.table[0, kept - 1]) * (1 + 1e-12)
+        tail = problem.weights.least_tail / self.height
+        return self.root(objective / tail) * (1 + 1e-12) if tail else math.inf
+
+
+def _white_with_margin(frame: planefit.Frame, kept: Indices) -> planefit.Frame:
+    """Whiten a frame anew if there is a margin, through which N moves the rows' sizes too."""
+    problem = frame.problem
+    if problem.classes is None or not problem.classes.margin or frame.design.shape[1] < 3:
+        return frame
+    norm = problem.classes.margin * problem.lengths[:, None] * frame.matrix
+    rows = np.vstack([frame.design[kept] / math.sqrt(len(kept)), np.pad(norm, ((0, 0), (1, 0)))])
+    return frame.whitened(rows, slice(1, -1))
 
 
 def _separable(frame: planefit.Frame) -> planefit.SeparableLoss | None:
@@ -205,6 +235,8 @@ def _typical(frame: planefit.Frame, loss: planefit.SeparableLoss | None) -> floa
         return float(np.mean(np.minimum(np.abs(distances), loss.threshold))) * (
             loss.threshold < math.inf
         )
+    if problem.classes is not None:
+        return problem.classes.margin
     weights = problem.weights
     return float(weights.root(distances) / weights.total ** (1 / weights.p))
 
@@ -217,6 +249,8 @@ def _rows(space: Space, bound: Bound, weights: Floats | float) -> Floats:
         rows, [*space.design.T, space.row_errors, np.broadcast_to(weights, n)], strict=True
     ):
         values.take(order, out=line, mode="clip")
+    if problem.classes is not None:
+        rows[: space.width] *= -problem.classes.signs[order]  # the wrong side is positive
     if bound == "sweep":
         if problem.factors is not None:
             rows /= problem.factors[order]

@@ -95,6 +95,12 @@ SETUP = np.dtype(
         ("kept", np.intp),
         ("skipped", np.intp),
         ("threshold", np.float64),
+        # The first and the last rank with a negative weight, from 0, and minus those weights' sum.
+        ("first_negative", np.intp),
+        ("last_negative", np.intp),
+        ("negative", np.float64),
+        # Whether there are two classes, so that a size is max(r, 0). `WEIGHT` is then the margin.
+        ("one_sided", np.intp),
         # Whether the loss is constant beyond it. If not, it is only a typical distance.
         ("capped", np.intp),
         # A loss's table has so many `knots` in each octave from 2^`octave` on. With none, the
@@ -224,7 +230,8 @@ class Arrays(NamedTuple):
     #: squares under a Euclidean norm with no options and no cells, whose kernel then compiles
     #: sooner.
     table: Floats | None
-    #: Groups of rows, or none: see `cells`.
+    #: Groups of rows, or none: see `cells`. Between two classes with a margin, it is room for
+    #: the rows with their margins added, at the same places as in `arena`.
     cells: Floats
     #: The path from the root to the present box.
     stack: Records
@@ -250,18 +257,18 @@ def new_scratch() -> Records:
     return memory[-memory.ctypes.data % 64 :][: SCRATCH.itemsize].view(SCRATCH)
 
 
-def allocate(rows: Floats, linear: Floats, table: Floats | None, cells: Floats) -> Arrays:
+def allocate(rows: Floats, linear: Floats, table: Floats | None, cells: Floats | None) -> Arrays:
     """Return the arguments of a walk. Memory that the walk never reaches is never touched."""
     width, n = len(rows) - 2, rows.shape[1]
     # Each side can be halved about 60 times before it is lost in rounding.
-    places = 70 * width
+    places, room = 70 * width, (width + 2, int(2.4 * n) + 2100)
     return Arrays(
         rows,
         linear,
         table,
-        cells,
+        np.empty(room) if cells is None else cells,
         stack=np.empty(places, dtype=BOX),
-        arena=np.empty((width + 2, int(2.4 * n) + 2100)),
+        arena=np.empty(room),
         sums=np.empty((places, width, width)),
         terms=np.zeros((linear.shape[1] + 3 + CUTS * width, width + 5)),
         buffer=np.empty((AREAS + 1, n)),

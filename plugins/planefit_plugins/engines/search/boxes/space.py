@@ -185,9 +185,12 @@ class Space:
         Under λ, `radius` bounds the last kept residual of a better hyperplane where N is 1.
         """
         width, levels, options = self.width, self.levels, options_of(self.frame)
-        # θ and −θ are one hyperplane, but only one of them meets the inequalities.
+        # θ and −θ are one hyperplane, but only one of them meets the inequalities. Between two
+        # classes they differ.
         signs = [1.0]
-        if options is not None and len(options.inequalities):
+        if self.frame.problem.classes is not None:
+            signs = [-1.0, 1.0]
+        elif options is not None and len(options.inequalities):
             best = float(options.oriented(np.eye(width)[-1])[-1])
             signs = [-best, best]
         boxes = np.zeros((width - levels) * len(signs), dtype=BOX)
@@ -215,6 +218,17 @@ class Space:
             if options is not None and options.binds_intercept:
                 spans += radius * self.lengths.sum()
             spans += 1e-3 + (self.row_errors / factors).max() * max(spans[0], 1.0)
+        elif problem.weights.signed:
+            # It can be moved towards the rows until `Weights.reach` or an inequality stops it.
+            spans += (self.row_errors / factors).max() * max(spans[0], 1.0)
+            if problem.classes is not None:
+                spans += problem.classes.margin * self.unit * self.lengths.sum()
+            spans = np.maximum(spans, 1e-3) * problem.weights.reach(problem.factors)
+            if options is not None and options.binds_intercept:
+                rows, errors = self.pulled(options.inequalities, options.inequality_errors)
+                binding = rows[:, 0] != 0
+                ends = (np.abs(rows) + errors)[binding, 1:].sum(axis=1) / np.abs(rows[binding, 0])
+                spans = np.maximum(spans, 2 * ends.max())
         else:
             # A better hyperplane is near each of its kept rows.
             kept = problem.weights.kept

@@ -13,6 +13,7 @@ from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.boxes.closing.enumeration import Enumeration
 from planefit_plugins.engines.search.boxes.closing.flats import Flat, flat_through, has_flats
 from planefit_plugins.engines.search.boxes.closing.screened import ScreenedRows
+from planefit_plugins.engines.search.boxes.closing.slides import has_slides, slides
 from planefit_plugins.engines.search.boxes.records import DONE, NEW
 from planefit_plugins.engines.search.boxes.tasks import Task
 from planefit_plugins.engines.search.boxes.walker import TICK, Walker
@@ -29,7 +30,7 @@ _FEW_ROWS = 3000
 
 
 class Closer:
-    """Closes boxes of one task's walk by flats and by enumeration.
+    """Closes boxes of one task's walk by flats, by slides and by enumeration.
 
     `cutoff` and `allowance` return the task's present ones. `found` is as for `Cuts`.
     """
@@ -45,9 +46,12 @@ class Closer:
     ) -> None:
         self._walker, self._space, self._meter = walker, walker.space, meter
         self._cutoff, self._allowance, self._searched = cutoff, allowance, task.flats
-        self._has_flats = has_flats(self._space.frame.problem)
+        problem = self._space.frame.problem
+        # The screening in Python knows nothing of sides.
+        self._has_flats = problem.classes is None and has_flats(problem)
+        self._has_slides = has_slides(problem)
         self._enumeration: Enumeration | None = None
-        if Enumeration.applies(self._space.frame.problem):
+        if Enumeration.applies(problem):
             self._enumeration = Enumeration(self._space, meter, found, task.age)
         #: A flat that was met for the first time. The walk must end, so that it can be searched.
         self.flat: Flat | None = None
@@ -63,7 +67,7 @@ class Closer:
 
     def close_stalled(self) -> bool:
         """Try the deepest box that has stalled. Say whether it was closed."""
-        if self._enumeration is None and not self._has_flats:
+        if self._enumeration is None and not (self._has_flats or self._has_slides):
             return False
         path, scratch = self._walker.path, self._walker.scratch
         spent = scratch["work"] - path["entered"]
@@ -91,7 +95,7 @@ class Closer:
         return True
 
     def _closes(self, place: int, last_resort: bool) -> bool:
-        """Say whether a flat or enumeration closes a box. A new flat is noted, to be searched."""
+        """Say whether a flat, a slide or enumeration closes a box. A new flat is noted."""
         walker, space = self._walker, self._space
         box, n = walker.stack[place], len(space.design)
         promising = box["active"] + box["folded"] < n or n <= _FEW_ROWS
@@ -101,13 +105,17 @@ class Closer:
         limit += (walker.scratch["work"] - box["entered"]) * TICK
         affordable = last_resort or self._eager or self._allowance() >= 0
         enumeration = self._enumeration if affordable and self.flat is None else None
-        if not flats and (enumeration is None or enumeration.is_hopeless(box, limit)):
+        sliding = self._has_slides and affordable
+        if not (flats or sliding) and (enumeration is None or enumeration.is_hopeless(box, limit)):
             return False
         screened = ScreenedRows.of(space, box, walker.objective.radius(self._cutoff()), self._meter)
         if len(screened.rows) < walker.setups["kept"][0]:
             return True
         if flats and self._is_on_a_flat(screened):
             return True
+        if sliding:
+            self._meter.tick(100, 20 * space.design.size)
+            return slides(space, box, screened)
         if enumeration is None or not enumeration.closes(box, screened, self._cutoff(), limit):
             return False
         if space.pieces is not None:

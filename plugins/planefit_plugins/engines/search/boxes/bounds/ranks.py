@@ -6,14 +6,18 @@ falls. The rising part is convex, so it lies above its value under any fixed ord
 above any mix of orders. A fall of δ after rank j takes away δ times the sum of the rows above that
 rank, which for any knot κ(x) is at most their number times κ plus Σ (a_i − κ)₊. Those hinges are
 convex, so each lies below its chord. What is left is affine.
+
+Between two classes, the minorant is max(a_i, 0). Its kink is convex, so the cuts take it up, and
+the hinges are unchanged as long as no knot is negative. Under a signed λ, both bounds give up
+something at the ranks with a negative weight: see `extensions`.
 """
 
 import math
 
-from planefit.numerics import Floats, Indices
+from planefit.numerics import TINY, Floats, Indices
 from planefit_plugins.engines.compiled import kernel, summing_kernel
 from planefit_plugins.engines.search.boxes import screening
-from planefit_plugins.engines.search.boxes.bounds import multipliers
+from planefit_plugins.engines.search.boxes.bounds import extensions, multipliers
 from planefit_plugins.engines.search.boxes.bounds.cube import add_affine, affine_part, is_positive
 from planefit_plugins.engines.search.boxes.bounds.minorants import power
 from planefit_plugins.engines.search.boxes.bounds.norms import subtract_norm
@@ -86,16 +90,26 @@ def _order(s: Record, buffer: Floats, order: Indices, count: int) -> None:
 
 @kernel
 def _criterion(
-    setup: Record, s: Record, box: Record, table: Floats, buffer: Floats, order: Indices, line: int
+    setup: Record,
+    s: Record,
+    box: Record,
+    table: Floats,
+    buffer: Floats,
+    order: Indices,
+    line: int,
+    sign: float,
 ) -> float:
-    """Return the criterion of the sizes in a line of the buffer, in units of τ and capped at it."""
+    """Return the criterion of the sizes in a line of the buffer, in units of τ and capped at it.
+
+    A `sign` of ±1 takes only the weights of that sign, and 0 takes all.
+    """
     for i in range(box.active):
         buffer[KEYS, i] = min(abs(buffer[line, i]) / box.tau, 1.0)
     _order(s, buffer, order, box.active)
     total = 0.0
     for i in range(setup.kept - box.folded):
-        key = buffer[KEYS, i]
-        total += table[0, box.folded + i] * power(key, setup.p)
+        key, weight = buffer[KEYS, i], table[0, box.folded + i]
+        total += (weight if sign * weight >= 0 else 0.0) * power(key, setup.p)
     return total
 
 
@@ -117,16 +131,22 @@ def _fall(table: Floats, box: Record, rank: int) -> float:
 
 
 @kernel
-def _fixed_knots(box: Record, table: Floats, buffer: Floats) -> float:
+def _is_clipped(setup: Record) -> bool:
+    """Say whether each minorant counts as max(a_i, 0), which needs every weight to be ≥ 0."""
+    return bool(setup.one_sided and not setup.negative)
+
+
+@kernel
+def _fixed_knots(box: Record, table: Floats, buffer: Floats, lowest: float) -> float:
     """Bound the falling part by Σ `PULLS` × a_i plus the constant returned.
 
-    Each knot lies between the two rows around its fall at the centre.
+    Each knot lies between the two rows around its fall at the centre, or else at `lowest`.
     """
     knots, constant, falls, areas = 0, 0.0, 0.0, 0.0
     for i in range(box.active):
         fall = _fall(table, box, i)
         if fall > 0:
-            knot = (buffer[KEYS, i] + buffer[KEYS, i + 1]) / 2
+            knot = max((buffer[KEYS, i] + buffer[KEYS, i + 1]) / 2, lowest)
             falls, areas = falls + fall, areas + fall * knot
             buffer[KNOTS, knots], buffer[FALLS, knots], buffer[AREAS, knots] = knot, falls, areas
             constant -= fall * (box.active - 1 - i) * knot
@@ -225,6 +245,10 @@ def _linearise(
         r, half_range = buffer[CENTRE, i] * scale, buffer[HALF_RANGE, i] * scale
         if not (half_range <= _WILD and abs(r) <= 1 + half_range):
             base, slope, half_range = power(min(buffer[LOW, i] * scale, 1.0), p), 0.0, 0.0
+        elif p == 1 and setup.one_sided:
+            slope = min(max(0.5 + r / (2 * half_range + 1e-300), 0.0), 1.0)
+            slope = 1.0 if slope and _is_clipped(setup) else slope
+            base = slope * r
         elif p == 1:
             # Any slope from −1 to 1 stays below |r|. Near the kink, a flatter one loses less.
             slope = min(max(r / (half_range + 1e-300), -1.0), 1.0)
@@ -232,6 +256,7 @@ def _linearise(
         else:
             # A steep power is touched lower down than at the centre.
             at = math.copysign(max(abs(r) - half_range * max(1 - 2 / p, 0.0), 0.0), r)
+            at = max(at, 0.0) if setup.one_sided else at
             slope = math.copysign(power(abs(at), p - 1), r)
             base, slope = slope * (at + p * (r - at)), p * slope
         base -= abs(slope) * scale * row_errors[i] * s.size if slope else 0.0
@@ -240,16 +265,23 @@ def _linearise(
         largest = max(largest, abs(base) + abs(slope) * (half_range + abs(r)) if slope else base)
     _order(s, buffer, order, count)
 
-    knots, falls, weight = 0, 0.0, buffer[RISES, count - 1]
+    knots, falls, weight = 0, 0.0, buffer[RISES, count - 1] - min(buffer[RISES, 0], 0.0)
+    lowest, movable = 0.0 if _is_clipped(setup) else -math.inf, True
     for i in range(count):
         buffer[PULLS, i] = 0.0
         knots += _fall(table, box, i) > 0
         falls += _fall(table, box, i)
+        for k in range(i, i + 2 if lowest == 0 and _fall(table, box, i) > 0 else i):
+            row = order[0, k]
+            move = (
+                abs(buffer[SLOPES, row]) * buffer[HALF_RANGE, row] if buffer[SLOPES, row] else 0.0
+            )
+            movable &= buffer[BASES, row] >= move
     small = box.depth >= _DEEP * d and knots * count <= _MOST_PAIRS
-    if knots <= _FEW_FALLS or small:
+    if movable and (knots <= _FEW_FALLS or small):
         constant = _moving_knots(setup, s, box, rows, table, buffer, order)
     else:
-        constant = _fixed_knots(box, table, buffer)
+        constant = _fixed_knots(box, table, buffer, lowest)
     for a in range(setup.width):
         s.affine[a] = 0.0
         for b in range(setup.width):
@@ -257,6 +289,8 @@ def _linearise(
     if knots:
         _gather(setup, box, rows, buffer, s.affine[:])
     add_affine(s.form[:], s.affine[:], setup.width)
+    if setup.negative:
+        constant -= setup.negative * extensions.minorant_gap(setup, s, box, rows, buffer)
     s.form[d, d] += constant
     # These sums are not taken in blocks, so their allowance grows with their length.
     s.magnitude = (1 + count / BLOCK) * count * largest * (weight + 8 * falls)
@@ -305,8 +339,9 @@ def _try_worst(
         penalty += setup.alpha * power(abs(size) * s.largest / norm, 1.0 * setup.degree)
     _moves(setup, s, box, rows, buffer)
     for i in range(box.active):
-        buffer[KEYS, i] += buffer[CENTRE, i]
-    value = _criterion(setup, s, box, table, buffer, order, KEYS)
+        r = buffer[KEYS, i] + buffer[CENTRE, i]
+        buffer[KEYS, i] = max(r, 0.0) if setup.one_sided else r
+    value = _criterion(setup, s, box, table, buffer, order, KEYS, 0.0)
     s.found = norm > 0 and value < power(setup.cutoff * norm / box.tau, setup.p) * (1 - penalty)
 
 
@@ -329,8 +364,11 @@ def _closes(
         buffer[RISES, i] = buffer[RISES, i - 1] + max(change, 0.0)
         buffer[STEPS, i] = buffer[STEPS, i - 1] + (change != 0)
     target = power(setup.cutoff * s.largest / box.tau, setup.p) * (1 - s.least_penalty)
-    least = _criterion(setup, s, box, table, buffer, order, LOW)
-    if least * (1 - setup.rounding * (1 + count / BLOCK)) > target + 1e-280:
+    rounding = setup.rounding * (1 + count / BLOCK)
+    least = _criterion(setup, s, box, table, buffer, order, LOW, 1.0) * (1 - rounding)
+    if setup.negative and least > target:
+        least += _criterion(setup, s, box, table, buffer, order, HIGH, -1.0) * (1 + rounding)
+    if least > target + 1e-280:
         return True
 
     _linearise(setup, s, box, rows, table, buffer, order)
@@ -339,7 +377,10 @@ def _closes(
     add_ridge(setup, s, terms, penalty_weight)
     affine_part(s.form[:], s.affine[:], width)
     # Kelley's method: each order of the rows is a cut, and the next is the order at the worst x.
-    for turn in range(CUTS * width if buffer[RISES, count - 1] > buffer[RISES, 0] else 1):
+    clipped = _is_clipped(setup)
+    for turn in range(
+        CUTS * width if clipped or buffer[RISES, count - 1] > buffer[RISES, 0] else 1
+    ):
         if turn:
             _moves(setup, s, box, rows, buffer)
             for i in range(count):
@@ -347,7 +388,9 @@ def _closes(
                 buffer[KEYS, i] = buffer[BASES, i] + (slope * buffer[KEYS, i] if slope else 0.0)
             _order(s, buffer, order, count)
         for i in range(count):
-            buffer[PULLS, order[0, i]] = buffer[RISES, i]
+            buffer[PULLS, order[0, i]] = (
+                0.0 if clipped and buffer[KEYS, i] <= 0 else buffer[RISES, i]
+            )
         cut = terms[s.constraints + setup.coefficients + turn]
         _gather(setup, box, rows, buffer, cut)
         s.work += 100 + count * (3 + 0.4 * width)
@@ -403,20 +446,28 @@ def walk(
             box.active,
             setup.kept - box.folded,
         )
-        screening.ranges(setup, s, box, rows, buffer, 0)
+        seen = rows
+        if setup.one_sided and cells.size:
+            extensions.add_margins(setup, s, box, rows, cells)
+            seen = cells
+        screening.ranges(setup, s, box, seen, buffer, 0)
+        if setup.one_sided:
+            extensions.one_sided_ranges(setup, s, box, rows, buffer)
         # No kept row is further than τ, anywhere in the box.
         out = screening.ranked(s, buffer, HIGH, count, need - 1)
         box.tau = min(max(out, 1e-100), 1e100)
-        if _closes(setup, s, box, rows, terms, table, buffer, order):
+        if _closes(setup, s, box, seen, terms, table, buffer, order):
             continue
-        if s.may_try and box.depth % 2 == 0 and out == box.tau:
-            _try_worst(setup, s, box, rows, terms, table, buffer, order)
+        if s.may_try and box.depth % 2 == 0 and (out == box.tau or setup.one_sided):
+            _try_worst(setup, s, box, seen, terms, table, buffer, order)
 
         # Rows that surely have no weight, at either end of the order, are left behind.
         inside = screening.ranked(s, buffer, LOW, count, need)
         skipped = -math.inf
         if setup.skipped > box.folded:
             skipped = screening.ranked(s, buffer, LOW, count, setup.skipped - box.folded)
+        if setup.one_sided and out >= TINY:
+            skipped = max(skipped, TINY)  # so are the rows that are surely on their own side
         active = folded = box.undecided = 0
         for i in range(count):
             order[0, active] = i

@@ -14,6 +14,7 @@ import numpy as np
 
 import planefit
 from planefit.numerics import EPS, Floats, Indices, Mask
+from planefit_plugins.engines.applicability import is_extended
 from planefit_plugins.engines.meter import Meter, work
 from planefit_plugins.engines.search.boxes.closing.cuts import Coverage, Cuts
 from planefit_plugins.engines.search.boxes.closing.screened import ScreenedRows
@@ -53,7 +54,7 @@ class Enumeration:
     @staticmethod
     def applies(problem: planefit.Problem) -> bool:
         """Say whether the objective is the least of convex ones."""
-        if not problem.ordered or problem.penalty is not None:
+        if not problem.ordered or problem.penalty is not None or is_extended(problem):
             return False
         return problem.weights.head.non_decreasing or problem.weights.non_increasing
 

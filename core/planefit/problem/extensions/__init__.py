@@ -1,0 +1,1 @@
+"""Signed λ and two classes: problems whose objective can be 0 with rows off the hyperplane."""
