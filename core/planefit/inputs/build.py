@@ -1,7 +1,6 @@
 """From the arguments of `fit` to a checked `Problem`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from planefit.inputs.collinear_columns import warn_of_columns
 from planefit.inputs.columns import Columns, column_index
 from planefit.inputs.constraints import constraints_of
 from planefit.inputs.declarations import check_declarations
-from planefit.inputs.formula import formula_table, shifted_residual, warn_of_slopes_by_level
+from planefit.inputs.formula import formula_table, options_under, warn_of_slopes_by_level
 from planefit.inputs.options import Options
 from planefit.inputs.points import (
     check_row_count,
@@ -30,7 +29,7 @@ from planefit.numerics import Floats, Mask
 from planefit.plugin.registry import installed
 from planefit.problem.constraints import Constraints
 from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual
-from planefit.problem.derived import Rescaled
+from planefit.problem.derived import Rescaled, bound_residual
 from planefit.problem.problem import Problem
 
 #: A residual's dual norm is tried on every axis up to so many columns, and else on so many axes.
@@ -72,8 +71,8 @@ def build_problem(
         design = formula
     elif formula is not None:
         design, points, weighting = formula_table(points, formula, weighting, response, missing)
-    if design is not None and not design.intercept:
-        given = replace(given, fit_intercept=False)
+    if design is not None:
+        given = options_under(design, given)
     table, weights, used = _rows_to_fit(points, names, weighting, response, missing)
     array = table.values
     n, d = array.shape
@@ -148,10 +147,7 @@ def _free_unknowns(constraints: Constraints | None, d: int) -> int:
 def _bound_residual(
     distance: Residual, points: Floats, response: int, scale: Floats | None, shifts: Sequence[int]
 ) -> Residual:
-    points = points if scale is None else points / scale
-    bound = (
-        shifted_residual(distance, points, shifts) if shifts else distance.bind(points, response)
-    )
+    bound = bound_residual(distance, points if scale is None else points / scale, response, shifts)
     return bound if scale is None else Rescaled(bound, scale)
 
 

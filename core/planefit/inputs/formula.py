@@ -1,16 +1,15 @@
-"""`formula=`: the table, the weights and the residual that it gives a problem."""
+"""`formula=`: the table and the weights that it gives a problem."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from planefit.conversion import Table
 from planefit.errors import InputError, warn
 from planefit.formula.design import Design
+from planefit.inputs.options import Options
 from planefit.inputs.weighting import weights_of
 from planefit.numerics import Floats
-from planefit.problem.contracts import Residual
-from planefit.problem.derived import Measured
 from planefit.problem.problem import Problem
 
 
@@ -30,11 +29,15 @@ def formula_table(
     return *matrix.learn(expansion, wanted, missing), weights
 
 
-def shifted_residual(distance: Residual, points: Floats, shifts: Sequence[int]) -> Residual:
-    """Bind a residual so that the columns `shifts` add no distance. The response is the last."""
-    d = points.shape[1]
-    measured = np.delete(np.arange(d), shifts)
-    return Measured(distance.bind(points[:, measured], len(measured) - 1), measured, d)
+def options_under(design: Design, given: Options) -> Options:
+    """Return the options with the formula's choice of intercept. Refuse those that it rules out."""
+    for name in ("normal_within", "parallel_to"):
+        if design.shifts and getattr(given, name) is not None:
+            raise InputError(
+                f"{name} cannot go with a factor, whose coefficients the angle would count; use "
+                "bounds on the slopes, or fit each level alone"
+            )
+    return given if design.intercept else replace(given, fit_intercept=False)
 
 
 def warn_of_slopes_by_level(problem: Problem) -> None:

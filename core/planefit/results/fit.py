@@ -156,21 +156,17 @@ class Fit(View):
         return approximation(outcome.problem, outcome.plane, outcome.distances, self.lower_bound)
 
     @property
-    def _perpendicular(self) -> Floats:
-        return self._outcome.distances / math.hypot(*self._outcome.plane.normal)
-
-    @property
     def eps90(self) -> float:
         """The Euclidean distance within which 90% of the rows lie: the paper's ε90."""
         from planefit.results.statistics import strips
 
-        return strips.eps90(self._perpendicular)
+        return strips.eps90(strips.perpendicular(self._outcome))
 
     def share_within(self, distance: float) -> float:
         """Return the fraction of the rows within a Euclidean distance of the hyperplane."""
         from planefit.results.statistics import strips
 
-        return strips.share_within(self._perpendicular, distance)
+        return strips.share_within(strips.perpendicular(self._outcome), distance)
 
     @property
     def rms(self) -> float:

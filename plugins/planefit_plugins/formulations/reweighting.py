@@ -22,7 +22,7 @@ class Reweighting(planefit.Formulation):
 
     name = "reweighting"
     exact = False
-    options = (FRAMED | ENGINE_OPTIONS | {"local", "max_features"}) - {"l1", "l2"}
+    options = (FRAMED | ENGINE_OPTIONS | {"local", "max_features", "terms"}) - {"l1", "l2"}
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         return None if "local" in problem.options else "it is for the second of two stages"

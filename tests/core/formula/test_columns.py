@@ -173,6 +173,8 @@ def test_bad_formulas_are_explained(formula, message):
 
 
 def test_misplaced_arguments_are_explained():
+    with pytest.raises(planefit.InputError, match="normal_within cannot go with a factor"):
+        planefit.fit(FRAME, formula="y ~ x + g", normal_within=("y", 10))
     with pytest.raises(planefit.InputError, match="leave response out"):
         planefit.fit(FRAME, formula="y ~ x", response="y")
     with pytest.raises(planefit.InputError, match="pass formula='y ~ x'"):

@@ -142,6 +142,11 @@ def test_a_point_is_projected_within_its_level():
         assert lengths == pytest.approx(fit.distances)
 
 
+def test_a_strip_is_measured_within_the_level():
+    fit = planefit.fit(table(4), "l2", formula="y ~ x + g")
+    assert fit.eps90 == pytest.approx(np.sort(fit.distances)[10])
+
+
 @pytest.mark.parametrize("residual", ["l2", "l3", "linf"])
 def test_with_factors_alone_every_norm_is_vertical(residual):
     vertical, fit = (

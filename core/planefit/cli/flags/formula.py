@@ -9,9 +9,11 @@ import numpy as np
 
 from planefit.cli.flags.source import Source
 from planefit.errors import InputError, unknown
+from planefit.formula.design import Design
 from planefit.io import cells
 from planefit.io.selection import titles
 from planefit.io.table import Column, Contents, Kind, Table
+from planefit.numerics import Floats
 
 _QUANTITIES = (Kind.NUMBERS, Kind.DATES, Kind.DURATIONS)
 #: "None" is the name of a level more often than it marks a gap.
@@ -24,6 +26,16 @@ class RawTable(Table):
 
     #: Every column that the formula may name. One that it does not read is None.
     raw: dict[str, Any] = field(default_factory=dict)
+
+    def made_by(self, design: Design | None) -> tuple[str, Floats]:
+        """Return the response's name, and every row's predictors, (n, d − 1), or NaN for none."""
+        from planefit.formula.matrix import applied
+
+        assert design is not None
+        # A row that was left out of the fit may have a level that no other has.
+        return design.names[-1], applied(
+            design, self.raw, "the table", response=False, strict=False
+        )
 
 
 class Wanted(NamedTuple):
@@ -73,7 +85,10 @@ def read_raw(source: Source, choose: Callable[[list[str]], Wanted]) -> RawTable:
         gaps = source.missing == "drop" or contents.cloud
         chosen = [found[name] for name in dict.fromkeys(wanted.names)]
         numeric = [c for c in chosen if _holds_numbers(contents, c, named[c], wanted)]
-        points = contents.numbers(numeric, gaps) if numeric else None
+        try:
+            points = contents.numbers(numeric, gaps) if numeric else None
+        except InputError as error:
+            raise InputError(f"{error}. To read a column as levels, put it in C(...)") from None
         factors = [column for column in chosen if column not in numeric]
         raw: dict[str, Any] = dict.fromkeys(found)
         for column, texts in zip(factors, contents.texts(factors) if factors else (), strict=True):

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 from typing import Annotated, Any
 
 from planefit.cli.flags.declare import ONCE, flag
+from planefit.cli.flags.formula import read_for_formula
 from planefit.cli.flags.source import Source
 from planefit.errors import InputError
 from planefit.io.read import Table
@@ -18,6 +19,11 @@ from planefit.io.read import Table
 class OptionFlags:
     """The options of `planefit.fit` that change the problem."""
 
+    formula: Annotated[
+        str | None,
+        flag("--formula", value="TEXT", says="Such as 'y ~ x * group'. Text becomes factors."),
+        ONCE,
+    ] = None
     constraints: Annotated[
         list[str] | None,
         flag("--constraint", value="TEXT", says="Such as 'income + price = -1'. Repeatable."),
@@ -65,8 +71,11 @@ class OptionFlags:
             "scale": None if self.scale is None else _scale(self.scale),
         }
         weights = self.sample_weight
-        table = source.read(extra=[] if weights is None else [weights])
-        options["sample_weight"] = None if weights is None else table.extra[weights]
+        if self.formula is not None:
+            table: Table = read_for_formula(source, self.formula, weights)
+        else:
+            table = source.read(extra=[] if weights is None else [weights])
+            options["sample_weight"] = None if weights is None else table.extra[weights]
         for name in ("normal_within", "parallel_to"):
             given = getattr(self, name)
             options[name] = given and (_axis(given[0], table), given[1])

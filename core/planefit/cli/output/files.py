@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from planefit.cli.flags.declare import flag
+from planefit.cli.flags.formula import RawTable
 from planefit.cli.flags.source import Source
 from planefit.cli.output.row_file import RowFileFlags
 from planefit.errors import InputError
@@ -14,6 +15,8 @@ from planefit.io.write import check_targets
 from planefit.numerics import Floats
 from planefit.results.fit import Fit
 from planefit.results.many_fit import ManyFit
+from planefit.results.storage.model import design_of, model_of, predicted
+from planefit.results.view import outcome_of
 from planefit.solve.outcome import NO_LABEL
 
 
@@ -82,8 +85,12 @@ def _fit_columns(fit: Fit, table: Table) -> dict[str, Floats]:
     """Return the added columns. A row that was left out has no residual, and neither flag."""
     residuals, columns = fit.residuals, {}
     if fit.normal[fit.response] != 0:
-        predicted = fit.predict(np.delete(table.points, fit.response, axis=1))
-        columns[f"predicted_{table.names[fit.response]}"] = predicted
+        model = model_of(outcome_of(fit))
+        if isinstance(table, RawTable):
+            name, predictors = table.made_by(design_of(model))
+        else:
+            name, predictors = table.names[fit.response], np.delete(table.points, fit.response, 1)
+        columns[f"predicted_{name}"] = predicted(model, predictors)
     columns["residual"] = residuals
     for name, flags in (("trimmed", ~fit.inliers), ("outlier", fit.outliers())):
         columns[name] = np.where(np.isnan(residuals), np.nan, flags)

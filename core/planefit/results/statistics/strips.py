@@ -8,11 +8,22 @@ that does not count.
 import math
 from fractions import Fraction
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from planefit.errors import InputError
 from planefit.numerics import Floats
+
+if TYPE_CHECKING:
+    from planefit.solve.outcome import Outcome
+
+
+def perpendicular(outcome: "Outcome") -> Floats:
+    """Return each row's signed Euclidean distance, (n,). A factor's columns add none."""
+    design = outcome.problem.design
+    normal = np.delete(outcome.plane.normal, list(design.shifts) if design else [])
+    return outcome.distances / math.hypot(*normal)
 
 
 def half_width(distances: Floats, share: float) -> float:
