@@ -24,6 +24,7 @@ from tests.benchmarks import (  # noqa: E402
     scale,
     tables,
     wide,
+    writing,
 )
 
 SECTIONS = {
@@ -51,6 +52,7 @@ SECTIONS = {
     "several": many.several,
     "compare": comparison.spirits,
     "reading": reading.reading,
+    "writing": writing.writing,
     "after": pictures.after_the_fit,
     "inspection": inspection.inspection,
 }

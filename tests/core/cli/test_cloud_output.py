@@ -196,10 +196,10 @@ def test_a_row_that_was_not_fitted_is_neither_an_inlier_nor_an_outlier(convert, 
 @pytest.mark.parametrize("target", ["ply", "pcd", "laz", "xyz"])
 def test_a_second_pass_keeps_the_labels_of_the_first(convert, target):
     first, _ = convert(ply(), "ply", target)
-    second, _ = convert(first.read_bytes(), target, target, model=["--count", 2, "--no-prove"])
+    second, _ = convert(first.read_bytes(), target, target, model=["--aggregator", "truncated:threshold=9"])
     fields = opened(second)
     assert np.array_equal(fields["label"], -ABOVE.astype(int))
-    assert set(fields["label_2"].tolist()) == {0, 1}
+    assert set(fields["label_2"].tolist()) == {0}
 
 
 @pytest.mark.parametrize("target", ["ply", "pcd", "las", "laz", "xyz"])
@@ -246,3 +246,14 @@ def test_coordinates_survive_any_chain_of_lossless_formats(tmp_path_factory, poi
         ROW_WRITERS[f".{suffix}"](str(path := folder / f"a.{suffix}"), table, {})
         table = read_table(path)
     assert np.array_equal(table.points, points)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_row_that_is_merely_trimmed_is_kept_as_an_inlier(convert, count):
+    points = np.vstack([POINTS[~ABOVE] + [0, 0, 9 * k] for k in range(count)])
+    points[:, 2] += np.resize([-0.01, 0.0, 0.01], len(points)) + np.linspace(0, 0.001, len(points))
+    points[0, 2] = 4
+    model = ["--residual", "l2", "--aggregator", "lts:k=0.9", "--count", count, "--no-prove"]
+    path, _ = convert(samples.npy(points), "npy", "ply", "--keep", "inliers", model=model)
+    assert opened(path)["z"].tolist() == points[1:, 2].tolist()
+    assert set(opened(path)["label"].tolist()) == set(range(count))

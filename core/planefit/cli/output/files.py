@@ -12,7 +12,7 @@ from planefit.cli.output.row_file import RowFileFlags
 from planefit.errors import InputError
 from planefit.io.read import STDIN, Table
 from planefit.io.write import check_targets
-from planefit.numerics import Floats
+from planefit.numerics import Floats, Indices
 from planefit.results.fit import Fit
 from planefit.results.many_fit import ManyFit
 from planefit.results.storage.model import design_of, model_of, predicted
@@ -58,11 +58,8 @@ class FileFlags(RowFileFlags):
         """Write the files, the model first: it matters most if the disk fills up."""
         if self.save is not None and isinstance(result, Fit):
             result.save(self.save)
-        if self.output is not None and isinstance(result, Fit):
-            labels = np.where(result.outliers(), NO_LABEL, 0)
-            self.write_rows(table, labels, result.residuals, lambda: _fit_columns(result, table))
-        elif self.output is not None and isinstance(result, ManyFit):
-            self.write_rows(table, result.labels, result.residuals, lambda: _many_columns(result))
+        if self.output is not None:
+            self.write_rows(table, _labels(result), result.residuals, lambda: _added(result, table))
         if self.plot is not None:
             result.plot(self.plot)
         if self.diagnostics is not None and isinstance(result, Fit):
@@ -79,6 +76,17 @@ def check_beside_report(targets: list[str | None], source: Source) -> None:
 def input_of(source: Source) -> str | int:
     """Return what no output may replace: the input's name, or standard input's descriptor."""
     return 0 if source.file in (None, STDIN) else str(source.file)
+
+
+def _labels(result: Fit | ManyFit) -> Indices:
+    """Return each row's nearest hyperplane, even if the row is trimmed, unless it is an outlier."""
+    outcome = outcome_of(result)
+    nearest, _ = outcome.problem.nearest(outcome.planes)
+    return np.where(result.outliers(), NO_LABEL, outcome.by_row(nearest, NO_LABEL))
+
+
+def _added(result: Fit | ManyFit, table: Table) -> dict[str, Floats]:
+    return _fit_columns(result, table) if isinstance(result, Fit) else _many_columns(result)
 
 
 def _fit_columns(fit: Fit, table: Table) -> dict[str, Floats]:
