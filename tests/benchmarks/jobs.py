@@ -34,11 +34,15 @@ class Job:
     best_known: float | None = None
 
 
-def cloud(name):
+def cloud_path(name):
     path = Path(OUTSIDE or ".").parent / "clouds" / name
     if not path.exists():
         raise peers.MissingPeerError("no clouds folder beside PLANEFIT_REFERENCE_DIR")
-    return peers.read_cloud(path)
+    return path
+
+
+def cloud(name):
+    return peers.read_cloud(cloud_path(name))
 
 
 def jobs():

@@ -68,7 +68,7 @@ def in_r(peer):
     return run
 
 
-def _need(module):
+def need(module):
     from importlib.util import find_spec
 
     if find_spec(module) is None:
@@ -89,7 +89,7 @@ def ordering_mip(points):
         fit = planefit.fit(points, "vertical", "median", time_limit=CAP, **options)
         return fit.beta, fit.status
 
-    run = measure(call, _need("pyscipopt"), repeats=1)
+    run = measure(call, need("pyscipopt"), repeats=1)
     return Run(run.seconds, run.megabytes, run.answer[0], capped=run.answer[1] != "optimal")
 
 
@@ -111,7 +111,7 @@ def plain_cvxpy(aggregator):
                 return None
             return None if coef.value is None else np.array([intercept.value, *coef.value, -1.0])
 
-        return measure(call, _need("cvxpy"), repeats=1, cap=CAP)
+        return measure(call, need("cvxpy"), repeats=1, cap=CAP)
 
     return run
 
@@ -124,7 +124,7 @@ def read_cloud(path):
 
         return np.array(open3d.io.read_point_cloud(str(path)).points)
 
-    points = measure(call, _need("open3d"), repeats=1).answer
+    points = measure(call, need("open3d"), repeats=1).answer
     return points[np.isfinite(points).all(axis=1)]
 
 
@@ -132,7 +132,7 @@ def segment_plane(points, threshold=0.01):
     held = {}
 
     def warm():
-        open3d = _need("open3d")()
+        open3d = need("open3d")()
         open3d.utility.random.seed(0)
         held["cloud"] = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(points))
 

@@ -196,7 +196,9 @@ def test_a_row_that_was_not_fitted_is_neither_an_inlier_nor_an_outlier(convert, 
 @pytest.mark.parametrize("target", ["ply", "pcd", "laz", "xyz"])
 def test_a_second_pass_keeps_the_labels_of_the_first(convert, target):
     first, _ = convert(ply(), "ply", target)
-    second, _ = convert(first.read_bytes(), target, target, model=["--aggregator", "truncated:threshold=9"])
+    second, _ = convert(
+        first.read_bytes(), target, target, model=["--aggregator", "truncated:threshold=9"]
+    )
     fields = opened(second)
     assert np.array_equal(fields["label"], -ABOVE.astype(int))
     assert set(fields["label_2"].tolist()) == {0}

@@ -87,10 +87,11 @@ def write(file: IO[bytes], cloud: Cloud, losses: list[str], compressed: bool = F
         if any(each.user_id == "copc" for each in records):
             records[:] = [each for each in records if each.user_id != "copc"]
             losses += ["the index of a cloud-optimised file"] * (records is header.vlrs)
-    if header.start_of_waveform_data_packet_record:
+    flags = header.global_encoding
+    if flags.waveform_data_packets_internal or flags.waveform_data_packets_external:
         header.start_of_waveform_data_packet_record = 0
-        header.global_encoding.waveform_data_packets_internal = False
-        losses.append("the place of the waveforms")
+        flags.waveform_data_packets_internal = False
+        losses.append("the waveforms to which its points refer")
     if header.version.minor == 0:  # laspy does not write it, and 1.1 has the same records
         header.version = laspy.header.Version(1, 1)
     # Text in a header should be ASCII. Where it is not, its bytes are kept.
