@@ -1,0 +1,133 @@
+"""Moving the planes together, giving each row its label, and verifying each plane on its rows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from planefit.api import with_count
+from planefit.numerics import Indices, Mask
+from planefit.problem.plane import Plane
+from planefit.results.statistics import metrology
+from planefit.scans.answers import Answer, Labels, Part
+from planefit.scans.evidence import FRINGE
+from planefit.scans.geometry import slab_blocks
+from planefit.scans.job import Job
+from planefit.scans.patches import Surface
+from planefit.scans.turns import Turns
+from planefit.solve.outcome import NO_LABEL
+
+# The joint descent sees so many of the rows that no surface took.
+_FREE_ROWS = 3000
+# It holds a weight for each plane and row. Beyond so many, the planes are only refitted one by one.
+_MOST_WEIGHTS = 5_000_000
+# Without a proof, a plane is refitted on at most so many of its rows. The error from that sampling
+# is about √(3 / rows) of the noise, or a hundredth.
+_FITTED_ROWS = 30_000
+# Two planes cross, and are not layers of one surface, if their angle is over 10 degrees.
+_PARALLEL_COSINE = math.cos(math.radians(10))
+
+
+def refined_together(job: Job, turns: Turns) -> list[Plane]:
+    """Return the planes after a joint descent, in which each row counts towards the nearest.
+
+    It runs on a stratified sample, with weights, so that a small plane has rows enough.
+    """
+    planes = [each.plane for each in turns.surfaces]
+    strata = [(each.sample, each.count) for each in turns.surfaces]
+    if len(turns.free):
+        strata.append((job.sample(turns.free, _FREE_ROWS), len(turns.free)))
+    rows = np.concatenate([sample for sample, _ in strata])
+    if len(planes) < 2 or len(planes) * len(rows) > _MOST_WEIGHTS:
+        return planes
+    weights = np.concatenate([np.full(len(rows), count / len(rows)) for rows, count in strata])
+    clear = ~_at_crossings(job, rows, planes)
+    if np.count_nonzero(clear) < len(planes) * job.problem.d:
+        return planes
+    problem = replace(job.problem.on_rows(rows[clear]), sample_weight=weights[clear])
+    return list(job.search(with_count(problem, len(planes)), planes, 0).planes)
+
+
+def _at_crossings(job: Job, rows: Indices, planes: Sequence[Plane]) -> Mask:
+    """Say of each row whether it is near two planes that cross.
+
+    Most such rows are in a strip that one plane cuts from the other's surface, far from its own.
+    With that leverage, their noise alone would tilt a table top by tenths of a degree.
+    """
+    points, normals = job.points[rows], np.array([plane.normal for plane in planes])
+    sizes = np.abs([plane.at(points) for plane in planes])
+    crossing = np.abs(normals @ normals.T) < _PARALLEL_COSINE
+    near = sizes <= FRINGE * job.request.threshold
+    return (near & crossing[:, sizes.argmin(axis=0)]).any(axis=0)
+
+
+def settled(job: Job, surfaces: Sequence[Surface]) -> tuple[Labels, list[Part]]:
+    """Return each row's label, and the surfaces that are large enough, the largest first."""
+    labels, kept = _labelled(job, surfaces, range(len(surfaces)))
+    surfaces, answers = list(surfaces), {}
+    for k in kept:
+        rows = np.flatnonzero(labels == k)
+        answers[k] = Answer.of(job.descend(rows, surfaces[k].plane, _FITTED_ROWS))
+        surfaces[k] = replace(surfaces[k], plane=answers[k].plane)
+    labels, kept = _labelled(job, surfaces, kept)
+    parts = {}
+    for k in kept:
+        if job.proving:
+            job.tell(f"proving plane {len(parts) + 1} of {len(kept)} on its own points")
+        if (part := _part(job, labels, k, answers[k])) is not None:
+            parts[k] = part
+    order = sorted(parts, key=lambda k: -parts[k].count)
+    # The last entry is for `NO_LABEL`, which indexes from the end.
+    ranks = np.full(len(surfaces) + 1, NO_LABEL, dtype=labels.dtype)
+    ranks[order] = np.arange(len(order))
+    return ranks[labels], [parts[k] for k in order]
+
+
+def _labelled(job: Job, surfaces: Sequence[Surface], among: Sequence[int]) -> tuple[Labels, list[int]]:
+    """Give each row to the nearest surface that may have it, within the threshold.
+
+    Surfaces that get too few rows drop out, the smallest first, and leave them to the others.
+    Return the labels, which index `surfaces`, and the surfaces that stay.
+    """
+    kept = list(among)
+    labels = np.full(job.problem.n, NO_LABEL, dtype=np.int32)
+    nearest = np.full(job.problem.n, np.inf)
+    freed: Indices | None = None
+    while kept:
+        for k in kept:
+            rows = surfaces[k].rows
+            if freed is not None:
+                rows = freed if rows is None else freed[np.isin(freed, rows, kind="table")]
+            for near, heights in slab_blocks(
+                job.points, surfaces[k].plane, job.request.threshold, rows
+            ):
+                sizes = np.abs(heights)
+                nearer = sizes < nearest[near]
+                near = near[nearer]
+                labels[near], nearest[near] = k, sizes[nearer]
+        counts = {k: np.count_nonzero(labels == k) for k in kept}
+        if counts[smallest := min(kept, key=counts.__getitem__)] >= job.request.min_points:
+            break
+        kept.remove(smallest)
+        freed = np.flatnonzero(labels == smallest)
+        labels[freed], nearest[freed] = NO_LABEL, np.inf
+    return labels, kept
+
+
+def _part(job: Job, labels: Labels, label: int, answer: Answer) -> Part | None:
+    """Verify a plane on the rows with its label, after a proof on just those if one is wanted.
+
+    A proof may move the plane. Any row that is then beyond the threshold loses its label, which
+    makes another problem, and so needs another proof. Return None if too few rows are left.
+    """
+    rows = np.flatnonzero(labels == label)
+    while len(rows) >= job.request.min_points:
+        if job.proving:
+            answer = Answer.of(job.prove(rows, answer.plane))
+        outcome = answer.verified(job.problem.on_rows(rows))
+        if (inliers := outcome.kept).all():
+            return Part(answer, len(rows), metrology.rms(outcome), outcome.status)
+        labels[rows[~inliers]], rows = NO_LABEL, rows[inliers]
+        answer = answer.without_bound()
+    return None
