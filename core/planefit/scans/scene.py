@@ -210,3 +210,8 @@ def step_fit(scene: Scene, step: int) -> Fit:
 def problem_of(scene: Scene) -> Problem:
     """Return the problem of one plane for all the scene's points."""
     return scene._problem  # noqa: SLF001
+
+
+def was_proving(scene: Scene) -> bool:
+    """Say whether proofs were asked for."""
+    return any(Answer(*step).settings.prove for step in scene._steps)  # noqa: SLF001
