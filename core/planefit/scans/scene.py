@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     #: The fields of an `Answer`. These classes are public, so a pickle can name them.
     Stored = tuple[Candidate, Plan, Settings]
 
+# The counts that a scene's repr lists.
+_MOST_SHOWN = 16
+
 
 class _Fits(Sequence[Fit]):
     """Fits that are each made when first asked for."""
@@ -87,7 +90,9 @@ class Scene(Versioned):
     _steps: tuple[Stored, ...] = field(kw_only=True)
 
     def __repr__(self) -> str:
-        return f"Scene(counts={np.array2string(self.counts, separator=', ', threshold=12)})"
+        shown = ", ".join(map(str, self.counts[:_MOST_SHOWN]))
+        more = f" and {extra} more" if (extra := len(self.counts) - _MOST_SHOWN) > 0 else ""
+        return f"Scene(counts=[{shown}{more}])"
 
     @cached_property
     def fits(self) -> Sequence[Fit]:

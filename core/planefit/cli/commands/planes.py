@@ -14,9 +14,10 @@ from planefit.cli.flags.options import NormalWithin, OptionFlags, ParallelTo
 from planefit.cli.flags.search import SearchFlags, flag_errors
 from planefit.cli.flags.source import Source
 from planefit.cli.flags.viewpoint import Viewpoint, viewpoint_of
-from planefit.cli.output.files import PictureFlags
+from planefit.cli.output.files import check_beside_report
 from planefit.cli.output.formats import Json
 from planefit.cli.output.json_fields import Rows
+from planefit.cli.output.row_file import RowFileFlags
 from planefit.cli.output.search_progress import progress_line
 from planefit.plugin.context import Clock, Progress
 from planefit.results.json_text import dumps
@@ -47,6 +48,24 @@ class SurfaceFlags:
 
 
 @dataclass(frozen=True)
+class SceneFiles(RowFileFlags):
+    """Where to write."""
+
+    plot: Annotated[
+        str | None, flag("--plot", value="FILE", says="Draw the planes, as a PNG or SVG file.")
+    ] = None
+
+    def check(self, source: Source) -> None:
+        """Refuse, before any work, what cannot be written."""
+        check_beside_report([self.output, self.plot], source)
+        self.check_output()
+        if self.plot is not None:
+            from planefit.results.plots import canvas
+
+            canvas.check(self.plot)
+
+
+@dataclass(frozen=True)
 class ScanFlags(SearchFlags):
     """How to search. Here a proof is made only on request."""
 
@@ -63,7 +82,7 @@ class ScanFlags(SearchFlags):
 def planes(
     source: Source,
     surfaces: SurfaceFlags,
-    files: PictureFlags,
+    files: SceneFiles,
     search: ScanFlags,
     json: Json = False,
     rows: Rows = True,
@@ -79,7 +98,7 @@ def planes(
 
     with flag_errors():
         request = Request(surfaces.threshold, surfaces.min_points, surfaces.gap, search.settings())
-    files.check_files(source)
+    files.check(source)
     angles = OptionFlags(normal_within=surfaces.normal_within, parallel_to=surfaces.parallel_to)
     table, options = angles.read(source)
     table = files.checked(table)
