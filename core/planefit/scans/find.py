@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from planefit.api import build_problem, logger
+from planefit.conversion import column_label
 from planefit.errors import InputError, warn
+from planefit.numerics import middle_of
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
 from planefit.plugin.threads import one_blas_thread
-from planefit.results.notices import rounding
 from planefit.scans.job import Job, Request
 from planefit.scans.patches import Surface, patches_of
-from planefit.scans.refinement import refined_together, settled
+from planefit.scans.refinement import parts_of, refined_together, refitted
 from planefit.scans.scene import Scene
 from planefit.scans.turns import take_in_turn
 
@@ -93,6 +94,15 @@ def scan_problem(points: object, request: Request, residual: str = "l2", **other
             f"a scan has 2 or 3 coordinates, and these points have {problem.d} columns; choose "
             "the coordinates alone, or fit a given count of hyperplanes with fit_many"
         )
+    for column in sorted(problem.float32_columns):
+        spacing = np.spacing(np.float32(abs(middle_of(problem.points)[column])))
+        if spacing > request.threshold:
+            warn(
+                f"{column_label(column, problem.names)} is float32, whose spacing there "
+                f"({spacing:.2g}) exceeds the threshold, so its rounding makes planes of its own; "
+                "store the points in float64, or nearer to the origin"
+            )
+            break
     return problem
 
 
@@ -107,7 +117,10 @@ def scene_of(job: Job) -> Scene:
     if request.gap is not None:
         job.tell("splitting the planes into patches")
         surfaces = patches_of(job, planes, float(request.gap))
-    labels, parts = settled(job, surfaces)
+    labels, answers = refitted(job, surfaces)
+    last_step, steps = turns.last_step, tuple(step[:] for step in turns.steps)
+    del turns, surfaces  # their lists of rows, before the largest plane's points are copied
+    parts = parts_of(job, labels, answers)
     scene = Scene(
         np.array([part.count for part in parts], dtype=np.intp),
         np.array([part.rms for part in parts]),
@@ -119,16 +132,12 @@ def scene_of(job: Job) -> Scene:
         _problem=job.problem,
         _labels=labels,
         _answers=tuple(part.answer[:] for part in parts),
-        _last_step=turns.last_step,
-        _steps=tuple(step[:] for step in turns.steps),
+        _last_step=last_step,
+        _steps=steps,
     )
     if job.interrupted:
         warn("interrupted, so smaller planes or proofs may be missing")
-    if parts:
-        # One warning is enough, and the smallest plane is the cheapest to look at.
-        rows = np.flatnonzero(labels == len(parts) - 1)
-        rounding.warn_about(parts[-1].answer.verified(job.problem.on_rows(rows)))
-    else:
+    if not parts:
         remedy = "check that the threshold is in the points' units and above their noise"
         if planes and request.gap is not None:
             remedy = "check that the gap is a few times the points' spacing"

@@ -105,10 +105,10 @@ class Job:
         """Return the local optimum that a plane leads to, on at most so many of the rows."""
         return self.search(self.problem.on_rows(self.sample(rows, most)), [plane], 0)
 
-    def prove(self, rows: Indices, plane: Plane) -> Outcome:
-        """Return the best plane for the rows, with a bound, given a good one to start from."""
+    def prove(self, problem: Problem, plane: Plane) -> Outcome:
+        """Return the best plane, with a bound, given a good one to start from."""
         outcome = dispatch(
-            self.problem.on_rows(rows), Choice(native_only=True),
+            problem, Choice(native_only=True),
             replace(self.request.settings, verbose=False), installed(), Clock(), self.watch,
             starts=(plane,), fresh_starts=0,
         )  # fmt: skip

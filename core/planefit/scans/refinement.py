@@ -62,29 +62,39 @@ def _at_crossings(job: Job, rows: Indices, planes: Sequence[Plane]) -> Mask:
     return (near & crossing[:, sizes.argmin(axis=0)]).any(axis=0)
 
 
-def settled(job: Job, surfaces: Sequence[Surface]) -> tuple[Labels, list[Part]]:
-    """Return each row's label, and the surfaces that are large enough, the largest first."""
+def refitted(job: Job, surfaces: Sequence[Surface]) -> tuple[Labels, dict[int, Answer]]:
+    """Label the rows, refit each surface to its own, and label them again.
+
+    Return the labels, which index `surfaces`, and the answer of each that is large enough.
+    """
     labels, kept = _labelled(job, surfaces, range(len(surfaces)))
-    surfaces, answers = list(surfaces), {}
+    moved, answers = list(surfaces), {}
     for k in kept:
-        rows = np.flatnonzero(labels == k)
-        answers[k] = Answer.of(job.descend(rows, surfaces[k].plane, _FITTED_ROWS))
-        surfaces[k] = replace(surfaces[k], plane=answers[k].plane)
-    labels, kept = _labelled(job, surfaces, kept)
+        outcome = job.descend(np.flatnonzero(labels == k), surfaces[k].plane, _FITTED_ROWS)
+        answers[k], moved[k] = Answer.of(outcome), replace(surfaces[k], plane=outcome.plane)
+    labels, kept = _labelled(job, moved, kept)
+    return labels, {k: answers[k] for k in kept}
+
+
+def parts_of(job: Job, labels: Labels, answers: dict[int, Answer]) -> list[Part]:
+    """Return the verified surfaces, the largest first, and renumber `labels` to match, in place."""
     parts = {}
-    for k in kept:
+    for done, (k, answer) in enumerate(answers.items()):
         if job.proving:
-            job.tell(f"proving plane {len(parts) + 1} of {len(kept)} on its own points")
-        if (part := _part(job, labels, k, answers[k])) is not None:
+            job.tell(f"proving plane {done + 1} of {len(answers)} on its own points")
+        if (part := _part(job, labels, k, answer)) is not None:
             parts[k] = part
     order = sorted(parts, key=lambda k: -parts[k].count)
     # The last entry is for `NO_LABEL`, which indexes from the end.
-    ranks = np.full(len(surfaces) + 1, NO_LABEL, dtype=labels.dtype)
+    ranks = np.full(max(answers, default=0) + 2, NO_LABEL, dtype=labels.dtype)
     ranks[order] = np.arange(len(order))
-    return ranks[labels], [parts[k] for k in order]
+    labels[:] = ranks[labels]
+    return [parts[k] for k in order]
 
 
-def _labelled(job: Job, surfaces: Sequence[Surface], among: Sequence[int]) -> tuple[Labels, list[int]]:
+def _labelled(
+    job: Job, surfaces: Sequence[Surface], among: Sequence[int]
+) -> tuple[Labels, list[int]]:
     """Give each row to the nearest surface that may have it, within the threshold.
 
     Surfaces that get too few rows drop out, the smallest first, and leave them to the others.
@@ -121,13 +131,13 @@ def _part(job: Job, labels: Labels, label: int, answer: Answer) -> Part | None:
     A proof may move the plane. Any row that is then beyond the threshold loses its label, which
     makes another problem, and so needs another proof. Return None if too few rows are left.
     """
-    rows = np.flatnonzero(labels == label)
-    while len(rows) >= job.request.min_points:
+    while np.count_nonzero(labels == label) >= job.request.min_points:
+        problem = job.problem.on_rows(np.flatnonzero(labels == label))
         if job.proving:
-            answer = Answer.of(job.prove(rows, answer.plane))
-        outcome = answer.verified(job.problem.on_rows(rows))
+            answer = Answer.of(job.prove(problem, answer.plane))
+        outcome = answer.verified(problem)
         if (inliers := outcome.kept).all():
-            return Part(answer, len(rows), metrology.rms(outcome), outcome.status)
-        labels[rows[~inliers]], rows = NO_LABEL, rows[inliers]
+            return Part(answer, problem.n, metrology.rms(outcome), outcome.status)
+        labels[np.flatnonzero(labels == label)[~inliers]] = NO_LABEL
         answer = answer.without_bound()
     return None

@@ -99,17 +99,19 @@ def fields(scene: Scene, *, rows: bool, toward: Floats | None) -> dict[str, Any]
         turned = problem.d == 3 and own["normal"] @ fit.normal < 0
         planes.append({"label": label, **own, "outline": corners[::-1] if turned else corners})
         del fit
-    found: dict[str, Any] = dict(
-        threshold=scene.threshold, min_points=scene.min_points, gap=scene.gap
-    )
     left_out = 0 if problem.used is None else len(problem.used) - problem.n
-    found |= {
+    found = {
+        "threshold": scene.threshold,
+        "min_points": scene.min_points,
+        "gap": scene.gap,
         "names": problem.names,
         "objective": scene.objective,
         "interrupted": scene.interrupted,
         "counts": {"rows": problem.n, "left_out": left_out, "inliers": on},
         "planes": planes,
-        "steps": [_fit_fields(step, None) for step in _steps(scene)] if was_proving(scene) else None,
+        "steps": [_fit_fields(step, None) for step in _steps(scene)]
+        if was_proving(scene)
+        else None,
     }
     return found | ({"labels": scene.labels, "distances": scene.distances} if rows else {})
 

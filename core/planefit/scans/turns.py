@@ -81,7 +81,7 @@ def _run(job: Job, turns: Turns) -> None:
         outcome = job.search(job.problem.on_rows(sample), starts, fresh)
         starts = outcome.runners_up
         if job.proving:
-            outcome = job.prove(remaining, outcome.plane)
+            outcome = job.prove(job.problem.on_rows(remaining), outcome.plane)
         turns.steps.append(Answer.of(outcome))
         plane = outcome.plane
         del outcome  # a proof's holds a copy of the points

@@ -57,7 +57,9 @@ def test_the_points_on_no_plane_are_written(run, points, tmp_path):
     flags = ("--missing", "drop", "--output", rest, "--keep", "outliers")
     assert run("planes", source, *FLAGS, *flags).code == 0
     written = np.loadtxt(rest, delimiter=",", skiprows=1)
-    assert np.array_equal(written[:, :3], points[planefit.find_planes(points, 0.015, 300).labels < 0])
+    assert np.array_equal(
+        written[:, :3], points[planefit.find_planes(points, 0.015, 300).labels < 0]
+    )
 
 
 def test_the_plot(run, scan, tmp_path):

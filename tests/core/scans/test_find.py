@@ -62,7 +62,7 @@ def test_clutter_has_no_plane_however_many_points_a_slab_of_it_holds():
 
 
 def test_the_tails_of_a_wall_s_noise_are_no_planes_and_hide_none():
-    points, labels, normals = sampled([*HALL, top(1, 0.7, 0.1)], 4000, THRESHOLD / 2)
+    points = sampled([*HALL, top(1, 0.7, 0.1)], 4000, THRESHOLD / 2)[0]
     scene = find(points)
     assert len(scene.steps) > 7
     assert scene.counts[0] > 30_000
@@ -78,9 +78,9 @@ def test_a_repeated_point_or_a_pole_is_no_plane(spread):
 
 @pytest.mark.parametrize("gap", [None, 0.15])
 def test_under_an_angle_a_slab_through_the_walls_is_no_plane(gap):
-    points, _, _ = sampled([*HALL, top(1, 0.7)], 2000)
+    points, labels, normals = sampled([*HALL, top(1, 0.7)], 2000)
     scene = find(points, 100, gap, normal_within=(Z, 2))
-    assert scene.offsets / -scene.normals[:, 2] == pytest.approx([0, 0.7], abs=0.005)
+    assert scenes.judged(scene, labels, normals)[:2] == ([1, 2], [])
     assert "normal within 2 degrees" in scene.summary()
 
 
