@@ -14,6 +14,7 @@ from planefit.numerics import Floats, Indices, Mask, sample_of
 from planefit.problem.plane import Plane
 from planefit.scans.geometry import flattened
 from planefit.scans.job import Job
+from planefit.scans.links import cells_of
 
 #: Rows within this multiple of the threshold of a plane that is taken are its fringe. For normal
 #: noise and a threshold of two standard deviations or more, that is 94% or more of its
@@ -29,6 +30,11 @@ _CLEAR_SHARE = 0.25
 # Those must exceed their background by this share of it, and by so many Poisson standard
 # deviations. The best of many slabs through clutter is about four above the mean.
 _CONTRAST, _DEVIATIONS = 0.1, 4.0
+# Strays are sought on a grid of so many cells across a slab. A cell is sparse if it has less than
+# this share of the inliers of a typical inlier's cell.
+_CELLS_ACROSS, _SPARSE = 24, 0.2
+# They are not sought beside more rows than this, which they cannot move.
+_IMMOVABLE = 20_000
 
 
 class Finding(Enum):
@@ -84,3 +90,22 @@ def is_broad(job: Job, rows: Indices, plane: Plane) -> bool:
     inner = inner - inner.mean(axis=0)
     across = flat @ np.linalg.eigh(inner.T @ inner)[1][:, 0]
     return bool(np.median(np.abs(across - np.median(across))) > job.request.threshold / 2)
+
+
+def without_strays(job: Job, plane: Plane, rows: Indices, inside: Mask) -> Indices | None:
+    """Return the inliers where they lie densely, if the others are only background; else None.
+
+    A few strays far along a small surface have the leverage to tilt it by a degree. But the far
+    part of a real surface is sparse too. The two differ in their `rows`, those within `SHELL`
+    thresholds: half of the background is `inside` the slab, and all of a surface.
+    """
+    if len(rows) > _IMMOVABLE:
+        return None
+    flat = flattened(job.points, rows, plane)
+    side = np.ptp(np.quantile(flat, [0.005, 0.995], axis=0), axis=0).max() / _CELLS_ACROSS
+    cells = cells_of(flat, max(side, job.request.threshold))
+    counts = np.bincount(cells, inside)[cells]
+    sparse = counts < _SPARSE * np.median(counts[inside])
+    if not sparse.any() or inside[sparse].mean() > 0.75:
+        return None
+    return rows[inside & ~sparse]

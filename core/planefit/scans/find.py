@@ -15,10 +15,10 @@ from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
 from planefit.plugin.threads import one_blas_thread
 from planefit.scans.job import Job, Request
-from planefit.scans.patches import Surface, patches_of
+from planefit.scans.patches import patches_of
 from planefit.scans.refinement import parts_of, refined_together, refitted
 from planefit.scans.scene import Scene
-from planefit.scans.turns import take_in_turn
+from planefit.scans.turns import Turns
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -110,10 +110,11 @@ def scan_problem(points: object, request: Request, residual: str = "l2", **other
 def scene_of(job: Job) -> Scene:
     """Run the stages, and warn of anything odd about the result."""
     request = job.request
-    turns = take_in_turn(job)
+    turns = Turns(job)
+    turns.run()
     job.tell(f"refining {len(turns.surfaces)} plane{'s' * (len(turns.surfaces) != 1)}")
-    planes = refined_together(job, turns)
-    surfaces = [Surface(plane) for plane in planes]
+    surfaces = refined_together(job, turns)
+    planes = [surface.plane for surface in surfaces]
     if request.gap is not None:
         job.tell("splitting the planes into patches")
         surfaces = patches_of(job, planes, float(request.gap))

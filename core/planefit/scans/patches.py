@@ -30,10 +30,13 @@ _FITTED_ROWS, _SETTLED, _REGROWTHS = 5000, 0.25, 4
 
 @dataclass(frozen=True)
 class Surface:
-    """A plane, and the rows that it may have: those of a patch, or None for any."""
+    """A plane on its way to a label."""
 
     plane: Plane
+    #: The rows that it may have: those of a patch, or None for any.
     rows: Indices | None = None
+    #: The rows that it may be fitted to, or None for all that it has.
+    core: Indices | None = None
 
 
 def patches_of(job: Job, planes: Sequence[Plane], gap: float) -> list[Surface]:

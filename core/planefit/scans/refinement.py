@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from planefit.api import with_count
-from planefit.numerics import Indices, Mask
+from planefit.numerics import Indices, Mask, sample_of
 from planefit.problem.plane import Plane
 from planefit.results.statistics import metrology
 from planefit.scans.answers import Answer, Labels, Part
@@ -15,7 +15,7 @@ from planefit.scans.evidence import FRINGE
 from planefit.scans.geometry import slab_blocks
 from planefit.scans.job import Job
 from planefit.scans.patches import Surface
-from planefit.scans.turns import Turns
+from planefit.scans.turns import Taken, Turns
 from planefit.solve.outcome import NO_LABEL
 
 # The joint descent sees so many of the rows that no surface took.
@@ -29,37 +29,51 @@ _FITTED_ROWS = 30_000
 _PARALLEL_COSINE = math.cos(math.radians(10))
 
 
-def refined_together(job: Job, turns: Turns) -> list[Plane]:
-    """Return the planes after a joint descent, in which each row counts towards the nearest.
+def refined_together(job: Job, turns: Turns) -> list[Surface]:
+    """Return the surfaces after a joint descent, in which each row counts towards the nearest.
 
     It runs on a stratified sample, with weights, so that a small plane has rows enough.
     """
-    planes = [each.plane for each in turns.surfaces]
-    strata = [(each.sample, each.count) for each in turns.surfaces]
-    if len(turns.free):
-        strata.append((job.sample(turns.free, _FREE_ROWS), len(turns.free)))
+    taken = turns.surfaces
+    planes = [each.plane for each in taken]
+    strata = [(each.sample, each.count) for each in taken]
+    strata.append((job.sample(turns.free, _FREE_ROWS), len(turns.free)))
     rows = np.concatenate([sample for sample, _ in strata])
-    if len(planes) < 2 or len(planes) * len(rows) > _MOST_WEIGHTS:
-        return planes
-    weights = np.concatenate([np.full(len(rows), count / len(rows)) for rows, count in strata])
-    clear = ~_at_crossings(job, rows, planes)
-    if np.count_nonzero(clear) < len(planes) * job.problem.d:
-        return planes
-    problem = replace(job.problem.on_rows(rows[clear]), sample_weight=weights[clear])
-    return list(job.search(with_count(problem, len(planes)), planes, 0).planes)
+    if len(planes) > 1 and len(planes) * len(rows) <= _MOST_WEIGHTS:
+        weights = np.concatenate([np.full(len(s), count) / len(s) for s, count in strata])
+        sound = ~_misleading(job, rows, taken)
+        if np.count_nonzero(sound) >= len(planes) * job.problem.d:
+            problem = replace(job.problem.on_rows(rows[sound]), sample_weight=weights[sound])
+            moved = job.search(with_count(problem, len(planes)), planes, 0).planes
+            planes = _matched(job, moved, taken)
+    return [Surface(plane, core=each.core) for plane, each in zip(planes, taken, strict=True)]
 
 
-def _at_crossings(job: Job, rows: Indices, planes: Sequence[Plane]) -> Mask:
-    """Say of each row whether it is near two planes that cross.
+def _misleading(job: Job, rows: Indices, taken: Sequence[Taken]) -> Mask:
+    """Say of each row whether it is a stray of its nearest plane, or near another that crosses it.
 
-    Most such rows are in a strip that one plane cuts from the other's surface, far from its own.
-    With that leverage, their noise alone would tilt a table top by tenths of a degree.
+    Most rows at a crossing are in a strip that one plane cuts from the other's surface, far from
+    its own. With that leverage, their noise alone would tilt a table top by tenths of a degree.
     """
-    points, normals = job.points[rows], np.array([plane.normal for plane in planes])
-    sizes = np.abs([plane.at(points) for plane in planes])
+    points, normals = job.points[rows], np.array([each.plane.normal for each in taken])
+    sizes = np.abs([each.plane.at(points) for each in taken])
+    nearest, near = sizes.argmin(axis=0), sizes <= FRINGE * job.request.threshold
     crossing = np.abs(normals @ normals.T) < _PARALLEL_COSINE
-    near = sizes <= FRINGE * job.request.threshold
-    return (near & crossing[:, sizes.argmin(axis=0)]).any(axis=0)
+    misleading = (near & crossing[:, nearest]).any(axis=0)
+    for k, each in enumerate(taken):
+        if each.core is not None:
+            misleading |= (nearest == k) & ~np.isin(rows, each.core)
+    return misleading
+
+
+def _matched(job: Job, planes: Sequence[Plane], taken: Sequence[Taken]) -> list[Plane]:
+    """Put planes, which core returns in order of size, in the order of the surfaces again."""
+    left, matched = list(planes), []
+    for each in taken:
+        points = job.points[sample_of(each.sample, 32)]
+        matched.append(min(left, key=lambda plane: float(np.abs(plane.at(points)).mean())))
+        left.remove(matched[-1])
+    return matched
 
 
 def refitted(job: Job, surfaces: Sequence[Surface]) -> tuple[Labels, dict[int, Answer]]:
@@ -70,7 +84,10 @@ def refitted(job: Job, surfaces: Sequence[Surface]) -> tuple[Labels, dict[int, A
     labels, kept = _labelled(job, surfaces, range(len(surfaces)))
     moved, answers = list(surfaces), {}
     for k in kept:
-        outcome = job.descend(np.flatnonzero(labels == k), surfaces[k].plane, _FITTED_ROWS)
+        rows = np.flatnonzero(labels == k)
+        if (core := surfaces[k].core) is not None and 2 * np.sum(labels[core] == k) > len(core):
+            rows = core[labels[core] == k]
+        outcome = job.descend(rows, surfaces[k].plane, _FITTED_ROWS)
         answers[k], moved[k] = Answer.of(outcome), replace(surfaces[k], plane=outcome.plane)
     labels, kept = _labelled(job, moved, kept)
     return labels, {k: answers[k] for k in kept}

@@ -2,16 +2,20 @@
 
 Each step is a search on a sample of those rows, which starts from the runners-up of the step
 before, and then one pass over all of them.
+
+A slab through many surfaces, as along a flight of stairs, can hold more rows than any one of them.
+If the steps meet such slabs, the rows that are left are searched again in small neighbourhoods,
+where a surface does hold the most.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from planefit.numerics import Indices
+from planefit.numerics import Floats, Indices, sample_of
 from planefit.problem.plane import Plane
-from planefit.scans.answers import Answer, Labels
-from planefit.scans.evidence import FRINGE, LENIENCY, SHELL, Finding, examine
+from planefit.scans.answers import Answer
+from planefit.scans.evidence import FRINGE, LENIENCY, SHELL, Finding, examine, without_strays
 from planefit.scans.geometry import slab
 from planefit.scans.job import Job
 
@@ -21,92 +25,131 @@ _ROWS_OF_NEXT, _ROWS_OF_LEAST = 200, 60
 _SMALLEST_SAMPLE, _LARGEST_SAMPLE = 3000, 50_000
 # One random start for so many rows of the sample. About six then begin on the smallest surface.
 _ROWS_PER_START, _FEWEST_STARTS = 10, 300
-# The search ends after so many steps in a row that find too small a plane, or only background.
+# The steps end after so many in a row that find too small a plane, or only background.
 _PATIENCE = 3
 # A search does not miss a plane with this share of the rows, so it then needs no second try.
 _UNMISSABLE = 0.2
+# A neighbourhood has up to this multiple of `min_points`, unless that would make too many. It is
+# searched on so many rows, from so many starts.
+_NEIGHBOURS, _MOST_NEIGHBOURHOODS, _LOCAL_ROWS, _LOCAL_STARTS = 2, 64, 300, 60
 # The rows of each surface that are kept for the joint refinement.
 _KEPT_ROWS = 1000
 
 
 @dataclass(frozen=True)
 class Taken:
-    """A surface as its step found it."""
+    """A surface as it was found."""
 
     plane: Plane
-    #: How many rows it took, and a random sample of them.
+    #: How many rows it rests on, and a random sample of them.
     count: int
     sample: Indices
+    #: Those rows, if its other inliers are strays that must not move it. Otherwise None.
+    core: Indices | None
 
 
-@dataclass
 class Turns:
-    """The record of the steps."""
+    """The search for surfaces, and its record."""
 
-    #: (n,): the last step in whose problem each row was.
-    last_step: Labels
-    #: The rows that no surface took.
-    free: Indices
-    steps: list[Answer] = field(default_factory=list)
-    surfaces: list[Taken] = field(default_factory=list)
+    def __init__(self, job: Job) -> None:
+        n = job.problem.n
+        self._job = job
+        #: The plane of each step, and for each row, (n,), the last step whose problem held it.
+        self.steps: list[Answer] = []
+        self.last_step = np.full(n, np.iinfo(np.int32).max, dtype=np.int32)
+        self.surfaces: list[Taken] = []
+        #: The rows that no surface has taken.
+        self.free = np.arange(n)
+        self._fringe = np.zeros(n, dtype=bool)
 
+    def run(self) -> None:
+        """Find the surfaces. Once there is one, Ctrl-C only ends the search."""
+        try:
+            hidden = self._take_steps()
+            while hidden and not self._job.interrupted:
+                hidden = self._search_neighbourhoods()
+        except KeyboardInterrupt:
+            if not self.surfaces:
+                raise
+            self._job.interrupted = True
 
-def take_in_turn(job: Job) -> Turns:
-    """Take planes until none is large enough, or until Ctrl-C if there is one by then.
+    def _take_steps(self) -> bool:
+        """Take planes until none is large enough. Return whether one was only background.
 
-    The inliers of a plane that is no surface leave the search too, since they could hide a smaller
-    surface. They stay free, for a later plane to take.
-    """
-    n = job.problem.n
-    turns = Turns(np.full(n, np.iinfo(np.int32).max, dtype=np.int32), np.arange(n))
-    try:
-        _run(job, turns)
-    except KeyboardInterrupt:
-        if not turns.surfaces:
-            raise
-        job.interrupted = True
-    return turns
+        The inliers of a plane that is no surface leave the steps too, since they could hide one.
+        They stay free, for a later plane to take.
+        """
+        job, min_points = self._job, self._job.request.min_points
+        remaining, expected, failures, hidden = self.free, job.problem.n, 0, False
+        starts: tuple[Plane, ...] = ()
+        while len(remaining) >= max(LENIENCY * min_points, job.problem.d) and failures < _PATIENCE:
+            self._tell(remaining)
+            wanted = min(_ROWS_OF_NEXT / expected, _ROWS_OF_LEAST / min_points) * len(remaining)
+            sample = job.sample(remaining, int(np.clip(wanted, _SMALLEST_SAMPLE, _LARGEST_SAMPLE)))
+            fresh = max(_FEWEST_STARTS, len(sample) // _ROWS_PER_START)
+            outcome = job.search(job.problem.on_rows(sample), starts, fresh)
+            starts = outcome.runners_up
+            if job.proving:
+                outcome = job.prove(job.problem.on_rows(remaining), outcome.plane)
+            self.steps.append(Answer.of(outcome))
+            del outcome  # a proof's holds a copy of the points
+            finding, inliers = self._offer(self.steps[-1].plane)
+            hidden |= finding is Finding.BACKGROUND
+            sure = job.proving or min_points >= _UNMISSABLE * len(remaining)
+            if job.interrupted or (sure and finding is Finding.SMALL):
+                break
+            before, step = len(remaining), len(self.steps) - 1
+            if finding is not Finding.SMALL:
+                self.last_step[inliers] = np.minimum(self.last_step[inliers], step)
+                remaining = remaining[self.last_step[remaining] > step]
+            if finding is Finding.SURFACE:
+                expected, failures = len(inliers), 0
+            # An artefact is no failure, unless it removes nothing and would be found again.
+            elif finding is not Finding.ARTEFACT or len(remaining) == before:
+                expected, failures = min_points, failures + 1
+        return hidden
 
+    def _search_neighbourhoods(self) -> bool:
+        """Offer the best plane of each neighbourhood. Return whether one was a surface."""
+        job, before = self._job, len(self.surfaces)
+        rows = self.free[~self._fringe[self.free]]
+        size = max(_NEIGHBOURS * job.request.min_points, -(-len(rows) // _MOST_NEIGHBOURHOODS))
+        for part in _neighbourhoods(job.points, rows, size):
+            # An earlier neighbourhood may have had the same surface.
+            left = part[~self._fringe[part]]
+            if len(left) >= max(job.request.min_points / 2, job.problem.d):
+                self._tell(self.free)
+                problem = job.problem.on_rows(job.sample(left, _LOCAL_ROWS))
+                self._offer(job.search(problem, (), _LOCAL_STARTS).plane)
+        return len(self.surfaces) > before
 
-def _run(job: Job, turns: Turns) -> None:
-    threshold, min_points, n = job.request.threshold, job.request.min_points, job.problem.n
-    taken, fringe = np.zeros(n, dtype=bool), np.zeros(n, dtype=bool)
-    remaining, expected, failures = turns.free, n, 0
-    starts: tuple[Plane, ...] = ()
-    while len(remaining) >= max(LENIENCY * min_points, job.problem.d) and failures < _PATIENCE:
-        step, found = len(turns.steps), len(turns.surfaces)
-        job.tell(f"{found} plane{'s' * (found != 1)} so far, {len(remaining):,} points left")
-        sample = job.sample(remaining, _sample_size(len(remaining), expected, min_points))
-        fresh = max(_FEWEST_STARTS, len(sample) // _ROWS_PER_START)
-        outcome = job.search(job.problem.on_rows(sample), starts, fresh)
-        starts = outcome.runners_up
-        if job.proving:
-            outcome = job.prove(job.problem.on_rows(remaining), outcome.plane)
-        turns.steps.append(Answer.of(outcome))
-        plane = outcome.plane
-        del outcome  # a proof's holds a copy of the points
-
-        rows, heights = slab(job.points, plane, SHELL * threshold, turns.free)
-        finding = examine(job, plane, rows, heights, fringe[rows])
+    def _offer(self, plane: Plane) -> tuple[Finding, Indices]:
+        """Take a plane if it is a surface. Return what it is, and its inliers that were free."""
+        job, threshold = self._job, self._job.request.threshold
+        rows, heights = slab(job.points, plane, SHELL * threshold, self.free)
+        finding = examine(job, plane, rows, heights, self._fringe[rows])
         sizes = np.abs(heights, out=heights)
         inliers = rows[sizes <= threshold]
         if finding is Finding.SURFACE:
-            turns.surfaces.append(Taken(plane, len(inliers), job.sample(inliers, _KEPT_ROWS)))
-            taken[inliers], fringe[rows[sizes <= FRINGE * threshold]] = True, True
-            turns.free = turns.free[~taken[turns.free]]
-            expected, failures = len(inliers), 0
-        elif finding is not Finding.ARTEFACT:
-            expected, failures = min_points, failures + 1
-        sure = job.proving or min_points >= _UNMISSABLE * len(remaining)
-        if job.interrupted or (sure and finding is Finding.SMALL):
-            return
-        if finding is not Finding.SMALL:
-            turns.last_step[inliers] = np.minimum(turns.last_step[inliers], step)
-            before, remaining = len(remaining), remaining[turns.last_step[remaining] > step]
-            # An artefact that removes nothing would be found again and again.
-            failures += before == len(remaining)
+            core = without_strays(job, plane, rows, sizes <= threshold)
+            own = inliers if core is None else core
+            self.surfaces.append(Taken(plane, len(own), job.sample(own, _KEPT_ROWS), core))
+            self._fringe[rows[sizes <= FRINGE * threshold]] = True
+            is_free = np.ones(job.problem.n, dtype=bool)
+            is_free[inliers] = False
+            self.free = self.free[is_free[self.free]]
+        return finding, inliers
+
+    def _tell(self, left: Indices) -> None:
+        found = len(self.surfaces)
+        self._job.tell(f"{found} plane{'s' * (found != 1)} so far, {len(left):,} points left")
 
 
-def _sample_size(remaining: int, expected: int, min_points: int) -> int:
-    wanted = min(_ROWS_OF_NEXT / expected, _ROWS_OF_LEAST / min_points) * remaining
-    return int(min(max(wanted, _SMALLEST_SAMPLE), _LARGEST_SAMPLE))
+def _neighbourhoods(points: Floats, rows: Indices, size: int) -> list[Indices]:
+    """Halve the rows across their widest column, as a k-d tree does, down to `size` or fewer."""
+    if len(rows) <= size:
+        return [rows]
+    widest = np.ptp(points[sample_of(rows)], axis=0).argmax()
+    order = np.argpartition(points[rows, widest], len(rows) // 2)
+    halves = np.array_split(rows[order], [len(rows) // 2])
+    return [part for half in halves for part in _neighbourhoods(points, half, size)]
