@@ -52,6 +52,8 @@ if TYPE_CHECKING:
     from planefit.results.separation import Separation
     from planefit.results.statistics.bootstrap import Intervals
     from planefit.results.storage import Model, load
+    from planefit.scans.find import find_planes
+    from planefit.scans.scene import Scene
     from planefit.study.comparison import Comparison, compare
     from planefit.study.estimator import HyperplaneRegressor as HyperplaneRegressor
     from planefit.study.rows import ComparisonRow
@@ -66,10 +68,12 @@ _LAZY = {
     "MissingExtraError": "planefit.extras",
     "Model": "planefit.results.storage",
     "Separation": "planefit.results.separation",
+    "Scene": "planefit.scans.scene",
     "SolverRun": "planefit.plugin.solving.run",
     "checked_solve": "planefit.plugin.solving.checked",
     "compare": "planefit.study.comparison",
     "dual_bound": "planefit.plugin.solving.duality",
+    "find_planes": "planefit.scans.find",
     "load": "planefit.results.storage",
     "read_points": "planefit.io.read",
 }
@@ -121,6 +125,7 @@ __all__ = [
     "Problem",
     "Program",
     "Residual",
+    "Scene",
     "SeparableLoss",
     "Separation",
     "Settings",
@@ -137,6 +142,7 @@ __all__ = [
     "compare",
     "dual_bound",
     "explain",
+    "find_planes",
     "fit",
     "fit_many",
     "hookimpl",

@@ -10,7 +10,7 @@ import numpy as np
 from planefit.numerics import Floats, Indices, sample_of
 from planefit.problem.plane import Plane
 
-_BLOCK = 65_536
+_BLOCK = 32_768
 
 
 def _blocks(points: Floats, rows: Indices | None) -> Iterator[tuple[int, Floats]]:

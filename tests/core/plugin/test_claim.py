@@ -28,6 +28,8 @@ CORE_MODULES = {cls.__module__ for cls in HANDED}
 #: ending of a plural.
 HOMONYMS = {"max", "median", "sum", "p", "alpha", "penalised", "tau", "power", "norm"}
 HOMONYMS |= {"s", "trimmed", "ordered"}
+#: An argument of `find_planes`, and so a key of its JSON.
+HOMONYMS |= {"threshold"}
 
 
 def trees(pattern):

@@ -14,6 +14,17 @@ from planefit.cli.flags.source import Source
 from planefit.errors import InputError
 from planefit.io.read import Table
 
+NormalWithin = Annotated[
+    tuple[str, float] | None,
+    flag("--normal-within", value="AXIS DEGREES", says="Keep the normal near an axis."),
+    ONCE,
+]
+ParallelTo = Annotated[
+    tuple[str, float] | None,
+    flag("--parallel-to", value="AXIS DEGREES", says="Keep the plane along an axis."),
+    ONCE,
+]
+
 
 @dataclass(frozen=True)
 class OptionFlags:
@@ -36,16 +47,8 @@ class OptionFlags:
         bool,
         flag("--intercept/--no-intercept", says="Fit an intercept, or pass through the origin."),
     ] = True
-    normal_within: Annotated[
-        tuple[str, float] | None,
-        flag("--normal-within", value="AXIS DEGREES", says="Keep the normal near an axis."),
-        ONCE,
-    ] = None
-    parallel_to: Annotated[
-        tuple[str, float] | None,
-        flag("--parallel-to", value="AXIS DEGREES", says="Keep the plane along an axis."),
-        ONCE,
-    ] = None
+    normal_within: NormalWithin = None
+    parallel_to: ParallelTo = None
     sample_weight: Annotated[
         str | None,
         flag("--sample-weight", value="NAME", says="The column of the rows' weights."),

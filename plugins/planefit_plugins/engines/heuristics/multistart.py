@@ -99,7 +99,7 @@ def stages(
             return
         size *= GROWTH
         count = min(_SURVIVORS, max(1, _SURVIVING_ROWS // min(size, whole.n)))
-        fits = _survivors(sample, fits, count, whole.n > FEW_ROWS)
+        fits = survivors(sample, fits, count, whole.n > FEW_ROWS)
 
 
 def concentrated(sample: Sample, fits: Floats, steps: int) -> Floats:
@@ -110,7 +110,7 @@ def concentrated(sample: Sample, fits: Floats, steps: int) -> Floats:
     return ranked(*sample.concentrate(fits, steps, gain, _STRETCH if slow else 1.0))[0]
 
 
-def _survivors(sample: Sample, fits: Floats, count: int, diverse: bool) -> Floats:
+def survivors(sample: Sample, fits: Floats, count: int, diverse: bool) -> Floats:
     """Of fits in order of merit, keep the first `count`, and if `diverse` the groups' leaders."""
     if not diverse or len(fits) <= count:
         return fits[:count]
@@ -309,7 +309,7 @@ def _screen(sample: Sample, starts: int, diverse: bool, rng: np.random.Generator
     if kept_count(sample.problem):
         fits = np.vstack([fits, elemental(sample, starts, rng)[:, None]])
         fits = concentrated(sample, fits, 2)
-        fits = _survivors(sample, fits, max(3, starts // 10), diverse)
+        fits = survivors(sample, fits, max(3, starts // 10), diverse)
         if starts <= _FEW_STARTS:
             return fits
     else:

@@ -12,7 +12,7 @@ import numpy as np
 import planefit
 from planefit.numerics import Floats
 from planefit_plugins.engines.heuristics.descent import descend
-from planefit_plugins.engines.heuristics.multistart import GROWTH, concentrated, stages
+from planefit_plugins.engines.heuristics.multistart import GROWTH, concentrated, survivors
 from planefit_plugins.engines.heuristics.sample import Sample, ranked
 from planefit_plugins.engines.heuristics.starts import (
     around_the_axis,
@@ -25,10 +25,12 @@ from planefit_plugins.engines.meter import Meter
 
 # The first sample has at least this many rows.
 _FIRST_SAMPLE = 600
-# The best fresh starts take a few concentration steps on it, as do all of the caller's.
-_CHOSEN, _FIRST_STEPS = 24, 3
+# The best fresh starts take a few concentration steps on it, as do all of the caller's. The best
+# of those, and the best of each distinct structure, take as many on all the rows.
+_CHOSEN, _FINALISTS, _FEW_STEPS = 24, 2, 3
 # The most steps of a descent, and the relative gain in the objective's root that earns another.
-_STEPS, _GAIN = 30, 1e-7
+# The rougher one serves where the rows are a sample, whose own error is larger.
+_STEPS, _GAIN, _ROUGH_GAIN = 30, 1e-7, 1e-5
 # The rows of a local start lie among the nearest 1/16, 1/128 or 1/1024 of all rows to its first.
 _LOCALITIES = (16, 128, 1024)
 
@@ -44,11 +46,7 @@ def warm_search(problem: planefit.Problem, context: planefit.Context) -> list[pl
     fits = _thetas(whole, context.starts)[:, None]
     with np.errstate(all="ignore"):
         if count := context.fresh_starts:
-            rng, held = np.random.default_rng(context.settings.seed), fits
-            size = max(_FIRST_SAMPLE, problem.n // GROWTH + 1)
-            *_, (_, fits) = stages(
-                whole, size, rng, lambda first: _screen(first, held, _fresh(whole, count, rng))
-            )
+            fits = _search(whole, fits, count, np.random.default_rng(context.settings.seed))
         else:
             fits = ranked(*whole.concentrate(fits, _STEPS, _GAIN))[0]
         if problem.options - {"sample_weight"}:
@@ -66,7 +64,7 @@ def descend_together(problem: planefit.Problem, context: planefit.Context) -> No
     """Report the caller's `count` hyperplanes, after steps that assign the rows and refit."""
     whole = _whole(problem, context)
     with np.errstate(all="ignore"):
-        (fit,), _ = whole.concentrate(_thetas(whole, context.starts)[None], _STEPS, 100 * _GAIN)
+        (fit,), _ = whole.concentrate(_thetas(whole, context.starts)[None], _STEPS, _ROUGH_GAIN)
     moved = [problem.project(whole.refit.plane(theta)) for theta in fit]
     context.report([new or old for new, old in zip(moved, context.starts, strict=True)])
 
@@ -87,10 +85,15 @@ def _thetas(sample: Sample, planes: Sequence[planefit.Plane]) -> Floats:
     return sample.refit.oriented(sample.refit.normalised(thetas))
 
 
-def _screen(sample: Sample, held: Floats, fresh: Floats) -> Floats:
-    """Return the first sample's fits: the caller's and the best fresh ones, after a few steps."""
-    chosen = ranked(*sample.concentrate(fresh[:, None], 0))[0][:_CHOSEN]
-    return concentrated(sample, np.vstack([held, chosen]), _FIRST_STEPS)
+def _search(whole: Sample, held: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Return the best fit from the caller's starts and `count` fresh ones, and then runners-up."""
+    size = max(_FIRST_SAMPLE, whole.n // GROWTH)
+    first = whole.subsample(size, rng) if 2 * size <= whole.n else whole
+    fresh = ranked(*first.concentrate(_fresh(whole, count, rng)[:, None], 0))[0][:_CHOSEN]
+    fits = concentrated(first, np.vstack([held, fresh]), _FEW_STEPS)
+    fits = concentrated(whole, survivors(first, fits, _FINALISTS, diverse=True), _FEW_STEPS)
+    fits[:1] = whole.concentrate(fits[:1], _STEPS, _ROUGH_GAIN)[0]
+    return fits
 
 
 def _fresh(sample: Sample, count: int, rng: np.random.Generator) -> Floats:
