@@ -30,11 +30,11 @@ _CLEAR_SHARE = 0.25
 # Those must exceed their background by this share of it, and by so many Poisson standard
 # deviations. The best of many slabs through clutter is about four above the mean.
 _CONTRAST, _DEVIATIONS = 0.1, 4.0
-# Strays are sought on a grid of so many cells across a slab. A cell is sparse if it has less than
-# this share of the inliers of a typical inlier's cell.
-_CELLS_ACROSS, _SPARSE = 24, 0.2
-# They are not sought beside more rows than this, which they cannot move.
-_IMMOVABLE = 20_000
+# A surface's core is sought among so many rows, on a grid of so many cells across. A cell is dense
+# if it has this share of the inliers of a typical inlier's cell.
+_CORE_ROWS, _CELLS_ACROSS, _DENSE = 20_000, 24, 0.35
+# Rows are crisp if this share of those in the slab and its shells are in the slab.
+_CRISP = 0.9
 
 
 class Finding(Enum):
@@ -92,20 +92,23 @@ def is_broad(job: Job, rows: Indices, plane: Plane) -> bool:
     return bool(np.median(np.abs(across - np.median(across))) > job.request.threshold / 2)
 
 
-def without_strays(job: Job, plane: Plane, rows: Indices, inside: Mask) -> Indices | None:
-    """Return the inliers where they lie densely, if the others are only background; else None.
+def core_of(job: Job, plane: Plane, rows: Indices, inside: Mask) -> Indices | None:
+    """Return a sample of a surface's inliers, without its strays; or None if it is not crisp.
 
-    A few strays far along a small surface have the leverage to tilt it by a degree. But the far
-    part of a real surface is sparse too. The two differ in their `rows`, those within `SHELL`
-    thresholds: half of the background is `inside` the slab, and all of a surface.
+    Clutter and strips of other surfaces, far along a small plane, have the leverage to tilt it by a
+    degree. They lie sparsely in it, but so does the far part of a real surface. The two differ in
+    `rows`, which are those within `SHELL` thresholds: half of a background is `inside` the slab,
+    and nearly all of a surface. If even the dense part is not so, strays cannot be told from it.
     """
-    if len(rows) > _IMMOVABLE:
-        return None
+    chosen = job.sample(np.arange(len(rows)), _CORE_ROWS)
+    rows, inside = rows[chosen], inside[chosen]
     flat = flattened(job.points, rows, plane)
-    side = np.ptp(np.quantile(flat, [0.005, 0.995], axis=0), axis=0).max() / _CELLS_ACROSS
+    side = (
+        np.ptp(np.quantile(sample_of(flat), [0.005, 0.995], axis=0), axis=0).max() / _CELLS_ACROSS
+    )
     cells = cells_of(flat, max(side, job.request.threshold))
     counts = np.bincount(cells, inside)[cells]
-    sparse = counts < _SPARSE * np.median(counts[inside])
-    if not sparse.any() or inside[sparse].mean() > 0.75:
+    dense = counts >= _DENSE * np.median(counts[inside])
+    if inside[dense].mean() < _CRISP:
         return None
-    return rows[inside & ~sparse]
+    return rows[inside if dense.all() or inside[~dense].mean() >= _CRISP else inside & dense]

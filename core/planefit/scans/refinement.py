@@ -1,6 +1,5 @@
 """Moving the planes together, giving each row its label, and verifying each plane on its rows."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -25,8 +24,6 @@ _MOST_WEIGHTS = 5_000_000
 # Without a proof, a plane is refitted on at most so many of its rows. The error from that sampling
 # is about √(3 / rows) of the noise, or a hundredth.
 _FITTED_ROWS = 30_000
-# Two planes cross, and are not layers of one surface, if their angle is over 10 degrees.
-_PARALLEL_COSINE = math.cos(math.radians(10))
 
 
 def refined_together(job: Job, turns: Turns) -> list[Surface]:
@@ -50,19 +47,16 @@ def refined_together(job: Job, turns: Turns) -> list[Surface]:
 
 
 def _misleading(job: Job, rows: Indices, taken: Sequence[Taken]) -> Mask:
-    """Say of each row whether it is a stray of its nearest plane, or near another that crosses it.
+    """Say of each row whether it is near a plane that has a core, and yet not in that core.
 
-    Most rows at a crossing are in a strip that one plane cuts from the other's surface, far from
-    its own. With that leverage, their noise alone would tilt a table top by tenths of a degree.
+    Most such rows are in a strip that the plane cuts from another surface, far from its own. With
+    that leverage, their noise alone would tilt a table top by tenths of a degree.
     """
-    points, normals = job.points[rows], np.array([each.plane.normal for each in taken])
-    sizes = np.abs([each.plane.at(points) for each in taken])
-    nearest, near = sizes.argmin(axis=0), sizes <= FRINGE * job.request.threshold
-    crossing = np.abs(normals @ normals.T) < _PARALLEL_COSINE
-    misleading = (near & crossing[:, nearest]).any(axis=0)
-    for k, each in enumerate(taken):
+    points, misleading = job.points[rows], np.zeros(len(rows), dtype=bool)
+    for each in taken:
         if each.core is not None:
-            misleading |= (nearest == k) & ~np.isin(rows, each.core)
+            near = np.abs(each.plane.at(points)) <= FRINGE * job.request.threshold
+            misleading[near] |= ~np.isin(rows[near], each.core)
     return misleading
 
 

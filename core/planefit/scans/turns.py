@@ -15,7 +15,7 @@ import numpy as np
 from planefit.numerics import Floats, Indices, sample_of
 from planefit.problem.plane import Plane
 from planefit.scans.answers import Answer
-from planefit.scans.evidence import FRINGE, LENIENCY, SHELL, Finding, examine, without_strays
+from planefit.scans.evidence import FRINGE, LENIENCY, SHELL, Finding, core_of, examine
 from planefit.scans.geometry import slab
 from planefit.scans.job import Job
 
@@ -41,10 +41,10 @@ class Taken:
     """A surface as it was found."""
 
     plane: Plane
-    #: How many rows it rests on, and a random sample of them.
+    #: How many rows it took, and a random sample of them, or of its core.
     count: int
     sample: Indices
-    #: Those rows, if its other inliers are strays that must not move it. Otherwise None.
+    #: The rows that may move it, as `core_of` gives them, or None for any.
     core: Indices | None
 
 
@@ -131,9 +131,9 @@ class Turns:
         sizes = np.abs(heights, out=heights)
         inliers = rows[sizes <= threshold]
         if finding is Finding.SURFACE:
-            core = without_strays(job, plane, rows, sizes <= threshold)
-            own = inliers if core is None else core
-            self.surfaces.append(Taken(plane, len(own), job.sample(own, _KEPT_ROWS), core))
+            core = core_of(job, plane, rows, sizes <= threshold)
+            sample = job.sample(inliers if core is None else core, _KEPT_ROWS)
+            self.surfaces.append(Taken(plane, len(inliers), sample, core))
             self._fringe[rows[sizes <= FRINGE * threshold]] = True
             is_free = np.ones(job.problem.n, dtype=bool)
             is_free[inliers] = False
