@@ -29,12 +29,15 @@ def _is_number(value: Any) -> bool:
     return type(value) in (int, float)
 
 
+def _up_to(most: int) -> Setting:
+    return Setting(
+        lambda value: type(value) is int and 1 <= value <= most, f"a whole number from 1 to {most}"
+    )
+
+
 _FLAG = Setting(lambda value: isinstance(value, bool), "True or False")
 _NUMBER = Setting(_is_number, "a number")
-_SIZE = Setting(
-    lambda value: type(value) is int and 1 <= value <= LARGEST_BASIS,
-    f"a whole number from 1 to {LARGEST_BASIS}",
-)
+_SIZE = _up_to(LARGEST_BASIS)
 _KNOTS = Setting(
     lambda value: (
         isinstance(value, list) and len(value) <= LARGEST_BASIS and all(map(_is_number, value))
@@ -66,7 +69,7 @@ LEARNING = {
     "poly": Learning({"degree": _SIZE, "raw": _FLAG}, basis=True),
     # New rows may lie beyond the range that was fitted, so the end pieces are extended, as in R.
     "bs": Learning(
-        {"df": _SIZE, "knots": _KNOTS, "degree": _SIZE, **_BOUNDS},
+        {"df": _SIZE, "knots": _KNOTS, "degree": _up_to(10), **_BOUNDS},
         basis=True,
         fixed={"extrapolation": "extend"},
     ),
@@ -85,6 +88,8 @@ CONTRASTS = {
     for coding in ("treatment", "sum", "helmert", "poly", "diff")
     for name in (f"contr.{coding}", coding.capitalize())
 }
+#: Any other coding than the treatment's is a dense matrix, with a row for each level.
+MOST_CODED_LEVELS = 1000
 TREATMENT_SETTINGS = {"reference": _LEVEL, "base": _LEVEL}
 #: Names a column by a string, as in patsy.
 QUOTE = "Q"

@@ -11,6 +11,7 @@ from planefit.errors import InputError, unknown
 from planefit.extras import require
 from planefit.formula.design import Design, State
 from planefit.formula.evaluation import Evaluation
+from planefit.formula.functions import MOST_CODED_LEVELS
 from planefit.formula.raw import Labels, Raw, level_of
 from planefit.formula.syntax import Categorise, Column, Operand, columns_in
 from planefit.formula.terms import Parsed, parse
@@ -127,17 +128,23 @@ def restored(
 def _evaluated(
     operands: list[Operand], factors: Collection[str], evaluation: Evaluation
 ) -> _Values:
-    return {
-        label: evaluation.labels(tree) if label in factors else evaluation.numbers(tree)  # type: ignore[arg-type]
-        for label, tree in operands
-    }
+    values: _Values = {}
+    width = 0
+    for label, tree in operands:
+        if label in factors or isinstance(tree, Categorise):
+            values[label] = evaluation.labels(tree)
+        else:
+            values[label] = evaluation.numbers(tree)
+            width += math.prod(values[label].shape[1:])
+            _check_width(width, evaluation.n, "Use fewer terms, or smaller bases")
+    return values
 
 
 def _gaps(value: Labels | Floats) -> Mask:
     """Return True, (n,), for each row in which an operand has no value."""
     if isinstance(value, Labels):
         return value.codes < 0
-    return np.isnan(value).any(axis=tuple(range(1, value.ndim)))
+    return np.asarray(np.isnan(value).any(axis=tuple(range(1, value.ndim))))
 
 
 def _missing(row: int, operand: Operand, evaluation: Evaluation) -> InputError:
@@ -207,7 +214,8 @@ def _columns(
     array = np.array(matrix, dtype=np.float64)[:, len(one) :]
 
     names: list[str] = []
-    found, shifts = [], []
+    shifts: list[int] = []
+    found = []
     for term, coded in zip(parsed.terms, matrix.model_spec.structure[len(one) :], strict=True):
         columns = tuple(range(len(names), len(names) + len(coded.columns)))
         names += (name.replace(_MARK, "") for name in coded.columns)
@@ -230,6 +238,11 @@ def _coded(operand: Operand, value: Any, levels: dict[str, tuple[str, ...]]) -> 
     own, coding, options = levels[operand.label], "treatment", {}
     if isinstance(operand.tree, Categorise):
         coding, settings = operand.tree.contrasts, operand.tree.settings
+        if coding != "treatment" and len(own) > MOST_CODED_LEVELS:
+            raise InputError(
+                f"{operand.label} has {len(own):,} levels, over that coding's limit of "
+                f"{MOST_CODED_LEVELS:,}; use the default coding"
+            )
         if "reference" in settings:
             if (reference := level_of(settings["reference"])) not in own:
                 raise unknown(f"level in {operand.label}:", reference, own)
@@ -250,9 +263,13 @@ def _check_size(
     }
     widths |= {label: len(each) for label, each in levels.items()}
     sizes = [math.prod(widths[each.label] for each in term) for term in parsed.terms]
-    if sum(sizes) > limits.MOST_COLUMNS or 8 * n * sum(sizes) > limits.LARGEST_FILE:
-        widest = ":".join(each.label for each in parsed.terms[sizes.index(max(sizes))])
+    widest = ":".join(each.label for each in parsed.terms[sizes.index(max(sizes))])
+    remedy = f"{widest!r} alone gives {max(sizes):,}: remove it, or merge its levels"
+    _check_width(sum(sizes), n, remedy)
+
+
+def _check_width(width: int, n: int, remedy: str) -> None:
+    if width > limits.MOST_COLUMNS or 8 * n * width > limits.LARGEST_FILE:
         raise InputError(
-            f"the formula gives up to {sum(sizes):,} columns for {n:,} rows, which is too many; "
-            f"{widest!r} alone gives {max(sizes):,}. Remove it, or merge its levels"
+            f"the formula gives up to {width:,} columns for {n:,} rows, which is too many. {remedy}"
         )

@@ -251,11 +251,11 @@ def _settings(
     text = ast.unparse(call)
     if len(positional) > len(known):
         raise InputError(f"{text} has too many arguments")
-    given = [*zip(known, positional, strict=False), *((k.arg, k.value) for k in call.keywords)]
+    given = [*zip(known, positional, strict=False), *((str(k.arg), k.value) for k in call.keywords)]
     settings = {}
     for name, node in given:
         if name not in known:
-            raise unknown(f"argument of {text}:", str(name), known)
+            raise unknown(f"argument of {text}:", name, known)
         value = _literal(node)
         if value is None or not known[name].accepts(value):
             raise InputError(f"in {text}, {name} must be {known[name].wanted}, written out")

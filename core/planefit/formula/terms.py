@@ -20,7 +20,9 @@ from planefit.formula.syntax import (
 #: The most terms that a formula may expand to, before repeats are removed.
 MOST_TERMS = 2**14
 #: The most operands in an interaction. Coding k factors to full rank looks at 2^k subsets.
-MOST_ORDER = 8
+MOST_ORDER = 6
+# formulaic copies the terms so far at each operator. This many copies allow 2,000 written terms.
+_MOST_COPIES = 2_100_000
 _LONGEST = 100_000  # characters
 _EXAMPLE = '"y ~ x + group"'
 _OPERATORS = frozenset({"~", "+", "-", "*", "/", ":", "**", "^", "%in%", "(", ")"})
@@ -183,3 +185,7 @@ def _check_size(root: Any, dot: int) -> None:
         if count > MOST_TERMS:
             raise InputError(f"it expands past the limit of {MOST_TERMS:,} terms; use fewer")
         counts[id(node)] = count
+    if sum(counts.values()) > _MOST_COPIES:
+        raise InputError(
+            "it is over the limit of about 2,000 written terms; use '.' for all columns"
+        )

@@ -8,7 +8,7 @@ EXTENSIONS = frozenset({SIGNED, TWO_CLASSES})
 #: A plan that hands each hyperplane's rows to core honours all the others that core's plans do.
 EVERY_OPTION = frozenset({
     "count", "sample_weight", "equalities", "inequalities", "normal_within", "parallel_to",
-    "max_features", "l0", "l1", "l2",
+    "max_features", "l0", "terms", "l1", "l2",
 })  # fmt: skip
 
 

@@ -40,7 +40,7 @@ FORMULAS = [
 @pytest.mark.parametrize("formula", FORMULAS)
 def test_least_squares_is_that_of_formulaics_own_matrix(formula):
     centred = formula.replace("df=3", "df=3, constraints='center'")
-    y, x = formulaic.model_matrix(centred, FRAME)
+    y, x = formulaic.model_matrix(centred, FRAME.astype({"g": object}))
     if "Helmert" in formula:
         x = x.loc[:, ~x.columns.duplicated()]
     fit = planefit.fit(FRAME, formula=formula)

@@ -57,12 +57,13 @@ BOMBS = [
     "I('a' * 9999999999)",
     "(x + g)**999999999",
     "(x + g)**9**9**9",
-    "((x + g + log(x))**8)**8",
+    "((x + g + log(x))**6)**6",
     "*".join(f"I(x + {k})" for k in range(40)),
     ":".join(f"C(x + {k})" for k in range(40)),
-    ":".join(f"poly(x + {k}, 9)" for k in range(8)),
+    ":".join(f"poly(x + {k}, 9)" for k in range(6)),
     f"I({'-' * 390}x)",
     f"I({'(' * 150}{')' * 150})",
+    "+".join(f"I(x+{k})" for k in range(2100)),
     "x + " * 50_000 + "x",
 ]
 

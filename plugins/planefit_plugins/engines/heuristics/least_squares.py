@@ -222,7 +222,8 @@ class Refit:
             losses = np.empty(gone.shape)
             for k, rows in enumerate(blocks):
                 b, covariances = thetas @ rows.T, np.nan_to_num(rows @ inverses @ rows.T)
-                losses[:, k] = np.vecdot(b, _times(np.linalg.pinv(covariances, hermitian=True), b))
+                precisions = np.asarray(np.linalg.pinv(covariances, hermitian=True), dtype=float)
+                losses[:, k] = np.vecdot(b, _times(precisions, b))
             losses[gone] = np.inf
             going = (losses.min(axis=1) < alpha) | (left > most)
             if not going.any():

@@ -4,6 +4,7 @@ The optimum is the least, over the sets of at most `max_features` terms, of the 
 columns plus α for each of its terms. A node has chosen terms and an ordered list of free ones, and
 stands for every set that adds some of these. It splits on whether the first free term is taken.
 A column can only help, so a bound on all the node's columns together holds for each of its sets.
+Under `l0`, the chosen terms alone are a node of their own, so the others pay for one term more.
 """
 
 import math
@@ -79,7 +80,21 @@ class TermTree:
                 if context.incumbent is None or not context.objective < before:
                     break
                 before, chosen = context.objective, self._used(context.incumbent)
-        self.open = [_Node((), tuple(dict.fromkeys([*chosen, *order])), 0.0)]
+        self._open((), tuple(dict.fromkeys([*chosen, *order])), 0.0, bounded=False)
+
+    def _open(self, chosen: Terms, free: Terms, bound: float, *, bounded: bool) -> None:
+        """Open the nodes of the chosen terms with any of the free ones, or with none."""
+        if len(chosen) == self.limit:
+            free, bounded = (), False
+        elif not self.alpha and len(chosen) + len(free) <= self.limit:
+            chosen, free = chosen + free, ()  # more terms cost nothing
+        self.open.append(_Node(chosen, free, bound, bounded))
+        if self.alpha and free:
+            self.open.append(_Node(chosen, (), bound))
+
+    def _price(self, node: _Node) -> float:
+        """Return the least `l0` penalty of a node's sets."""
+        return self.alpha * (len(node.chosen) + bool(node.free))
 
     def _neighbours(self, chosen: Terms, swapping: bool) -> list[Terms]:
         """Return the allowed sets that add, drop or swap one term."""
@@ -116,7 +131,7 @@ class TermTree:
 
     def bound(self) -> float:
         """Return the least bound of the open nodes."""
-        return min((n.bound + self.alpha * len(n.chosen) for n in self.open), default=math.inf)
+        return min((node.bound + self._price(node) for node in self.open), default=math.inf)
 
     def out_of_reach(self, spent: float, left: float) -> bool:
         """Judge by the share of the sets that are closed."""
@@ -132,13 +147,9 @@ class TermTree:
 
     def advance(self) -> planefit.StopReason | None:
         """Close the next node, or split it."""
-        chosen, free, bound, bounded = self.open.pop()
+        chosen, free, bound, bounded = node = self.open.pop()
         self.meter.tick(30, len(self.terms) * (len(self.open) + 10))
-        if len(chosen) == self.limit:
-            free, bounded = (), False
-        elif not self.alpha and len(chosen) + len(free) <= self.limit:
-            chosen, free = chosen + free, ()  # more terms cost nothing
-        price = self.alpha * len(chosen)
+        price = self._price(node)
         wanted = max(0.0, self.search.cutoff * (1 + 4 * EPS) - price)
         columns = self._columns(chosen + free)
         if bound < wanted and not bounded:
@@ -152,8 +163,11 @@ class TermTree:
         if not bounded:
             bound = max(bound, self._superset(columns, wanted))
         if bound < wanted:
-            self.open.append(_Node(chosen, free[1:], bound))
-            self.open.append(_Node((*chosen, free[0]), free[1:], bound, bounded=True))
+            if not self.alpha:
+                self._open(chosen, free[1:], bound, bounded=False)
+            elif free[1:]:
+                self.open.append(_Node(chosen, free[1:], bound))
+            self._open((*chosen, free[0]), free[1:], bound, bounded=True)
         return None
 
     def _least_squares(self, columns: Support, wanted: float) -> float:
