@@ -45,6 +45,10 @@ class SolverError(PlanefitError):
     """A formulation or backend failed, or returned an answer that does not check out."""
 
 
+class CertificateError(PlanefitError):
+    """A fit cannot be certified, or a certificate is no proof for these data."""
+
+
 class PlanefitWarning(UserWarning):
     """Something the user should know that does not stop the fit."""
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from planefit.cli import console
-from planefit.cli.commands import compare, compile, explain, fit, planes, plugins, predict
+from planefit.cli.commands import compare, compile, explain, fit, planes, plugins, predict, verify
 from planefit.cli.flags.declare import Command
 from planefit.cli.flags.specs_help import SPECS
 from planefit.version import __version__
@@ -42,5 +42,6 @@ app.command(cls=Command, epilog=SPECS)(explain.explain)
 app.command(cls=Command, epilog=SPECS)(compare.compare)
 app.command(cls=Command)(planes.planes)
 app.command(cls=Command)(predict.predict)
+app.command(cls=Command)(verify.verify)
 app.command(cls=Command)(plugins.plugins)
 app.command("compile", cls=Command)(compile.compile_plugins)

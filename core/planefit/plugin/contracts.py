@@ -10,6 +10,7 @@ from planefit.problem.contracts import Plugin
 
 if TYPE_CHECKING:
     from planefit.plugin.batch import Batch, Candidates
+    from planefit.plugin.claim import Claim
     from planefit.plugin.context import Candidate, Context
     from planefit.plugin.program import Limits, Program, Shape, Solution
     from planefit.plugin.settings import Settings
@@ -55,6 +56,14 @@ class Formulation(Plugin, ABC):
         It has no budget to keep to, so it must soon give up on a set that turns out to be hard.
         """
         raise NotImplementedError(f"{self.name!r} takes no batches")
+
+    def evidence(self, claim: Claim, context: Context) -> list[str] | None:
+        """Return the lines of a certificate that prove a claim, or None to leave it to others.
+
+        `Fit.certify` asks it, whichever plan made the fit, and has the lines checked. The fit is
+        `context.incumbent`. Raise `NoPlanError` to say why there is no evidence.
+        """
+        return None
 
 
 class Backend(Plugin, ABC):

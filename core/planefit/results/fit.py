@@ -21,6 +21,7 @@ from planefit.results.view import View, repeated_fields
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from planefit.checker import Verified
     from planefit.io.write import Path
     from planefit.plugin.context import StopReason
     from planefit.results.statistics.bootstrap import Intervals
@@ -234,6 +235,22 @@ class Fit(View):
         from planefit.results.plots import plot
 
         return plot(self, path, ax, kind)
+
+    def certify(self, path: Path) -> Verified:
+        """Write a proof of this fit, which `planefit.verify` checks in exact arithmetic.
+
+        It searches again, and checks the result before writing it, so it takes longer than the fit.
+
+        Returns:
+            What the certificate proves.
+
+        Raises:
+            CertificateError: the fit is not proved, its problem is not among those that can be
+                certified, or its certificate would be too large.
+        """
+        from planefit.certificates.writing import certify
+
+        return certify(self._outcome, path)
 
     def save(self, path: Path) -> None:
         """Write the hyperplane as JSON, for `planefit.load` and `planefit predict`."""

@@ -41,6 +41,7 @@ def fit(
         choice = model.choice()
         problem = model.problem(table, keywords)
         printed.check(problem.d)
+        files.check_problem(problem, settings.prove)
         with nullcontext(api.logger()) if search.verbose else watch_search(clock) as watch:
             outcome = api.solve(problem, settings, choice, clock, watch)
     result = fit_of(outcome) if model.count == 1 else many_fit_of(outcome)

@@ -13,6 +13,7 @@ from planefit.errors import InputError
 from planefit.io.read import STDIN, Table
 from planefit.io.write import check_targets
 from planefit.numerics import Floats, Indices
+from planefit.problem.problem import Problem
 from planefit.results.fit import Fit
 from planefit.results.many_fit import ManyFit
 from planefit.results.storage.model import design_of, model_of, predicted
@@ -34,10 +35,15 @@ class FileFlags(RowFileFlags):
     save: Annotated[
         str | None, flag("--save", value="FILE", says="Save the model, for 'planefit predict'.")
     ] = None
+    certificate: Annotated[
+        str | None,
+        flag("--certificate", value="FILE", says="Write a proof, for 'planefit verify'."),
+    ] = None
 
     def check(self, source: Source, count: int) -> None:
         """Refuse, before any work, what cannot be written for a fit of `count` hyperplanes."""
-        check_beside_report([self.save, self.output, self.plot, self.diagnostics], source)
+        targets = [self.save, self.output, self.plot, self.diagnostics, self.certificate]
+        check_beside_report(targets, source)
         self.check_output()
         if self.diagnostics is not None and count != 1:
             raise InputError(
@@ -54,6 +60,15 @@ class FileFlags(RowFileFlags):
                 "their coefficients, or --output for each row's label"
             )
 
+    def check_problem(self, problem: Problem, prove: bool) -> None:
+        """Refuse, before the search, a certificate that the fit could not get."""
+        if self.certificate is not None:
+            from planefit.certificates.scope import stated
+
+            stated(problem)
+            if not prove:
+                raise InputError("--certificate needs a proof, so it cannot go with --no-prove")
+
     def write(self, result: Fit | ManyFit, table: Table) -> None:
         """Write the files, the model first: it matters most if the disk fills up."""
         if self.save is not None and isinstance(result, Fit):
@@ -64,6 +79,8 @@ class FileFlags(RowFileFlags):
             result.plot(self.plot)
         if self.diagnostics is not None and isinstance(result, Fit):
             result.plot(self.diagnostics, kind="diagnostics")
+        if self.certificate is not None and isinstance(result, Fit):
+            result.certify(self.certificate)
 
 
 def check_beside_report(targets: list[str | None], source: Source) -> None:

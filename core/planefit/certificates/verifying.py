@@ -1,0 +1,112 @@
+"""`planefit.verify`: from any container to the checker, and back to the problem that was meant."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from planefit import checker
+from planefit.certificates.scope import Criterion, criterion_of, distance_of
+from planefit.errors import CertificateError, InputError, warn
+from planefit.inputs.columns import column_index
+from planefit.inputs.points import table_of
+from planefit.inputs.weighting import split_off_weights, weights_of
+from planefit.io.write import Path, name_of
+from planefit.plugin.registry import installed
+from planefit.problem.contracts import Aggregator, Residual
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from planefit.conversion import Table
+
+
+def verify(
+    certificate: Path,
+    points: ArrayLike,
+    residual: str | Residual | None = None,
+    aggregator: str | Aggregator | None = None,
+    *,
+    response: int | str | None = None,
+    sample_weight: ArrayLike | None = None,
+) -> checker.Verified:
+    """Check a certificate against the data, in exact arithmetic, and return what it proves.
+
+    The certificate states its own problem: print the result to read it. Each further argument is
+    as in `fit`, and if it is given, a certificate of any other problem is rejected.
+
+    Args:
+        certificate: a file from `Fit.certify`.
+        points: the data of the fit. Rows with a missing value are left out.
+        residual: the distance that you expect.
+        aggregator: the criterion that you expect, with its keys.
+        response: the response that you expect. With `residual` it is by default the last column.
+        sample_weight: the weights that you expect. With `aggregator` they are by default 1. They
+            are needed if any is 0, since a certificate cannot leave rows out. Weights that come
+            from the certificate alone give a warning.
+
+    Raises:
+        CertificateError: the certificate is no proof, or is of other data or another problem.
+        InputError: the file cannot be read, or an argument cannot be used.
+    """
+    return verify_table(
+        certificate, table_of(points), residual, aggregator, response, sample_weight
+    )
+
+
+def verify_table(
+    certificate: Path,
+    table: Table,
+    residual: object,
+    aggregator: object,
+    response: object,
+    sample_weight: object,
+) -> checker.Verified:
+    """Do the work of `verify`, for points that have been converted."""
+    if sample_weight is None and aggregator is not None:
+        sample_weight = 1.0  # a criterion that is named without weights means one without
+    if isinstance(sample_weight, str):
+        table, sample_weight = split_off_weights(table, sample_weight, response)
+    weights = weights_of(sample_weight, len(table.values), "drop")
+    name = name_of(certificate)
+    try:
+        with open(name, "rb") as file:
+            content = file.read(checker.MAX_FILE + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {name!r}: {error.strerror}") from None
+    try:
+        listed = None if weights is None else weights.tolist()
+        verified, head = checker.check(content, table.values.tolist(), table.names, listed)
+    except checker.RejectedError as error:
+        raise CertificateError(f"{name!r} is rejected: {error}") from None
+    if other := _unexpected(head, table, residual, aggregator, response):
+        criterion, distance, _ = head.in_words(table.names)
+        raise CertificateError(
+            f"{name!r} is rejected: it has another {other} than you gave. It is about {criterion}, "
+            f"{distance}"
+        )
+    if weights is None and set(head.weights) != {1}:
+        warn(
+            "the certificate weighs the rows, with weights of its own; give the sample weights "
+            "that you expect, to have them compared"
+        )
+    return verified
+
+
+def _unexpected(
+    head: checker.Head, table: Table, residual: object, aggregator: object, response: object
+) -> str | None:
+    """Return which of the arguments that are given the certificate's problem differs in."""
+    n, d = head.n, head.d
+    column = column_index(-1 if response is None else response, table.names, d, "response")
+    distance = f"response {head.response}" if head.response else "euclidean"
+    if residual is not None:
+        wanted = installed().resolve(residual, Residual).bind(table.values, column)
+        if distance_of(wanted, d, column) != distance:
+            return "residual or response"
+    if response is not None and head.response not in (None, column + 1):
+        return "response"
+    if aggregator is not None:
+        wanted = installed().resolve(aggregator, Aggregator).bind(n, d)
+        if criterion_of(wanted, n) != Criterion(head.kind, head.k, head.p, float(head.level)):
+            return "aggregator"
+    return None
