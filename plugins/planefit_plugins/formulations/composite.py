@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 import planefit
+from planefit_plugins.engines.batches.quantiles import quantiles_cost, solve_quantiles
 from planefit_plugins.engines.convex.losses import loss_of
 from planefit_plugins.engines.convex.regression import centred, regressions
 from planefit_plugins.engines.meter import Meter, work
@@ -77,6 +78,14 @@ class Composite(planefit.Formulation):
         if solved and answer.plane is start and problem.objective(solved) <= context.objective:
             return replace(answer, plane=solved)
         return answer
+
+    def batch_cost(self, problem: planefit.Problem, settings: planefit.Settings) -> float:
+        return quantiles_cost(problem)
+
+    def solve_batch(
+        self, batch: planefit.Batch, settings: planefit.Settings
+    ) -> planefit.Candidates:
+        return solve_quantiles(batch)
 
 
 def _unproved(context: planefit.Context, bound: float) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 import planefit
 from planefit_plugins.engines.applicability import not_convex
+from planefit_plugins.engines.batches.quantiles import quantiles_cost, solve_quantiles
 from planefit_plugins.engines.convex.duality import euclidean_constant
 from planefit_plugins.engines.convex.regression import Bounded, certified, regression_work
 from planefit_plugins.engines.convex.spherical import direction_bounds
@@ -66,6 +67,14 @@ class Directional(planefit.Formulation):
         assert best is not None
         bound = weights.power(min(bounds.min(), best.root))
         return planefit.Candidate(best.plane, bound, context.exhausted() or reason)
+
+    def batch_cost(self, problem: planefit.Problem, settings: planefit.Settings) -> float:
+        return quantiles_cost(problem)
+
+    def solve_batch(
+        self, batch: planefit.Batch, settings: planefit.Settings
+    ) -> planefit.Candidates:
+        return solve_quantiles(batch)
 
 
 @planefit.hookimpl
