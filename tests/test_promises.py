@@ -60,7 +60,7 @@ def unpickled(name):
 
 def assert_whole(fit):
     """Every attribute can be read, and the stored problem can be evaluated and solved again."""
-    undefined = () if fit.normal[fit.response] else ("intercept", "coef")
+    undefined = () if fit.normal[fit.response] else ("intercept", "coef", "params")
     for name in dir(fit):
         if not name.startswith("_") and name not in undefined:
             getattr(fit, name)

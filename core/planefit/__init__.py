@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from planefit.plugin.solving.checked import checked_solve
     from planefit.plugin.solving.duality import dual_bound
     from planefit.plugin.solving.run import SolverRun
+    from planefit.results.inference.table import Inference, WaldTest
     from planefit.results.separation import Separation
     from planefit.results.statistics.bootstrap import Intervals
     from planefit.results.storage import Model, load
@@ -64,12 +65,14 @@ _LAZY = {
     "Comparison": "planefit.study.comparison",
     "ComparisonRow": "planefit.study.rows",
     "HyperplaneRegressor": "planefit.study.estimator",
+    "Inference": "planefit.results.inference.table",
     "Intervals": "planefit.results.statistics.bootstrap",
     "MissingExtraError": "planefit.extras",
     "Model": "planefit.results.storage",
     "Separation": "planefit.results.separation",
     "Scene": "planefit.scans.scene",
     "SolverRun": "planefit.plugin.solving.run",
+    "WaldTest": "planefit.results.inference.table",
     "checked_solve": "planefit.plugin.solving.checked",
     "compare": "planefit.study.comparison",
     "dual_bound": "planefit.plugin.solving.duality",
@@ -107,6 +110,7 @@ __all__ = [
     "Frame",
     "Indicators",
     "InfeasibleError",
+    "Inference",
     "InputError",
     "Intervals",
     "Limits",
@@ -137,6 +141,7 @@ __all__ = [
     "Subspace",
     "TwoStage",
     "UnitNorm",
+    "WaldTest",
     "Weights",
     "checked_solve",
     "compare",

@@ -1,4 +1,4 @@
-"""Aligned columns of plain text."""
+"""Tables: aligned columns of plain text, and HTML."""
 
 import io
 from collections.abc import Container, Sequence
@@ -63,3 +63,19 @@ def _wrapped(rows: list[tuple[str, str]], width: int) -> list[str]:
         force_jupyter=False,
     ).print(table)
     return [line.rstrip() for line in text.getvalue().splitlines()]
+
+
+def html_table(cells: Sequence[Sequence[str]], notes: Sequence[str]) -> str:
+    """Return a header, its rows and some notes for a notebook, with every cell escaped.
+
+    MathJax skips <code>, so that $ stays a dollar sign.
+    """
+    from html import escape
+
+    def marked(tag: str, texts: Sequence[str]) -> str:
+        return "".join(f"<{tag}><code>{escape(text)}</code></{tag}>" for text in texts)
+
+    header, *rows = cells
+    body = "".join(f"<tr>{marked('td', row)}</tr>" for row in rows)
+    table = f"<table><thead><tr>{marked('th', header)}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{table}{marked("p", notes)}</div>'

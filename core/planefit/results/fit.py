@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from planefit.checker import Verified
     from planefit.io.write import Path
     from planefit.plugin.context import StopReason
+    from planefit.results.inference.table import Inference
     from planefit.results.statistics.bootstrap import Intervals
     from planefit.results.storage import Model
     from planefit.solve.outcome import Outcome
@@ -119,7 +120,7 @@ class Fit(View):
     @property
     def params(self) -> dict[str, float]:
         """The coefficients by name, "Intercept" first. A fit through the origin has no such key."""
-        from planefit.results.statistics.coefficients import params
+        from planefit.results.summary.coefficients import params
 
         return params(self._outcome)
 
@@ -198,6 +199,33 @@ class Fit(View):
         outcome = refit(self._outcome)
         warn_about(outcome)
         return fit_of(outcome)
+
+    def inference(
+        self,
+        level: float = 0.95,
+        *,
+        method: str = "auto",
+        count: int = 200,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> Inference:
+        """Return standard errors, intervals and tests, and the confidence cone of the normal.
+
+        Args:
+            level: the confidence level.
+            method: "auto" for the one that suits the criterion. Where they apply, "classical",
+                "hc3", "jackknife", "sandwich" or "bootstrap".
+            count: the resamples, if the method is the bootstrap.
+            seed: fixes those resamples.
+            n_jobs: the cores for them, or -1 for all.
+
+        Raises:
+            InputError: no method is valid for this fit. It says why, and what to use.
+        """
+        from planefit.results.inference.build import inference
+        from planefit.results.statistics.resampling import Resampling
+
+        return inference(self._outcome, level, method, Resampling(count, seed, n_jobs))
 
     def bootstrap(
         self, count: int = 1000, *, level: float = 0.95, seed: int = 0, n_jobs: int | None = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from planefit.numerics import Indices
@@ -65,5 +65,6 @@ class ManyFit(View):
 
 def many_fit_of(outcome: Outcome) -> ManyFit:
     """Return the user's view on an outcome of any number of hyperplanes."""
-    fits = tuple(map(fit_of, outcome.parts or (outcome,)))
+    parts = [replace(part, among_many=True) for part in outcome.parts]
+    fits = tuple(map(fit_of, parts or [outcome]))
     return ManyFit(fits, *repeated_fields(outcome), _outcome=outcome)

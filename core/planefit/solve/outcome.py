@@ -57,6 +57,8 @@ class Outcome:
     initial: Outcome | None = None
     #: For two classes, the answer to the problem of the widest margin, if its hyperplane is this.
     widest: Outcome | None = None
+    #: Whether it is one of several hyperplanes, and has only the rows that it won from the others.
+    among_many: bool = False
 
     @property
     def searched(self) -> Outcome:

@@ -15,6 +15,7 @@ import numpy as np
 from planefit.errors import InputError, SolverError
 from planefit.numerics import TINY, Floats
 from planefit.problem.nearest import total
+from planefit.problem.plane import Plane
 from planefit.solve import parts
 from planefit.solve.outcome import Outcome, Outcomes, Status
 from planefit.solve.polish import polish
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from planefit.plugin.batch import Batch, Candidates
     from planefit.plugin.context import Candidate, StopReason
     from planefit.plugin.settings import Settings
-    from planefit.problem.plane import Plane
     from planefit.problem.problem import Problem
     from planefit.solve.plans import Plan
 
@@ -90,6 +90,18 @@ def verify_batch(
     settled &= given <= objectives * (1 + NATIVE_TOLERANCE)
     settled &= plain_fits(batch, low, high, normals, distances, proved)
     return Outcomes(settled, proved, normals, candidates.anchors, levels, objectives, bounds, gaps)
+
+
+def one_of(
+    found: Outcomes, index: int, problem: Problem, plan: Plan, settings: Settings
+) -> Outcome:
+    """Return a settled answer of `verify_batch` in full, given the problem of its set."""
+    plane = Plane(found.normals[index], found.anchors[index], float(found.levels[index]))
+    gap = float(found.gaps[index])
+    return Outcome(
+        problem, (plane,), 0.0 - plane.at(problem.points), float(found.objectives[index]),
+        float(found.lower_bounds[index]), gap, *_status(gap, "not_asked", settings), plan, settings,
+    )  # fmt: skip
 
 
 def with_bound(outcome: Outcome, lower_bound: float) -> Outcome:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from html import escape
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
-from planefit.display.tables import table_lines
+from planefit.display.tables import html_table, table_lines
 from planefit.display.text import visible
 from planefit.io import write
 from planefit.results.json_text import dumps
@@ -113,13 +112,5 @@ def text(comparison: Comparison) -> list[str]:
 
 
 def html(comparison: Comparison) -> str:
-    """Return the same for a notebook. MathJax skips <code>, so that $ stays a dollar sign."""
-
-    def marked(tag: str, cells: list[str]) -> str:
-        return "".join(f"<{tag}><code>{escape(cell)}</code></{tag}>" for cell in cells)
-
-    header, *rows = _cells(comparison)
-    body = "".join(f"<tr>{marked('td', row)}</tr>" for row in rows)
-    table = f"<table><thead><tr>{marked('th', header)}</tr></thead><tbody>{body}</tbody></table>"
-    notes = marked("p", _notes(comparison))
-    return f'<div class="tex2jax_ignore mathjax_ignore">{table}{notes}</div>'
+    """Return the same for a notebook."""
+    return html_table(_cells(comparison), _notes(comparison))

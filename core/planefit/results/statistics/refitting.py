@@ -7,6 +7,7 @@ import numpy as np
 from planefit.errors import InputError
 from planefit.plugin.clock import Clock
 from planefit.plugin.registry import installed
+from planefit.problem.problem import Problem
 from planefit.results.statistics.outliers import find_outliers
 from planefit.solve.dispatch import dispatch
 from planefit.solve.outcome import Outcome
@@ -14,9 +15,17 @@ from planefit.solve.plans import Choice
 
 
 def refit(first: Outcome) -> Outcome:
+    """Return the answer to `refit_problem`. It gives no warning."""
+    # The options of one solver may mean nothing to the plan that least squares gets.
+    settings = replace(first.settings, backend_options=None)
+    found = dispatch(refit_problem(first), Choice(), settings, installed(), Clock())
+    return replace(found, refit_of=first)
+
+
+def refit_problem(first: Outcome) -> Problem:
     """Return least squares on all but the outliers, with the same residual and options.
 
-    The outliers become rows that were left out, so every row keeps its place. It gives no warning.
+    The outliers become rows that were left out, so every row keeps its place.
 
     Raises:
         InputError: every row is an outlier.
@@ -29,7 +38,4 @@ def refit(first: Outcome) -> Outcome:
         )
     problem = first.problem.on_rows(np.flatnonzero(near), installed().least_squares())
     used = first.by_row(near, False)
-    problem = replace(problem, used=None if used.all() else used, row_names=first.problem.row_names)
-    # The options of one solver may mean nothing to the plan that least squares gets.
-    settings = replace(first.settings, backend_options=None)
-    return replace(dispatch(problem, Choice(), settings, installed(), Clock()), refit_of=first)
+    return replace(problem, used=None if used.all() else used, row_names=first.problem.row_names)
