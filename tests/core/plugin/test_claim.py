@@ -30,6 +30,7 @@ HOMONYMS = {"max", "median", "sum", "p", "alpha", "penalised", "tau", "power", "
 HOMONYMS |= {"s", "trimmed", "ordered"}
 #: An argument of `find_planes`, and so a key of its JSON.
 HOMONYMS |= {"threshold"}
+HOMONYMS |= {"low", "high"}  # the ends of an interval
 
 
 def trees(pattern):
