@@ -47,6 +47,7 @@ class Score(NamedTuple):
 
     #: ε90, or its like at another share: half the width of the strip about the hyperplane.
     half_width: float
+    #: For an estimator of two stages, that of the first.
     stop_reason: str
 
 
@@ -96,4 +97,8 @@ class ModelRun:
         if count := len(stops) - len(what):
             what.append(f"{count} of {len(folds)} folds")
         why = ", ".join(dict.fromkeys(stops.values()))
-        return f"not proved ({why}): {' and '.join(what)}" if stops else None
+        unproved = f"not proved ({why}): {' and '.join(what)}" if stops else None
+        if self.fit is not None and self.fit.stop_reason == "local":
+            start = f"a start that is {unproved}" if unproved else "a proved start"
+            return f"a local minimum, from {start}"
+        return unproved

@@ -138,7 +138,8 @@ def _record(
     if fold is None and model.problem is not None:
         # A worker sends back its own copy of the points, which need not be kept.
         model.gcod, model.fit = gcod, fit_of(_sharing(outcome, model.problem))
-    model.scores[fold] = Score(validation.score(outcome.plane, fold), outcome.stop_reason)
+    reason = outcome.searched.stop_reason
+    model.scores[fold] = Score(validation.score(outcome.plane, fold), reason)
 
 
 def _sharing(outcome: Outcome, problem: Problem) -> Outcome:

@@ -41,8 +41,8 @@ def result_fields(
     omitted = frozenset() if rows else _PER_ROW
     if isinstance(result, Fit):
         fields = _fit_fields(result, [key for key in FIT_KEYS if key not in omitted], toward)
-        if result.initial is not None:
-            fields["initial"] = _fit_fields(result.initial, [*_PART_KEYS, "plan"], toward)
+        initial = result.initial
+        fields["initial"] = initial and _fit_fields(initial, [*_PART_KEYS, "plan"], toward)
     else:
         fields = {key: getattr(result, key) for key in MANY_KEYS if key not in omitted}
         fields["fits"] = [_fit_fields(fit, _PART_KEYS, toward) for fit in result.fits]

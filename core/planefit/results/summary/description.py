@@ -75,6 +75,7 @@ def about(fit: Fit) -> dict[str, Any]:
         "status": fit.status,
         "objective": fit.objective,
         "lower_bound": fit.lower_bound,
+        **({} if fit.initial is None else {"initial": about(fit.initial)}),
         "planefit": __version__,
     }
 

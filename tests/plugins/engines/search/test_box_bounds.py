@@ -202,6 +202,8 @@ def true_objective(space, theta):
     ]
     weights = np.ones(problem.n) if problem.sample_weight is None else problem.sample_weight
     criterion, weights = problem.aggregator, list(map(Decimal, weights))
+    if isinstance(criterion, planefit.MScale):
+        return true_scale(sizes, weights, Decimal(problem.criterion.target))
     p = Decimal(criterion.p)
     if problem.ordered:
         terms = sorted(weight * size**p for weight, size in zip(weights, sizes, strict=True))
@@ -218,6 +220,17 @@ def true_objective(space, theta):
         slopes = np.delete(w, problem.response) / w[problem.response]
         total += digits(sum(abs(slopes) ** int(penalty.kind[1])) * Fraction(penalty.alpha))
     return total
+
+
+def true_scale(sizes, weights, target):
+    """Return the bisquare M-scale by bisection, from above."""
+    low, high = Decimal("1e-60"), Decimal("1e60")
+    for _ in range(75):
+        middle = (low * high).sqrt()
+        terms = [1 - (1 - min(size / middle, 1) ** 2) ** 3 for size in sizes]
+        reaches = sum(map(Decimal.__mul__, weights, map(Decimal, terms))) >= target
+        low, high = (middle, high) if reaches else (low, middle)
+    return high / digits(1.54764)
 
 
 def some_point(rng, given):
@@ -311,6 +324,17 @@ def test_no_box_is_closed_around_a_plane_below_the_cutoff(criterion, options, se
     given = problem_with_options(rng, seed) if options else awkward_problem(rng)
     given["aggregator"] = CRITERIA[criterion](rng, len(given["points"]), p)
     objective, *rest = some_point(rng, given)
+    depths = [box["depth"] for box in boxes_around(objective, *rest)]
+    assert max(depths) >= 40 * (objective.space.width - objective.space.levels - 1)
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_nor_around_a_plane_whose_scale_is_below_it(seed):
+    rng = np.random.default_rng(seed)
+    unpenalised = [option for option in NATIVE if option not in ("l1", "l2")]
+    given = problem_with_options(rng, seed, unpenalised) if seed % 2 else awkward_problem(rng)
+    objective, *rest = some_point(rng, given | {"aggregator": "s"})
     depths = [box["depth"] for box in boxes_around(objective, *rest)]
     assert max(depths) >= 40 * (objective.space.width - objective.space.levels - 1)
 
