@@ -1,0 +1,121 @@
+"""The multistart's first sample, compiled, for sets so small that its Python would dominate.
+
+Every step is one of the multistart's own kernels. The criterion is the sum of the `kept` smallest
+squares or, if `kept` is 0, Σ min(ε, threshold)². A set's `columns`, (width, n), are a design
+transposed, and its `factor`, (k, width), gives N(θ) = ‖factor @ θ‖₂. Nothing here is part of a
+proof.
+"""
+
+import math
+
+import numpy as np
+
+from planefit.numerics import Floats
+from planefit_plugins.engines.compiled import kernel, summing_kernel
+from planefit_plugins.engines.heuristics.kernels import (
+    draw_independent,
+    nearest,
+    solve,
+    trim,
+    update_grams,
+)
+
+# The proximal term of a refit, as in `heuristics.least_squares`.
+_RIDGE = 1e-11
+# The relative gain that earns another step. The kept rows are solved exactly afterwards.
+_GAIN = 1e-9
+
+
+@kernel
+def _normalise(factor: Floats, thetas: Floats, directions: Floats) -> None:
+    """Scale each θ to N = 1, and write the direction in which points project onto it."""
+    width = thetas.shape[1]
+    for s in range(len(thetas)):
+        square = 0.0
+        for j in range(width):
+            directions[s, j] = 0.0
+        for k in range(len(factor)):
+            entry = 0.0
+            for j in range(width):
+                entry += factor[k, j] * thetas[s, j]
+            for j in range(width):
+                directions[s, j] += entry * factor[k, j]
+            square += entry * entry
+        scale = 1 / math.sqrt(square)
+        for j in range(width):
+            thetas[s, j] *= scale
+
+
+@summing_kernel
+def _truncate(residuals: Floats, threshold: float, row_weights: Floats, norms: Floats) -> None:
+    """Do as `trim` does for a threshold. Only the ℓ2 norm, of min(|r|, threshold), is written."""
+    for s in range(len(residuals)):
+        squares = 0.0
+        for i in range(residuals.shape[1]):
+            size = abs(residuals[s, i])
+            row_weights[s, i] = 1.0 if size <= threshold else 0.0
+            size = size if size <= threshold else threshold
+            squares += size * size
+        norms[2, s] = math.sqrt(squares)
+
+
+@kernel
+def concentrate(
+    columns: Floats, factor: Floats, kept: int, threshold: float, thetas: Floats, steps: int
+) -> tuple[Floats, Floats]:
+    """Step each θ, (fits, width), in place, until none gains or `steps` times.
+
+    Return the square root of each one's objective, and the marks of its kept rows, (fits, n).
+    """
+    (count, width), n = thetas.shape, columns.shape[1]
+    residuals, marks, held = np.empty((count, n)), np.empty((count, n)), np.zeros((count, n))
+    grams, directions = np.zeros((count, width, width)), np.empty((count, width))
+    norms, roots, labels = np.empty((3, count)), np.empty(count), np.empty((0, 0), dtype=np.intp)
+    for step in range(steps + 1):
+        _normalise(factor, thetas, directions)
+        nearest(columns, thetas.reshape(count, 1, width), residuals, labels)
+        if kept:
+            trim(residuals, kept, marks, norms)
+        else:
+            _truncate(residuals, threshold, marks, norms)
+        gains = step == 0
+        for s in range(count):
+            gains |= norms[2, s] < roots[s] * (1 - _GAIN)
+            roots[s] = norms[2, s] if norms[2, s] < math.inf else math.inf
+        if step == steps or not gains:
+            break
+        update_grams(columns, marks, held, grams)
+        solve(grams, directions, thetas, _RIDGE)
+        marks, held = held, marks
+    return roots, marks
+
+
+@kernel
+def elemental(columns: Floats, factor: Floats, seed: int, thetas: Floats) -> None:
+    """Move each θ, in place, to a hyperplane through random rows, as `starts.elemental` does."""
+    count, width = thetas.shape
+    picks, directions = np.empty((count, width - 1), dtype=np.intp), np.empty((count, width))
+    draw_independent(columns, seed, picks)
+    grams = np.zeros((count, width, width))
+    for s in range(count):
+        for row in picks[s]:
+            for j in range(width):
+                for k in range(width):
+                    grams[s, j, k] += columns[j, row] * columns[k, row]
+    _normalise(factor, thetas, directions)
+    solve(grams, directions, thetas, _RIDGE)
+
+
+@kernel
+def leaders(thetas: Floats, roots: Floats, count: int) -> Floats:
+    """Return the θ with the `count` least distinct roots, the best first."""
+    chosen, last, best = np.empty((count, thetas.shape[1])), -1.0, 0
+    for place in range(count):
+        least = math.inf
+        for s in range(len(roots)):
+            if last < roots[s] < least:
+                best, least = s, roots[s]
+        last = least * (1 + _GAIN)
+        for j in range(thetas.shape[1]):
+            chosen[place, j] = thetas[best, j]
+    return chosen
