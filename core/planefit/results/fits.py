@@ -1,0 +1,222 @@
+"""`Fits`: the answers to many sets as arrays, and a `Fit` for any one on request."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from planefit.conversion.keys import plain_keys
+from planefit.display.tables import table_lines
+from planefit.display.text import visible
+from planefit.errors import PlanefitError
+from planefit.numerics import Floats, Indices
+from planefit.problem.plane import Plane
+from planefit.results.fit import Fit, fit_of
+from planefit.results.pickles import Versioned
+from planefit.results.summary.labels import column_labels
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from planefit.solve.outcome import Outcome, Outcomes
+
+# A table of more sets than this shows only its first and last few.
+_SHOWN = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fits(Versioned):
+    """One fit for each of m sets. Its arrays hold what the `Fit` attribute of the same name does.
+
+    `fits[i]` is the `Fit` of the set at position i, and raises `PlanefitError` if that set failed.
+    Iteration gives each `Fit`, or None for a set that failed. Such a set has NaN in every array of
+    numbers.
+
+    Attributes:
+        keys: (m,): each group's key, in ascending order; the keys of a dict of sets; or else the
+            positions.
+        names: the columns' names, or None if the points had none.
+        response: the response's index among the columns.
+        size: (m,): how many rows each set has, counting any that were left out.
+        status: (m,): "optimal", "feasible" or "failed".
+        reason: (m,): why a set failed, and otherwise its `stop_reason`.
+        warnings: for the position of each set that has any, the warnings that `fit` would give.
+    """
+
+    keys: NDArray[Any]
+    names: tuple[str, ...] | None
+    response: int
+    size: Indices
+    status: NDArray[np.str_]
+    reason: NDArray[Any]
+    warnings: dict[int, tuple[str, ...]]
+    _answers: Outcomes = field(kw_only=True)
+    #: The rows of all the sets, one after another.
+    _points: Floats = field(kw_only=True)
+    _starts: Indices = field(kw_only=True)
+    #: The outcomes of the sets that were solved one by one, by position.
+    _own: dict[int, Outcome] = field(kw_only=True)
+    #: For each number of rows, an outcome with the problem, plan and settings of its batches.
+    _shared: dict[int, Outcome] = field(kw_only=True)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __iter__(self) -> Iterator[Fit | None]:
+        return (self[i] if self._answers.settled[i] else None for i in range(len(self)))
+
+    def __getitem__(self, position: int) -> Fit:
+        if isinstance(position, bool) or not isinstance(position, Integral):
+            raise TypeError(
+                f"a fit is chosen by its position, not by {position!r}; for a key, use "
+                "fits[list(fits.keys).index(key)]"
+            )
+        if not -len(self) <= position < len(self):
+            raise IndexError(f"there is no set {position}: the positions end at {len(self) - 1}")
+        i = int(position) % len(self)
+        if not self._answers.settled[i]:
+            raise PlanefitError(f"the set {key_text(self.keys[i])} failed: {self.reason[i]}")
+        return fit_of(self._own[i] if i in self._own else self._from_batch(i))
+
+    def _from_batch(self, i: int) -> Outcome:
+        """Put one set's verified answer into the form that a `Fit` shows."""
+        answers, rows = self._answers, self._points[self._starts[i] : self._starts[i + 1]]
+        used = ~np.isnan(rows).any(axis=1)
+        points = rows[used]
+        points.flags.writeable = False
+        shared = self._shared[len(points)]
+        plane = Plane(answers.normals[i].copy(), answers.anchors[i].copy(), float(answers.levels[i]))
+        return replace(
+            shared,
+            problem=replace(shared.problem, points=points, used=None if used.all() else used),
+            planes=(plane,),
+            distances=0.0 - plane.at(points),
+            objective=float(answers.objectives[i]),
+            lower_bound=float(answers.lower_bounds[i]),
+            gap=float(answers.gaps[i]),
+            status=self.status[i].item(),
+            stop_reason=self.reason[i],
+        )
+
+    @property
+    def objective(self) -> Floats:
+        """(m,): each criterion, recomputed from the hyperplane and the set's data."""
+        return self._answers.objectives
+
+    @property
+    def lower_bound(self) -> Floats:
+        """(m,): no hyperplane has a smaller objective on that set."""
+        return self._answers.lower_bounds
+
+    @property
+    def gap(self) -> Floats:
+        """(m,): (objective − lower_bound) / objective, and 0 for an exact fit."""
+        return self._answers.gaps
+
+    @cached_property
+    def beta(self) -> Floats:
+        """(m, 1 + d): (β0, β1, …, βd) in column order, with β0 + β·x = 0 and dual norm 1."""
+        return self._answers.beta
+
+    @cached_property
+    def _lengths(self) -> Floats:
+        return np.hypot.reduce(self._answers.normals, axis=1)
+
+    @cached_property
+    def normal(self) -> Floats:
+        """(m, d): the Euclidean unit normals, with offset + normal·x = 0."""
+        return self._answers.normals / self._lengths[:, None]
+
+    @cached_property
+    def offset(self) -> Floats:
+        """(m,): the constants that go with `normal`."""
+        return self.beta[:, 0] / self._lengths
+
+    @cached_property
+    def _regression(self) -> Floats:
+        lead = -self.beta[:, 1 + self.response, None]
+        return np.delete(self.beta, 1 + self.response, axis=1) / np.where(lead, lead, np.nan) + 0.0
+
+    @property
+    def intercept(self) -> Floats:
+        """(m,): the constants in response = intercept + coef·(the other columns).
+
+        It is NaN, as `coef` is, for a hyperplane that is parallel to the response's axis.
+        """
+        return self._regression[:, 0]
+
+    @property
+    def coef(self) -> Floats:
+        """(m, d − 1): the slopes on the other columns, in their order."""
+        return self._regression[:, 1:]
+
+    def records(self) -> list[dict[str, Any]]:
+        """Return one flat dict for each set, ready for a data frame."""
+        names = column_labels(self.names, self.beta.shape[1] - 1)
+        if len(set(names)) < len(names):
+            names = [f"{name}_{j + 1}" for j, name in enumerate(names)]
+        plain = ("size", "status", "reason", "objective", "lower_bound", "intercept")
+        columns = {name: getattr(self, name) for name in plain}
+        predictors = (name for j, name in enumerate(names) if j != self.response)
+        columns |= {f"coef_{name}": each for name, each in zip(predictors, self.coef.T, strict=True)}
+        columns["offset"] = self.offset
+        columns |= {f"normal_{name}": each for name, each in zip(names, self.normal.T, strict=True)}
+        rows = zip(plain_keys(self.keys), *(each.tolist() for each in columns.values()), strict=True)
+        return [dict(zip(["key", *columns], row, strict=True)) for row in rows]
+
+    def __repr__(self) -> str:
+        return f"Fits({tally(self)})"
+
+    def summary(self) -> str:
+        """Return a table of the sets' coefficients, of a long list only its ends, as text."""
+        return "\n".join(summary_lines(self, "Key", most=_SHOWN))
+
+
+def key_text(key: Any) -> str:
+    """Write a key for a person. The parts of a tuple are separated by commas."""
+    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
+def tally(fits: Fits) -> str:
+    """Count the sets by status, as in "3 sets: 2 optimal, 1 failed"."""
+    counts = Counter(fits.status.tolist())
+    parts = (f"{counts[s]:,} {s}" for s in ("optimal", "feasible", "failed") if counts[s])
+    return f"{len(fits):,} set{'s' * (len(fits) != 1)}: {', '.join(parts)}"
+
+
+def summary_lines(
+    fits: Fits, title: str, *, most: int | None = None, normals: bool = False
+) -> list[str]:
+    """Return a table with a line for each set, then the tally, and why any that are shown failed.
+
+    Args:
+        fits: the results.
+        title: the heading of the keys.
+        most: show only so many sets, half from each end.
+        normals: show each normal and offset, in place of the intercept and the slopes.
+    """
+    shown = np.arange(len(fits))
+    if most is not None and len(fits) > most:
+        shown = np.append(shown[: most // 2], shown[-(most // 2) :])
+    names = column_labels(fits.names, fits.beta.shape[1] - 1)
+    if normals:
+        header = [*(f"Normal {name}" for name in names), "Offset"]
+        numbers = np.column_stack([fits.normal, fits.offset, fits.objective])
+    else:
+        header = ["Intercept", *(name for j, name in enumerate(names) if j != fits.response)]
+        numbers = np.column_stack([fits.intercept, fits.coef, fits.objective])
+    table = [[title, "Status", "Rows", *header, "Objective"]]
+    for i in shown:
+        cells = ("-" if np.isnan(value) else f"{value:.7g}" for value in numbers[i])
+        table.append([key_text(fits.keys[i]), str(fits.status[i]), str(fits.size[i]), *cells])
+    if len(shown) < len(fits):
+        table.insert(1 + len(shown) // 2, ["...", *[""] * (len(table[0]) - 1)])
+    failed = shown[fits.status[shown] == "failed"]
+    notes = [visible(f"{key_text(fits.keys[i])}: {fits.reason[i]}") for i in failed]
+    return [*table_lines(table, right=range(2, len(table[0]))), "", tally(fits), *notes]
