@@ -20,11 +20,14 @@ from planefit.problem.plane import Plane
 from planefit.results.fit import Fit, fit_of
 from planefit.results.pickles import Versioned
 from planefit.results.summary.labels import column_labels
+from planefit.solve.outcome import Outcome, Outcomes
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from planefit.solve.outcome import Outcome, Outcomes
+    from planefit.plugin.settings import Settings
+    from planefit.problem.problem import Problem
+    from planefit.solve.plans import Plan
 
 # A table of more sets than this shows only its first and last few.
 _SHOWN = 20
@@ -62,8 +65,10 @@ class Fits(Versioned):
     _starts: Indices = field(kw_only=True)
     #: The outcomes of the sets that were solved one by one, by position.
     _own: dict[int, Outcome] = field(kw_only=True)
-    #: For each number of rows, an outcome with the problem, plan and settings of its batches.
-    _shared: dict[int, Outcome] = field(kw_only=True)
+    #: For each number of rows, the problem and the plan that the sets of its batches share.
+    _shared: dict[int, tuple[Problem, Plan]] = field(kw_only=True)
+    _settings: Settings = field(kw_only=True)
+    _forced: bool = field(kw_only=True)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -90,19 +95,14 @@ class Fits(Versioned):
         used = ~np.isnan(rows).any(axis=1)
         points = rows[used]
         points.flags.writeable = False
-        shared = self._shared[len(points)]
+        shared, plan = self._shared[len(points)]
+        problem = replace(shared, points=points, used=None if used.all() else used)
         plane = Plane(answers.normals[i].copy(), answers.anchors[i].copy(), float(answers.levels[i]))
-        return replace(
-            shared,
-            problem=replace(shared.problem, points=points, used=None if used.all() else used),
-            planes=(plane,),
-            distances=0.0 - plane.at(points),
-            objective=float(answers.objectives[i]),
-            lower_bound=float(answers.lower_bounds[i]),
-            gap=float(answers.gaps[i]),
-            status=self.status[i].item(),
-            stop_reason=self.reason[i],
-        )
+        numbers = float(answers.objectives[i]), float(answers.lower_bounds[i]), float(answers.gaps[i])
+        return Outcome(
+            problem, (plane,), 0.0 - plane.at(points), *numbers, self.status[i].item(),
+            self.reason[i], plan, self._settings, forced=self._forced,
+        )  # fmt: skip
 
     @property
     def objective(self) -> Floats:
