@@ -158,7 +158,7 @@ class _Run:
                 self.faults[index] = answer.outcome
             else:
                 self.own[index] = answer.outcome
-                self.answers.put(np.array([index]), Outcomes.of(answer.outcome))
+                self.answers.put(np.array([index]), _as_arrays(answer.outcome))
             step(1)
 
         if rest:
@@ -182,6 +182,12 @@ class _Run:
             _settings=self.job.settings,
             _forced=choice.formulation is not None or choice.backend is not None,
         )  # fmt: skip
+
+
+def _as_arrays(outcome: Outcome) -> Outcomes:
+    plane, bounds = outcome.plane, (outcome.objective, outcome.lower_bound, outcome.gap)
+    entries = True, outcome.status == "optimal", plane.normal, plane.anchor, plane.level, *bounds
+    return Outcomes(*(np.array([entry]) for entry in entries))
 
 
 def _warn_once(fits: Fits) -> None:
