@@ -72,6 +72,8 @@ def run_every_kernel() -> None:
                 fit = solve(**model, formulation=name, tol=_TOL)
             if fit.stop_reason == "interrupted":
                 raise KeyboardInterrupt
+    # Batches have kernels of their own.
+    planefit.fit_each([_points(4 * _FEW_ROWS, 3)], "l2", "lts", tol=_TOL)
 
 
 @planefit.hookimpl

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from planefit.conversion import Table, as_floats, as_table, containers
 from planefit.conversion.keys import NO_GROUP, groups_of, key_array
 from planefit.errors import InputError, warn
+from planefit.formula.design import Design
 from planefit.inputs import mistakes
 from planefit.inputs.columns import column_index
+from planefit.inputs.formula import formula_table
 from planefit.inputs.points import check_shape, table_of
 from planefit.numerics import Floats, Indices
 
@@ -33,6 +35,8 @@ class Sets:
     rows: Indices | None = None
     #: Why a set could not be read, by its index. Such a set has no rows.
     faults: dict[int, str] = field(default_factory=dict)
+    #: The formula that made the columns, for all the sets alike.
+    design: Design | None = None
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -44,12 +48,16 @@ class Sets:
         return self.table._replace(values=self.table.values[rows]), weights
 
 
-def sets_of(data: Any, by: Any, sample_weight: Any, missing: str) -> Sets:
+def sets_of(data: Any, by: Any, formula: Any, sample_weight: Any, missing: str) -> Sets:
     """Read the arguments of `planefit.fit_each` that hold something for each row."""
     mistakes.check_points_argument(data)
     if by is not None:
-        data, columns = split_off_keys(data, by)
-        return grouped(table_of(data), columns, sample_weight, missing)
+        return grouped(*_split_off_keys(data, by), formula, sample_weight, missing)
+    if formula is not None:
+        raise InputError(
+            "a formula needs one table, so that all the sets get the same columns; join the sets, "
+            "and name their column of keys with by="
+        )
     if isinstance(data, Mapping):
         sets = _listed(list(data.values()), key_array(list(data)))
     elif isinstance(data, list | tuple) or (getattr(data, "shape", ())[1:] == () and _ragged(data)):
@@ -125,7 +133,7 @@ def _weights_by_set(given: Any, sets: Sets) -> Floats | str | None:
     return np.concatenate(own)
 
 
-def split_off_keys(data: Any, by: Any) -> tuple[Any, list[Any]]:
+def _split_off_keys(data: Any, by: Any) -> tuple[Any, list[Any]]:
     """Return a table without the columns that `by` names, and those columns, both unconverted.
 
     If `by` names no columns, it holds the keys themselves.
@@ -154,8 +162,15 @@ def split_off_keys(data: Any, by: Any) -> tuple[Any, list[Any]]:
     return rest, [named.column(j) for j in places]
 
 
-def grouped(table: Table, columns: Sequence[Any], sample_weight: Any, missing: str) -> Sets:
+def grouped(
+    data: Any, columns: Sequence[Any], formula: Any, sample_weight: Any, missing: str
+) -> Sets:
     """Return the groups of a table's rows that have the same key in `columns`."""
+    if formula is None:
+        design, table = None, table_of(data)
+    else:
+        # A missing value stays as NaN, so that at worst it fails its own group.
+        design, table, sample_weight = formula_table(data, formula, sample_weight, -1, "drop")
     n = len(table.values)
     keys, groups = groups_of(columns, n)
     if len(lacking := np.flatnonzero(groups == NO_GROUP)):
@@ -177,4 +192,5 @@ def grouped(table: Table, columns: Sequence[Any], sample_weight: Any, missing: s
                 f"the {n} rows"
             )
         sample_weight = np.broadcast_to(weights, n)[rows]
-    return Sets(table._replace(values=table.values[rows]), starts, keys, sample_weight, rows)
+    table = table._replace(values=table.values[rows])
+    return Sets(table, starts, keys, sample_weight, rows, design=design)

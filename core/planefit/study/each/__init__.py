@@ -24,6 +24,7 @@ def fit_each(
     *,
     by: Any = None,
     response: int | str = -1,
+    formula: str | None = None,
     formulation: str | Formulation = "auto",
     backend: str | Backend = "auto",
     time_limit: float | None = None,
@@ -49,6 +50,8 @@ def fit_each(
         by: the name of the table's column of keys, a list of such names, or one key for each row.
             The rows with the same key are a set. Keys may be numbers, text, dates or categories.
         response: its name, or its index among the columns other than the keys.
+        formula: it needs `by`. Its factors' levels are those of the whole table, so that every
+            set has the same columns.
         time_limit: seconds for each set.
         n_jobs: the cores to use, or -1 for all. None leaves it to `joblib.parallel_config`, which
             may name a Dask cluster. The results do not depend on it.
@@ -69,6 +72,6 @@ def fit_each(
     cores = 1 if n_jobs is None else n_jobs
     settings = Settings(time_limit, prove, tol, seed, cores, warm_start, backend_options)
     choice = Choice.of(formulation, backend, installed())
-    data = sets_of(sets, by, options.pop("sample_weight", None), missing)
-    job = Job(residual, aggregator, response, missing, options, choice, settings)
+    data = sets_of(sets, by, formula, options.pop("sample_weight", None), missing)
+    job = Job(residual, aggregator, response, missing, options | {"formula": data.design}, choice, settings)
     return fit_sets(data, job, n_jobs, progress)[0]

@@ -9,8 +9,9 @@ import numpy as np
 
 from planefit import api
 from planefit.conversion import Table
-from planefit.errors import PlanefitError, held_warnings
+from planefit.errors import held_warnings
 from planefit.inputs.build import build_problem
+from planefit.inputs.sets import Sets
 from planefit.numerics import Floats
 from planefit.plugin.settings import Settings
 from planefit.problem.problem import Problem
@@ -35,6 +36,7 @@ class Job:
     aggregator: Any
     response: int | str
     missing: str
+    #: The other keywords of `build_problem`.
     options: dict[str, Any]
     choice: Choice
     settings: Settings
@@ -48,20 +50,15 @@ class Job:
         model = self.residual, self.aggregator, self.response, self.missing
         return build_problem(table, *model, sample_weight=weights, **self.options)
 
-    def typical_problem(self, table: Table, weights: Floats | str | None, n: int) -> Problem:
-        """Return a problem of n rows: that of this set, or else that of random points.
+    def typical_problem(self, sets: Sets, n: int) -> tuple[Problem, list[str]]:
+        """Return the problem of n random rows in the sets' columns, and its warnings.
 
-        So what it raises is a fault of the arguments, or of the number of rows, and not of the set.
+        Those, and whatever it raises, concern the arguments or the number of rows, and no one set.
         """
-        with held_warnings():
-            try:
-                if (problem := self.problem(table, weights)).n == n:
-                    return problem
-            except PlanefitError:
-                pass
-            values = np.random.default_rng(0).uniform(1, 2, (n, table.values.shape[1]))
-            named = weights if isinstance(weights, str) else None
-            return self.problem(table._replace(values=values), named)
+        values = np.random.default_rng(0).uniform(1, 2, (n, sets.table.values.shape[1]))
+        weights = sets.weights if isinstance(sets.weights, str) else None
+        with held_warnings() as messages:
+            return self.problem(sets.table._replace(values=values), weights), messages
 
     def fit_one(self, table: Table, weights: Floats | str | None) -> Answer:
         """Fit one set as `fit` does, perhaps in another process."""

@@ -91,13 +91,13 @@ class _Run:
         typical, shapes, errors = None, [], []
         for members in np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1):
             try:
-                problem = job.typical_problem(*sets.one(members[0]), int(sizes[members[0]]))
+                problem, warnings = job.typical_problem(sets, int(sizes[members[0]]))
                 typical = typical or self._with_a_plan(problem)
             except PlanefitError as error:
                 errors.append(error)
                 continue
             residual = installed().resolve(job.residual, Residual)
-            if sets.weights is not None or problem.options or residual.reads_points:
+            if sets.weights is not None or problem.options or warnings or residual.reads_points:
                 break
             if plan := plan_batches(problem, job.choice, job.settings, installed()):
                 shapes.append(_Shape(problem, plan, members))

@@ -42,16 +42,19 @@ class Spheres:
 
 
 def norm_factor(problem: planefit.Problem) -> Floats | None:
-    """Return the F with N(w) = ‖F w‖₂: (1, d) along one axis, (d, d) for a Euclidean norm."""
+    """Return the F with N(w) = ‖F w‖₂: (1, d) along one axis, (d, d) for a Euclidean norm.
+
+    It is None for any other N, and for a seminorm that leaves only some columns out.
+    """
     if problem.axis is not None:
         return problem.axis[None]
-    return problem.residual.euclidean_factor(problem.d)
+    return problem.residual.euclidean_factor(problem.d) if problem.lengths.all() else None
 
 
 def squares_cost(problem: planefit.Problem) -> float:
     """Return the expected seconds of `least_squares` for one set, or infinity if it is large."""
     n, d = problem.n, problem.d
-    if n <= d or d > _MOST_COLUMNS or n * d > _MOST_NUMBERS:
+    if n <= d or d > _MOST_COLUMNS or n * d > _MOST_NUMBERS or norm_factor(problem) is None:
         return math.inf
     return work(3, n * d * (10 + d))
 
