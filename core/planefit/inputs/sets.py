@@ -48,11 +48,11 @@ class Sets:
         return self.table._replace(values=self.table.values[rows]), weights
 
 
-def sets_of(data: Any, by: Any, formula: Any, sample_weight: Any, missing: str) -> Sets:
+def sets_of(data: Any, by: Any, formula: Any, sample_weight: Any, response: object, missing: str) -> Sets:
     """Read the arguments of `planefit.fit_each` that hold something for each row."""
     mistakes.check_points_argument(data)
     if by is not None:
-        return grouped(*_split_off_keys(data, by), formula, sample_weight, missing)
+        return grouped(*_split_off_keys(data, by), formula, sample_weight, response, missing)
     if formula is not None:
         raise InputError(
             "a formula needs one table, so that all the sets get the same columns; join the sets, "
@@ -163,14 +163,14 @@ def _split_off_keys(data: Any, by: Any) -> tuple[Any, list[Any]]:
 
 
 def grouped(
-    data: Any, columns: Sequence[Any], formula: Any, sample_weight: Any, missing: str
+    data: Any, columns: Sequence[Any], formula: Any, sample_weight: Any, response: object, missing: str
 ) -> Sets:
     """Return the groups of a table's rows that have the same key in `columns`."""
     if formula is None:
         design, table = None, table_of(data)
     else:
         # A missing value stays as NaN, so that at worst it fails its own group.
-        design, table, sample_weight = formula_table(data, formula, sample_weight, -1, "drop")
+        design, table, sample_weight = formula_table(data, formula, sample_weight, response, "drop")
     n = len(table.values)
     keys, groups = groups_of(columns, n)
     if len(lacking := np.flatnonzero(groups == NO_GROUP)):

@@ -1,0 +1,90 @@
+"""`planefit fit --by`."""
+
+import csv
+import io
+import json
+
+import numpy as np
+import pytest
+
+import planefit
+from tests.patches import patches
+
+SETS = patches(3, 10, 2)
+
+
+@pytest.fixture
+def table(write):
+    """Three groups whose rows are interleaved, and a fourth with a single row."""
+    keys = [("=b", 10), ("a\x1b", 9), ("c", 10)]
+    rows = [
+        f"{site},{x!r},{day},{y!r}"
+        for points in SETS.swapaxes(0, 1).tolist()
+        for (site, day), (x, y) in zip(keys, points, strict=True)
+    ]
+    return write("\n".join(["site,x,day,y", *rows, "d,1,9,2"]))
+
+
+def test_the_table_has_a_line_for_each_group(run, table):
+    code, out, err = run("fit", table, "--by", "site", "--columns", "x,y")
+    lines = out.splitlines()
+    assert code == 0
+    assert lines[0].split() == ["site", "Status", "Rows", "Intercept", "x", "Objective"]
+    fit = planefit.fit(SETS[1])
+    numbers = [f"{value:.7g}" for value in (fit.intercept, *fit.coef, fit.objective)]
+    assert lines[2].split() == [r"a\x1b", "optimal", "10", *numbers]
+    assert lines[-2] == "4 sets: 3 optimal, 1 failed"
+    assert lines[-1].startswith("d: too few points")
+    assert "no fit for the set d" in err
+
+
+def test_json_and_keys_that_are_numbers(run, table):
+    found = json.loads(run("fit", table, "--by", "day", "--by", "site", "--json").out)
+    assert found["by"] == ["day", "site"]
+    assert found["keys"] == [[9, "a\x1b"], [9, "d"], [10, "=b"], [10, "c"]]
+    assert found["beta"][1] == [None] * 3
+    assert found["beta"][2] == pytest.approx(planefit.fit(SETS[0]).beta)
+
+
+def test_csv_keeps_a_key_as_text(run, table):
+    out = run("fit", table, "--by", "site", "--by", "day", "--csv", "--aggregator", "lts").out
+    first = next(csv.DictReader(io.StringIO(out)))
+    assert (first["site"], first["day"], first["status"]) == ("'=b", "10", "optimal")
+    assert float(first["coef_x"]) == pytest.approx(planefit.fit(SETS[0], aggregator="lts").coef[0])
+
+
+def test_output_has_each_row_under_its_own_fit(run, table, tmp_path):
+    run("fit", table, "--by", "site", "--by", "day", "--output", tmp_path / "rows.csv")
+    rows = list(csv.DictReader(io.StringIO((tmp_path / "rows.csv").read_text("utf-8"))))
+    fit = planefit.fit(SETS[2])
+    own = [row for row in rows if row["site"] == "c"]
+    assert [float(row["residual"]) for row in own] == pytest.approx(fit.residuals)
+    assert [float(row["predicted_y"]) for row in own] == pytest.approx(fit.predict(SETS[2][:, 0]))
+    assert [row["outlier"] == "1" for row in own] == fit.outliers().tolist()
+    assert rows[-1]["residual"] == ""
+
+
+def test_weights_and_a_formula(run, table):
+    pytest.importorskip("formulaic")
+    words = ["--by", "site", "--formula", "y ~ x + I(x**2)", "--sample-weight", "day", "--json"]
+    x, y = SETS[2].T
+    fit = planefit.fit(np.column_stack([x, x**2, y]))
+    found = json.loads(run("fit", table, *words).out)
+    assert found["objective"][2] == pytest.approx(10 * fit.objective)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--by", "site", "--count", "2"], "--count cannot go with --by"),
+        (["--by", "site", "--save", "model.json"], "--save cannot go with --by"),
+        (["--by", "site", "--plot", "fit.png"], "--plot cannot go with --by"),
+        (["--by", "site", "--json", "--csv"], "give one"),
+        (["--by", "sight"], "did you mean 'site'"),
+        (["--csv"], "needs --by"),
+    ],
+)
+def test_refusals(run, table, words, message):
+    code, out, err = run("fit", table, *words)
+    assert (code, out) == (2, "")
+    assert message in err
