@@ -68,7 +68,9 @@ def each(only):
     if re.search(only, name := "100,000, `sos`"):
         sets = patches(100_000, outliers=0)
         theirs = measure(lambda: _covariance_and_eigh(sets), repeats=7)
-        report(name, _ours(sets, "sos", 7), "Covariance and `eigh`", theirs.seconds, theirs.answer, 2)
+        report(
+            name, _ours(sets, "sos", 7), "Covariance and `eigh`", theirs.seconds, theirs.answer, 2
+        )
     if re.search(only, name := "100,000, `truncated`, no proof") and find_spec("open3d"):
         sets = patches(100_000)
         ours = _ours(sets, f"truncated:threshold={THRESHOLD}", 1, prove=False)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from planefit.conversion import Table, as_floats, as_table, containers
+from planefit.conversion import RowNames, Table, as_floats, as_table, containers, row_names_of
 from planefit.conversion.keys import NO_GROUP, groups_of, key_array
 from planefit.errors import InputError, warn
 from planefit.formula.design import Design
@@ -33,6 +33,8 @@ class Sets:
     weights: Floats | str | None = None
     #: For the groups of a table, each row's index in that table, (N,).
     rows: Indices | None = None
+    #: What that table calls its rows, if it has an index.
+    row_names: RowNames | None = None
     #: Why a set could not be read, by its index. Such a set has no rows.
     faults: dict[int, str] = field(default_factory=dict)
     #: The formula that made the columns, for all the sets alike.
@@ -48,11 +50,14 @@ class Sets:
         return self.table._replace(values=self.table.values[rows]), weights
 
 
-def sets_of(data: Any, by: Any, formula: Any, sample_weight: Any, response: object, missing: str) -> Sets:
+def sets_of(
+    data: Any, by: Any, formula: Any, sample_weight: Any, response: object, missing: str
+) -> Sets:
     """Read the arguments of `planefit.fit_each` that hold something for each row."""
     mistakes.check_points_argument(data)
     if by is not None:
-        return grouped(*_split_off_keys(data, by), formula, sample_weight, response, missing)
+        groups = grouped(*_split_off_keys(data, by), formula, sample_weight, response, missing)
+        return replace(groups, row_names=row_names_of(data))
     if formula is not None:
         raise InputError(
             "a formula needs one table, so that all the sets get the same columns; join the sets, "
@@ -122,9 +127,7 @@ def _weights_by_set(given: Any, sets: Sets) -> Floats | str | None:
         given = [given.get(key) for key in sets.keys]
     sizes = np.diff(sets.starts).tolist()
     parts = [as_floats(each, "sample_weight") for each in given] if np.iterable(given) else []
-    own = [
-        np.empty(0) if index in sets.faults else part for index, part in enumerate(parts)
-    ]
+    own = [np.empty(0) if index in sets.faults else part for index, part in enumerate(parts)]
     if [part.shape for part in own] != [(size,) for size in sizes]:
         raise InputError(
             f"sample_weight has the wrong shape: for each of the {len(sets)} sets, give an array "
@@ -163,7 +166,12 @@ def _split_off_keys(data: Any, by: Any) -> tuple[Any, list[Any]]:
 
 
 def grouped(
-    data: Any, columns: Sequence[Any], formula: Any, sample_weight: Any, response: object, missing: str
+    data: Any,
+    columns: Sequence[Any],
+    formula: Any,
+    sample_weight: Any,
+    response: object,
+    missing: str,
 ) -> Sets:
     """Return the groups of a table's rows that have the same key in `columns`."""
     if formula is None:

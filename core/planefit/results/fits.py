@@ -19,12 +19,14 @@ from planefit.numerics import Floats, Indices
 from planefit.problem.plane import Plane
 from planefit.results.fit import Fit, fit_of
 from planefit.results.pickles import Versioned
+from planefit.results.statistics.metrology import viewpoint
 from planefit.results.summary.labels import column_labels
 from planefit.solve.outcome import Outcome, Outcomes
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
+    from numpy.typing import ArrayLike, NDArray
 
+    from planefit.conversion import RowNames
     from planefit.plugin.settings import Settings
     from planefit.problem.problem import Problem
     from planefit.solve.plans import Plan
@@ -69,6 +71,8 @@ class Fits(Versioned):
     _shared: dict[int, tuple[Problem, Plan]] = field(kw_only=True)
     _settings: Settings = field(kw_only=True)
     _forced: bool = field(kw_only=True)
+    #: For the groups of a frame with an index: its labels, and the place there of each row.
+    _index: tuple[RowNames | tuple[str, ...], Indices] | None = field(kw_only=True)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -87,7 +91,12 @@ class Fits(Versioned):
         i = int(position) % len(self)
         if not self._answers.settled[i]:
             raise PlanefitError(f"the set {key_text(self.keys[i])} failed: {self.reason[i]}")
-        return fit_of(self._own[i] if i in self._own else self._from_batch(i))
+        outcome = self._own[i] if i in self._own else self._from_batch(i)
+        if self._index is not None:
+            labels, places = self._index
+            own = tuple(labels[row] for row in places[self._starts[i] : self._starts[i + 1]])
+            outcome = replace(outcome, problem=replace(outcome.problem, row_names=own))
+        return fit_of(outcome)
 
     def _from_batch(self, i: int) -> Outcome:
         """Put one set's verified answer into the form that a `Fit` shows."""
@@ -97,8 +106,14 @@ class Fits(Versioned):
         points.flags.writeable = False
         shared, plan = self._shared[len(points)]
         problem = replace(shared, points=points, used=None if used.all() else used)
-        plane = Plane(answers.normals[i].copy(), answers.anchors[i].copy(), float(answers.levels[i]))
-        numbers = float(answers.objectives[i]), float(answers.lower_bounds[i]), float(answers.gaps[i])
+        plane = Plane(
+            answers.normals[i].copy(), answers.anchors[i].copy(), float(answers.levels[i])
+        )
+        numbers = (
+            float(answers.objectives[i]),
+            float(answers.lower_bounds[i]),
+            float(answers.gaps[i]),
+        )
         return Outcome(
             problem, (plane,), 0.0 - plane.at(points), *numbers, self.status[i].item(),
             self.reason[i], plan, self._settings, forced=self._forced,
@@ -156,18 +171,38 @@ class Fits(Versioned):
         """(m, d − 1): the slopes on the other columns, in their order."""
         return self._regression[:, 1:]
 
-    def records(self) -> list[dict[str, Any]]:
-        """Return one flat dict for each set, ready for a data frame."""
+    def oriented(self, toward: ArrayLike | None = None) -> tuple[Floats, Floats]:
+        """Return `normal` and `offset`, with the signs that make every normal face a point.
+
+        Args:
+            toward: the point, such as the sensor's position. By default it is the origin.
+        """
+        answers = self._answers
+        point = viewpoint(toward, self.names, answers.normals.shape[1])
+        sides = np.vecdot(point - answers.anchors, answers.normals) + answers.levels
+        signs = np.where(sides < 0, -1.0, 1.0)
+        return self.normal * signs[:, None] + 0.0, self.offset * signs + 0.0
+
+    def records(self, toward: ArrayLike | None = None) -> list[dict[str, Any]]:
+        """Return one flat dict for each set, ready for a data frame.
+
+        Args:
+            toward: a point for the normals to face, as in `oriented`.
+        """
         names = column_labels(self.names, self.beta.shape[1] - 1)
         if len(set(names)) < len(names):
             names = [f"{name}_{j + 1}" for j, name in enumerate(names)]
         plain = ("size", "status", "reason", "objective", "lower_bound", "intercept")
         columns = {name: getattr(self, name) for name in plain}
         predictors = (name for j, name in enumerate(names) if j != self.response)
-        columns |= {f"coef_{name}": each for name, each in zip(predictors, self.coef.T, strict=True)}
-        columns["offset"] = self.offset
-        columns |= {f"normal_{name}": each for name, each in zip(names, self.normal.T, strict=True)}
-        rows = zip(plain_keys(self.keys), *(each.tolist() for each in columns.values()), strict=True)
+        columns |= {
+            f"coef_{name}": each for name, each in zip(predictors, self.coef.T, strict=True)
+        }
+        normals, columns["offset"] = geometry(self, toward)
+        columns |= {f"normal_{name}": each for name, each in zip(names, normals.T, strict=True)}
+        rows = zip(
+            plain_keys(self.keys), *(each.tolist() for each in columns.values()), strict=True
+        )
         return [dict(zip(["key", *columns], row, strict=True)) for row in rows]
 
     def __repr__(self) -> str:
@@ -176,6 +211,11 @@ class Fits(Versioned):
     def summary(self) -> str:
         """Return a table of the sets' coefficients, of a long list only its ends, as text."""
         return "\n".join(summary_lines(self, "Key", most=_SHOWN))
+
+
+def geometry(fits: Fits, toward: ArrayLike | None) -> tuple[Floats, Floats]:
+    """Return the normals and the offsets, turned to face a point if one is given."""
+    return (fits.normal, fits.offset) if toward is None else fits.oriented(toward)
 
 
 def key_text(key: Any) -> str:
@@ -191,7 +231,7 @@ def tally(fits: Fits) -> str:
 
 
 def summary_lines(
-    fits: Fits, title: str, *, most: int | None = None, normals: bool = False
+    fits: Fits, title: str, *, most: int | None = None, planes: tuple[Floats, Floats] | None = None
 ) -> list[str]:
     """Return a table with a line for each set, then the tally, and why any that are shown failed.
 
@@ -199,15 +239,15 @@ def summary_lines(
         fits: the results.
         title: the heading of the keys.
         most: show only so many sets, half from each end.
-        normals: show each normal and offset, in place of the intercept and the slopes.
+        planes: normals and offsets to show, in place of the intercept and the slopes.
     """
     shown = np.arange(len(fits))
     if most is not None and len(fits) > most:
         shown = np.append(shown[: most // 2], shown[-(most // 2) :])
     names = column_labels(fits.names, fits.beta.shape[1] - 1)
-    if normals:
+    if planes is not None:
         header = [*(f"Normal {name}" for name in names), "Offset"]
-        numbers = np.column_stack([fits.normal, fits.offset, fits.objective])
+        numbers = np.column_stack([*planes, fits.objective])
     else:
         header = ["Intercept", *(name for j, name in enumerate(names) if j != fits.response)]
         numbers = np.column_stack([fits.intercept, fits.coef, fits.objective])

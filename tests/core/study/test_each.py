@@ -243,7 +243,9 @@ def test_several_keys_dates_and_missing_keys():
 def test_weights_in_each_form():
     table, sets = columns([0, 1])
     weights = np.array([np.ones(12), np.arange(12.0)])
-    wanted = [planefit.fit(s, sample_weight=w).objective for s, w in zip(sets, weights, strict=True)]
+    wanted = [
+        planefit.fit(s, sample_weight=w).objective for s, w in zip(sets, weights, strict=True)
+    ]
     by_row = weights.T.ravel()
     for fits in (
         planefit.fit_each(sets, sample_weight=weights),
@@ -287,7 +289,10 @@ def test_a_result_depends_on_neither_the_workers_nor_the_other_sets(aggregator, 
     whole = planefit.fit_each(sets, "l2", aggregator)
     monkeypatch.setattr("planefit.solve.batches._NUMBERS", 300)
     with joblib.parallel_config("threading", n_jobs=2):
-        assert planefit.fit_each(sets[::-1], "l2", aggregator).beta[::-1].tolist() == whole.beta.tolist()
+        assert (
+            planefit.fit_each(sets[::-1], "l2", aggregator).beta[::-1].tolist()
+            == whole.beta.tolist()
+        )
 
 
 def test_ctrl_c_keeps_what_is_finished(monkeypatch):

@@ -1,10 +1,15 @@
 """`--by`: the flags that divide a table's rows into sets, each with a fit of its own."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
 from planefit.cli.flags.declare import flag
+from planefit.cli.flags.model import ModelFlags
 from planefit.errors import InputError
+
+# The flags of output that groups honour. Any other is refused, so that a new one is never ignored.
+_WITH_GROUPS = frozenset({"output", "keep", "json", "rows", "viewpoint"})
 
 
 @dataclass(frozen=True)
@@ -13,19 +18,31 @@ class GroupFlags:
 
     by: Annotated[
         list[str] | None,
-        flag("--by", value="NAME", says="Fit each group with one value of this column. Repeatable."),
+        flag(
+            "--by", value="NAME", says="Fit each group with one value of this column. Repeatable."
+        ),
     ] = None
     csv: Annotated[bool, flag("--csv", says="With --by, print CSV: a row for each group.")] = False
 
-    def check(self, conflicts: dict[str, bool]) -> None:
-        """Refuse, before any work, the flags that groups cannot have, given whether each is set."""
-        if self.csv and not self.by:
-            raise InputError("--csv prints a row for each group, so it needs --by; or use --output")
-        for name, given in conflicts.items() if self.by else ():
-            if given:
+    def check(self, model: ModelFlags, *outputs: Any) -> None:
+        """Refuse, before any work, what groups cannot have. `outputs` are dataclasses of flags."""
+        if not self.by:
+            if self.csv:
+                raise InputError("--csv prints a row for each group, so it needs --by")
+            return
+        given = [
+            field.name
+            for flags in outputs
+            for field in fields(flags)
+            if getattr(flags, field.name) != field.default
+        ]
+        if self.csv and "json" in given:
+            raise InputError("--json and --csv would both be printed; give one")
+        for name in ["count"] * (model.count != 1) + given:
+            if name not in _WITH_GROUPS:
                 raise InputError(
-                    f"{name} cannot go with --by, which gives each group one hyperplane of its "
-                    "own; --json and --csv print them all, and --output writes each row's residual"
+                    f"--{name.replace('_', '-')} cannot go with --by, which gives each group one "
+                    "hyperplane; --json and --csv print them all, and --output writes each row"
                 )
 
 
@@ -35,9 +52,7 @@ def key_column(texts: list[str]) -> list[Any]:
     They are numbers if that loses nothing, so that 9 comes before 10 and yet 007 stays as it is.
     """
     keys: dict[str, Any] = {text: text.strip() for text in set(texts) if text.strip()}
-    try:
+    with suppress(ValueError):
         if all(str(int(key)) == key for key in keys.values()):
             keys = {text: int(key) for text, key in keys.items()}
-    except ValueError:
-        pass
     return list(map(keys.get, texts))

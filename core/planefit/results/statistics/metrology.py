@@ -92,20 +92,26 @@ def contacts(outcome: Outcome) -> Indices:
     return np.flatnonzero(outcome.by_row(upper | lower, False))
 
 
+def viewpoint(toward: ArrayLike | None, names: tuple[str, ...] | None, d: int) -> Floats:
+    """Return the checked point, (d,), for a normal to face. None stands for the origin."""
+    point = np.zeros(d)
+    if toward is not None:
+        point = select_columns(toward, names, "toward")
+    if point.shape != (d,) or not np.all(np.abs(point) <= LARGEST):
+        raise InputError(
+            f"toward must be one point, such as the sensor's position: give {d} finite "
+            "numbers, in the order of the fit's columns"
+        )
+    return point
+
+
 def oriented(outcome: Outcome, toward: ArrayLike | None) -> tuple[Floats, float]:
     """Return the unit normal and the offset for which offset + normal·toward is positive.
 
     `toward` is a point, (d,), or None for the origin.
     """
     problem, plane = outcome.problem, outcome.plane
-    point = np.zeros(problem.d)
-    if toward is not None:
-        point = select_columns(toward, problem.names, "toward")
-    if point.shape != (problem.d,) or not np.all(np.abs(point) <= LARGEST):
-        raise InputError(
-            f"toward must be one point, such as the sensor's position: give {problem.d} finite "
-            "numbers, in the order of the fit's columns"
-        )
+    point = viewpoint(toward, problem.names, problem.d)
     length, side = math.hypot(*plane.normal), float(plane.at(point[None])[0])
     if abs(side) <= np.fmax(rms(outcome) * length, rounding_errors(plane, point[None])[0]):
         warn(

@@ -73,5 +73,13 @@ def fit_each(
     settings = Settings(time_limit, prove, tol, seed, cores, warm_start, backend_options)
     choice = Choice.of(formulation, backend, installed())
     data = sets_of(sets, by, formula, options.pop("sample_weight", None), response, missing)
-    job = Job(residual, aggregator, response, missing, options | {"formula": data.design}, choice, settings)
+    job = Job(
+        residual,
+        aggregator,
+        response,
+        missing,
+        options | {"formula": data.design},
+        choice,
+        settings,
+    )
     return fit_sets(data, job, n_jobs, progress)[0]

@@ -127,7 +127,11 @@ class _Run:
             for start in range(0, len(shape.members), shape.plan.size)
         ]
         tasks = (
-            (shape.plan, Batch(shape.problem, self._stacked(part, shape.problem.n)), self.job.settings)
+            (
+                shape.plan,
+                Batch(shape.problem, self._stacked(part, shape.problem.n)),
+                self.job.settings,
+            )
             for shape, part in parts
         )
 
@@ -179,6 +183,7 @@ class _Run:
             reason, dict(sorted(self.warnings.items())), _answers=answers,
             _points=sets.table.values, _starts=sets.starts, _own=self.own,
             _shared={each.problem.n: (each.problem, each.plan.plan) for each in self.shapes},
+            _index=None if sets.row_names is None or sets.rows is None else (sets.row_names, sets.rows),
             _settings=self.job.settings,
             _forced=choice.formulation is not None or choice.backend is not None,
         )  # fmt: skip

@@ -58,7 +58,9 @@ def test_least_squares_on_flat_far_and_stretched_patches(residual, noise, shift,
 def test_such_bounds_are_sharp_enough_for_a_proof(residual, noise, shift):
     sets = patches(3, outliers=0, noise=noise) + shift
     bounds = solve_squares(batch_of(sets, residual, "sos")).lower_bounds
-    assert not any(is_a_bound(b * (1 + 1e-6), s, residual) for b, s in zip(bounds, sets, strict=True))
+    assert not any(
+        is_a_bound(b * (1 + 1e-6), s, residual) for b, s in zip(bounds, sets, strict=True)
+    )
 
 
 def least_sums(points, size, residual):
