@@ -77,8 +77,9 @@ def spheres(columns: Floats, basis: Floats | None = None, marks: Floats | None =
         offsets *= ones
     # Far from the origin the mean is rounded, and this is what that leaves.
     means = np.vecdot(offsets, ones) / count
-    grams = _grams(offsets) - count[:, :, None] * means[:, :, None] * means[:, None, :]
-    lengths = np.sqrt(np.vecdot(offsets, offsets))
+    grams = _grams(offsets)
+    lengths = np.sqrt(np.einsum("mii->mi", grams))
+    grams -= (count * means)[:, :, None] * means[:, None, :]
     if basis is None:
         basis = np.eye(d) / lengths[:, None, :]
     scaled = basis.swapaxes(-1, -2) @ grams @ basis
