@@ -11,6 +11,7 @@ Awkward data get a large error and no proof, but never a wrong bound.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,11 +30,16 @@ class Spheres:
     anchors: Floats  # (m, d)
     matrices: Floats  # (m, d, d)
     levels: Floats  # (m, d)
-    #: (m, d, n): the rows in those coordinates, transposed.
-    columns: Floats
     #: (m,): for every v, the true residuals lie within error·‖v‖₂ of those of exactly such a frame.
     #: It is NaN for a set that has no such coordinates.
     errors: Floats
+    _turned: Floats
+    _scales: Floats
+
+    @cached_property
+    def columns(self) -> Floats:
+        """The marked rows in those coordinates, transposed: (m, d, n). The others are not valid."""
+        return self._turned * self._scales[:, :, None] + self.levels[:, :, None]
 
     def planes(self, v: Floats, lower_bounds: Floats | None) -> planefit.Candidates:
         """Return the hyperplanes v, (m, d), each through the mean of its set."""
@@ -66,7 +72,7 @@ def spheres(columns: Floats, basis: Floats | None = None, marks: Floats | None =
         columns: the sets, transposed: (m, d, n).
         basis: the normals, as the columns of a d × d matrix, that count as orthonormal in choosing
             the axes. By default each of a set's columns is measured by its own spread.
-        marks: 1 for the rows to whiten, and 0 for those that become zeros, (m, n). By default, all.
+        marks: 1 for the rows to whiten, and 0 for the others, (m, n). By default, all.
     """
     _, d, n = columns.shape
     ones = np.ones((1, 1, n)) if marks is None else marks[:, None]
@@ -75,34 +81,32 @@ def spheres(columns: Floats, basis: Floats | None = None, marks: Floats | None =
     offsets = columns - anchors[:, :, None]
     if marks is not None:
         offsets *= ones
-    # Far from the origin the mean is rounded, and this is what that leaves.
-    means = np.vecdot(offsets, ones) / count
     grams = _grams(offsets)
     lengths = np.sqrt(np.einsum("mii->mi", grams))
-    grams -= (count * means)[:, :, None] * means[:, None, :]
     if basis is None:
         basis = np.eye(d) / lengths[:, None, :]
-    scaled = basis.swapaxes(-1, -2) @ grams @ basis
+    if not (plain := np.array_equal(basis, np.eye(d))):
+        grams = basis.swapaxes(-1, -2) @ grams @ basis
     # One matrix that is not finite would fail them all.
-    scaled[~np.isfinite(scaled)] = 0.0
-    matrices = basis @ np.linalg.eigh(scaled)[1]
-    levels = -(means[:, None] @ matrices)[:, 0]
-    white = matrices.swapaxes(1, 2) @ offsets
-    white += levels[:, :, None] if marks is None else levels[:, :, None] * ones
-    scales = 1 / np.sqrt(np.vecdot(white, white))
-    white *= scales[:, :, None]
-    matrices *= scales[:, None, :]
-    levels *= scales
+    grams[~np.isfinite(grams)] = 0.0
+    axes = np.linalg.eigh(grams)[1]
+    axes = axes if plain else basis @ axes
 
-    # As in `spherical`: the skew of (1, white), the rounding of its entries, and that of its Gram
+    # Nothing above is relied on. The rows are turned onto the axes, and measured there.
+    turned = axes.swapaxes(1, 2) @ offsets
+    grams, sums = _grams(turned), np.vecdot(turned, ones)
+    scales = 1 / np.sqrt(np.einsum("mii->mi", grams))
+    # Far from the origin the anchor is only near the mean, and the levels make up the difference.
+    matrices, levels = axes * scales[:, None], -sums * scales / count
+    skews = grams * (scales[:, :, None] * scales[:, None]) - np.eye(d)
+    skews -= (count * levels)[:, :, None] * levels[:, None]
+    # As in `spherical`, the error is that skew, the rounding of the entries, and that of their Gram
     # matrix. An entry errs by at most (d + 4)·eps times its terms' sizes, and by the triangle
     # inequality those sizes have a norm, over the rows, of at most `sizes`.
-    skews = (_grams(white) - np.eye(d)).reshape(-1, d * d)
-    sums = np.vecdot(white, ones)
-    skew = np.sqrt(np.vecdot(skews, skews) + 2 * np.vecdot(sums, sums) / count[:, 0])
-    sizes = (lengths[:, None] @ np.abs(matrices))[:, 0] + np.sqrt(count) * np.abs(levels)
-    rounding = (d + 4) * EPS * np.sqrt(np.vecdot(sizes, sizes)) + (d + 1) * n * EPS
-    return Spheres(anchors, matrices, levels, white, skew + rounding)
+    sizes = (lengths[:, None] @ np.abs(matrices))[:, 0]
+    errors = np.sqrt(np.einsum("mij,mij->m", skews, skews)) + 2 * (d + 1) * (n + 4) * EPS
+    errors += (d + 4) * EPS * np.sqrt(np.vecdot(sizes, sizes))
+    return Spheres(anchors, matrices, levels, errors, turned, scales)
 
 
 def _grams(columns: Floats) -> Floats:
@@ -124,14 +128,14 @@ def least_squares(
     if len(factor) == d:
         # On the principal axes, the columns of F M are orthogonal to within rounding. The largest
         # eigenvalue of their Gram matrix is at most its largest absolute row sum (Gershgorin).
-        products = _grams(np.ascontiguousarray(stretches.swapaxes(1, 2)))
-        largest = np.sqrt((np.abs(products) @ np.ones(d)).max(axis=1))
+        products = np.ascontiguousarray(stretches.swapaxes(1, 2)) @ stretches
+        largest = np.sqrt(np.einsum("mij->mi", np.abs(products)).max(axis=1))
         v = np.eye(d)[np.einsum("mii->mi", products).argmax(axis=1)]
     else:
         v = stretches[:, 0]
         largest = np.sqrt(np.vecdot(v, v))
     # The rounding of F M, whose norm is at most the sum of its entries' errors.
-    largest += 4 * d * EPS * (np.abs(ball.matrices) @ np.ones(d)) @ np.abs(factor).sum(axis=0)
+    largest += 4 * d * EPS * np.einsum("mij,i->m", np.abs(ball.matrices), np.abs(factor).sum(axis=0))
     return ball, v, (np.maximum(1 - ball.errors, 0.0) / largest) ** 2
 
 
