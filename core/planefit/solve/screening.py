@@ -30,8 +30,6 @@ _ABOVE_ROUNDING = 1e3
 # The least eigenvalue of a correlation matrix at which its columns count as independent. It is ten
 # times that of `relations.clearly_independent`.
 _LEAST_EIGENVALUE = 1e-8
-# A response with at most so many values, some of them repeated, may hold classes.
-_FEW_VALUES = 10
 _FLOAT32_EPS = float(np.finfo(np.float32).eps)
 
 
@@ -76,9 +74,10 @@ def plain_fits(
     plain &= proved | (typical > 10 * SHARPNESS * effects.max(axis=1))
 
     if kept is not None:
-        ascending = np.sort(batch.columns[:, problem.response], axis=1)
-        values = 1 + np.count_nonzero(np.diff(ascending, axis=1), axis=1)
-        plain &= (values > _FEW_VALUES) | (values == problem.n)
+        # A response with only two values may hold classes, which trimming is warned against.
+        response = batch.columns[:, problem.response]
+        lowest, highest = low[:, problem.response, None], high[:, problem.response, None]
+        plain &= ((response > lowest) & (response < highest)).any(axis=1)
     # Under a norm, a positive bound on all the rows shows that they have no relation.
     if kept is not None or problem.axis is not None or not proved.all():
         plain &= _determined(batch, kept)
