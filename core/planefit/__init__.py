@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from planefit.plugin.solving.checked import checked_solve
     from planefit.plugin.solving.duality import dual_bound
     from planefit.plugin.solving.run import SolverRun
+    from planefit.results.fits import Fits
     from planefit.results.inference.table import Inference, WaldTest
     from planefit.results.separation import Separation
     from planefit.results.statistics.bootstrap import Intervals
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from planefit.scans.find import find_planes
     from planefit.scans.scene import Scene
     from planefit.study.comparison import Comparison, compare
+    from planefit.study.each import fit_each
     from planefit.study.estimator import HyperplaneRegressor as HyperplaneRegressor
     from planefit.study.rows import ComparisonRow
 
@@ -66,6 +68,7 @@ _LAZY = {
     "ComparisonRow": "planefit.study.rows",
     "HyperplaneRegressor": "planefit.study.estimator",
     "Inference": "planefit.results.inference.table",
+    "Fits": "planefit.results.fits",
     "Intervals": "planefit.results.statistics.bootstrap",
     "MissingExtraError": "planefit.extras",
     "Model": "planefit.results.storage",
@@ -77,6 +80,7 @@ _LAZY = {
     "compare": "planefit.study.comparison",
     "dual_bound": "planefit.plugin.solving.duality",
     "find_planes": "planefit.scans.find",
+    "fit_each": "planefit.study.each",
     "load": "planefit.results.storage",
     "read_points": "planefit.io.read",
 }
@@ -106,6 +110,7 @@ __all__ = [
     "ConvexLoss",
     "Explanation",
     "Fit",
+    "Fits",
     "Formulation",
     "Frame",
     "Indicators",
@@ -149,6 +154,7 @@ __all__ = [
     "explain",
     "find_planes",
     "fit",
+    "fit_each",
     "fit_many",
     "hookimpl",
     "load",

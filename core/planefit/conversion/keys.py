@@ -68,5 +68,5 @@ def _factorised(column: Any, n: int) -> tuple[NDArray[Any], Indices]:
 
 def _is_present(key: Any) -> bool:
     """Say whether a key is not None, NaN, NaT or `pandas.NA`, which do not equal themselves."""
-    same = key == key  # noqa: PLR0124
+    same = key == key
     return key is not None and isinstance(same, bool | np.bool_) and bool(same)

@@ -5,8 +5,11 @@ numbers of the hyperplane, not on the order of the n rows, so its time grows abo
 n, and steeply with d. docs/bounds.md says why each bound is valid.
 """
 
+import math
+
 import planefit
 from planefit_plugins.engines.applicability import EXTENSIONS, not_reweightable
+from planefit_plugins.engines.batches.concentration import Squares
 from planefit_plugins.engines.heuristics.multistart import STARTS
 from planefit_plugins.engines.options import ENGINE_OPTIONS, FRAMED
 from planefit_plugins.engines.relaxation import relaxed, relaxed_bound
@@ -64,6 +67,19 @@ class BranchAndBound(planefit.Formulation):
                 return planefit.Candidate(context.incumbent or problem.feasible_plane, bound)
         context.report(start or quick_fit(problem, context, starts))
         return prove(problem, context, bound)
+
+    def batch_cost(self, problem: planefit.Problem, settings: planefit.Settings) -> float:
+        seconds = expected_work(problem)
+        # A batch looks at no clock, so it must be far quicker than any time limit.
+        short = seconds < min(_SHORT, (settings.time_limit or math.inf) / 10)
+        return seconds if settings.prove and short and Squares.of(problem) else math.inf
+
+    def solve_batch(
+        self, batch: planefit.Batch, settings: planefit.Settings
+    ) -> planefit.Candidates:
+        from planefit_plugins.engines.batches.boxes import prove_all  # it holds kernels
+
+        return prove_all(batch, settings)
 
 
 @planefit.hookimpl

@@ -4,8 +4,11 @@ It applies to any λ, any separable loss and any M-scale, under any residual. It
 for a proof, it spends part of the proof's budget on a better fit.
 """
 
+import math
+
 import planefit
 from planefit_plugins.engines.applicability import EXTENSIONS, not_reweightable
+from planefit_plugins.engines.batches.concentration import concentration_cost, quick_fits
 from planefit_plugins.engines.convex.regression import regression_work
 from planefit_plugins.engines.heuristics.improvement import improve
 from planefit_plugins.engines.heuristics.multistart import STARTS, multistart
@@ -59,6 +62,15 @@ class Concentration(planefit.Formulation):
         if context.out_of_time() or not (is_wide(problem) or affords_frames(problem, context, 3)):
             return planefit.Candidate(plane, 0.0, "time_limit")
         return improve(problem, context, planefit.Candidate(plane, 0.0, "not_asked"))
+
+    def batch_cost(self, problem: planefit.Problem, settings: planefit.Settings) -> float:
+        # Asked for a proof, `solve` goes on to improve its fit, which a batch does not.
+        return math.inf if settings.prove else concentration_cost(problem)
+
+    def solve_batch(
+        self, batch: planefit.Batch, settings: planefit.Settings
+    ) -> planefit.Candidates:
+        return quick_fits(batch, settings.seed)
 
 
 @planefit.hookimpl

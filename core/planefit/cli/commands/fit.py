@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from planefit import api
 from planefit.cli import console
 from planefit.cli.flags.declare import grouped
+from planefit.cli.flags.groups import GroupFlags
 from planefit.cli.flags.model import ModelFlags
 from planefit.cli.flags.options import OptionFlags
 from planefit.cli.flags.search import SolverFlags
@@ -21,6 +22,7 @@ from planefit.results.many_fit import many_fit_of
 def fit(
     source: Source,
     model: ModelFlags,
+    groups: GroupFlags,
     options: OptionFlags,
     files: FileFlags,
     printed: FitFormat,
@@ -32,9 +34,15 @@ def fit(
     or not, 2 on bad input, and 1 otherwise.
     """
     settings = search.settings()
+    groups.check(model, files, printed)
     files.check(source, model.count)
-    table, keywords = options.read(source)
+    table, keywords = options.read(source, groups.by or ())
     table = files.checked(table)
+    if groups.by:
+        from planefit.cli.commands.fit_by import fit_groups
+
+        fit_groups(table, keywords, model, groups, files, printed, search)
+        return
     with search.workers(), console.output_diverted():
         # The time limit starts here, so that a slow pipe does not use it up.
         clock = Clock()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,17 +57,22 @@ def data_of(table: Table) -> dict[str, Any]:
     }  # fmt: skip
 
 
-def read_for_formula(source: Source, formula: str, weights: str | None) -> RawTable:
-    """Read the columns that a formula names, and the column of the weights."""
+def read_for_formula(
+    source: Source, formula: str, weights: str | None, keys: Sequence[str] = ()
+) -> RawTable:
+    """Read the columns that a formula names, that of the weights, and those of any keys."""
     from planefit.formula.terms import parse
 
-    reserved = [] if weights is None else [weights]
+    reserved = [*keys] if weights is None else [*keys, weights]
 
     def choose(names: list[str]) -> Wanted:
         parsed = parse(formula, tuple(name for name in names if name not in reserved))
-        return Wanted([*parsed.columns(), *reserved], parsed.columns_of_levels())
+        return Wanted([*parsed.columns(), *reserved], parsed.columns_of_levels(), keys)
 
-    return read_raw(source, choose)
+    table = read_raw(source, choose)
+    texts = {key: ["" if cell is None else str(cell) for cell in table.raw[key]] for key in keys}
+    # A key is constant within its group, so it is no predictor.
+    return replace(table, keys=texts, raw={k: v for k, v in table.raw.items() if k not in keys})
 
 
 def read_raw(source: Source, choose: Callable[[list[str]], Wanted]) -> RawTable:

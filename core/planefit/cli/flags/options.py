@@ -4,6 +4,7 @@ A new option needs one field in `OptionFlags`, with the name that it has in `pla
 `explain` and `compare` then take the flag. If its text needs parsing, add a line to `read`.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any
@@ -66,8 +67,8 @@ class OptionFlags:
         str | None, flag("--penalty", value="SPEC", says="l0, l1 or l2, as in l1:alpha=0.5."), ONCE
     ] = None
 
-    def read(self, source: Source) -> tuple[Table, dict[str, Any]]:
-        """Return the table, and these flags as keywords of `fit`."""
+    def read(self, source: Source, keys: Sequence[str] = ()) -> tuple[Table, dict[str, Any]]:
+        """Return the table, and these flags as keywords of `fit`. `keys` are for `Table.keys`."""
         options = asdict(self) | {
             "constraints": self.constraints or None,
             "bounds": _bounds(self.bounds or []) or None,
@@ -75,9 +76,9 @@ class OptionFlags:
         }
         weights = self.sample_weight
         if self.formula is not None:
-            table: Table = read_for_formula(source, self.formula, weights)
+            table: Table = read_for_formula(source, self.formula, weights, keys)
         else:
-            table = source.read(extra=[] if weights is None else [weights])
+            table = source.read(extra=[] if weights is None else [weights], keys=keys)
             options["sample_weight"] = None if weights is None else table.extra[weights]
         for name in ("normal_within", "parallel_to"):
             given = getattr(self, name)

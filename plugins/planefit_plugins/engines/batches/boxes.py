@@ -18,7 +18,7 @@ from planefit_plugins.engines.batches.squares import Spheres
 from planefit_plugins.engines.search.boxes import records
 from planefit_plugins.engines.search.boxes.bounds.moment import walk
 from planefit_plugins.engines.search.boxes.cost import expected_work
-from planefit_plugins.engines.search.boxes.objective import _FOLD_SIZE as FOLD_SIZE, _VECTORS
+from planefit_plugins.engines.search.boxes.objective import FOLD_SIZE, complete_setups
 from planefit_plugins.engines.search.boxes.walker import TICK
 
 # A set is given up after this multiple of the work that such a search is expected to take.
@@ -88,7 +88,9 @@ def _arguments(
     units = np.linalg.norm(factors[:, :, -1], axis=1)
     factors /= units[:, None, None]
     slips = (d + 4 + 8 * width) * EPS * np.abs(criterion.factor) @ np.abs(matrices)
-    setups = new_setups(m, n, width, 2.0)
+    setups = np.zeros(m, dtype=records.SETUP)
+    setups["width"], setups["p"] = width, 2.0
+    complete_setups(setups, n)
     setups["kept"], setups["capped"] = criterion.kept, not criterion.kept
     setups["threshold"], setups["exponent"], setups["coarse"] = units, 2.0, math.inf
     setups["factors"][:, records.DUAL_NORM, : factors.shape[1], :width] = factors
@@ -150,10 +152,3 @@ class _Prover:
         # Every box was closed at this cutoff or a higher one. The last factor allows for the
         # rounding of the change of units.
         return criterion.height * (best / unit) ** 2 * self.ratio * (1 - 1000 * EPS)
-
-
-def new_setups(count: int, n: int, width: int, p: float) -> records.Records:
-    setups = np.zeros(count, dtype=records.SETUP)
-    setups["width"], setups["p"], setups["vectors"] = width, p, _VECTORS
-    setups["rounding"] = EPS * (min(n, 256) + n / 256 + 64 + 8 * p)
-    return setups

@@ -14,7 +14,7 @@ import numpy as np
 import planefit
 from planefit.numerics import Floats
 from planefit_plugins.engines.batches.squares import Spheres, least_squares, norm_factor
-from planefit_plugins.engines.heuristics.multistart import STARTS
+from planefit_plugins.engines.heuristics.multistart import STARTS, wanted_starts
 from planefit_plugins.engines.meter import work
 
 # Beyond these sizes the arithmetic outweighs the overhead, and the full multistart searches better.
@@ -116,7 +116,3 @@ def best_rows(batch: planefit.Batch, criterion: Squares, starts: int, seed: int)
         else:
             marks[i] = 0.0
     return marks
-
-
-def wanted_starts(share: float, size: int) -> int:
-    return math.ceil(-math.log(1e-9) / max(share**size, 1e-9))

@@ -135,7 +135,9 @@ def least_squares(
         v = stretches[:, 0]
         largest = np.sqrt(np.vecdot(v, v))
     # The rounding of F M, whose norm is at most the sum of its entries' errors.
-    largest += 4 * d * EPS * np.einsum("mij,i->m", np.abs(ball.matrices), np.abs(factor).sum(axis=0))
+    largest += (
+        4 * d * EPS * np.einsum("mij,i->m", np.abs(ball.matrices), np.abs(factor).sum(axis=0))
+    )
     return ball, v, (np.maximum(1 - ball.errors, 0.0) / largest) ** 2
 
 

@@ -317,12 +317,17 @@ def _screen(sample: Sample, starts: int, diverse: bool, rng: np.random.Generator
     return concentrated(sample, fits, _FIRST_STEPS)
 
 
-def _consensus(sample: Sample, rng: np.random.Generator) -> Floats:
-    """Draw starts by RANSAC's rule, and return the best.
+def wanted_starts(share: float, size: int) -> int:
+    """Return how many subsets of `size` rows almost surely include one of inliers alone.
 
-    If the best start so far has a fraction w of inliers, a subset of k rows is clean with
-    probability w^k. After log(1 / failure) / w^k draws, one has almost surely come up.
+    If a fraction w of the rows are inliers, a subset of k rows is clean with probability w^k. After
+    log(1 / failure) / w^k draws, one has almost surely come up.
     """
+    return math.ceil(-math.log(_FAILURE) / max(share**size, 1e-9))
+
+
+def _consensus(sample: Sample, rng: np.random.Generator) -> Floats:
+    """Draw starts by RANSAC's rule, and return the best."""
     fits, roots, drawn, wanted = np.empty((0, 1, sample.width)), np.empty(0), 0, STARTS
     most = affordable_starts(sample)
     batch, most = min(STARTS, most), min(_MOST_STARTS, most)
@@ -331,6 +336,5 @@ def _consensus(sample: Sample, rng: np.random.Generator) -> Floats:
         fits, roots = ranked(np.vstack([fits, fresh]), np.append(roots, reached), 0.0)
         fits, roots, drawn = fits[:_CONSENSUS], roots[:_CONSENSUS], drawn + batch
         share = len(sample.problem.kept_rows(sample.nearest(fits[:1])[1][0])) / sample.n
-        chance = max(share ** elemental_size(sample), 1e-9)
-        wanted = min(most, math.ceil(-math.log(_FAILURE) / chance))
+        wanted = min(most, wanted_starts(share, elemental_size(sample)))
     return fits

@@ -21,8 +21,8 @@ from planefit_plugins.engines.search.boxes.space import Space
 
 Bound: TypeAlias = Literal["moment", "sweep", "ranks"]
 
-# A row is folded only if it is at most this many times the size of a typical one.
-_FOLD_SIZE = 100.0
+#: A row is folded only if it is at most this many times the size of a typical one.
+FOLD_SIZE = 100.0
 # A large box is bounded from the grid of `cells` alone. The rows themselves are used once its
 # half-widths average less than this share of a cell's side.
 _COARSE = 0.5
@@ -46,6 +46,12 @@ def bound_for(problem: planefit.Problem) -> Bound:
     # The sweep has no multipliers, which a penalty needs. The last rank is convex, and has cuts.
     inner = problem.weights.quantile and problem.weights.kept < problem.n
     return "sweep" if inner and problem.penalty is None else "ranks"
+
+
+def complete_setups(setups: Records, n: int) -> None:
+    """Fill in the fields that follow from the setups' `p` and the number of rows."""
+    setups["vectors"] = _VECTORS
+    setups["rounding"] = EPS * (min(n, BLOCK) + n / BLOCK + 64 + 8 * setups["p"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +97,7 @@ class Objective:
             bound == "sweep" or bool(penalised) or (problem.ordered and problem.weights.signed)
         )
         space = Space.of(frame, kept, _typical(frame, loss), intercept=intercept)
-        setup["width"], setup["levels"], setup["vectors"] = space.width, space.levels, _VECTORS
+        setup["width"], setup["levels"] = space.width, space.levels
         setup["lengths"][: space.width], setup["first_order"] = space.lengths, bound == "sweep"
         distances, row_weights = np.abs(frame.design[:, -1]) / frame.unit, np.ones(1)
         if problem.classes is not None:
@@ -113,8 +119,8 @@ class Objective:
                 setup["first_negative"], setup["last_negative"] = negative[[0, -1]]
                 setup["negative"] = -table[0, negative].sum()
                 losses[1] = weights.extreme(sizes[1], np.maximum(2 * sizes[0] - sizes[1], 0.0))
-        setup["rounding"] = EPS * (min(problem.n, BLOCK) + problem.n / BLOCK + 64 + 8 * setup["p"])
-        setup["fold_error"] = _FOLD_SIZE * np.median(space.row_errors[kept[:: 1 + len(kept) // 99]])
+        complete_setups(setups, problem.n)
+        setup["fold_error"] = FOLD_SIZE * np.median(space.row_errors[kept[:: 1 + len(kept) // 99]])
         _add_norm(space, setup)
         linear = np.zeros((2, 0, space.width))
         if options is not None:
