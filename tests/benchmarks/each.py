@@ -1,4 +1,4 @@
-"""`fit_each` on small patches, beside batched NumPy, a loop of Open3D, and a loop in the release."""
+"""`fit_each` on small patches, beside batched NumPy and loops of Open3D and of the release."""
 
 import re
 from importlib.util import find_spec

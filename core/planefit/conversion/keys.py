@@ -1,4 +1,4 @@
-"""The keys that divide a table's rows into groups. They may be numbers, text, dates or categories."""
+"""The keys that divide a table's rows into groups: numbers, text, dates or categories."""
 
 from collections.abc import Sequence
 from contextlib import suppress

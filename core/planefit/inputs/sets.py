@@ -1,4 +1,4 @@
-"""The data of `fit_each`, in any of its forms, as one array in which each set's rows are together."""
+"""The data of `fit_each`, in any of its forms, as one array with each set's rows together."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence

@@ -24,12 +24,13 @@ def quietly(call, *arguments, **keywords):
 def assert_agrees(fits, sets, *model, **keywords):
     assert len(fits) == len(sets)
     for i, points in enumerate(sets):
-        try:
-            alone, said = quietly(planefit.fit, points, *model, **keywords)
-        except planefit.PlanefitError as error:
-            assert (fits.status[i], fits.reason[i]) == ("failed", str(error))
+        if fits.status[i] == "failed":
+            with pytest.raises(planefit.PlanefitError) as raised:
+                quietly(planefit.fit, points, *model, **keywords)
+            assert fits.reason[i] == str(raised.value)
             assert np.isnan(fits.beta[i]).all()
             continue
+        alone, said = quietly(planefit.fit, points, *model, **keywords)
         assert (fits.status[i], fits.reason[i]) == (alone.status, alone.stop_reason)
         assert fits.warnings.get(i, ()) == said
         assert fits.objective[i] == pytest.approx(alone.objective, rel=1e-6, abs=0)

@@ -48,7 +48,7 @@ def csv_lines(fits: Fits, table: Table, toward: Floats | None) -> list[str]:
 
 
 def write_rows(files: RowFileFlags, fits: Fits, sets: Sets, table: Table) -> None:
-    """Write each row with its results under its own group's fit. A failed group's rows have none."""
+    """Write each row with its results under its own group's fit, or none if that failed."""
     if files.output is None:
         return
     assert sets.rows is not None

@@ -173,6 +173,7 @@ class _Run:
     def fits(self, why_unfinished: str) -> Fits:
         """Return the results. A set that has none yet is marked as failed, for the given reason."""
         answers, sets, choice = self.answers, self.sets, self.job.choice
+        labels = sets.row_names
         kinds = answers.settled.astype(np.intp) + answers.proved
         status = np.array(["failed", "feasible", "optimal"])[kinds]
         reason = np.array([why_unfinished, "not_asked", "proved"], dtype=object)[kinds]
@@ -183,7 +184,7 @@ class _Run:
             reason, dict(sorted(self.warnings.items())), _answers=answers,
             _points=sets.table.values, _starts=sets.starts, _own=self.own,
             _shared={each.problem.n: (each.problem, each.plan.plan) for each in self.shapes},
-            _index=None if sets.row_names is None or sets.rows is None else (sets.row_names, sets.rows),
+            _index=(labels, sets.rows) if labels and sets.rows is not None else None,
             _settings=self.job.settings,
             _forced=choice.formulation is not None or choice.backend is not None,
         )  # fmt: skip
