@@ -81,6 +81,13 @@ class BranchAndBound(planefit.Formulation):
 
         return prove_all(batch, settings)
 
+    def evidence(self, claim: "planefit.Claim", context: planefit.Context) -> list[str] | None:
+        if claim.kind not in ("smallest", "rank", "capped"):
+            return None
+        from planefit_plugins.engines.evidence.tree import tree_lines
+
+        return tree_lines(claim, context)
+
 
 @planefit.hookimpl
 def planefit_formulations() -> list[type[planefit.Formulation]]:
