@@ -76,6 +76,13 @@ class Directional(planefit.Formulation):
     ) -> planefit.Candidates:
         return solve_quantiles(batch)
 
+    def evidence(self, claim: "planefit.Claim", context: planefit.Context) -> list[str] | None:
+        if claim.kind not in ("largest", "check"):
+            return None
+        from planefit_plugins.engines.evidence.dual import dual_lines
+
+        return dual_lines(claim, context)
+
 
 @planefit.hookimpl
 def planefit_formulations() -> list[type[planefit.Formulation]]:
