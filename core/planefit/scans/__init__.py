@@ -8,7 +8,7 @@
 | `patches`, `links` | The connected patches of a plane |
 | `refinement` | Moving the planes together, and each row's label |
 | `geometry` | The rows near a plane, coordinates in it, and outlines |
-| `answers` | What is stored of a fit, so that it can be verified again on request |
+| `answers`, `record` | What is stored of a fit, so that it can be verified again on request |
 | `scene`, `report`, `plot` | The result, as arrays, text and a picture |
 
 Every plane comes from core's dispatcher, and every status from `verify`.

@@ -9,7 +9,7 @@ import numpy as np
 from planefit.extras import require
 from planefit.results.plots import canvas
 from planefit.results.summary.labels import column_labels
-from planefit.scans.scene import problem_of
+from planefit.scans.record import problem_of
 from planefit.solve.outcome import NO_LABEL
 
 if TYPE_CHECKING:

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from planefit.api import with_count
-from planefit.numerics import Indices, Mask, sample_of
+from planefit.numerics import Indices, sample_of
 from planefit.problem.plane import Plane
 from planefit.results.statistics import metrology
 from planefit.scans.answers import Answer, Labels, Part
-from planefit.scans.evidence import FRINGE
 from planefit.scans.geometry import slab_blocks
 from planefit.scans.job import Job
 from planefit.scans.patches import Surface
@@ -38,26 +37,10 @@ def refined_together(job: Job, turns: Turns) -> list[Surface]:
     rows = np.concatenate([sample for sample, _ in strata])
     if len(planes) > 1 and len(planes) * len(rows) <= _MOST_WEIGHTS:
         weights = np.concatenate([np.full(len(s), count) / len(s) for s, count in strata])
-        sound = ~_misleading(job, rows, taken)
-        if np.count_nonzero(sound) >= len(planes) * job.problem.d:
-            problem = replace(job.problem.on_rows(rows[sound]), sample_weight=weights[sound])
-            moved = job.search(with_count(problem, len(planes)), planes, 0).planes
-            planes = _matched(job, moved, taken)
+        problem = replace(job.problem.on_rows(rows), sample_weight=weights)
+        moved = job.search(with_count(problem, len(planes)), planes, 0).planes
+        planes = _matched(job, moved, taken)
     return [Surface(plane, core=each.core) for plane, each in zip(planes, taken, strict=True)]
-
-
-def _misleading(job: Job, rows: Indices, taken: Sequence[Taken]) -> Mask:
-    """Say of each row whether it is near a plane that has a core, and yet not in that core.
-
-    Most such rows are in a strip that the plane cuts from another surface, far from its own. With
-    that leverage, their noise alone would tilt a table top by tenths of a degree.
-    """
-    points, misleading = job.points[rows], np.zeros(len(rows), dtype=bool)
-    for each in taken:
-        if each.core is not None:
-            near = np.abs(each.plane.at(points)) <= FRINGE * job.request.threshold
-            misleading[near] |= ~np.isin(rows[near], each.core)
-    return misleading
 
 
 def _matched(job: Job, planes: Sequence[Plane], taken: Sequence[Taken]) -> list[Plane]:
@@ -72,6 +55,9 @@ def _matched(job: Job, planes: Sequence[Plane], taken: Sequence[Taken]) -> list[
 
 def refitted(job: Job, surfaces: Sequence[Surface]) -> tuple[Labels, dict[int, Answer]]:
     """Label the rows, refit each surface to its own, and label them again.
+
+    A surface with a core is refitted to that alone. In the joint descent, the strips that it cuts
+    from other surfaces may have tilted a table top by tenths of a degree.
 
     Return the labels, which index `surfaces`, and the answer of each that is large enough.
     """

@@ -13,7 +13,7 @@ from planefit.display.tables import table_lines
 from planefit.results.summary.conditions import conditions
 from planefit.results.summary.description import paragraphs
 from planefit.results.summary.geometry import normal_and_offset
-from planefit.scans.scene import plane_fit, problem_of, step_fit, was_proving
+from planefit.scans.record import plane_fit, problem_of, step_fit, was_proving
 
 if TYPE_CHECKING:
     from planefit.numerics import Floats

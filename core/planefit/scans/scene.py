@@ -2,67 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from planefit.numerics import Floats, Indices, Mask
-from planefit.results.fit import Fit, fit_of
-from planefit.results.pickles import Versioned
-from planefit.scans.answers import Answer, Labels
+from planefit.numerics import Floats, Indices
+from planefit.results.fit import Fit
+from planefit.scans.answers import Answer
 from planefit.scans.geometry import outline, slab_blocks
+from planefit.scans.record import LazyFits, Record, plane_fit, step_fit
 from planefit.solve.outcome import NO_LABEL
 
 if TYPE_CHECKING:
     from planefit.io.write import Path
-    from planefit.plugin.context import Candidate
-    from planefit.plugin.settings import Settings
     from planefit.problem.plane import Plane
-    from planefit.problem.problem import Problem
-    from planefit.solve.plans import Plan
-
-    #: The fields of an `Answer`. These classes are public, so a pickle can name them.
-    Stored = tuple[Candidate, Plan, Settings]
 
 # The counts that a scene's repr lists.
 _MOST_SHOWN = 16
 
 
-class _Fits(Sequence[Fit]):
-    """Fits that are each made when first asked for."""
-
-    def __init__(self, count: int, make: Callable[[int], Fit]) -> None:
-        self._places, self._make = range(count), make
-        self._made: dict[int, Fit] = {}
-
-    def __len__(self) -> int:
-        return len(self._places)
-
-    @overload
-    def __getitem__(self, index: int) -> Fit: ...
-    @overload
-    def __getitem__(self, index: slice) -> tuple[Fit, ...]: ...
-    def __getitem__(self, index: int | slice) -> Fit | tuple[Fit, ...]:
-        if isinstance(index, slice):
-            return tuple(self[place] for place in self._places[index])
-        if not -len(self) <= index < len(self):
-            raise IndexError(f"there is no fit {index}: the scene has {len(self)}")
-        if (place := self._places[index]) not in self._made:
-            self._made[place] = self._make(place)
-        return self._made[place]
-
-    def __repr__(self) -> str:
-        return f"<{len(self)} fit{'s' * (len(self) != 1)}>"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return tuple, (tuple(self),)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Scene(Versioned):
+class Scene(Record):
     """The planes that `find_planes` found, the one with the most points first.
 
     Attributes:
@@ -82,12 +45,6 @@ class Scene(Versioned):
     min_points: int
     gap: float | None
     interrupted: bool
-    _problem: Problem = field(kw_only=True)
-    _labels: Labels = field(kw_only=True)
-    _answers: tuple[Stored, ...] = field(kw_only=True)
-    # For each row, the last step in whose problem it was.
-    _last_step: Labels = field(kw_only=True)
-    _steps: tuple[Stored, ...] = field(kw_only=True)
 
     def __repr__(self) -> str:
         shown = ", ".join(map(str, self.counts[:_MOST_SHOWN]))
@@ -101,7 +58,7 @@ class Scene(Versioned):
         It is "optimal" only if no plane is better for just those points. A fit is made when it is
         first read, and then holds a copy of its points.
         """
-        return _Fits(len(self._answers), lambda label: plane_fit(self, label))
+        return LazyFits(len(self._answers), lambda label: plane_fit(self, label))
 
     @cached_property
     def steps(self) -> Sequence[Fit]:
@@ -110,7 +67,7 @@ class Scene(Versioned):
         It is "optimal" only if no plane is better for those points. Steps that found no surface
         are among them, and none has been moved by the refinement.
         """
-        return _Fits(len(self._steps), lambda step: step_fit(self, step))
+        return LazyFits(len(self._steps), lambda step: step_fit(self, step))
 
     @property
     def labels(self) -> Indices:
@@ -187,36 +144,3 @@ class Scene(Versioned):
     @property
     def _betas(self) -> Floats:
         return np.reshape([plane.beta for plane in self._planes], (-1, 1 + self._problem.d))
-
-    def _by_row(self, values: Any, fill: float) -> Any:
-        if (used := self._problem.used) is None:
-            return values
-        spread = np.full(len(used), fill, dtype=values.dtype)
-        spread[used] = values
-        return spread
-
-    def _fit(self, stored: Stored, rows: Mask) -> Fit:
-        problem = self._problem
-        if not rows.all():
-            problem = replace(problem.on_rows(np.flatnonzero(rows)), used=self._by_row(rows, False))
-        return fit_of(Answer(*stored).verified(problem))
-
-
-def plane_fit(scene: Scene, label: int) -> Fit:
-    """Return `scene.fits[label]`, without leaving it in the scene's memory."""
-    return scene._fit(scene._answers[label], scene._labels == label)  # noqa: SLF001
-
-
-def step_fit(scene: Scene, step: int) -> Fit:
-    """Return `scene.steps[step]`, without leaving it in the scene's memory."""
-    return scene._fit(scene._steps[step], scene._last_step >= step)  # noqa: SLF001
-
-
-def problem_of(scene: Scene) -> Problem:
-    """Return the problem of one plane for all the scene's points."""
-    return scene._problem  # noqa: SLF001
-
-
-def was_proving(scene: Scene) -> bool:
-    """Say whether proofs were asked for."""
-    return any(Answer(*step).settings.prove for step in scene._steps)  # noqa: SLF001
