@@ -117,12 +117,12 @@ def test_a_strip_of_wall_neither_joins_two_tables_nor_cuts_the_wall(wall_height)
 
 def test_the_steps_of_a_stair_are_found_though_a_slab_along_it_holds_more():
     treads = [(0.3 * k * Y + 0.2 * k * Z, 1.5 * X, 0.3 * Y) for k in range(8)]
-    points, labels, normals = sampled([(-3 * X, 2 * X, 2 * Y), *treads], 1000)
+    points, labels, _ = sampled([(-3 * X, 2 * X, 2 * Y), *treads], 1000)
     risers = [(0.3 * k * Y + 0.2 * (k - 1) * Z, 1.5 * X, 0.2 * Z) for k in range(8)]
     scene = find(np.vstack([points, sampled(risers, 1000)[0]]), 400, 0.12)
     assert abs(scene.steps[1].normal @ Z) == pytest.approx(0.83, abs=0.03)
-    labels = np.append(labels, np.full(2400, -1))
-    assert scenes.judged(scene, labels, normals)[:2] == ([], [])
+    owners = [np.median(scene.labels[: len(labels)][labels == face]) for face in range(9)]
+    assert sorted(owners) == list(range(len(scene.fits)))
 
 
 def test_strays_far_along_a_narrow_shelf_do_not_tilt_it():
