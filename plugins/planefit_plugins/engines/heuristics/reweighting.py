@@ -20,6 +20,8 @@ from planefit_plugins.engines.applicability import not_reweightable
 # For p < 2 the slope at 0 is infinite, so each row is taken to be further by this share of the
 # mean distance.
 _SOFTENING = 0.05
+# A loss is taken for a cubic if one matches it at so many points, to this share of its height.
+_CUBIC_KNOTS, _CUBIC_ERROR = 64, 1e-14
 
 
 class Reweighting(Protocol):
@@ -185,9 +187,30 @@ class _Scale:
     def p(self) -> float:
         return self.unit.p
 
+    @cached_property
+    def _cubic(self) -> Floats | None:
+        """(a, b, c) if ρ = a·x + b·x² + c·x³ for x = (ε/threshold)² up to 1, or else None."""
+        loss, x = self.unit.loss, np.linspace(0.0, 1.0, _CUBIC_KNOTS + 1)[1:]
+        powers, values = x[:, None] ** np.arange(1, 4), loss.rho(loss.threshold * np.sqrt(x))
+        cubic = np.linalg.lstsq(powers, values)[0]
+        fits = np.abs(powers @ cubic - values).max() <= _CUBIC_ERROR * values[-1]
+        return cubic if fits and loss.p == 2 else None
+
     def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
-        scales = self.criterion.value(distances)
-        return scales ** (1 / self.p), self.unit.row_weights(standardised(distances, scales))
+        if self._cubic is None:
+            scales = self.criterion.value(distances)
+            return scales ** (1 / self.p), self.unit.row_weights(standardised(distances, scales))
+        from planefit_plugins.engines.heuristics.scales import cubic_scales
+
+        criterion, (fits, n) = self.criterion, distances.shape
+        weights = np.broadcast_to(criterion.sample_weight, n)
+        # Only the ratios of the weights matter, and the refit expects them to be about 1.
+        top, thresholds, row_weights = weights.max(), np.empty(fits), np.empty((fits, n))
+        cubic_scales(
+            np.ascontiguousarray(distances), weights / top, self._cubic, criterion.target / top,
+            thresholds, row_weights,
+        )  # fmt: skip
+        return np.sqrt(thresholds / self.unit.loss.threshold), row_weights
 
     def growth(self, distances: Floats, roots: Floats) -> Floats:
         return roots**self.p / 2
