@@ -53,6 +53,7 @@ def _problems() -> Iterator[tuple[Floats, str, str, dict[str, Any]]]:
         {"max_features": 1},
     ):
         yield few, "vertical", "lts", options
+    yield few[:, 1:], "vertical", "s", {}  # the heuristic has a kernel for M-scales
     coded = _points(4 * _FEW_ROWS, 3)
     coded[:, 0] = coded[:, 0] > 0
     yield coded, "vertical", "lts", {}

@@ -16,7 +16,7 @@ import numpy as np
 import planefit
 from planefit.numerics import Floats
 from planefit_plugins.engines.heuristics.descent import descend, inliers, roots
-from planefit_plugins.engines.heuristics.exchange import exchange_rows
+from planefit_plugins.engines.heuristics.exchange import exchange_rows, readmit_rows
 from planefit_plugins.engines.heuristics.extensions.classes import discriminants, one_sided_planes
 from planefit_plugins.engines.heuristics.reweighting import is_descent, smallest
 from planefit_plugins.engines.heuristics.sample import Sample, ranked, subproblem
@@ -48,6 +48,11 @@ _POOL = 20_000
 _FIRST_STEPS = 30
 _LATER_STEPS = 12
 _LAST_STEPS = 8
+# The steps that every start takes, before the best go on.
+_SCREENING_STEPS = 2
+# An M-scale has no exchanges. On few rows, with more unknowns than the second number, it takes up
+# to so many times the starts instead, which costs no more than a full first sample.
+_MORE_STARTS, _FEW_UNKNOWNS = 8, 7
 # Up to this many entries in the design, the last steps may be twice as many.
 _HUGE = 1_000_000
 # On many rows a trimmed criterion is nearly smooth, and a step covers only a small part of the way
@@ -106,7 +111,10 @@ def concentrated(sample: Sample, fits: Floats, steps: int) -> Floats:
     """Return the distinct fits that concentration leads to, the best first."""
     gain = _GAIN if sample.n < _POOL else _GAIN_OF_MANY_ROWS
     gain = gain if is_descent(sample.problem) else _ROUGH_GAIN
-    slow = _trims(sample.problem) and sample.n >= _SMOOTH_ROWS and not sample.refit.sparse
+    slow = _trims(sample.problem) and sample.n >= _SMOOTH_ROWS
+    # An M-scale is smooth on any number of rows. A raw start is too far away for long steps.
+    slow |= isinstance(sample.problem.criterion, planefit.MScale) and steps > _SCREENING_STEPS
+    slow &= not sample.refit.sparse
     return ranked(*sample.concentrate(fits, steps, gain, _STRETCH if slow else 1.0))[0]
 
 
@@ -189,10 +197,20 @@ def _finish(
             if len(others := along_extreme_directions(whole, fits[0], 1)):
                 fits = concentrated(whole, np.vstack([fits, others]), 0)
             steps = _LAST_STEPS if frame.design.size > _HUGE else 2 * _LAST_STEPS
-            theta = concentrated(whole, fits[:1], steps)[0, 0]
+            theta = _readmitted(whole, concentrated(whole, fits[:1], steps)[0])[0]
     if not is_descent(problem) or problem.options or is_quadratic(problem):
         theta = descend(frame, theta, meter, 3 if problem.options else 2)[0]
     context.report(frame.plane(theta))
+
+
+def _readmitted(sample: Sample, fit: Floats) -> Floats:
+    """Return a fit, (1, width), with rejected rows taken back, if it is an M-scale's regression."""
+    problem = sample.problem
+    if not isinstance(problem.criterion, planefit.MScale) or problem.axis is None:
+        return fit
+    if (moved := readmit_rows(sample, fit)) is fit:
+        return fit
+    return concentrated(sample, moved[None], _LATER_STEPS)[0]
 
 
 def is_quadratic(problem: planefit.Problem) -> bool:
@@ -273,6 +291,7 @@ def search(whole: Sample, starts: int, rng: np.random.Generator) -> Floats:
             and len(others := along_extreme_directions(whole, fits[0], _GROUPS))
         ):
             fits = concentrated(whole, np.vstack([fits, others]), _LATER_STEPS)
+    fits[0] = _readmitted(whole, fits[0])
     return fits
 
 
@@ -307,8 +326,10 @@ def _screen(sample: Sample, starts: int, diverse: bool, rng: np.random.Generator
         fits, starts = concentrated(sample, fits, _FIRST_STEPS), min(starts, most)
     fits = np.vstack([fits, around_the_axis(sample, rng)[:, None]])
     if kept_count(sample.problem):
+        if isinstance(sample.problem.criterion, planefit.MScale) and sample.width > _FEW_UNKNOWNS:
+            starts = min(most, starts * min(max(_FIRST_SAMPLE // sample.n, 1), _MORE_STARTS))
         fits = np.vstack([fits, elemental(sample, starts, rng)[:, None]])
-        fits = concentrated(sample, fits, 2)
+        fits = concentrated(sample, fits, _SCREENING_STEPS)
         fits = survivors(sample, fits, max(3, starts // 10), diverse)
         if starts <= _FEW_STARTS:
             return fits
