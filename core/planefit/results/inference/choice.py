@@ -40,8 +40,7 @@ _ON_LIMIT, _NEAR_LIMIT = 0.01, 3.0
 
 def estimate(outcome: Outcome, method: str, draws: Resampling) -> tuple[Chart, Spread]:
     """Return a fit's chart and its spread by one of `METHODS`, or raise `InputError`."""
-    if method not in METHODS:
-        raise unknown("method", str(method), METHODS)
+    check_method(method)
     first = stages_of(outcome)[0]
     _check_problem(first)
     chart = _checked_chart(outcome)
@@ -66,6 +65,12 @@ def estimate(outcome: Outcome, method: str, draws: Resampling) -> tuple[Chart, S
     if spread.method == "sandwich" and least_squares.lone_rows(chart).any():
         notes.append("One row alone determines a coefficient, whose error is therefore too small.")
     return chart, replace(spread, notes=tuple(notes))
+
+
+def check_method(method: str) -> None:
+    """Refuse a name that is no method's."""
+    if method not in METHODS:
+        raise unknown("method", str(method), METHODS)
 
 
 def is_least_squares(outcome: Outcome) -> bool:

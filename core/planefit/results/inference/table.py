@@ -197,15 +197,14 @@ class Inference(Versioned):
         """Return the table as a pandas data frame, indexed by `names`."""
         return require("pandas", "formula").DataFrame(self.records()).set_index("name")
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes by name."""
+        about = ("method", "description", "level", "df", "sigma", "normal_angle", "notes")
+        return {key: getattr(self, key) for key in (*about, "names", *_COLUMNS, "cov")}
+
     def to_json(self) -> str:
-        """Return the attributes as one line of strict JSON, with null for NaN."""
-        return dumps(json_fields(self))
-
-
-def json_fields(table: Inference) -> dict[str, Any]:
-    """Return the attributes by name."""
-    about = ("method", "description", "level", "df", "sigma", "normal_angle", "notes")
-    return {key: getattr(table, key) for key in (*about, "names", *_COLUMNS, "cov")}
+        """Return `to_dict` as one line of strict JSON, with null for NaN."""
+        return dumps(self.to_dict())
 
 
 def t_quantile(level: float, df: float) -> float:

@@ -117,7 +117,7 @@ def _pivots(design: Floats, offsets: Floats, low: float, high: float) -> tuple[F
             if not len(sets):
                 break
         every = np.arange(len(sets))
-        leaving = np.argmax(excess**2 / np.vecdot(inverse, inverse, axis=1), axis=1)
+        leaving = np.argmax(excess**2 / np.sum(inverse**2, axis=1), axis=1)
         edges, descents = inverse[every, :, leaving], excess[every, leaving]
         rates = ((np.sign(descents)[:, None] * edges)[:, None] @ design)[:, 0]
         # Each row that the edge takes through 0 makes F's slope rise by (high − low) × its speed.
