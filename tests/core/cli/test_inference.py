@@ -17,7 +17,9 @@ def test_the_table_follows_the_report(run):
 
 
 def test_the_json_has_the_table_of_the_method_and_the_seed(run):
-    found = run("fit", STARS, "--inference", "--inference-method", "bootstrap", "--seed", 3, "--json")
+    found = run(
+        "fit", STARS, "--inference", "--inference-method", "bootstrap", "--seed", 3, "--json"
+    )
     table = planefit.fit(planefit.read_points(STARS)).inference(method="bootstrap", seed=3)
     assert json.loads(found.out)["inference"] == json.loads(table.to_json())
 

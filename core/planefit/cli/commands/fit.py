@@ -6,6 +6,7 @@ from planefit import api
 from planefit.cli import console
 from planefit.cli.flags.declare import grouped
 from planefit.cli.flags.groups import GroupFlags
+from planefit.cli.flags.inference import InferenceFlags
 from planefit.cli.flags.model import ModelFlags
 from planefit.cli.flags.options import OptionFlags
 from planefit.cli.flags.search import SolverFlags
@@ -26,6 +27,7 @@ def fit(
     options: OptionFlags,
     files: FileFlags,
     printed: FitFormat,
+    asked: InferenceFlags,
     search: SolverFlags,
 ) -> None:
     """Fit a hyperplane to the rows of a table.
@@ -35,6 +37,7 @@ def fit(
     """
     settings = search.settings()
     groups.check(model, files, printed)
+    asked.check(one_fit=model.count == 1 and not groups.by)
     files.check(source, model.count)
     table, keywords = options.read(source, groups.by or ())
     table = files.checked(table)
@@ -53,5 +56,9 @@ def fit(
         with nullcontext(api.logger()) if search.verbose else watch_search(clock) as watch:
             outcome = api.solve(problem, settings, choice, clock, watch)
     result = fit_of(outcome) if model.count == 1 else many_fit_of(outcome)
-    with console.shown(printed.lines(result, table, model.label)):
-        files.write(result, table)
+    errors = None
+    try:
+        errors = asked.table(result, search)
+    finally:  # a fit that has no standard errors is still printed and saved
+        with console.shown(printed.lines(result, table, model.label, errors)):
+            files.write(result, table)

@@ -26,6 +26,7 @@ from planefit.results.many_fit import ManyFit
 from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:
+    from planefit.results.inference.table import Inference
     from planefit.study.comparison import Comparison
 
 Json = Annotated[bool, flag("--json", says="Print JSON, for a program.")]
@@ -43,12 +44,15 @@ class FitFormat:
         """Refuse, before the fit, a viewpoint that is no point of d coordinates."""
         viewpoint_of(self.viewpoint, d)
 
-    def lines(self, result: Fit | ManyFit, table: Table, model: str) -> list[str]:
+    def lines(
+        self, result: Fit | ManyFit, table: Table, model: str, errors: "Inference | None" = None
+    ) -> list[str]:
         """Return the lines to print. `model` names the residual and the aggregator."""
         toward = viewpoint_of(self.viewpoint, outcome_of(result).problem.d)
         if self.json:
-            return [dumps(result_fields(result, rows=self.rows, toward=toward))]
-        return report(result, table, model, toward)
+            fields = result_fields(result, rows=self.rows, toward=toward)
+            return [dumps(fields | ({"inference": errors.to_dict()} if errors else {}))]
+        return report(result, table, model, toward) + (["", str(errors)] if errors else [])
 
 
 @dataclass(frozen=True)

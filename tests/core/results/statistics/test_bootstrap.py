@@ -41,7 +41,8 @@ def test_a_resample_has_the_fit_s_criterion_and_settings():
     stars = load("stars.csv")
     found = planefit.fit(stars, "l2", "lts:k=36", prove=False).bootstrap(3)
     again = planefit.fit(stars[drawn(47, 0, 2)], "l2", "lts:k=36", prove=False)
-    assert list(found.samples[2]) == [again.intercept, *again.coef]
+    # A batch adds up the same terms in another order.
+    assert found.samples[2] == pytest.approx([again.intercept, *again.coef], rel=1e-12)
     assert found.unproved == 3
 
 
@@ -86,7 +87,8 @@ def test_a_resample_of_a_refit_chooses_its_own_outliers_among_all_the_rows(aggre
     stars = load("stars.csv")
     found = pickle.loads(pickle.dumps(procedure(stars))).bootstrap(4)
     expected = [procedure(stars[drawn(47, 0, number)]) for number in range(4)]
-    assert found.samples.tolist() == [[fit.intercept, *fit.coef] for fit in expected]
+    rows = np.array([[fit.intercept, *fit.coef] for fit in expected])
+    assert found.samples == pytest.approx(rows, rel=1e-9)
     assert found.unproved == 4
 
 
@@ -128,3 +130,16 @@ def test_a_resample_of_one_point_is_left_out():
         found = planefit.fit([[0, 0], [1, 2], [3, 3]], "l2").bootstrap(40)
     lost = [len(set(drawn(3, 0, number))) == 1 for number in range(40)]
     assert np.isnan(found.samples[:, 0]).tolist() == lost
+
+
+@pytest.mark.parametrize("aggregator", ["quantile:q=0.3", "sum"])
+def test_a_batch_of_quantiles_gives_the_fits_of_a_loop(aggregator):
+    points = generate(41, 3)
+    found = planefit.fit(points, aggregator=aggregator).bootstrap(6)
+    expected = [
+        planefit.fit(points[drawn(41, 0, each)], aggregator=aggregator) for each in range(6)
+    ]
+    assert found.samples == pytest.approx(
+        np.array([[fit.intercept, *fit.coef] for fit in expected])
+    )
+    assert found.unproved == 0
