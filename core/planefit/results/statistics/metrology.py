@@ -15,6 +15,7 @@ from planefit.conversion import select_columns
 from planefit.errors import InputError, warn
 from planefit.numerics import LARGEST, Floats, Indices, Mask
 from planefit.results.statistics.exactness import rounding_errors
+from planefit.results.statistics.strips import perpendicular
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -52,7 +53,7 @@ def is_minimum_zone(problem: Problem) -> bool:
 
 def _heights(outcome: Outcome) -> Floats:
     """Return the inliers' signed Euclidean distances."""
-    return outcome.distances[outcome.kept] / math.hypot(*outcome.plane.normal)
+    return perpendicular(outcome)[outcome.kept]
 
 
 def rms(outcome: Outcome) -> float:
