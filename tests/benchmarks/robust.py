@@ -17,12 +17,14 @@ from tests.benchmarks.measure import KINDS, data, measure_fit, table, verdict
 from tests.benchmarks.tables import export
 
 #: Tables with more columns are fitted with `prove=False`, since a proof would use all its budget.
-MOST_PROVED = 7
+MOST_PROVED = 6
+#: By default `lmrob` stops up to 1e-5 short of its own scale. These settings let it finish.
+FINISHED = ", refine.tol = 1e-12, rel.tol = 1e-12, k.max = 2000, max.it = 2000"
 # It prints the scale, the coefficients and their standard errors, with NA for what it lacks.
 R_LMROB = """
 points <- as.matrix(read.csv("{file}")); d <- ncol(points); set.seed(1)
 found <- tryCatch({{
-  fit <- suppressWarnings(robustbase::lmrob(points[, d] ~ points[, -d]))
+  fit <- suppressWarnings(robustbase::lmrob(points[, d] ~ points[, -d]{settings}))
   c(fit$scale, coef(fit), if (fit$converged) sqrt(diag(vcov(fit))) else rep(NA, d))
 }}, error = function(e) rep(NA, 1 + 2 * d))
 cat(sprintf("%.17g", found), "\\n")
@@ -31,7 +33,7 @@ cat(sprintf("%.17g", found), "\\n")
 
 @dataclass
 class Lmrob:
-    """The default `lmrob` of one table. Its standard errors are NaN if it did not converge."""
+    """The `lmrob` of one table. Its standard errors are NaN if it did not converge."""
 
     points: np.ndarray
     scale: float
@@ -39,11 +41,11 @@ class Lmrob:
     std_error: np.ndarray
 
 
-def lmrob_of_tables(only):
+def lmrob_of_tables(only, settings=""):
     """Return `Lmrob` for each of the tables whose name matches."""
     with tempfile.TemporaryDirectory() as folder:
         files = [file for file in export(folder) if re.search(only, file.stem)]
-        script = "".join(R_LMROB.format(file=file.as_posix()) for file in files)
+        script = "".join(R_LMROB.format(file=file.as_posix(), settings=settings) for file in files)
         done = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True)
         if done.returncode:
             raise peers.MissingPeerError(done.stderr.strip().splitlines()[0])
@@ -55,28 +57,32 @@ def lmrob_of_tables(only):
     return found
 
 
+def _beside(fit, theirs):
+    """Return two cells: whether our scale is no higher, and whether the coefficients agree."""
+    excess = fit.sigma / theirs.scale - 1
+    agreement = "the scales differ"
+    if np.isnan(theirs.std_error).any():
+        agreement = "`lmrob` did not converge"
+    elif abs(excess) <= 1e-6:
+        error = np.abs(np.append(fit.intercept, fit.coef) / theirs.estimate - 1).max()
+        agreement = f"{error:.0e}: {verdict(error <= 1e-4)}"
+    return f"{excess:.1e}: {verdict(excess <= 1e-6)}", agreement
+
+
 def on_tables(only):
-    row = table(
-        "Table", "n × d", "Start", "Scale", "Over `lmrob`'s, less 1", "No higher", "Coefficients"
-    )
+    compared = "Scale over `lmrob`'s, less 1", "Coefficients' difference"
+    row = table("Table", "n × d", "Start", *compared, *(f"{each}, finished" for each in compared))
     try:
-        answers = lmrob_of_tables(only)
+        default, finished = lmrob_of_tables(only), lmrob_of_tables(only, FINISHED)
     except peers.MissingPeerError as error:
         row(f"not run: {error}", *[""] * 6)
         return
-    for name, theirs in answers.items():
+    for name, theirs in default.items():
         n, d = theirs.points.shape
         with warnings.catch_warnings(action="ignore", category=planefit.PlanefitWarning):
             fit = planefit.fit(theirs.points, aggregator="mm", prove=d <= MOST_PROVED)
-        excess = fit.sigma / theirs.scale - 1
-        agreement = "another start" if excess < -1e-6 else ""
-        if np.isnan(theirs.std_error).any():
-            agreement = "`lmrob` did not converge"
-        elif abs(excess) <= 1e-6:
-            error = np.abs(np.append(fit.intercept, fit.coef) / theirs.estimate - 1).max()
-            agreement = f"within {error:.0e}: {verdict(error <= 1e-4)}"
-        scale = f"{fit.sigma:.7g}", f"{excess:.1e}", verdict(excess <= 1e-6)
-        row(name, f"{n:,} × {d}", fit.initial.stop_reason, *scale, agreement)
+        cells = *_beside(fit, theirs), *_beside(fit, finished[name])
+        row(name, f"{n:,} × {d}", fit.initial.stop_reason, *cells)
 
 
 def reach(only):

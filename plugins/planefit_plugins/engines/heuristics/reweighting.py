@@ -192,7 +192,7 @@ class _Scale:
         """(a, b, c) if ρ = a·x + b·x² + c·x³ for x = (ε/threshold)² up to 1, or else None."""
         loss, x = self.unit.loss, np.linspace(0.0, 1.0, _CUBIC_KNOTS + 1)[1:]
         powers, values = x[:, None] ** np.arange(1, 4), loss.rho(loss.threshold * np.sqrt(x))
-        cubic = np.linalg.lstsq(powers, values)[0]
+        cubic = np.asarray(np.linalg.lstsq(powers, values)[0], dtype=np.float64)
         fits = np.abs(powers @ cubic - values).max() <= _CUBIC_ERROR * values[-1]
         return cubic if fits and loss.p == 2 else None
 
