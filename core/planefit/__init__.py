@@ -53,19 +53,21 @@ if TYPE_CHECKING:
     from planefit.results.inference.table import Inference, WaldTest
     from planefit.results.separation import Separation
     from planefit.results.statistics.bootstrap import Intervals
-    from planefit.results.storage import Model, load
+    from planefit.results.storage import Model, SeparationModel, load
     from planefit.scans.find import find_planes
     from planefit.scans.scene import Scene
+    from planefit.study.classifier import HyperplaneClassifier as HyperplaneClassifier
     from planefit.study.comparison import Comparison, compare
     from planefit.study.each import fit_each
     from planefit.study.estimator import HyperplaneRegressor as HyperplaneRegressor
     from planefit.study.rows import ComparisonRow
 
-# Loaded when first used, so that a plain fit pays for none of them. `HyperplaneRegressor` needs
-# scikit-learn, so it stays out of `__all__`, where it would break `import *` without it.
+# Loaded when first used, so that a plain fit pays for none of them. The estimators need
+# scikit-learn, so they stay out of `__all__`, where they would break `import *` without it.
 _LAZY = {
     "Comparison": "planefit.study.comparison",
     "ComparisonRow": "planefit.study.rows",
+    "HyperplaneClassifier": "planefit.study.classifier",
     "HyperplaneRegressor": "planefit.study.estimator",
     "Inference": "planefit.results.inference.table",
     "Fits": "planefit.results.fits",
@@ -74,6 +76,7 @@ _LAZY = {
     "Model": "planefit.results.storage",
     "Separation": "planefit.results.separation",
     "Scene": "planefit.scans.scene",
+    "SeparationModel": "planefit.results.storage",
     "SolverRun": "planefit.plugin.solving.run",
     "WaldTest": "planefit.results.inference.table",
     "checked_solve": "planefit.plugin.solving.checked",
@@ -137,6 +140,7 @@ __all__ = [
     "Scene",
     "SeparableLoss",
     "Separation",
+    "SeparationModel",
     "Settings",
     "Shape",
     "Solution",

@@ -5,9 +5,19 @@ from typing import Annotated
 import typer
 
 from planefit.cli import console
-from planefit.cli.commands import compare, compile, explain, fit, planes, plugins, predict, verify
+from planefit.cli.commands import (
+    compare,
+    compile,
+    explain,
+    fit,
+    planes,
+    plugins,
+    predict,
+    separate,
+    verify,
+)
 from planefit.cli.flags.declare import Command
-from planefit.cli.flags.specs_help import SPECS
+from planefit.cli.flags.specs_help import CLASS_SPECS, SPECS
 from planefit.version import __version__
 
 # The help is plain text, since Rich's markup would take the brackets and colons of a spec for tags.
@@ -41,6 +51,7 @@ app.command(cls=Command, epilog=SPECS)(fit.fit)
 app.command(cls=Command, epilog=SPECS)(explain.explain)
 app.command(cls=Command, epilog=SPECS)(compare.compare)
 app.command(cls=Command)(planes.planes)
+app.command(cls=Command, epilog=CLASS_SPECS)(separate.separate)
 app.command(cls=Command)(predict.predict)
 app.command(cls=Command)(verify.verify)
 app.command(cls=Command)(plugins.plugins)

@@ -36,13 +36,22 @@ def split_off_columns(points: Any, arguments: Mapping[str, Any]) -> tuple[Any, l
     return rest, [found[named[key]] if key in named else each for key, each in arguments.items()]
 
 
+def array_of(labels: Any) -> NDArray[Any]:
+    """Return labels as an array in which each is still equal to the one that was given."""
+    if containers.is_arrow(labels, "Array", "ChunkedArray") and labels.null_count:
+        labels = labels.to_pylist()  # NumPy would be given floats, or a category for each null
+    values = np.asarray(labels)
+    # NumPy turns a list's NaN or numbers into text if any entry is text, and rounds a huge integer.
+    if isinstance(labels, list | tuple) and values.ndim == 1 and values.dtype.kind in "USf":
+        return values if values.tolist() == list(labels) else np.asarray(labels, dtype=object)
+    return values
+
+
 def as_labels(labels: Any, n: int) -> tuple[NDArray[Any], Mask]:
     """Return n labels as an array of their own type, and True for each that is missing."""
     labels = containers.dense(labels, "labels")
     try:
-        # NumPy would turn a list's NaN, or its numbers, into text if any other entry is text.
-        mixed = isinstance(labels, list | tuple) and len(set(map(type, labels))) > 1
-        values = np.asarray(labels, dtype=object if mixed else None)
+        values = array_of(labels)
     except ValueError:
         raise InputError("labels must hold one value for each row") from None
     if values.shape not in ((n,), (n, 1)):

@@ -72,9 +72,10 @@ def read_points(
 def read_table(source: str | PathLike[str], *, missing: str = "raise", **options: Any) -> Table:
     """Read as `read_points` does, but keep a row with a missing value as NaN, and warn of nothing.
 
-    There are three more options. `extra` and `keys` list columns to return as numbers in
+    There are four more options. `extra` and `keys` list columns to return as numbers in
     `Table.extra` or as text in `Table.keys`, and not among the points. `optional` lists names to
-    read after `columns` if the file has them; unless it is None, one column is enough.
+    read after `columns` if the file has them; unless it is None, one column is enough. So it is
+    with `has_response=False`.
     """
     with _source(source, missing, options) as (data, request, path):
         return parse(data, request, path)

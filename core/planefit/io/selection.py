@@ -49,15 +49,17 @@ def select(
     left = sorted(named.keys() - {*chosen, *extra}) if request.columns is None and not cloud else []
     listed = ", ".join(f"{column} ({column.kind})" for column in left[:8])
     listed += f" and {len(left) - 8} more" * (len(left) > 8)
-    if len(chosen) < 2:
+    if len(chosen) < 1 + request.has_response:
         remedy = "separate them with commas, semicolons, tabs or spaces, or pass --separator"
         if request.columns is not None:
             remedy = "name more in --columns"
-        elif len(chosen) + len(left) > 1:
+        elif len(chosen) + len(left) > request.has_response:
             remedy = f"left out {listed}; choose the columns with --columns"
         found = f"there is {len(chosen) or 'none'}"
-        raise InputError(f"a fit needs at least two columns of numbers, but {found}; {remedy}")
-    if not response and (empty := [c for c in left if c.kind is Kind.EMPTY and c > chosen[-1]]):
+        needed = "two columns" if request.has_response else "one column"
+        raise InputError(f"a fit needs at least {needed} of numbers, but {found}; {remedy}")
+    empty = [c for c in left if c.kind is Kind.EMPTY and c > chosen[-1]]
+    if empty and request.has_response and not response:
         remedy = "fill it in, or name the response with --response"
         raise InputError(f"{empty[0]} has no values, and would be the response; {remedy}")
     if left:

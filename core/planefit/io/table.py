@@ -59,6 +59,7 @@ class Request(NamedTuple):
     extra: Sequence[str] = ()
     keys: Sequence[str] = ()
     optional: Sequence[str] | None = None
+    has_response: bool = True
     sheet: str | None = None
     separator: str | None = None  # " " stands for any run of white space
     decimal: str | None = None

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from planefit.conversion import select_columns
 from planefit.display.text import abridged
-from planefit.errors import InputError
+from planefit.display.wording import Wording
+from planefit.results import storage
 from planefit.results.view import Verified, repeated_fields
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
+    from planefit.io.write import Path
     from planefit.numerics import Floats, Mask
     from planefit.plugin.context import StopReason
     from planefit.problem.extensions.classes import Classes
@@ -47,6 +48,27 @@ class Separation(Verified):
     def __repr__(self) -> str:
         beta = abridged(self.beta)
         return f"Separation(status={self.status!r}, objective={self.objective:.7g}, beta={beta})"
+
+    def _repr_html_(self) -> str:
+        from planefit.results.summary import description
+
+        return description.html_of(self, self._entries())
+
+    def summary(self) -> str:
+        """Return the hyperplane, the count of errors, any widest margin and the proof, as text."""
+        from planefit.results.summary import description
+
+        return description.text_of(self, self._entries())
+
+    def _entries(self) -> list[tuple[str, str]]:
+        from planefit.results.summary import classes, description
+
+        model = description.model_label(self._outcome.problem)
+        return list(classes.entries(self, model, Wording()))
+
+    @cached_property
+    def _model(self) -> storage.SeparationModel:
+        return storage.SeparationModel(self.names, self.classes, {}, _plane=self._outcome.plane)
 
     @property
     def _classes(self) -> Classes:
@@ -83,6 +105,12 @@ class Separation(Verified):
         return self._outcome.by_row(self._outcome.kept, False)
 
     @property
+    def misclassified(self) -> Mask:
+        """True for the rows, trimmed or not, to which `predict` gives the other label."""
+        greater = self.decision_function(self._outcome.problem.points) > 0
+        return self._outcome.by_row(greater != (self._classes.signs > 0), False)
+
+    @property
     def separable(self) -> bool:
         """Whether every row lies strictly on its own side."""
         return bool(self._depths.min() > 0)
@@ -99,24 +127,23 @@ class Separation(Verified):
 
     def decision_function(self, points: ArrayLike) -> Floats:
         """Return each point's signed distance β0 + β·x, positive on the greater label's side."""
-        array, d = select_columns(points, self.names, "points"), self._outcome.problem.d
-        if array.ndim < 2 and d in (1, array.size):
-            array = array.reshape(-1, d)
-        if array.ndim != 2 or array.shape[1] != d:
-            raise InputError(f"points has the wrong shape {array.shape}: it needs {d} column(s)")
-        with np.errstate(all="ignore"):
-            return self._outcome.plane.at(array)
+        return self._model.decision_function(points)
 
     def predict(self, points: ArrayLike) -> NDArray[Any]:
         """Return the label of each point's side. A point on the hyperplane gets the lesser."""
-        values = self.decision_function(points)
-        if np.isnan(values).any():
-            row = int(np.isnan(values).argmax())
-            raise InputError(
-                f"row {row + 1} (index {row}) of points has a missing value, and so no side; fill "
-                "it in, or leave the row out"
-            )
-        return self._classes.labels[(values > 0).astype(np.intp)]
+        return self._model.predict(points)
+
+    def save(self, path: Path) -> None:
+        """Write the hyperplane and the labels as JSON, for `planefit.load` and `planefit predict`.
+
+        Raises:
+            InputError: a label is not text, a finite number or a boolean.
+        """
+        from planefit.results.summary import description
+
+        errors = int(np.count_nonzero(self.misclassified))
+        about = description.about(self) | {"errors": errors, "widest_margin": self.widest_margin}
+        storage.save(replace(self._model, about=about), path)
 
 
 def separation_of(outcome: Outcome) -> Separation:

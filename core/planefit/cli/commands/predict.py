@@ -11,6 +11,7 @@ from planefit.cli.flags.declare import flag, grouped
 from planefit.cli.flags.formula import Wanted, read_raw
 from planefit.cli.flags.source import Source
 from planefit.cli.output import rows
+from planefit.cli.output.classes import predictions
 from planefit.cli.output.files import input_of
 from planefit.cli.output.formats import ROW_WRITERS, writer_for
 from planefit.errors import InputError, UnknownNameError, warn
@@ -18,7 +19,7 @@ from planefit.formula.design import Design
 from planefit.io.read import Table
 from planefit.io.write import check_targets
 from planefit.numerics import Floats
-from planefit.results.storage import Model, load
+from planefit.results.storage import Model, SeparationModel, load
 from planefit.results.storage.model import design_of, predicted, projected, signed_distances
 
 _REMEDY = "choose the model's columns, in its order, with --columns"
@@ -26,7 +27,7 @@ _REMEDY = "choose the model's columns, in its order, with --columns"
 
 @grouped
 def predict(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="A file from 'fit --save'.")],
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A file from --save.")],
     source: Source,
     output: Annotated[
         str | None, flag("--output", value="FILE", says="The CSV file. Standard output by default.")
@@ -37,28 +38,50 @@ def predict(
     Columns are matched by name, in any order. Each row gets its predicted response, and if the
     table has the response, also its residual, its distance and its projection. Where the table
     has other names, give them with --columns, in the model's order, and --response. A model with a
-    formula reads the raw columns that the formula names.
+    formula reads the raw columns that the formula names. A model from 'planefit separate' gives
+    each row its predicted label, and its signed distance.
     """
     output = None if output == "-" else output
     check_targets([output], [model, input_of(source)])
-    if output is not None:
-        writer_for(output, ROW_WRITERS)  # refuses another format, before any work
+    writer = None if output is None else writer_for(output, ROW_WRITERS)
     saved = load(model)
     # A row may lack its response, so the reader lets missing values through.
     lenient = replace(source, missing="drop") if source.missing == "raise" else source
-    if (design := design_of(saved)) is None:
-        table, places = _read(saved, lenient)
-        chosen = table
+    if isinstance(saved, SeparationModel):
+        table = _read_for_classes(saved, lenient)
+        _check_missing(table, list(range(len(table.names))), source.missing)
+        added = predictions(saved, saved.decision_function(table.points), writer)
     else:
-        table, chosen = _read_through(design, lenient)
-        places = list(range(len(chosen.names)))
-    _check_missing(chosen, [k for k, j in enumerate(places) if j != saved.response], source.missing)
-    added = _applied(saved, chosen, places)
-    if output is None:
+        table, added = _regressed(saved, lenient, source.missing)
+    if output is None or writer is None:
         with console.data_output() as stream:
             rows.write_rows(stream, table, added)
     else:
-        writer_for(output, ROW_WRITERS)(output, table, added)
+        writer(output, table, added)
+
+
+def _regressed(model: Model, source: Source, missing: str) -> tuple[Table, dict[str, Floats]]:
+    """Return the table, and the columns that a model with a response adds to it."""
+    if (design := design_of(model)) is None:
+        table, places = _read(model, source)
+        chosen = table
+    else:
+        table, chosen = _read_through(design, source)
+        places = list(range(len(chosen.names)))
+    _check_missing(chosen, [k for k, j in enumerate(places) if j != model.response], missing)
+    return table, _applied(model, chosen, places)
+
+
+def _read_for_classes(model: SeparationModel, source: Source) -> Table:
+    """Read the model's columns in its order. None is a response."""
+    if source.response is not None:
+        raise InputError("the model separates two classes, and has no response; drop --response")
+    if source.columns is None and model.names is not None:
+        return _by_name(list(model.names), [], source)
+    table, d = source.read(has_response=False), len(model.beta) - 1
+    if len(table.names) != d:
+        raise InputError(f"the model takes {d} column(s), not {len(table.names)}; {_REMEDY}")
+    return table
 
 
 def _read_through(design: Design, source: Source) -> tuple[Table, Table]:
@@ -86,12 +109,11 @@ def _read_through(design: Design, source: Source) -> tuple[Table, Table]:
     return table, Table(points, names, len(names) - 1, cloud=table.cloud)
 
 
-def _by_name(model: Model, names: tuple[str, ...], source: Source) -> Table:
-    """Read the predictors in the model's order, and then the response if it is there."""
-    wanted = [name for j, name in enumerate(names) if j != model.response]
+def _by_name(wanted: list[str], response: list[str], source: Source) -> Table:
+    """Read the predictors in the model's order, and then any response if it is there."""
     try:
         if source.response is None:
-            table = source.read(columns=wanted, optional=[names[model.response]])
+            table = source.read(columns=wanted, optional=response)
         else:
             table = source.read(columns=[*wanted, source.response])
     except UnknownNameError as error:
@@ -120,7 +142,7 @@ def _read(model: Model, source: Source) -> tuple[Table, list[int]]:
     d = len(model.beta) - 1
     others = [j for j in range(d) if j != model.response]
     if source.columns is None and model.names is not None:
-        table = _by_name(model, model.names, source)
+        table = _by_name([model.names[j] for j in others], [model.names[model.response]], source)
         return table, [*others, model.response][: len(table.names)]
     table = _by_position(source)
     width = len(table.names)

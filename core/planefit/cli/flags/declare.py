@@ -1,7 +1,8 @@
 """How flags are declared.
 
 A flag is a parameter annotated with `flag(...)`. Flags that belong together are the fields of a
-dataclass, which a command under `@grouped` takes as one parameter.
+dataclass, which a command under `@grouped` takes as one parameter. A subclass withdraws a flag by
+making it a field with `init=False`.
 """
 
 import dataclasses
@@ -40,7 +41,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**values: Any) -> None:
         built = {
-            name: kind(**{field.name: values.pop(field.name) for field in dataclasses.fields(kind)})
+            name: kind(**{each: values.pop(each) for each in inspect.signature(kind).parameters})
             for name, kind in groups.items()
         }
         command(**values, **built)

@@ -71,6 +71,7 @@ class Source:
         keys: Sequence[str] = (),
         columns: Sequence[str] | None = None,
         optional: Sequence[str] = (),
+        has_response: bool = True,
     ) -> Table:
         """Read the input that the flags describe, and show the reader's notices.
 
@@ -79,6 +80,7 @@ class Source:
             keys: columns of any kind to return as text in `Table.keys`, and not among the points.
             columns: the columns to read, in place of those of --columns and --response.
             optional: columns to read after `columns`, if the file has them.
+            has_response: False if no column is a response, so that one column is enough.
         """
         table = read_table(
             self._path(),
@@ -88,6 +90,7 @@ class Source:
             extra=extra,
             keys=keys,
             optional=None if columns is None else optional,
+            has_response=has_response,
         )
         _show(table.notices)
         return table

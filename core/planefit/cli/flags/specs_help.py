@@ -33,3 +33,19 @@ Examples:
 
 'planefit plugins' lists every spec with its keys.
 """
+
+CLASS_SPECS = """\b
+Residuals:
+  l2                          perpendicular; also l1, linf, l1.5, l3, ...
+
+\b
+Aggregators, of the distances by which rows lie on the wrong side:
+  sum, sos                    their sum, or that of their squares
+  max                         the largest
+  anti-kcentrum:k=0.9         sum over the best 90% of the rows: ignores mislabelled ones
+
+\b
+Examples:
+  planefit separate cells.csv --label diagnosis --residual l1 --margin 0.5 --save cells.json
+  planefit separate parts.csv --label grade --aggregator anti-kcentrum:k=0.9 --plot parts.png
+"""

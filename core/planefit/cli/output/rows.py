@@ -4,13 +4,14 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import IO, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from planefit.io.read import Table
 from planefit.io.write import atomic, write_csv
-from planefit.numerics import Floats, Indices, Mask
 
-#: Computed columns by name, each with one entry for every row of the table.
-Added: TypeAlias = Mapping[str, Floats | Indices | Mask]
+#: Computed columns by name, each with one entry for every row of the table. Text is held as
+#: objects.
+Added: TypeAlias = Mapping[str, NDArray[Any]]
 
 # Rows at a time, so that the text of a large table is never all in memory.
 _BLOCK = 10_000
@@ -33,7 +34,7 @@ def write_rows(file: IO[str], table: Table, added: Added) -> None:
     for start in range(0, len(table.points), _BLOCK):
         rows = slice(start, start + _BLOCK)
         cells = [_cells(column[rows]) for column in numbers]
-        if others:
+        if others or any(column.dtype == object for column in numbers):
             write_csv(file, zip(*(texts[rows] for texts in others.values()), *cells, strict=True))
         else:
             # Numbers need no quoting or escaping, so this skips the slower CSV writer.
@@ -49,5 +50,7 @@ def distinct(name: str, taken: Collection[str]) -> str:
 
 def _cells(values: Any) -> Iterator[str]:
     """Write the shortest text that reads back as the same float, and nothing for NaN."""
+    if values.dtype == object:
+        return iter(values)
     texts = map(repr, values.astype(np.float64).tolist())
     return ("" if text == "nan" else text.removesuffix(".0") for text in texts)

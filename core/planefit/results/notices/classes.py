@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from planefit.errors import warn
-from planefit.results.statistics.exactness import is_exact, rounding_errors
+from planefit.results.statistics.exactness import is_exact, rows_on_plane
 
 if TYPE_CHECKING:
     from planefit.solve.outcome import Outcome
@@ -34,9 +34,7 @@ def warn_about(outcome: Outcome) -> None:
             f"objective 0. Keep more than {counts.max()} rows"
         )
     elif is_exact(outcome) and widest is None and not classes.margin:
-        errors = rounding_errors(outcome.plane, problem.points[kept])
-        errors += np.median(errors)  # a row at the anchor still has the error of the level
-        held = np.count_nonzero(np.abs(outcome.distances[kept]) <= errors)
+        held = np.count_nonzero(rows_on_plane(outcome) & kept)
         if 2 * held > np.count_nonzero(kept) > 2 * problem.d:
             warn(
                 f"{held} of the {problem.n} rows lie on the hyperplane, where they cost nothing "

@@ -2,5 +2,6 @@
 
 from planefit.results.storage.document import load, save
 from planefit.results.storage.model import Model
+from planefit.results.storage.separation import SeparationModel
 
-__all__ = ["Model", "load", "save"]
+__all__ = ["Model", "SeparationModel", "load", "save"]

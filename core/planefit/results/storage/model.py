@@ -99,7 +99,8 @@ class Model(Versioned):
     def _predicted(self, array: Floats) -> Floats:
         lead, others = self._lead, [j for j in range(len(self._direction)) if j != self.response]
         with np.errstate(all="ignore"):
-            return np.asarray(self._plane.anchor[self.response] + self._at(array, others) / lead)
+            rest = terms_at(self._plane, array, others)
+            return np.asarray(self._plane.anchor[self.response] + rest / lead)
 
     def distances_to(self, points: ArrayLike) -> Floats:
         """Return the distance of each point from the hyperplane, in the fit's distance."""
@@ -124,20 +125,20 @@ class Model(Versioned):
     def _residuals(self, array: Floats) -> Floats:
         d = len(self._direction)
         with np.errstate(all="ignore"):
-            return 0.0 - self._at(array.reshape(-1, d), range(d))
+            return 0.0 - terms_at(self._plane, array.reshape(-1, d), range(d))
 
-    def _at(self, array: Floats, columns: Iterable[int]) -> Floats:
-        """Return the terms of β0 + w·x that the array holds, summed in column order.
 
-        BLAS would order the sum to suit the machine and the number of rows.
-        """
-        plane, places = self._plane, list(enumerate(columns))
-        values = np.zeros(len(array))
-        for start in range(0, len(array), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            for place, j in places:
-                values[rows] += (array[rows, place] - plane.anchor[j]) * plane.normal[j]
-        return values + plane.level
+def terms_at(plane: Plane, array: Floats, columns: Iterable[int]) -> Floats:
+    """Return the terms of β0 + w·x for the `columns` that the array holds, summed in their order.
+
+    BLAS would order the sum to suit the machine and the number of rows.
+    """
+    places, values = list(enumerate(columns)), np.zeros(len(array))
+    for start in range(0, len(array), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        for place, j in places:
+            values[rows] += (array[rows, place] - plane.anchor[j]) * plane.normal[j]
+    return values + plane.level
 
 
 def _through_formula(design: Design, rows: object, what: str, *, response: bool) -> Floats:

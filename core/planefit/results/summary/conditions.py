@@ -33,6 +33,8 @@ def conditions(problem: Problem) -> list[str]:
         if (angle := constraints.outside) is not None:
             degrees = math.degrees(math.atan2(angle.cosine, angle.sine))
             found.append(f"within {degrees:g} degrees of parallel to {abridged(angle.axis)}")
+    if problem.classes is not None and problem.classes.margin:
+        found.append(f"margin {problem.classes.margin:.12g}")
     if problem.sample_weight is not None:
         found.append("weighted rows")
     if isinstance(problem.residual, Rescaled):
@@ -57,15 +59,16 @@ def _linear_constraints(problem: Problem) -> Iterator[str]:
 
     A row g means g·β = 0 or g·β ≥ 0. With the response's coefficient at −1, the other entries of β
     are the intercept and the slopes, and the response's entry of g is the right-hand side.
+    Between two classes there is no response, and that side is 0.
     """
     if (constraints := problem.constraints) is None:
         return
     names = ["intercept", *column_labels(problem.names, problem.d)]
-    response = 1 + problem.response
-    del names[response]
+    response = [1 + problem.response] if problem.classes is None else []
+    names = [name for j, name in enumerate(names) if j not in response]
 
     def written(row: Floats, relation: str) -> str:
-        terms, side = np.delete(row, response), row[response]
+        terms, side = np.delete(row, response), row[response].sum()
         # Negate both sides, if need be, so that the first term is positive.
         if terms[np.flatnonzero(terms)[0]] < 0:
             terms, side, relation = -terms, -side, relation.replace(">", "<")

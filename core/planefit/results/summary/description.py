@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from planefit.problem.problem import Problem
     from planefit.results.fit import Fit
     from planefit.results.many_fit import ManyFit
+    from planefit.results.separation import Separation
     from planefit.solve.outcome import Outcome
     from planefit.solve.plans import Plan
 
@@ -52,7 +53,7 @@ def model_label(problem: Problem) -> str:
     return f"{plugin_label(problem.residual)} residuals, {plugin_label(problem.aggregator)}"
 
 
-def caption(fit: Fit | ManyFit) -> str:
+def caption(fit: Fit | ManyFit | Separation) -> str:
     """Say in one line what was minimised, and whether that is proved."""
     status = "proved optimal" if fit.status == "optimal" else "not proved"
     problem, initial = outcome_of(fit).problem, outcome_of(fit).initial
@@ -61,9 +62,9 @@ def caption(fit: Fit | ManyFit) -> str:
     return f"{', '.join([model_label(problem), *in_brief(problem)])}: {status}"
 
 
-def about(fit: Fit) -> dict[str, Any]:
+def about(fit: Fit | Separation) -> dict[str, Any]:
     """Return what a saved model says of its origin."""
-    problem = outcome_of(fit).problem
+    problem, initial = outcome_of(fit).problem, getattr(fit, "initial", None)
     penalty = problem.penalty
     penalties = [] if penalty is None else [f"penalty {penalty.kind}:alpha={penalty.alpha:.12g}"]
     return {
@@ -75,7 +76,7 @@ def about(fit: Fit) -> dict[str, Any]:
         "status": fit.status,
         "objective": fit.objective,
         "lower_bound": fit.lower_bound,
-        **({} if fit.initial is None else {"initial": about(fit.initial)}),
+        **({} if initial is None else {"initial": about(initial)}),
         "planefit": __version__,
     }
 
@@ -111,7 +112,9 @@ def entries(
         yield label, text + then
 
 
-def objective_entries(fit: Fit | ManyFit, model: str, cost: float) -> Iterator[tuple[str, str]]:
+def objective_entries(
+    fit: Fit | ManyFit | Separation, model: str, cost: float
+) -> Iterator[tuple[str, str]]:
     """Yield any formula, the objective, the penalty's `cost` within it, and the options."""
     if (design := outcome_of(fit).problem.design) is not None:
         yield "Formula", design.text
@@ -129,8 +132,12 @@ def proof_entries(
     # A cloud has no response. The same flat points would score 0 as a floor and 1 as a wall.
     if not cloud:
         yield "GCoD", f"{fit.gcod:.6f}"
-    outcome = outcome_of(fit)
-    if (initial := outcome.initial) is None or fit.status == "optimal":
+    yield from status_entries(outcome_of(fit), wording)
+
+
+def status_entries(outcome: Outcome, wording: Wording) -> Iterator[tuple[str, str]]:
+    """Yield the status and, without a proof, the bound."""
+    if (initial := outcome.initial) is None or outcome.status == "optimal":
         yield "Status", _status(outcome, wording)
     else:
         yield "Status", "a local minimum, reached from the start below; not proved to be the lowest"
@@ -139,7 +146,7 @@ def proof_entries(
             "Start",
             f"{name}, with the scale {initial.objective:.7g}: {_status(initial, wording)}",
         )
-    if (searched := outcome.searched).status != "optimal" and fit.status != "optimal":
+    if (searched := outcome.searched).status != "optimal" and outcome.status != "optimal":
         what = "fit" if initial is None else "scale"
         bound = f"no {what} is below {searched.lower_bound:.7g} (gap {100 * searched.gap:.3g}%)"
         if searched.lower_bound == 0 and searched.stop_reason in ("work_limit", "time_limit"):
@@ -183,7 +190,12 @@ def _summary(fit: Fit) -> Iterator[tuple[str, str]]:
 
 def summary(fit: Fit) -> str:
     """Return the equation and the entries as lines of text."""
-    return "\n".join([*equation_lines(fit), "", *paragraphs(_summary(fit))])
+    return text_of(fit, _summary(fit))
+
+
+def text_of(fit: Fit | Separation, found: Iterable[tuple[str, str]]) -> str:
+    """Return the equation and some labelled entries as lines of text."""
+    return "\n".join([*equation_lines(fit), "", *paragraphs(found)])
 
 
 def paragraphs(found: Iterable[tuple[str, str]]) -> list[str]:
@@ -202,13 +214,21 @@ def paragraphs(found: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def as_html(fit: Fit) -> str:
-    """Return the summary as a table. MathJax skips <code>, so $ in a name stays a dollar sign."""
+    """Return the summary as a table."""
+    return html_of(fit, _summary(fit))
+
+
+def html_of(fit: Fit | Separation, found: Iterable[tuple[str, str]]) -> str:
+    """Return the equation and some labelled entries as a table.
+
+    MathJax skips <code>, so $ in a name stays a dollar sign.
+    """
 
     def code(text: str) -> str:
         return f"<code>{html.escape(visible(text))}</code>"
 
     left = 'style="text-align: left"'
-    cells = [(label, code(text)) for label, text in _summary(fit)]
+    cells = [(label, code(text)) for label, text in found]
     if (terms := table_of_terms(fit)) is None:
         cells.insert(0, ("Equation", code(equation(fit))))
     else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +16,10 @@ from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:
     from planefit.results.fit import Fit
+    from planefit.results.separation import Separation
+
+#: What output calls β0 + β·x between two classes.
+DECISION = "decision"
 
 # Significant digits. Seventeen identify any float64.
 _FEWEST_DIGITS, _ALL_DIGITS = 6, 17
@@ -48,8 +52,13 @@ class _Sum(NamedTuple):
     terms: list[tuple[str, str]]
 
     @classmethod
-    def of(cls, fit: Fit) -> _Sum:
-        response, names = fit.response, column_labels(fit.names, outcome_of(fit).problem.d)
+    def of(cls, fit: Fit | Separation) -> _Sum:
+        names = column_labels(fit.names, outcome_of(fit).problem.d)
+        if outcome_of(fit).problem.classes is not None:
+            constant, *slopes = written(fit, fit.beta)
+            return cls(DECISION, constant, list(zip(slopes, names, strict=True)))
+        fit = cast("Fit", fit)
+        response = fit.response
         explicit = fit.normal[response] != 0
         if explicit:
             beta = np.concatenate([[fit.intercept], np.insert(fit.coef, response, -1.0)])
@@ -78,17 +87,17 @@ class _Sum(NamedTuple):
         return TableOfTerms(f"{total} = the sum of coefficient * term{omitted}:", rows)
 
 
-def equation(fit: Fit) -> str:
+def equation(fit: Fit | Separation) -> str:
     """Return "y = a + b * x", or "a * x + b * z = c" if the response has no part in it."""
     return _Sum.of(fit).line()
 
 
-def table_of_terms(fit: Fit) -> TableOfTerms | None:
+def table_of_terms(fit: Fit | Separation) -> TableOfTerms | None:
     """Return the coefficients as a table, or None if they read well as an `equation`."""
     return _Sum.of(fit).table()
 
 
-def equation_lines(fit: Fit) -> list[str]:
+def equation_lines(fit: Fit | Separation) -> list[str]:
     """Return the equation as one line, or as a table whose decimal points are aligned."""
     whole = _Sum.of(fit)
     if (table := whole.table()) is None:
@@ -102,7 +111,7 @@ def equation_lines(fit: Fit) -> list[str]:
     return [visible(table.heading), *table_lines(rows)]
 
 
-def written(fit: Fit, beta: Floats) -> list[str]:
+def written(fit: Fit | Separation, beta: Floats) -> list[str]:
     """Return each entry of `beta` as text, with enough digits to give the same hyperplane.
 
     `beta` is any multiple of the fit's β, (1 + d,). Six digits usually do. Far from the origin the
@@ -114,8 +123,10 @@ def written(fit: Fit, beta: Floats) -> list[str]:
     points = outcome_of(fit).problem.points[rows[:: max(1, len(rows) // _SAMPLE_ROWS)]]
     design = np.column_stack([np.ones(len(points)), points])
     terms = design * beta
+    # A widest margin can be far narrower than a typical distance, and must survive.
+    typical = np.median if outcome_of(fit).widest is None else np.min
     allowed_move = max(
-        _SHARE_OF_RESIDUAL * np.median(np.abs(terms.sum(axis=1))),
+        _SHARE_OF_RESIDUAL * typical(np.abs(terms.sum(axis=1))),
         _SHARE_OF_EXTENT * np.ptp(terms, axis=0).max(),
     )
     # An intercept such as 3e-17 is only rounding, and is written as 0.

@@ -21,13 +21,18 @@ _ROWS_LISTED = 20
 
 def row_entries(outcome: Outcome, wording: Wording) -> Iterator[tuple[str, str]]:
     """Yield how many rows count, which are left out or trimmed, and which are outliers."""
+    yield from used_entries(outcome, wording)
+    yield "Outliers", _outliers(outcome, ~outcome.kept)
+
+
+def used_entries(outcome: Outcome, wording: Wording) -> Iterator[tuple[str, str]]:
+    """Yield how many rows count, and which are left out or trimmed."""
     used, trimmed = outcome.problem.used, ~outcome.kept
     yield "Rows", str(outcome.problem.n)
     if used is not None and not used.all():
         yield "Left out", listed(outcome, ~used, wording)
     if trimmed.any():
         yield "Trimmed", listed(outcome, outcome.by_row(trimmed, False), wording)
-    yield "Outliers", _outliers(outcome, trimmed)
 
 
 def _outliers(outcome: Outcome, trimmed: Mask) -> str:

@@ -106,7 +106,7 @@ def altered(**changes):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (altered(version=3), "version 3.*upgrade planefit"),
+        (altered(version=4), "version 4.*upgrade planefit"),
         (altered(version=True), "damaged: 'version'"),
         (altered(level=1.5), "damaged.*checksum"),
         (altered(response=0), "damaged.*checksum"),
