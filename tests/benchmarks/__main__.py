@@ -9,6 +9,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "
 import argparse  # noqa: E402
 
 from tests.benchmarks import (  # noqa: E402
+    certificates,
     comparison,
     features,
     inspection,
@@ -51,6 +52,7 @@ SECTIONS = {
     "wide": wide.wide_data,
     "several": many.several,
     "compare": comparison.spirits,
+    "certificates": certificates.certificates,
     "reading": reading.reading,
     "writing": writing.writing,
     "after": pictures.after_the_fit,
