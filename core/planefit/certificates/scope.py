@@ -77,6 +77,9 @@ def distance_of(residual: Residual, d: int, response: int) -> str | None:
 
 def stated(problem: Problem) -> tuple[str, Criterion]:
     """Return the problem's distance and criterion, or raise `OutOfScopeError`."""
+    criterion, name = criterion_of(problem.aggregator, problem.n), problem.aggregator.spec_label()
+    if criterion is None:
+        raise _refusal(f"the aggregator {name}")
     if options := problem.options - {"sample_weight"}:
         raise _refusal(f"a fit with {' or '.join(sorted(options))}")
     if problem.design is not None:
@@ -89,9 +92,8 @@ def stated(problem: Problem) -> tuple[str, Criterion]:
     distance = distance_of(problem.residual, problem.d, problem.response)
     if distance is None:
         raise _refusal("this residual, or columns with a scale")
-    criterion = criterion_of(problem.aggregator, problem.n)
-    if criterion is None or (criterion.linear and distance == "euclidean"):
-        raise _refusal(f"{problem.aggregator.spec_label()} under {problem.residual.spec_label()}")
+    if criterion.linear and distance == "euclidean":
+        raise _refusal(f"{name} under {problem.residual.spec_label()}")
     return distance, criterion
 
 
