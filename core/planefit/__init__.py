@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from planefit import migration, numerics
 from planefit.api import explain, fit, fit_many, separate
 from planefit.errors import (
+    CertificateError,
     InfeasibleError,
     InputError,
     NoPlanError,
@@ -44,8 +45,11 @@ from planefit.solve.plans import Plan
 from planefit.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from planefit.certificates.verifying import verify
+    from planefit.checker import Verified
     from planefit.extras import MissingExtraError
     from planefit.io.read import read_points
+    from planefit.plugin.claim import Claim
     from planefit.plugin.solving.checked import checked_solve
     from planefit.plugin.solving.duality import dual_bound
     from planefit.plugin.solving.run import SolverRun
@@ -65,6 +69,7 @@ if TYPE_CHECKING:
 # Loaded when first used, so that a plain fit pays for none of them. The estimators need
 # scikit-learn, so they stay out of `__all__`, where they would break `import *` without it.
 _LAZY = {
+    "Claim": "planefit.plugin.claim",
     "Comparison": "planefit.study.comparison",
     "ComparisonRow": "planefit.study.rows",
     "HyperplaneClassifier": "planefit.study.classifier",
@@ -78,6 +83,7 @@ _LAZY = {
     "Scene": "planefit.scans.scene",
     "SeparationModel": "planefit.results.storage",
     "SolverRun": "planefit.plugin.solving.run",
+    "Verified": "planefit.checker",
     "WaldTest": "planefit.results.inference.table",
     "checked_solve": "planefit.plugin.solving.checked",
     "compare": "planefit.study.comparison",
@@ -86,6 +92,7 @@ _LAZY = {
     "fit_each": "planefit.study.each",
     "load": "planefit.results.storage",
     "read_points": "planefit.io.read",
+    "verify": "planefit.certificates.verifying",
 }
 
 
@@ -105,6 +112,8 @@ __all__ = [
     "Batch",
     "Candidate",
     "Candidates",
+    "CertificateError",
+    "Claim",
     "Classes",
     "Comparison",
     "ComparisonRow",
@@ -150,6 +159,7 @@ __all__ = [
     "Subspace",
     "TwoStage",
     "UnitNorm",
+    "Verified",
     "WaldTest",
     "Weights",
     "checked_solve",
@@ -166,4 +176,5 @@ __all__ = [
     "read_points",
     "separate",
     "setting_up",
+    "verify",
 ]
