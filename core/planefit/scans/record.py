@@ -13,6 +13,7 @@ from planefit.problem.problem import Problem
 from planefit.results.fit import Fit, fit_of
 from planefit.results.pickles import Versioned
 from planefit.scans.answers import Answer, Labels
+from planefit.solve.outcome import Outcome
 from planefit.solve.plans import Plan
 
 #: The fields of an `Answer`. These classes are public, so a pickle can name them.
@@ -67,21 +68,22 @@ class Record(Versioned):
         spread[used] = values
         return spread
 
-    def _fit(self, stored: Stored, rows: Mask) -> Fit:
+    def _outcome(self, stored: Stored, rows: Mask) -> Outcome:
         problem = self._problem
         if not rows.all():
             problem = replace(problem.on_rows(np.flatnonzero(rows)), used=self._by_row(rows, False))
-        return fit_of(Answer(*stored).verified(problem))
+        return Answer(*stored).verified(problem)
 
 
 def plane_fit(scene: Record, label: int) -> Fit:
     """Return `scene.fits[label]`, without leaving it in the scene's memory."""
-    return scene._fit(scene._answers[label], scene._labels == label)  # noqa: SLF001
+    outcome = scene._outcome(scene._answers[label], scene._labels == label)  # noqa: SLF001
+    return fit_of(replace(outcome, among_many=True))
 
 
 def step_fit(scene: Record, step: int) -> Fit:
     """Return `scene.steps[step]`, without leaving it in the scene's memory."""
-    return scene._fit(scene._steps[step], scene._last_step >= step)  # noqa: SLF001
+    return fit_of(scene._outcome(scene._steps[step], scene._last_step >= step))  # noqa: SLF001
 
 
 def problem_of(scene: Record) -> Problem:

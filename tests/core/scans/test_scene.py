@@ -38,6 +38,7 @@ def test_fits_is_a_sequence_of_real_fits(scene, tmp_path):
         scene.fits[6]
     floor = scene.fits[0]
     assert floor.refit().normal == pytest.approx(floor.normal, abs=1e-4)
+    assert 0 < floor.inference().normal_angle < 0.1
     assert "RMS" in floor.summary()
     floor.save(tmp_path / "floor.json")
     assert planefit.load(tmp_path / "floor.json").distances_to([[0, 0, 1]]) > 0.9
