@@ -16,12 +16,11 @@ from planefit.display.tables import table_lines
 from planefit.display.text import visible
 from planefit.errors import PlanefitError
 from planefit.numerics import Floats, Indices
-from planefit.problem.plane import Plane
 from planefit.results.fit import Fit, fit_of
 from planefit.results.pickles import Versioned
 from planefit.results.statistics.metrology import viewpoint
 from planefit.results.summary.labels import column_labels
-from planefit.solve.outcome import Outcome, Outcomes
+from planefit.solve.verify import one_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     from planefit.conversion import RowNames
     from planefit.plugin.settings import Settings
     from planefit.problem.problem import Problem
+    from planefit.solve.outcome import Outcome, Outcomes
     from planefit.solve.plans import Plan
 
 # A table of more sets than this shows only its first and last few.
@@ -100,24 +100,13 @@ class Fits(Versioned):
 
     def _from_batch(self, i: int) -> Outcome:
         """Put one set's verified answer into the form that a `Fit` shows."""
-        answers, rows = self._answers, self._points[self._starts[i] : self._starts[i + 1]]
-        used = ~np.isnan(rows).any(axis=1)
+        rows = self._points[self._starts[i] : self._starts[i + 1]]
+        used = np.asarray(~np.isnan(rows).any(axis=1))
         points = rows[used]
         points.flags.writeable = False
         shared, plan = self._shared[len(points)]
         problem = replace(shared, points=points, used=None if used.all() else used)
-        plane = Plane(
-            answers.normals[i].copy(), answers.anchors[i].copy(), float(answers.levels[i])
-        )
-        numbers = (
-            float(answers.objectives[i]),
-            float(answers.lower_bounds[i]),
-            float(answers.gaps[i]),
-        )
-        return Outcome(
-            problem, (plane,), 0.0 - plane.at(points), *numbers, self.status[i].item(),
-            self.reason[i], plan, self._settings, forced=self._forced,
-        )  # fmt: skip
+        return replace(one_of(self._answers, i, problem, plan, self._settings), forced=self._forced)
 
     @property
     def objective(self) -> Floats:

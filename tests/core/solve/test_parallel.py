@@ -24,7 +24,10 @@ def study(n_jobs=None):
     models = ["vertical", "l1.5"], ["sum", "lts:k=36", "lts:k=99"]
     comparison = planefit.compare(STARS, *models, cv=2, seed=5, n_jobs=n_jobs)
     intervals = planefit.fit(STARS, "l2", "sum").bootstrap(12, seed=5, n_jobs=n_jobs)
-    return comparison.records(), intervals.samples.tolist()
+    # The last set is exact, so it is solved apart from the batches.
+    sets = [STARS[:30], STARS[10:40], STARS[5:], STARS[:, [0, 0]]]
+    each = planefit.fit_each(sets, "l2", "sos", n_jobs=n_jobs)
+    return comparison.records(), intervals.samples.tolist(), each.records()
 
 
 @pytest.fixture(scope="module")
@@ -111,6 +114,14 @@ def test_a_cluster_needs_no_change_of_code(client, serial):
     with joblib.parallel_config("dask"):
         assert study() == serial
         assert processes_used() <= set(client.run(os.getpid).values())
+
+
+def test_batches_and_single_sets_go_to_the_cluster(client):
+    sets, before = [STARS, STARS[1:], STARS[:, [0, 0]]], executed(client)
+    with joblib.parallel_config("dask"):
+        fits = planefit.fit_each(sets, "l2", "lts")
+    assert executed(client) - before == 3
+    assert fits.records() == planefit.fit_each(sets, "l2", "lts").records()
 
 
 def test_the_command_takes_a_scheduler(client, capsys):

@@ -81,6 +81,8 @@ def test_the_quick_truncated_fit_agrees(alone):
     [
         (("l1", "max"), {}),
         (("l2", "lms"), {"prove": False}),
+        (("vertical", "quantile:q=0.33"), {}),
+        (("vertical", "mm"), {"prove": False}),
         (("l2", "sos"), {"normal_within": ((0, 0, 1), 20)}),
         (("vertical", "sos"), {"fit_intercept": False, "response": 0}),
         (("vertical", "sos"), {"response": 1}),
@@ -239,6 +241,22 @@ def test_several_keys_dates_and_missing_keys():
     groups = list(frame.groupby(["when", "day"]))
     assert [(pandas.Timestamp(when), day) for when, day in fits.keys] == [k for k, _ in groups]
     assert_agrees(fits, [group[["x", "y", "z"]] for _, group in groups])
+
+
+def test_a_group_keeps_the_index_of_its_rows():
+    table, _ = columns(["a", "b"])
+    table["z"][5] += 100
+    frame = pytest.importorskip("pandas").DataFrame(table, index=[f"r{i}" for i in range(24)])
+    fits = pickle.loads(pickle.dumps(planefit.fit_each(frame, "l2", "lts", by="day")))
+    assert "r5" in fits[1].summary()
+
+
+def test_normals_face_a_viewpoint():
+    fits, sensor = planefit.fit_each(patches(8), "l2"), (1.0, 2.0, 3.0)
+    normals, offsets = fits.oriented(sensor)
+    assert normals == pytest.approx(np.array([fit.oriented(sensor)[0] for fit in fits]))
+    assert np.all(offsets + normals @ sensor > 0)
+    assert [record["offset"] for record in fits.records(sensor)] == offsets.tolist()
 
 
 def test_weights_in_each_form():

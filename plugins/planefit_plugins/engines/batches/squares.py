@@ -123,7 +123,8 @@ def least_squares(
         The sets' coordinates, the best v in them, (m, d), and a lower bound on each sum, (m,).
     """
     d = columns.shape[1]
-    ball = spheres(columns, np.linalg.inv(factor) if len(factor) == d else None, marks)
+    basis = np.asarray(np.linalg.inv(factor), dtype=np.float64) if len(factor) == d else None
+    ball = spheres(columns, basis, marks)
     stretches = factor @ ball.matrices
     if len(factor) == d:
         # On the principal axes, the columns of F M are orthogonal to within rounding. The largest
