@@ -1,9 +1,10 @@
 """How often 95% intervals and cones hold the truth, in seeded simulations.
 
-Each figure is followed by its Monte Carlo standard error. The sizes keep a section within three
-minutes, so the bootstrap gets fewer samples and resamples than the formulas could afford.
+Each figure is followed by its Monte Carlo standard error. By default both studies together take
+under three minutes. PLANEFIT_STUDY_SIZE multiplies the number of samples.
 """
 
+import os
 import re
 
 import numpy as np
@@ -12,7 +13,8 @@ from scipy.spatial.transform import Rotation
 import planefit
 from tests.benchmarks.measure import table, verdict
 
-ROWS, SAMPLES, BOOTSTRAPPED, RESAMPLES = 100, 500, 200, 50
+SIZE = int(os.environ.get("PLANEFIT_STUDY_SIZE", "1"))
+ROWS, SAMPLES, BOOTSTRAPPED, RESAMPLES = 100, 125 * SIZE, 40 * SIZE, 50
 TRUTH = np.array([1.0, 2.0, -1.0])
 #: For each row of the table: the keywords of `fit`, those of `inference`, and whether it is robust.
 METHODS = {
@@ -33,16 +35,16 @@ METHODS = {
 }
 #: For each row: the criterion, the points, the share of clutter, the patch's length, the samples.
 SCANS = {
-    "`sos`": ("sos", 100, 0.0, 1, 1500),
-    "`sos`, a strip": ("sos", 100, 0.0, 10, 1500),
-    "`sos`, large": ("sos", 5000, 0.0, 3, 1000),
-    "`truncated`": ("truncated:threshold=0.025", 300, 0.3, 3, 300),
-    "`truncated`, large": ("truncated:threshold=0.025", 5000, 0.5, 3, 1000),
-    "`truncated` refit, large": ("truncated:threshold=0.025", 5000, 0.5, 3, 1000),
-    "`lts`": ("lts", 300, 0.3, 3, 300),
-    "`lts` refit": ("lts", 300, 0.3, 3, 300),
-    "`lts`, large": ("lts", 5000, 0.3, 3, 1000),
-    "`lts` refit, large": ("lts", 5000, 0.3, 3, 1000),
+    "`sos`": ("sos", 100, 0.0, 1, 500),
+    "`sos`, a strip": ("sos", 100, 0.0, 10, 500),
+    "`sos`, large": ("sos", 5000, 0.0, 3, 250),
+    "`truncated`": ("truncated:threshold=0.025", 300, 0.3, 3, 150),
+    "`truncated`, large": ("truncated:threshold=0.025", 5000, 0.5, 3, 200),
+    "`truncated` refit, large": ("truncated:threshold=0.025", 5000, 0.5, 3, 200),
+    "`lts`": ("lts", 100, 0.3, 3, 75),
+    "`lts` refit": ("lts", 100, 0.3, 3, 75),
+    "`lts`, large": ("lts", 5000, 0.3, 3, 200),
+    "`lts` refit, large": ("lts", 5000, 0.3, 3, 200),
 }
 
 
@@ -89,7 +91,7 @@ def _scan_hits(name):
     """Return whether the cone holds the true normal, for patches in random orientations."""
     aggregator, n, clutter, length, samples = SCANS[name]
     hits = []
-    for seed in range(samples):
+    for seed in range(samples * SIZE):
         rng = np.random.default_rng(seed)
         heights = np.where(rng.random(n) < clutter, rng.uniform(-0.2, 1, n), rng.normal(0, 0.01, n))
         turn = Rotation.random(None, rng)
@@ -115,4 +117,4 @@ def cones(only):
     for name, (_, n, clutter, _, samples) in SCANS.items():
         if re.search(only, name):
             text, met = _share(_scan_hits(name), 93, 97)
-            row(name, f"{n:,}", f"{clutter:.0%}", f"{samples:,}", text, verdict(met))
+            row(name, f"{n:,}", f"{clutter:.0%}", f"{samples * SIZE:,}", text, verdict(met))

@@ -39,9 +39,8 @@ def by_resampling(chart: Chart, resampling: Resampling) -> Spread:
             "another hyperplane fits nearly as well."
         )
     about = f"a bootstrap of the whole procedure, with {count} resamples"
-    return replace(
-        chart.replicated("bootstrap", about, betas, 1 / (count - 1), count - 1), notes=tuple(notes)
-    )
+    spread = chart.replicated("bootstrap", about, betas, 1 / (count - 1), min(count - 1, chart.df))
+    return replace(spread, notes=tuple(notes))
 
 
 def _count_astray(chart: Chart, betas: Floats) -> int:

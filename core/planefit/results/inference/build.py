@@ -55,7 +55,7 @@ def inference(outcome: Outcome, level: float, method: str, draws: Resampling) ->
         cone_angle(spread.normal, level, spread.df), tuple(notes),
         _model=model_of(outcome), _terms=terms, _root=root, _centred_root=centred, _centre=centre,
         _unpredictable=_why_unpredictable(outcome), _weighted=problem.sample_weight is not None,
-        _shows_cone=problem.axis is None,
+        _shows_cone=problem.axis is None and bool(problem.lengths.all()),
     )  # fmt: skip
 
 
