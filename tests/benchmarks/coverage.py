@@ -6,6 +6,7 @@ under three minutes. PLANEFIT_STUDY_SIZE multiplies the number of samples.
 
 import os
 import re
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -62,12 +63,6 @@ def _sample(rng, options, outliers):
     return points + np.outer(_noise(rng, ROWS, outliers), [0, 0, 1])
 
 
-def _table(name, points, options, asked):
-    fit = planefit.fit(points, prove=False, **options)
-    fit = fit.refit() if "refit" in name else fit
-    return fit, fit.inference(**asked)
-
-
 def _share(hits, low, high):
     """Return a mean of independent samples with its standard error, and whether it is in range."""
     share, error = 100 * np.mean(hits), 100 * np.std(hits, ddof=1) / np.sqrt(len(hits))
@@ -82,24 +77,32 @@ def _interval_hits(name, outliers):
         truth[0] += np.quantile(_noise(np.random.default_rng(0), 4_000_000, outliers), 0.75)
     for seed in range(BOOTSTRAPPED if "count" in asked else SAMPLES):
         points = _sample(np.random.default_rng(seed), options, outliers)
-        _, found = _table(name, points, options, asked | {"seed": seed})
+        fit = planefit.fit(points, prove=False, **options)
+        found = (fit.refit() if "refit" in name else fit).inference(seed=seed, **asked)
         hits.append(np.mean((found.low <= truth) & (truth <= found.high)))
     return hits
 
 
-def _scan_hits(name):
-    """Return whether the cone holds the true normal, for patches in random orientations."""
-    aggregator, n, clutter, length, samples = SCANS[name]
-    hits = []
+@lru_cache(maxsize=1)
+def _scans(aggregator, n, clutter, length, samples):
+    """Return the fit and the true normal of patches in random orientations. A refit shares them."""
+    found = []
     for seed in range(samples * SIZE):
         rng = np.random.default_rng(seed)
         heights = np.where(rng.random(n) < clutter, rng.uniform(-0.2, 1, n), rng.normal(0, 0.01, n))
         turn = Rotation.random(None, rng)
         points = turn.apply(np.c_[rng.uniform(-1, 1, (n, 2)) * [length, 1], heights])
-        options = {"residual": "l2", "aggregator": aggregator}
-        fit, found = _table(name, points, options, {"count": RESAMPLES, "seed": seed})
-        cosine = abs(fit.normal @ turn.apply([0, 0, 1]))
-        hits.append(cosine >= np.cos(np.radians(found.normal_angle)))
+        found.append((planefit.fit(points, "l2", aggregator, prove=False), turn.apply([0, 0, 1])))
+    return found
+
+
+def _scan_hits(name):
+    """Return whether the cone holds the true normal in each scan."""
+    hits = []
+    for seed, (first, normal) in enumerate(_scans(*SCANS[name])):
+        fit = first.refit() if "refit" in name else first
+        angle = fit.inference(count=RESAMPLES, seed=seed).normal_angle
+        hits.append(abs(fit.normal @ normal) >= np.cos(np.radians(angle)))
     return hits
 
 

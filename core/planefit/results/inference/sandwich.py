@@ -11,7 +11,6 @@ estimated scale, or a first fit that chose the rows, adds its own influence to e
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,9 +20,6 @@ from planefit.problem.scaled.m_scale import MScale
 from planefit.results.inference.chart import Chart, Spread
 from planefit.results.inference.scores import Score, power_score
 from planefit.results.statistics.outliers import find_outliers
-
-if TYPE_CHECKING:
-    pass
 
 # A Hessian is singular if its least eigenvalue is below this fraction of its largest.
 _SINGULAR = 1e-10
@@ -51,6 +47,12 @@ def inverted(hessian: Floats) -> Floats | None:
     return (vectors / values) @ vectors.T if values[0] > _SINGULAR * values[-1] else None
 
 
+def _inverse(hessian: Floats) -> Floats:
+    if (inverse := inverted(hessian)) is None:
+        raise FlatCriterionError
+    return inverse
+
+
 @dataclass(frozen=True, eq=False)
 class _Equation:
     """The terms of Σ ψ(r_i) z_i and of its derivative."""
@@ -65,14 +67,9 @@ class _Equation:
         psi, slopes = score.psi(distances), score.slopes(distances)
         return cls(z, psi, slopes, z.T @ (z * slopes[:, None]) - psi @ distances * chart.curvature)
 
-    def inverse(self) -> Floats:
-        if (inverse := inverted(self.hessian)) is None:
-            raise FlatCriterionError
-        return inverse
-
     def left_out(self) -> Floats:
         """Return ψ / (1 − leverage), (n,). As in HC3, that is a row's ψ if it is left out."""
-        leverages = self.slopes * np.einsum("ij,ij->i", self.z @ self.inverse(), self.z)
+        leverages = self.slopes * np.einsum("ij,ij->i", self.z @ _inverse(self.hessian), self.z)
         return self.psi / (1 - np.clip(leverages, 0.0, _MOST_LEVERAGE))
 
     def noise(self) -> float:
@@ -85,7 +82,7 @@ class _Equation:
 def at_given_scale(chart: Chart, score: Score) -> Spread:
     """Return the spread of a fit whose ψ was fixed beforehand."""
     equation = _Equation.of(chart, chart.design, chart.outcome.distances, score)
-    root = triangular_factor(equation.z * equation.left_out()[:, None]) @ equation.inverse()
+    root = triangular_factor(equation.z * equation.left_out()[:, None]) @ _inverse(equation.hessian)
     about = "a sandwich" if score.shape == "smooth" else "a sandwich with a kernel density"
     return chart.linearised("sandwich", about, root)
 
@@ -115,7 +112,7 @@ def at_estimated_scale(chart: Chart, score: Score) -> Spread:
     meat = terms.T @ terms
     published = meat + 2 * b * chart.weights.mean() * excess.sum() * np.outer(pull, pull)
     values, vectors = np.linalg.eigh(meat if inverted(published) is None else published)
-    root = (vectors * np.sqrt(np.maximum(values, 0.0))).T @ equation.inverse()
+    root = (vectors * np.sqrt(np.maximum(values, 0.0))).T @ _inverse(equation.hessian)
     return chart.linearised("sandwich", "a sandwich that allows for the estimated scale", root)
 
 
@@ -131,25 +128,19 @@ def trimmed(chart: Chart, score: Score) -> Spread:
     first = outcome.refit_of or outcome
     z = chart.design_of(first.problem.points)
     equation = _Equation.of(chart, z, first.distances, score)
-    influences = (z * equation.psi[:, None]) @ equation.inverse()
+    influences = (z * equation.psi[:, None]) @ _inverse(equation.hessian)
     if (noise := equation.noise()) > _MOST_NOISE:
         raise FlatCriterionError
     if first is not outcome:
         outliers = find_outliers(first)
         cut = replace(score, psi=power_score(first, 2.0, 1.0, outliers.cutoff))
-        skipping = _Equation.of(chart, z, first.distances, cut)
         # The chart is white on the refit's rows, so their Σ weight·z zᵀ is I.
-        edge = np.eye(chart.size) - z.T @ (z * skipping.slopes[:, None])
-        scores = chart.weights * outcome.distances
-        if (
-            inverse := inverted(np.eye(chart.size) - scores @ outcome.distances * chart.curvature)
-        ) is None:
-            raise FlatCriterionError
-        influences = influences @ edge
+        gram, scores = np.eye(chart.size), chart.weights * outcome.distances
+        influences = influences @ (gram - z.T @ (z * cut.slopes(first.distances)[:, None]))
         carried = np.linalg.norm(influences)
         influences[~outliers.mask] += chart.design * scores[:, None]
         noise *= float(carried / np.linalg.norm(influences))
-        influences = influences @ inverse
+        influences = influences @ _inverse(gram - scores @ outcome.distances * chart.curvature)
     df = 1 / (1 / chart.df + 2 * noise**2)
     about = "a sandwich with a kernel density at the cut-off"
     return chart.linearised("sandwich", about, triangular_factor(influences), df)
