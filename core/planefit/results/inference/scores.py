@@ -48,8 +48,10 @@ class Score:
     def slopes(self, distances: Floats) -> Floats:
         """Return ψ′ at each row, (n,). Across a jump, its mean estimates jump × density."""
         if self.one_sided:
+            # The outward difference of second order, since the density falls steeply at the cut.
             steps = np.copysign(self.step, distances)
-            return (self.psi(distances + steps) - self.psi(distances)) / steps
+            here, near, far = (self.psi(distances + k * steps) for k in range(3))
+            return (4 * near - 3 * here - far) / (2 * steps)
         ahead, behind = self.psi(distances + self.step), self.psi(distances - self.step)
         return (ahead - behind) / (2 * self.step)
 

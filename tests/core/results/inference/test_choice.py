@@ -130,3 +130,23 @@ def test_the_bootstrap_is_the_scatter_of_the_whole_procedure():
     fit = planefit.fit(POINTS, "l2", "lts", prove=False).refit()
     table = fit.inference(count=30, seed=4)
     assert table.cov == pytest.approx(np.cov(fit.bootstrap(30, seed=4).samples.T))
+
+
+def test_one_of_many_with_a_threshold_has_the_errors_of_a_fit_alone():
+    rng = np.random.default_rng(0)
+    points = np.c_[rng.normal(size=8000), rng.normal(size=8000) + 50 * (np.arange(8000) >= 5000)]
+    options = {"aggregator": "truncated:threshold=2", "prove": False}
+    part = planefit.fit_many(points, 2, **options).fits[0].inference()
+    alone = planefit.fit(points[:5000], **options).inference()
+    # To ignore the rows that lie just beyond the threshold would cost 13%.
+    assert part.std_error == pytest.approx(alone.std_error, rel=0.06)
+    assert "as known" in part.notes[0]
+
+
+def test_resamples_that_lose_a_level_or_find_another_line_are_noted():
+    rare = planefit.fit(np.c_[np.arange(60) < 2, POINTS]).inference(method="bootstrap", count=60)
+    assert "are left out" in rare.notes[0]
+    points = np.random.default_rng(0).normal(size=(60, 2))
+    points[34:, 1] += 100
+    fit = planefit.fit(points, aggregator="truncated:threshold=3", prove=False)
+    assert "lie far from the rest" in fit.inference(count=40).notes[0]
