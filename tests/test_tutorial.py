@@ -26,10 +26,16 @@ FROM_R = {
     "lqs(y ~ x, quantile = 24)": (-14.05455, 4.32),
     'lqs(y ~ x, method = "lqs", quantile = 24)': (-12.76, 4.0),
     'lqs(y ~ x, method = "lms")': (-12.76, 4.0),
+    "lmrob(y ~ x)": (-4.9693879803, 2.2531613478),
+    'rlm(y ~ x, method = "MM")': (-4.9702483519, 2.2533554595),
+    "rlm(y ~ x)": (6.86588515444, -0.42852278641),
     "rq(y ~ x)": (8.1492045455, -0.6931818182),
     "rq(y ~ x, tau = 0.9)": (7.708691589, -0.476635514),
 }
 RANSAC = "`RANSACRegressor(residual_threshold=0.5)`"
+HUBER = "`HuberRegressor(alpha=0)`"
+#: The ratio of the errors' variances, y's to x's.
+DEMING = {"R `deming(y ~ x)`": 1.0, "R `deming` with `xstd` 0.1 and `ystd` 0.3 in every row": 9.0}
 ODR = {
     "`scipy.odr` with a linear model": {},
     "`scipy.odr` with `sx=0.1, sy=0.3`": {"sx": 0.1, "sy": 0.3},
@@ -49,11 +55,26 @@ def scene(d, noise):
     return np.column_stack([x, 1 + x.sum(axis=1) / 2 + noise * errors])
 
 
-def test_the_commands_print_what_is_shown(tmp_path, monkeypatch, capsys):
-    pytest.importorskip("matplotlib")
-    shutil.copy(SHIPPED / "stars.csv", tmp_path)
+@pytest.mark.parametrize(
+    ("page", "data", "extras", "files"),
+    [
+        ("tutorial", SHIPPED / "stars.csv", [], {"new.csv", "stars.png", "stars.json", "rows.csv"}),
+        (
+            "regression",
+            ROOT / "docs/heating.csv",
+            ["formulaic", "sklearn"],
+            {"check.png", "heating.json"},
+        ),
+    ],
+    ids=["stars", "heating"],
+)
+def test_the_commands_print_what_is_shown(page, data, extras, files, tmp_path, monkeypatch, capsys):
+    for module in ["matplotlib", *extras]:
+        pytest.importorskip(module)
+    shutil.copy(data, tmp_path)
     monkeypatch.chdir(tmp_path)
-    session = "".join(re.findall(r"```shell-session\n(.*?)```", PAGE, re.DOTALL))
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    session = "".join(re.findall(r"```shell-session\n(.*?)```", text, re.DOTALL))
     for step in re.split(r"^\$ ", session, flags=re.MULTILINE)[1:]:
         command, _, shown = step.partition("\n")
         program, *arguments = shlex.split(command)
@@ -64,8 +85,7 @@ def test_the_commands_print_what_is_shown(tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr().out
         # The last digits of a number in full precision depend on the machine's BLAS.
         assert re.sub(r"(\.\d{9})\d+", r"\1", printed) == re.sub(r"(\.\d{9})\d+", r"\1", shown)
-    written = {path.name for path in tmp_path.iterdir()} - {"stars.csv", "new.csv"}
-    assert written == {"stars.png", "stars.json", "rows.csv"}
+    assert {path.name for path in tmp_path.iterdir()} - {data.name} == files
 
 
 def test_the_picture_of_the_stars_can_be_drawn_again(tmp_path):
@@ -83,16 +103,25 @@ def test_the_picture_of_the_stars_can_be_drawn_again(tmp_path):
 
 
 def test_every_row_of_the_table_is_checked_here():
-    assert list(TABLE) == [*(f"R `{call}`" for call in FROM_R), RANSAC, *ODR, OPEN3D]
+    assert list(TABLE) == [
+        *(f"R `{call}`" for call in FROM_R),
+        RANSAC,
+        HUBER,
+        *DEMING,
+        *ODR,
+        OPEN3D,
+    ]
 
 
 @pytest.mark.parametrize("call", FROM_R)
 def test_r_s_fits(call):
     fit, (intercept, slope) = ours(f"R `{call}`", STARS), FROM_R[call]
-    assert fit.status == "optimal"
+    assert (fit.initial or fit).status == "optimal"
     if call == "lqs(y ~ x, quantile = 24)":
         theirs = np.sort((STARS[:, 1] - intercept - slope * STARS[:, 0]) ** 2)[:24].sum()
         assert 0.99 * theirs < fit.objective < theirs
+    elif call.startswith("rlm"):  # it stops when the residuals change by 1e-4
+        assert (fit.intercept, *fit.coef) == pytest.approx((intercept, slope), rel=1e-3)
     else:
         assert (fit.intercept, *fit.coef) == pytest.approx((intercept, slope), rel=1e-6)
 
@@ -121,6 +150,23 @@ def test_ransac_s_fit():
     fit = ours(RANSAC, points)
     assert fit.inliers.tolist() == peer.inlier_mask_.tolist()
     assert fit.predict(points[:, :-1]) == pytest.approx(peer.predict(points[:, :-1]), abs=1e-6)
+
+
+def test_huber_regressor_s_fit():
+    models = pytest.importorskip("sklearn.linear_model")
+    peer = models.HuberRegressor(alpha=0, tol=1e-10).fit(STARS[:, :1], STARS[:, 1])
+    assert f"delta={peer.epsilon * peer.scale_:.4f}" in TABLE[HUBER]
+    fit = ours(HUBER, STARS)
+    assert (fit.intercept, *fit.coef) == pytest.approx((peer.intercept_, *peer.coef_), rel=1e-3)
+
+
+@pytest.mark.parametrize("row", DEMING)
+def test_deming_s_fit_is_the_closed_form(row):
+    (xx, xy), (_, yy) = np.cov(STARS.T)
+    excess = yy - DEMING[row] * xx
+    slope = (excess + math.sqrt(excess**2 + 4 * DEMING[row] * xy**2)) / (2 * xy)
+    fit = ours(row, STARS)
+    assert (fit.coef[0], fit.inference().method) == (pytest.approx(slope), "jackknife")
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

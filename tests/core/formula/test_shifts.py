@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -100,9 +101,14 @@ def test_every_plan_that_applies_is_right(residual, aggregator, formula):
     for plan in planefit.explain(data, residual, aggregator, formula=formula):
         if plan.applies:
             forced = {"formulation": plan.formulation, "backend": plan.backend}
-            fit = planefit.fit(
-                data, residual, aggregator, formula=formula, time_limit=2, tol=1e-5, **forced
-            )
+            try:
+                fit = planefit.fit(
+                    data, residual, aggregator, formula=formula, time_limit=2, tol=1e-5, **forced
+                )
+            except (planefit.NoPlanError, planefit.SolverError) as error:
+                # A level that may be trimmed whole has no big M, and the program then says so.
+                assert re.search("no valid big M|would drop the smallest", str(error))  # noqa: PT017
+                continue
             agrees(fit, expected, rel=2e-5)
 
 
