@@ -100,14 +100,15 @@ def best_rows(batch: planefit.Batch, criterion: Squares, starts: int, seed: int)
     rounds = 1 if criterion.kept else _MOST_STARTS // starts
     seeds = rng.integers(1, 2**31 - 1, rounds).tolist()
     normals = rng.standard_normal((starts, d + 1))
-    survivors, first_steps = math.ceil(_SURVIVING * starts), 1 if criterion.kept else 0
+    survivors = np.empty((math.ceil(_SURVIVING * starts), d + 1))
+    first_steps = 1 if criterion.kept else 0
     marks = np.zeros((m, n))
     for i, (design, factor) in enumerate(zip(designs, factors, strict=True)):
         arguments, least, wanted = (design, factor, criterion.kept, criterion.threshold), np.inf, 0
         for drawn, draw in enumerate(seeds, start=1):
             elemental(design, factor, draw, thetas := normals.copy())
-            thetas = leaders(thetas, concentrate(*arguments, thetas, first_steps)[0], survivors)
-            roots, kept = concentrate(*arguments, thetas, _STEPS)
+            leaders(thetas, concentrate(*arguments, thetas, first_steps)[0], survivors)
+            roots, kept = concentrate(*arguments, survivors, _STEPS)
             if roots[best := roots.argmin()] < least:
                 least, marks[i] = roots[best], kept[best]
                 wanted = 0 if criterion.kept else wanted_starts(marks[i].sum() / n, d)

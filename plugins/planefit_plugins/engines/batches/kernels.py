@@ -4,6 +4,8 @@ Every step is one of the multistart's own kernels. The criterion is the sum of t
 squares or, if `kept` is 0, Σ min(ε, threshold)². A set's `columns`, (width, n), are a design
 transposed, and its `factor`, (k, width), gives N(θ) = ‖factor @ θ‖₂. Nothing here is part of a
 proof.
+
+No kernel returns an array: Numba would run Python to wrap it, and turn a Ctrl-C into `SystemError`.
 """
 
 import math
@@ -59,7 +61,6 @@ def _truncate(residuals: Floats, threshold: float, row_weights: Floats, norms: F
         norms[2, s] = math.sqrt(squares)
 
 
-@kernel
 def concentrate(
     columns: Floats, factor: Floats, kept: int, threshold: float, thetas: Floats, steps: int
 ) -> tuple[Floats, Floats]:
@@ -67,10 +68,26 @@ def concentrate(
 
     Return the square root of each one's objective, and the marks of its kept rows, (fits, n).
     """
+    roots, marks = np.empty(len(thetas)), np.empty((len(thetas), columns.shape[1]))
+    _concentrate(columns, factor, kept, threshold, thetas, steps, roots, marks)
+    return roots, marks
+
+
+@kernel
+def _concentrate(
+    columns: Floats,
+    factor: Floats,
+    kept: int,
+    threshold: float,
+    thetas: Floats,
+    steps: int,
+    roots: Floats,
+    marks: Floats,
+) -> None:
     (count, width), n = thetas.shape, columns.shape[1]
-    residuals, marks, held = np.empty((count, n)), np.empty((count, n)), np.zeros((count, n))
+    residuals, held = np.empty((count, n)), np.zeros((count, n))
     grams, directions = np.zeros((count, width, width)), np.empty((count, width))
-    norms, roots, labels = np.empty((3, count)), np.empty(count), np.empty((0, 0), dtype=np.intp)
+    norms, labels = np.empty((3, count)), np.empty((0, 0), dtype=np.intp)
     for step in range(steps + 1):
         _normalise(factor, thetas, directions)
         nearest(columns, thetas.reshape(count, 1, width), residuals, labels)
@@ -86,8 +103,9 @@ def concentrate(
             break
         update_grams(columns, marks, held, grams)
         solve(grams, directions, thetas, _RIDGE)
-        marks, held = held, marks
-    return roots, marks
+        for s in range(count):
+            for i in range(n):
+                held[s, i] = marks[s, i]
 
 
 @kernel
@@ -107,10 +125,10 @@ def elemental(columns: Floats, factor: Floats, seed: int, thetas: Floats) -> Non
 
 
 @kernel
-def leaders(thetas: Floats, roots: Floats, count: int) -> Floats:
-    """Return the θ with the `count` least distinct roots, the best first."""
-    chosen, last, best = np.empty((count, thetas.shape[1])), -1.0, 0
-    for place in range(count):
+def leaders(thetas: Floats, roots: Floats, chosen: Floats) -> None:
+    """Fill `chosen` with the θ that have the least distinct roots, the best first."""
+    last, best = -1.0, 0
+    for place in range(len(chosen)):
         least = math.inf
         for s in range(len(roots)):
             if last < roots[s] < least:
@@ -118,4 +136,3 @@ def leaders(thetas: Floats, roots: Floats, count: int) -> Floats:
         last = least * (1 + _GAIN)
         for j in range(thetas.shape[1]):
             chosen[place, j] = thetas[best, j]
-    return chosen

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import build_problem
-from planefit_plugins.engines.batches import boxes
+from planefit_plugins.engines.batches import boxes, kernels
 from planefit_plugins.engines.batches.squares import solve_squares
 from tests.patches import patches
 
@@ -113,3 +113,15 @@ def test_the_walk_under_a_threshold(residual):
     ])  # fmt: skip
     assert np.all(bounds <= optima)
     assert np.count_nonzero(bounds >= optima * (1 - 1e-6)) >= 12
+
+
+def test_no_kernel_returns_an_array():
+    """Wrapping one runs Python, where Ctrl-C would become a crash of the plan and be lost."""
+    planefit.fit_each(patches(1), "l2", "lts")
+    signatures = [
+        signature
+        for each in vars(kernels).values()
+        for signature in getattr(each, "nopython_signatures", ())
+    ]
+    assert signatures
+    assert {str(each.return_type) for each in signatures} <= {"none", "float64"}
