@@ -346,12 +346,8 @@ class Trees:
         lows = [(m - r) ** 2 if m > r else 0 for m, r in zip(middles, radii, strict=True)]
         least = sum(lows[n:])
         most = sum((m + r) ** 2 for m, r in zip(middles[n:], radii[n:], strict=True))
-        dropped = [
-            state == DROPPED or scale * low >= limit * most
-            for state, scale, low, limit in zip(
-                states, self.scales, lows, self.limits, strict=False
-            )
-        ]
+        far = (self.scales[i] * lows[i] >= self.limits[i] * most for i in range(n))
+        dropped = [out or state == DROPPED for out, state in zip(far, states, strict=True)]
         paid = dot(self.limits, dropped) if head.kind == "capped" else 0
         if reader.ahead[0] == "lemma":
             assumed = self.proved[reader.index("lemma", len(self.proved)) - 1]
@@ -360,7 +356,8 @@ class Trees:
             reader.take("count", 0)
             return paid >= self.bound if head.kind == "capped" else n - sum(dropped) < head.k
 
-        # Build Σ factor·r² + constant − price·N², which is negative at any counterexample.
+        # Build Q = Σ factor·r² + constant − price·N², which is negative at any counterexample.
+        # All of it is multiplied by FINE.
         reader.spend(self.form_steps)
         kept = [i for i in range(n) if states[i] == KEPT]
         first = {"rank": len(kept), "smallest": 1, "capped": 0}[head.kind]
@@ -396,10 +393,8 @@ class Trees:
         matrix = [[half[a] * half[b] * form[a][b] for b in sides] for a in sides]
         for a, mu in enumerate(mus):
             matrix[a][a] += mu
-        matrix.append(
-            [half[a] * pull[a] for a in sides] + [dot(pull, centre) + constant - sum(mus)]
-        )
-        return semidefinite_rank(matrix) >= 0
+        last = [half[a] * pull[a] for a in sides] + [dot(pull, centre) + constant - sum(mus)]
+        return semidefinite_rank([*matrix, last]) >= 0
 
 
 @dataclass(frozen=True, repr=False)

@@ -216,34 +216,28 @@ def test_random_changes_never_prove_too_much_and_never_crash(name, made):
 
 
 @pytest.mark.parametrize("name", TREES)
-def test_no_hints_close_a_box_that_holds_a_better_hyperplane(name, made):
-    """Follow the optimum down the tree under a bound just above it, and try leaves on the way."""
+def test_no_leaf_closes_a_box_that_holds_a_counterexample(name, made):
+    """Under a bound above the optimum, try random hints on boxes that hold the optimum."""
     table, lines, objective = made[name]
     beta = [int(word) for word in lines[place(lines, "hyperplane")].split()[1:]]
-    start = changed(with_a_poor_hyperplane(lines), "bound", float(objective) * (1 + 1e-9))
-    start = start[: place(lines, "chart")]
-    kept = planefit.fit(*CASES[name]).inliers
-    rng, size = random.Random(0), max(map(abs, beta))
-    # The optimum is θ = (1, 0, 0), a corner of the upper halves and then of the lower ones.
-    chart = ["chart", " ".join(map(str, ["axis", *beta])), f"axis {size} 0 0", f"axis 0 {size} 0"]
-    for depth in range(0, 40, 2):
-        path = ["split 2", "split 3"] * depth
-        rows = rng.sample(list(np.flatnonzero(kept) + 1), rng.randint(0, 4))
-        first = {"smallest": 1, "capped": 0}.get(name, len(rows))
-        hints = [f"{rng.lognormvariate(-1, 1):.3g}" for _ in range(first)]
-        hints += [f"{rng.choice([0, 1]) * 2.0 ** -rng.randint(0, 2 * depth):.3g}" for _ in "ab"]
-        for leaf in ("count", " ".join(["form", *hints])):
-            tree = [*(f"row {row}" for row in rows), leaf]
-            reader = checker.Reader(packed([*start, *chart[1:], *tree]))
-            trees = checker.Trees(checker.Head(reader, table), reader)
-            trees.change_coordinates(bytes(14))
-            states = bytes(checker.KEPT * (i + 1 in rows) for i in range(14))
-            for _ in rows:
-                reader.take("row", 1)
-            half = checker.ONE >> len(path) // 2
-            centre = [checker.ONE, rng.randint(-half, half), rng.randint(-half, half)]
-            if name in ("smallest", "capped") or rows or leaf == "count":
-                assert not trees.closes(centre, [0, half, half], states)
+    start = changed(lines, "bound", float(objective) * (1 + 1e-9))[: place(lines, "chart")]
+    fit, rng, size = planefit.fit(*CASES[name]), random.Random(0), max(map(abs, beta))
+    # The optimum is θ = (1, 0, 0).
+    axes = [" ".join(map(str, ["axis", *beta])), f"axis {size} 0 0", f"axis 0 {size} 0"]
+    for _ in range(400):
+        half = checker.ONE >> rng.randrange(14)
+        centre = [checker.ONE, *(rng.choice([-half, 0, half]) for _ in "ab")]
+        kept = [bool(inlier) and rng.random() < 0.8 for inlier in fit.inliers]
+        kept = kept if rng.random() < 0.5 or name in ("rank", "lemma") else [False] * 14
+        first = {"smallest": 1, "capped": 0}.get(name, sum(kept))
+        hints = [rng.lognormvariate(-1, 1) for _ in range(first)]
+        hints += [rng.choice([0, 1]) * 2.0 ** rng.randint(-12, 6)] * 2
+        form = " ".join(map(str, ["form", *hints]))
+        reader = checker.Reader(packed([*start, *axes, "count", form]))
+        trees = checker.Trees(checker.Head(reader, table), reader)
+        trees.change_coordinates(bytes(14))
+        for _leaf in ("count", "form"):
+            assert not trees.closes(centre, [0, half, half], bytes(kept))
 
 
 def test_files_that_would_use_up_memory_or_time(made, monkeypatch):

@@ -57,7 +57,7 @@ def chart_of(claim: planefit.Claim, search: Search, in_play: Mask) -> Chart:
     rows = np.flatnonzero(in_play)
     distances = np.abs(problem.distances(incumbent))[rows]
     if claim.kind == "capped":
-        count = np.count_nonzero(distances <= claim.level)
+        count = int(np.count_nonzero(distances <= claim.level))
         reach = min(claim.level, np.sqrt(claim.bound / claim.weights.mean()))
     else:
         distances *= (claim.weights[rows] / np.median(claim.weights)) ** (1 / claim.p)

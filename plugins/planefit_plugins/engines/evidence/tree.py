@@ -176,7 +176,7 @@ class RecordedTree:
         self.record += [""] * count
         return np.arange(len(self.record) - count, len(self.record))
 
-    def _write(self, nodes: Indices, entries: list[str] | list[Chart]) -> None:
+    def _write(self, nodes: Indices, entries: list[str | Chart]) -> None:
         for node, entry in zip(nodes.tolist(), entries, strict=True):
             self.record[node] = entry
 
