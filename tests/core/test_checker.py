@@ -240,6 +240,29 @@ def test_no_leaf_closes_a_box_that_holds_a_counterexample(name, made):
             assert not trees.closes(centre, [0, half, half], bytes(kept))
 
 
+def written(table, *lines):
+    shape, digest = f"shape {len(table)} {len(table[0])}", f"sha256 {checker.digest(table)}"
+    return ["planefit-certificate 1", shape, digest, *lines]
+
+
+def test_a_branch_settles_only_the_copies_on_one_side_of_its_row():
+    # Three of these rows have a sum of squares of 2/3, and all four have 1.
+    table = [[0.0, 0.0], [0.0, 0.0], [0.0, 1.0], [0.0, 1.0]]
+    start = written(table, "response 2", "smallest 3", "hyperplane 9 0 -1", "bound 0.9", "chart")
+    start += ["axis 1 0 0", "axis 0 0 1", "axis 0 1 0"]
+    for first, second, failing in ((1, 3, 3), (2, 4, 4)):
+        tree = [f"row {first}", f"row {second}", "form 0 0", "count", "count"]
+        assert f"box (at line {len(start) + failing})" in rejection(start + tree * 2, table)
+
+
+def test_an_open_row_is_capped_at_the_least_norm_of_its_box():
+    # On the first face N runs from 2 to 6. At 2, the first row is capped and the objective is 1.
+    table = [[0.0, 0.0], [0.0, 1.5]]
+    lines = written(table, "response 2", "capped 1", "weight 1", "weight 100", "hyperplane 9 0 -1")
+    lines += ["bound 1.5", "chart", "axis 3 0 -4", "axis 0 0 -2", "axis 0 1 0", "form 0"]
+    assert "does not hold on this box" in rejection(lines, table)
+
+
 def test_files_that_would_use_up_memory_or_time(made, monkeypatch):
     table, lines, _ = made["rank"]
     start = lines[: place(lines, "split")]
@@ -274,8 +297,7 @@ def test_semidefiniteness_agrees_with_the_principal_minors(entries, squared):
 
 def test_an_irrational_objective_is_rounded_up():
     table = [[0.0, 1.0], [0.0, 2.0], [0.0, 3.0]]
-    lines = ["planefit-certificate 1", "shape 3 2", f"sha256 {checker.digest(table)}", "euclidean"]
-    lines += ["rank 2", "power 1", "hyperplane 0 1 1", "bound 0"]
+    lines = written(table, "euclidean", "rank 2", "power 1", "hyperplane 0 1 1", "bound 0")
     objective = checker.check(packed(lines), table)[0].objective
     assert 2 < objective**2 < 2 + Fraction(1, 2**98)
 
