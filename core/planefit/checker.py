@@ -437,7 +437,7 @@ def check(
     given = zip(table, [1.0] * len(table) if weights is None else weights, strict=True)
     used = [(row, w) for row, w in given if w != 0 and not any(map(math.isnan, (*row, w)))]
     data = [row for row, _ in used]
-    require(data and len(set(map(len, data))) == 1, "the data have no rows, or unequal ones")
+    require(data, "the data have no rows that are complete")
     require(all(math.isfinite(value) for row in data for value in row), "a value is infinite")
     reader = Reader(content)
     try:
@@ -501,7 +501,7 @@ def main() -> int:
         print(f"The certificate is rejected: {error}", file=sys.stderr)
         return 1
     except (OSError, ValueError, csv.Error) as error:
-        print(f"Cannot read the input: {error}", file=sys.stderr)
+        print(f"Cannot read the certificate, or the data as plain CSV: {error}", file=sys.stderr)
         return 2
     return 0
 

@@ -249,7 +249,7 @@ def test_a_branch_settles_only_the_copies_on_one_side_of_its_row():
     # Three of these rows have a sum of squares of 2/3, and all four have 1.
     table = [[0.0, 0.0], [0.0, 0.0], [0.0, 1.0], [0.0, 1.0]]
     start = written(table, "response 2", "smallest 3", "hyperplane 9 0 -1", "bound 0.9", "chart")
-    start += ["axis 1 0 0", "axis 0 0 1", "axis 0 1 0"]
+    start += ["axis -1 0 2", "axis 1 0 0", "axis 0 1 0"]
     for first, second, failing in ((1, 3, 3), (2, 4, 4)):
         tree = [f"row {first}", f"row {second}", "form 0 0", "count", "count"]
         assert f"box (at line {len(start) + failing})" in rejection(start + tree * 2, table)

@@ -17,10 +17,9 @@ from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual
 from planefit.problem.losses import ConvexLoss, SeparableLoss
 from planefit.problem.problem import Problem
 
-# The fields of a `Problem` that a certificate states, or that do not change what is minimised.
-_KNOWN_FIELDS = frozenset(
-    {"points", "residual", "aggregator", "response", "names", "used", "sample_weight", "narrow"}
-)
+# The fields of a `Problem` that a certificate states, and those that do not change the objective.
+_STATED_FIELDS = ("points", "residual", "aggregator", "response", "sample_weight")
+_KNOWN_FIELDS = (*_STATED_FIELDS, "names", "row_names", "used", "narrow")
 # The installed plugins are tried on a table of this shape, to list those that are in scope.
 _TRIAL_SHAPE = (20, 3)
 

@@ -76,6 +76,12 @@ def test_weights_cannot_hide_rows(path):
     assert "as you gave" in str(planefit.verify(path, NAMED | {"w": weights}, sample_weight="w"))
 
 
+def test_a_frame_with_labelled_rows(path):
+    frame = pytest.importorskip("pandas").DataFrame(NAMED, index=[f"star {i}" for i in range(47)])
+    planefit.fit(frame, "l2", "lts").certify(path)
+    assert planefit.verify(path, frame).lower_bound == planefit.verify(path, STARS).lower_bound > 0
+
+
 def test_float32_means_the_doubles_that_it_widens_to(path):
     planefit.fit(STARS.astype(np.float32)).certify(path)
     assert planefit.verify(path, STARS.astype(np.float32).tolist()).gap < 1e-6
