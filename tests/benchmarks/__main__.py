@@ -9,6 +9,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "
 import argparse  # noqa: E402
 
 from tests.benchmarks import (  # noqa: E402
+    accuracy,
     certificates,
     comparison,
     coverage,
@@ -64,6 +65,7 @@ SECTIONS = {
     "writing": writing.writing,
     "after": pictures.after_the_fit,
     "inspection": inspection.inspection,
+    "accuracy": accuracy.accuracy,
 }
 
 parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
