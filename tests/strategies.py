@@ -47,6 +47,15 @@ def draw_lambdas(rng, n, kinds=("block", "rising", "falling", "any")):
     return values if values.any() else np.ones(n)
 
 
+def draw_signed(rng, n):
+    """λ with a negative weight: a range, an inner range, or any tail sums at all."""
+    ranks = np.arange(n)
+    if rng.random() < 0.5:
+        return 1.0 * (ranks == n - 1 - rng.integers(2)) - (ranks == rng.integers(2))
+    tails = np.sort(rng.choice(3, 2, replace=False)), rng.integers(0, 3, n - 2)
+    return 0.0 - np.diff(np.insert(tails[1], rng.integers(n - 1), tails[0]), append=0.0)
+
+
 def ordered(values, p):
     """Return the spec of these weights."""
     return f"ordered:lambdas={' '.join(map(repr, map(float, values)))},p={p}"

@@ -8,12 +8,14 @@ import os
 from collections import Counter
 from importlib.util import find_spec
 
+import numpy as np
 import pytest
 
 import planefit
 from planefit.api import build_problem
 from planefit.plugin.registry import installed
 from planefit.testing import backend_checks, formulation_checks, reference_instances
+from tests import class_oracles, oracles
 
 NAMED = os.environ.get("PLANEFIT_BACKENDS", "").split()
 EXTRAS = {"scip": "pyscipopt", "gurobi": "gurobipy", "cvxpy": "cvxpy"}
@@ -82,6 +84,31 @@ def test_forcing_only_the_backend(backend):
     fit = planefit.fit(*model, backend=backend, tol=1e-5)
     assert (fit.plan.backend, fit.status) == (backend, "optimal")
     assert fit.objective == pytest.approx(instance.objective, rel=1e-5)
+
+
+TIED = np.array([[0, 1], [1, 0], [1, 3], [2, 2], [3, 5], [3, 5], [5, 4], [6, 9]], dtype=float)
+
+
+@pytest.mark.parametrize("residual", ["vertical", "l1"])
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_signed_lambda(backend, residual):
+    fit = planefit.fit(TIED, residual, "range:high=1", backend=backend, tol=1e-5)
+    assert (fit.plan.backend, fit.status) == (backend, "optimal")
+    optimum = oracles.best_vertex(TIED, residual, [-1, 0, 0, 0, 0, 0, 1, 0])
+    assert fit.objective == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("residual", ["l1", "l2"])
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_two_classes_are_proved_natively_and_declined_by_a_solver(backend, residual):
+    signs = np.array([1, -1, -1, 1, 1, -1, 1, -1])
+    if backend != "native":
+        with pytest.raises(planefit.NoPlanError, match="does not support: two_classes"):
+            planefit.separate(TIED, signs, residual, backend=backend)
+    split = planefit.separate(TIED, signs, residual)
+    assert (split.plan.backend, split.status) == ("native", "optimal")
+    optimum = class_oracles.best_vertex(TIED, signs, residual, np.ones(8))
+    assert split.objective == pytest.approx(optimum, rel=1e-6)
 
 
 @pytest.mark.parametrize("backend", SOLVERS)

@@ -93,8 +93,7 @@ def build_problem(
     if isinstance(criterion, OrderedAggregator):
         distance = distance.for_power(float(criterion.p))
     scale, shifts = scale_of(given.scale, columns), () if design is None else design.shifts
-    distance = _bound_residual(distance, array, columns.response, scale, shifts)
-    _check_dual_norm(distance, d, columns.response)
+    distance = checked_residual(distance, array, columns.response, scale, shifts)
 
     problem = Problem(
         array, distance, criterion, columns.response, table.names, used, weights, constraints,
@@ -144,11 +143,14 @@ def _free_unknowns(constraints: Constraints | None, d: int) -> int:
     return len(constraints.subspace.free) - (constraints.subspace.pin is not None)
 
 
-def _bound_residual(
+def checked_residual(
     distance: Residual, points: Floats, response: int, scale: Floats | None, shifts: Sequence[int]
 ) -> Residual:
+    """Return the residual for these points in these units, once its dual norm is checked."""
     bound = bound_residual(distance, points if scale is None else points / scale, response, shifts)
-    return bound if scale is None else Rescaled(bound, scale)
+    bound = bound if scale is None else Rescaled(bound, scale)
+    _check_dual_norm(bound, points.shape[1], response)
+    return bound
 
 
 def _check_dual_norm(distance: Residual, d: int, response: int) -> None:

@@ -11,6 +11,7 @@ from planefit.conversion import as_table, row_names_of
 from planefit.conversion.labels import as_labels, split_off_columns
 from planefit.errors import InputError
 from planefit.inputs import mistakes
+from planefit.inputs.build import checked_residual
 from planefit.inputs.columns import Columns
 from planefit.inputs.constraints import constraints_of
 from planefit.inputs.options import Options
@@ -19,7 +20,6 @@ from planefit.inputs.weighting import scale_of, weights_of
 from planefit.numerics import LARGEST, Mask
 from planefit.plugin.registry import installed
 from planefit.problem.contracts import Aggregator, OrderedAggregator, Residual
-from planefit.problem.derived import Rescaled
 from planefit.problem.extensions.classes import Classes
 from planefit.problem.problem import Problem
 
@@ -80,12 +80,10 @@ def build_separation(
     n, d = array.shape
     # No column is a response, which `Columns` knows by an index past the last.
     columns, criterion = Columns(d, d, table.names), criterion.bind(n, min(d, n))
-    scale = scale_of(given.scale, columns)
     distance = distance.for_power(float(criterion.p))
-    distance = distance.bind(array if scale is None else array / scale, d - 1)
     problem = Problem(
         array,
-        distance if scale is None else Rescaled(distance, scale),
+        checked_residual(distance, array, d - 1, scale_of(given.scale, columns), ()),
         criterion,
         d - 1,
         table.names,

@@ -8,6 +8,10 @@ import numpy as np
 
 from planefit.api import build_problem, with_count
 from planefit.errors import InfeasibleError, InputError
+from planefit.numerics import Floats
+from planefit.problem.contracts import OrderedAggregator
+from planefit.problem.extensions.classes import Classes
+from planefit.problem.plane import Plane
 from planefit.problem.problem import Problem
 from planefit.testing.instances import Instance
 
@@ -50,9 +54,42 @@ _KEYWORDS: dict[tuple[str, str], Callable[[Instance], dict[str, Any]]] = {
     ("l0", "l0"): _penalised("l0"),
     ("terms", "whole terms"): _penalised("l0"),
     ("count", "two hyperplanes"): lambda _: {},
+    ("signed_lambdas", "a range"): lambda _: {},
+    ("signed_lambdas", "an inner range"): lambda _: {},
+    ("two_classes", "two classes"): lambda _: {},
+    ("two_classes", "a margin"): lambda _: {},
+    ("widest_margin", "the widest margin"): lambda _: {},
 }
 #: What `Formulation.options` may hold.
 KNOWN = frozenset(option for option, _ in _KEYWORDS) - {UNITS}
+
+
+def _with_lambdas(problem: Problem, lambdas: Floats) -> Problem:
+    return replace(problem, aggregator=OrderedAggregator.given(lambdas, 1.0).bind(problem.n, 1))
+
+
+def _with_range(problem: Problem, ends: int) -> Problem:
+    """Return the problem of the range of the distances, without so many at each end."""
+    ranks = np.arange(problem.n)
+    return _with_lambdas(problem, 1.0 * (ranks == problem.n - 1 - ends) - (ranks == ends))
+
+
+def _with_classes(problem: Problem, instance: Instance, labels: set[str]) -> Problem:
+    """Return a problem of two classes, which an allowed hyperplane separates, or nearly does."""
+    constraints = problem.constraints and replace(
+        problem.constraints, explicit=False, oriented=True
+    )
+    classes = Classes(np.ones(problem.n), 0.0, np.arange(2), widest="the widest margin" in labels)
+    problem = replace(problem, constraints=constraints, classes=classes)
+    across = Plane(np.linalg.svd(instance.beta[None, 1:])[2][-1], problem.points.mean(axis=0))
+    values = (problem.project(across) or problem.feasible_plane).at(problem.points)
+    signs = np.where(values > 0, 1.0, -1.0)
+    if classes.widest:
+        problem = _with_lambdas(problem, 1.0 * (np.arange(problem.n) == problem.n - 1))
+    else:
+        signs[np.argsort(values)[[0, 2, -3, -1]]] *= -1
+    margin = float(values.std() / 4) if "a margin" in labels else 0.0
+    return replace(problem, classes=replace(classes, signs=signs, margin=margin))
 
 
 def trials(listed: frozenset[str]) -> list[tuple[str, str]]:
@@ -86,6 +123,13 @@ def problems(
                 problem = replace(problem, grouping=(("factor", columns),))
                 if "terms" not in problem.options:
                     continue
+            labels = {trial[1], companion[1]}
+            if "signed_lambdas" in (trial[0], companion[0]):
+                problem = _with_range(problem, int("an inner range" in labels))
+            if {"two_classes", "widest_margin"} & {trial[0], companion[0]}:
+                if problem.axis is not None or problem.penalty or count > 1:
+                    continue
+                problem = _with_classes(problem, instance, labels)
             # Hyperplanes that can pass through every kept row show nothing.
             if count == 1 or not problem.ordered or problem.weights.kept > count * problem.d:
                 yield instance, problem

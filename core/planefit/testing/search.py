@@ -27,6 +27,8 @@ def objectives(problem: Problem, betas: Floats, points: Floats) -> Floats:
     # An aggregator need not be even, and counts a response above the hyperplane as positive.
     signs = np.where(betas[..., 1 + problem.response] > 0, 1.0, -1.0)
     distances = residuals * (signs / np.where(defined, lengths, 1.0))[..., None]
+    if (classes := problem.classes) is not None:
+        distances = classes.costs(-distances * signs[..., None])
     nearest = np.abs(distances).argmin(axis=-2, keepdims=True)
     distances = np.take_along_axis(distances, nearest, axis=-2)[..., 0, :]
     aggregator, weights = problem.aggregator, problem.sample_weight
@@ -103,7 +105,7 @@ def _allowed(problem: Problem, betas: Floats) -> Mask:
     allowed = np.ones(betas.shape[:-1], dtype=bool)
     if (cone := problem.constraints) is not None:
         slacks = betas @ cone.inequalities.T
-        allowed &= (slacks >= 0).all(axis=-1) | (slacks <= 0).all(axis=-1)
+        allowed &= (slacks >= 0).all(axis=-1) | ((slacks <= 0).all(axis=-1) & (not cone.oriented))
         allowed &= cone.within is None or cone.within.depth(betas[..., 1:]) >= 0
         allowed &= cone.outside is None or cone.outside.depth(betas[..., 1:]) <= 0
     return allowed

@@ -38,7 +38,7 @@ class FeatureSearch(planefit.Formulation):
 
     name = "feature-search"
     options = frozenset(
-        {"max_features", "l0", "terms", "l1", "l2", "sample_weight"}
+        {"max_features", "l0", "terms", "l1", "l2", "sample_weight", "signed_lambdas"}
         | {"equalities", "inequalities", "normal_within", "parallel_to"}
     )
 

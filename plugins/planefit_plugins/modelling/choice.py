@@ -198,7 +198,9 @@ def _one(problem: planefit.Problem, size: ModelSize, wanted: str) -> _Hyperplane
     programs = ((facets or 1) if norm == "separate" else 1) << cones.count(problem)
     # Along an axis, only a penalty or the elemental subsets bound the distance of a trimmed row.
     needs_subsets = norm == "axis" and problem.weights.kept < problem.n and not problem.penalty
-    has_big_m = not needs_subsets or elemental.affordable(problem.n, problem.d)
+    has_big_m = (
+        problem.weights.signed or not needs_subsets or elemental.affordable(problem.n, problem.d)
+    )
     return _Hyperplanes(norm, shape, size.binaries, programs, has_big_m)
 
 

@@ -253,11 +253,13 @@ class _Search:
         scale, weights = normalisation.region.scale, self.problem.weights
         exponent = self.choice.power.exponent
         # This bounds the p-mean distance, in units in which the incumbent's is 1.
-        mean = (max(program_bound, 0.0) / scale.lambdas.sum()) ** (1 / exponent)
+        mean = (max(program_bound, 0.0) / scale.total) ** (1 / exponent)
         # Only the fits within the cutoff are sure to be in the program.
         mean = min(mean, scale.cutoff)
         # By Minkowski's inequality, errors in the distances move it by at most the largest error.
-        mean = max(mean - normalisation.region.rounding_error(), 0.0)
+        # Weights of both signs multiply that by the sum of their sizes.
+        spread = float(np.abs(scale.lambdas).sum()) / scale.total
+        mean = max(mean - spread * normalisation.region.rounding_error(), 0.0)
         mean *= max(1 - normalisation.relative_rounding_error(), 0.0)
         if normalisation.holds_incumbent:
             if mean > 1 + self.backend.tolerance:
@@ -274,7 +276,7 @@ class _Search:
         ratio -= allowance * max(ratio, _RESCALE_BELOW)
         if not ratio > 0:
             return 0.0
-        return ratio * weights.power(scale.unit * weights.lambdas.sum() ** (1 / weights.p))
+        return ratio * weights.power(scale.unit * weights.total ** (1 / weights.p))
 
     def _needs_indicators(self, covered: region.Region) -> bool:
         """Say whether indicators must stand in for big Ms. Raise `NoPlanError` if neither can."""

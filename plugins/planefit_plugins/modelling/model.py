@@ -59,6 +59,17 @@ class Model(ABC):
         self.bound(columns)
         return columns
 
+    def exact_distances(self) -> Indices:
+        """Return n variables ε_i = |r_i| for one hyperplane, with a binary for each sign."""
+        builder, theta, big_m = self.builder, self.theta[:1], self._big_m
+        columns = builder.variables(self.start, 0.0, big_m)
+        self.bound(columns)
+        positive = builder.binaries(1.0 * (self._design @ builder.start[theta[0]] >= 0))
+        # ε ≤ r where the binary is 1, and ε ≤ −r where it is 0. The other row is slack by ≤ 2M.
+        builder.rows((columns, 1.0), (theta, -self._design), (positive, 2 * big_m), upper=2 * big_m)
+        builder.rows((columns, 1.0), (theta, self._design), (positive, -2 * big_m), upper=0.0)
+        return columns
+
     def add_cost(self, columns: Indices, weights: Floats | float) -> None:
         """Add Σ weights·x^p to the objective."""
         self.power.add_cost(self.builder, columns, weights)

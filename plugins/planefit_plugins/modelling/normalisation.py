@@ -134,7 +134,7 @@ class Normalisation:
     def _slack(self, builder: Builder, p: float, *, integer: bool) -> Indices:
         """Add the slack s of an elastic normalisation, with its cost."""
         scale = self.region.scale
-        cutoff = scale.lambdas.sum() * scale.cutoff**p
+        cutoff = scale.total * scale.cutoff**p
         column = builder.binaries(np.ones(1)) if integer else builder.variables(np.ones(1), 0, 1)
         builder.cost[column] = cutoff if integer else 2 * max(p, 2.0) * cutoff
         return column

@@ -18,6 +18,9 @@ from planefit.problem.relations import SHARPNESS
 if TYPE_CHECKING:
     from planefit.problem.problem import Problem
 
+# A coefficient with this share of the largest effect is set to 0, if the fit is then still exact.
+_NEGLIGIBLE = 1e-12
+
 
 def zero_plane(problem: Problem, plane: Plane) -> Plane | None:
     """Return an allowed plane at or beside this one whose objective is only rounding, if any."""
@@ -33,15 +36,28 @@ def zero_plane(problem: Problem, plane: Plane) -> Plane | None:
         rows, leaders, misses = _ties(problem, plane)
         if not np.all(misses <= limit * _factors(problem)[rows]):
             return None
-        if problem.allows(plane) and not problem.penalty_cost(plane):
-            errors = np.append(_rounding(problem, plane, units), 0.0)
-            if np.all(misses <= errors[rows] + errors[leaders]):
-                return plane
+        effects = np.abs(plane.normal) * units
+        normal = np.where(effects > _NEGLIGIBLE * effects.max(), plane.normal, 0.0)
+        for each in (Plane(normal, plane.anchor, plane.level), plane):
+            if _ties_to_rounding(problem, each, units, limit):
+                return problem.normalised(each)
         moved = problem.project(_refined(problem, plane, rows, leaders, units, limit))
         if moved is None:
             return None
         plane = problem.normalised(moved)
     return None
+
+
+def _ties_to_rounding(problem: Problem, plane: Plane, units: Floats, limit: float) -> bool:
+    """Say whether a plane is allowed, pays no penalty, and misses no tie by more than rounding."""
+    if not problem.allows(plane) or problem.penalty_cost(plane):
+        return False
+    # A row's error is that of d + 2 operations, and a few more in the coefficients.
+    sizes = (np.abs(problem.points - plane.anchor) + units) @ np.abs(plane.normal)
+    errors = (6 + problem.d) * EPS * (sizes + abs(plane.level) + _margin(problem))
+    errors = np.append(np.minimum(errors, limit) * _factors(problem), 0.0)
+    rows, leaders, misses = _ties(problem, plane)
+    return bool(np.all(misses <= errors[rows] + errors[leaders]))
 
 
 def _margin(problem: Problem) -> float:
@@ -63,12 +79,6 @@ def _ties(problem: Problem, plane: Plane) -> tuple[Indices, Indices, Floats]:
     starts = np.maximum.accumulate(np.where(tied, 0, np.arange(len(tied))))
     rows, leaders = order[tied], order[starts[tied]]
     return rows, leaders, sizes[rows] - sizes[leaders]
-
-
-def _rounding(problem: Problem, plane: Plane, units: Floats) -> Floats:
-    """Bound each row's error in ε: d + 2 operations, and a few more in the coefficients."""
-    sizes = (np.abs(problem.points - plane.anchor) + units) @ np.abs(plane.normal)
-    return (6 + problem.d) * EPS * (sizes + abs(plane.level) + _margin(problem)) * _factors(problem)
 
 
 def _refined(

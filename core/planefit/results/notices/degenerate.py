@@ -143,6 +143,12 @@ def _warn_of_no_response(outcome: Outcome) -> None:
             "to within rounding; the fit is the hyperplane that holds all the points, "
             f"and says nothing of the response. Leave {them} out, {remedy}"
         )
+    elif "signed_lambdas" in problem.options:
+        warn(
+            f"{listed_columns(problem, columns)}: enough rows have values that are equally far "
+            "from one hyperplane, so that is the fit, and it says nothing of the response. "
+            f"Leave {them} out, {remedy}"
+        )
     # With two columns, a line such as x = 5 is an ordinary answer, unless x is a 0/1 code.
     elif problem.d > 2 or np.isin(problem.points[:, columns], (0, 1)).all():
         shared = "share a value" if len(columns) == 1 else "are collinear there"

@@ -41,13 +41,16 @@ def flat(ax: Any, scene: Scene, *, small: bool = False) -> None:
         )
         points = scene.points[group & inside & (not dense)]
         ax.scatter(*points.T, label=kind if small else legend_label(kind, scene), **style)
-    half_width, label = scene.strip(of_kept=not small)
-    line, above, below = (line_ends(scene, low, high, side * half_width) for side in (0, 1, -1))
+    strips, label = scene.strips(of_kept=not small)
+    line = line_ends(scene, low, high, 0.0)
     # Among very many rows, a solid line would hide the very ones that it fits.
     stroke = {"linewidth": 0.8, "dashes": (5, 6)} if dense else {"linewidth": 1.1 if small else 1.5}
     ax.plot(*line.T, color=FIT, label="fit", zorder=4, **stroke)
-    band = np.vstack([above, below[::-1]])
-    ax.fill(*band.T, facecolor=(FIT, 0.08), edgecolor=(FIT, 0.3), linewidth=0.5, label=label)
+    for edges in strips:
+        above, below = (line_ends(scene, low, high, edge) for edge in edges)
+        band = np.vstack([above, below[::-1]])
+        ax.fill(*band.T, facecolor=(FIT, 0.08), edgecolor=(FIT, 0.3), linewidth=0.5, label=label)
+        label = ""  # one entry in the legend serves both
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.set_xlabel(scene.names[0], **LITERAL)
     ax.set_ylabel(scene.names[1], **LITERAL)
@@ -146,6 +149,6 @@ def _lambdas(ax: Any, lambdas: Floats, starts: Any) -> None:
     edges = np.append(starts, len(lambdas)) + 0.5
     shade = {"facecolor": (LAMBDA, 0.12), "edgecolor": LAMBDA, "linewidth": 0.8}
     twin.stairs(lambdas[starts], edges, fill=True, label="weight λ of each rank", **shade)
-    twin.set(ylabel="λ", ylim=(0, 1.05 * lambdas.max()))
+    twin.set(ylabel="λ", ylim=(1.05 * lambdas.min(initial=0.0), 1.05 * lambdas.max()))
     ax.set_zorder(twin.get_zorder() + 1)
     ax.patch.set_visible(False)

@@ -18,6 +18,7 @@ from planefit.results.view import outcome_of
 if TYPE_CHECKING:
     from planefit.results.fit import Fit
     from planefit.results.many_fit import ManyFit
+    from planefit.solve.outcome import Outcome
 
 # The bulk is the middle 90% of each column. A row that lies further outside it than this multiple
 # of its extent is not drawn, since it would squeeze all the others into a corner.
@@ -26,6 +27,16 @@ _FAR_MULTIPLE = 10.0
 _MARGIN = 0.05
 # The bulk is estimated from at most so many rows.
 _SAMPLE_ROWS = 20_000
+
+
+def _band(outcome: Outcome) -> tuple[float, float] | None:
+    """Return `Scene.band`. With weights, it spans the rows that hold those ranks."""
+    problem = outcome.problem
+    if not (problem.ordered and problem.weights.signed):
+        return None
+    order = np.argsort(np.abs(problem.weighted(outcome.distances)), kind="stable")
+    sizes = np.abs(outcome.distances[order[problem.weights.skipped : problem.weights.kept]])
+    return float(sizes.min()), float(sizes.max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +50,8 @@ class Scene:
     outliers: Mask  # (n,)
     names: list[str]
     response: int
+    #: Under a signed λ, the distances of the first and the last rank with a weight.
+    band: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, fit: Fit | ManyFit) -> Scene:
@@ -48,7 +61,7 @@ class Scene:
         names = [short(name) for name in column_labels(problem.names, problem.d)]
         return cls(
             problem.points, outcome.planes[0], outcome.distances, outcome.kept, outliers, names,
-            problem.response,
+            problem.response, _band(outcome),
         )  # fmt: skip
 
     def groups(self) -> dict[str, Mask]:
@@ -83,14 +96,19 @@ class Scene:
         names = [f"fitted {self.names[column]}", f"observed {self.names[column]}"]
         return replace(self, points=pairs, plane=diagonal, names=names, response=1)
 
-    def strip(self, *, of_kept: bool) -> tuple[float, str]:
-        """Return the half-width of the strip, in the fit's distance, and its label.
+    def strips(self, *, of_kept: bool) -> tuple[list[tuple[float, float]], str]:
+        """Return the edges of the strips to shade, as signed distances, and their label.
 
-        The strip holds the kept rows if `of_kept` is set and some are trimmed, and else 90% of all.
+        A strip holds the kept rows if `of_kept` is set and some are trimmed, and else 90% of all.
+        Under a signed λ, `of_kept` gives the `band` on each side.
         """
+        if of_kept and self.band is not None:
+            return [self.band, (-self.band[0], -self.band[1])], "bands of the weighted ranks"
+        half_width, label = strips.eps90(self.distances), "strip of 90% of the rows"
         if of_kept and self.kept.any() and not self.kept.all():
-            return float(np.abs(self.distances[self.kept]).max()), "strip of the kept rows"
-        return strips.eps90(self.distances), "strip of 90% of the rows"
+            half_width = float(np.abs(self.distances[self.kept]).max())
+            label = "strip of the kept rows"
+        return [(half_width, -half_width)], label
 
     def view(self) -> tuple[Floats, Floats, Mask]:
         """Return the low and high corners of the box to draw, and a mask of the rows in it."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planefit.numerics import Floats, middle_of
+from planefit.numerics import EPS, Floats, middle_of
 from planefit.problem.location import best_weighted_location
 from planefit.problem.problem import Problem
 
@@ -35,10 +35,19 @@ def gcod(problem: Problem, distances: Floats, *, proved: bool) -> float:
     measure = problem.weights.root if problem.ordered else problem.loss
     p = problem.weights.p if problem.ordered else 1.0
     of_constant, of_fit = measure(problem.weighted(baseline)), measure(problem.weighted(distances))
-    if of_constant == 0:
+    if of_constant == 0 or _ties_to_rounding(problem, baseline):
         # The constant is an exact fit, and only a constraint can make the fit worse than that.
         return 0.0 if of_fit and problem.constraints is not None else 1.0
     with np.errstate(over="ignore"):
         value = float(1 - (of_fit / of_constant) ** p)
     # Where the best constant is allowed, a proved fit can trail it only by its gap.
     return max(value, 0.0) if proved and problem.constraints is None else value
+
+
+def _ties_to_rounding(problem: Problem, distances: Floats) -> bool:
+    """Say whether a signed criterion is 0 but for rounding, as midway between two values."""
+    if not (problem.ordered and problem.weights.signed):
+        return False
+    sizes = np.abs(problem.weighted(distances))
+    sizes /= np.partition(sizes, problem.weights.kept - 1)[problem.weights.kept - 1]
+    return bool(problem.weights.extreme(sizes * (1 - 16 * EPS), sizes * (1 + 16 * EPS)) <= 0)

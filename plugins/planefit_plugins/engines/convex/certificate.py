@@ -185,7 +185,8 @@ def bound_on_box(
     errors += np.abs(gradient - height * lead) + minorant.errors + minorant.dual_error * lengths
     errors += 4 * EPS * (np.abs(gradient) + np.abs(minorant.slope))
     charged = errors @ sizes + np.abs(minorant.dual) @ row_errors + abs(height) * drift
-    bound = height - minorant.offset - 2 * charged - 8 * EPS * (abs(height) + abs(minorant.offset))
+    bound = height - minorant.offset - 1.01 * charged
+    bound -= 8 * EPS * (abs(height) + abs(minorant.offset))
     return float(bound) if bound > 0 else 0.0
 
 

@@ -262,7 +262,7 @@ def class_finalists(
     thetas = list(best[: 1 + starts // 200 * small])
     if problem.constraints is not None:
         # They ignore the constraints, which may allow no hyperplane that faces their way.
-        thetas.append(np.eye(paths.shape[2])[-1])
+        thetas += [sign * np.eye(paths.shape[2])[-1] for sign in (1.0, -1.0)]
     for start in thetas:
         theta, root = descend(frame, start, meter, 50 if small else 5)
         yield (plane := frame.plane(theta))

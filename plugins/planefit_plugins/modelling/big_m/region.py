@@ -10,7 +10,7 @@ import numpy as np
 import planefit
 from planefit_plugins.modelling import penalty
 from planefit_plugins.modelling.big_m import distances as row_bounds
-from planefit_plugins.modelling.big_m import elemental
+from planefit_plugins.modelling.big_m import elemental, signed
 from planefit_plugins.modelling.big_m.scale import Scale
 
 if TYPE_CHECKING:
@@ -87,9 +87,11 @@ def along_axis(
     frame = problem.conditioned(kept, about=incumbent, along=axis)
     if problem.penalty:
         frame = penalty.whitened(frame, kept, scale)
-    bounds = (
-        None if len(kept) == problem.n else row_bounds.along_axis(frame, axis, scale, check_time)
-    )
+    bounds = None
+    if problem.weights.signed:
+        bounds = _signed_bounds(frame, scale, check_time)
+    elif len(kept) < problem.n:
+        bounds = row_bounds.along_axis(frame, axis, scale, check_time)
     theta_last = 1 / (scale.unit * float(axis @ frame.matrix[:, -1]))
     return _with_box(frame, scale, theta_last, bounds, fixed=True)
 
@@ -109,9 +111,21 @@ def around(
     if not frame.dual_norm(np.eye(frame.matrix.shape[1])).max() * scale.unit <= LARGEST_M:
         raise planefit.NoPlanError(_COLLINEAR)
     bounds = None
-    if len(kept) < problem.n:
+    if problem.weights.signed:
+        bounds = _signed_bounds(frame, scale, check_time)
+    elif len(kept) < problem.n:
         bounds = row_bounds.in_norm(problem, norm, scale, kept, check_time)
     return _with_box(frame, scale, 1 / (scale.unit * frame.unit), bounds, fixed=False)
+
+
+def _signed_bounds(
+    frame: planefit.Frame, scale: Scale, check_time: Callable[[], None]
+) -> elemental.DistanceBounds:
+    """Return the big Ms under a signed λ. No indicator can stand in for one that is too large."""
+    bounds = signed.distance_bounds(frame, scale, check_time)
+    at_start = np.abs(frame.design[:, -1]) / (scale.unit * frame.unit)
+    _check_terms(2 * np.maximum(bounds.big_m, at_start), LARGEST_M)
+    return bounds
 
 
 def _with_box(

@@ -22,7 +22,7 @@ class Scale:
 
     λ is scaled to a largest weight of 1. The incumbent then has the objective Σλ, so a solver's
     absolute tolerances act as relative ones. Its penalty counts as if it were distance. No
-    penalty is negative, so the caps still hold.
+    penalty is negative, so the caps still hold. Under a signed λ, `Weights.total` stands for Σλ.
     """
 
     #: One unit, in the user's units of distance.
@@ -32,6 +32,8 @@ class Scale:
     cutoff: float
     #: (kept,): for each rank up to the last with a weight, the most that its distance can then be.
     caps: Floats
+    #: The incumbent's objective in these units.
+    total: float
 
     @classmethod
     def of(cls, weights: planefit.Weights, distances: Floats, penalty: float = 0.0) -> Scale:
@@ -39,10 +41,15 @@ class Scale:
         top = weights.lambdas.max()
         lambdas = weights.lambdas / top
         tails = np.cumsum(lambdas[: weights.kept][::-1])[::-1]
+        total, most = float(lambdas.sum()), tails[0]
+        if weights.signed:
+            tails = np.minimum.accumulate(weights.tails[: weights.kept]) / top
+            total = most = weights.total / top
         pth_root = float(weights.root(distances))
         if penalty:
             pth_root = (weights.power(pth_root) + penalty) ** (1 / weights.p)
-        unit = float(pth_root / (top * tails[0]) ** (1 / weights.p))
+        unit = float(pth_root / (top * most) ** (1 / weights.p))
         cutoff = 1 + _CUTOFF_MARGIN / weights.p
         # Every later rank is at least as far, so ε_(j)^p Σ_{i≥j} λ_i ≤ objective ≤ cutoff^p Σλ.
-        return cls(unit, lambdas, cutoff, cutoff * (tails[0] / tails) ** (1 / weights.p))
+        with np.errstate(divide="ignore"):
+            return cls(unit, lambdas, cutoff, cutoff * (most / tails) ** (1 / weights.p), total)

@@ -49,7 +49,10 @@ def facet_bounds(
         design, least = shortfall_design(frame, lead[1:]), np.inf
         for half in halves(problem):
             start = lead / (lead @ lead)
-            found = solve(design, start, lead[1:], loss, _GAP, meter, options, half=half)
+            cutoff = 2 * context.objective ** (1 / weights.p)
+            found = solve(
+                design, start, lead[1:], loss, _GAP, meter, options, half=half, cutoff=cutoff
+            )
             if found.value < np.inf:
                 context.report(frame.plane(found.theta))
             # A better hyperplane has no row of either class further on the wrong side than this.

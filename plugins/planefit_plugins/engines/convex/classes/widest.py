@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import planefit
-from planefit.numerics import EPS, Floats
-from planefit_plugins.engines.convex.certificate import bound_on_box
+from planefit.numerics import EPS, TINY, Floats
+from planefit_plugins.engines.convex.certificate import Minorant, Solution, bound_on_box
 from planefit_plugins.engines.convex.classes.sides import (
     MOST_DIRECTIONS,
     OneSided,
@@ -21,6 +21,7 @@ from planefit_plugins.engines.convex.classes.sides import (
     halves,
     plain_frame,
 )
+from planefit_plugins.engines.convex.duality import dual_gauge
 from planefit_plugins.engines.convex.losses import Loss, Ranked
 from planefit_plugins.engines.convex.solve import solve
 from planefit_plugins.engines.meter import Meter
@@ -29,8 +30,10 @@ from planefit_plugins.engines.options import FrameOptions
 _GAP = 1e-11
 # The error of a subgradient that a residual may have found by central differences.
 _DIFFERENCE_ERROR = 1e-9
-# Under `parallel_to`, the wedge of allowed normals is moved to each answer so many times.
-_WEDGES = 8
+# Newton's method: the most steps, the gap at which it ends, and the lengths that it tries.
+_NEWTON_STEPS, _NEWTON_GAP, _LENGTHS = 100, 1e-9, np.append(0.7 ** np.arange(20), 0.0)
+# The curvature of |y|^ν is 0 or infinite at 0. It is kept within this factor of the largest term's.
+_CURVATURE_RANGE = 1e4
 
 
 @dataclass(frozen=True)
@@ -77,75 +80,95 @@ def _padded(rows: Floats) -> Floats:
     return np.pad(rows, ((0, 0), (1, 1)))
 
 
-class WidestMargin:
-    """The regression of one problem. Its objective is N(w), the reciprocal of the margin."""
+def widest_margin(problem: planefit.Problem, context: planefit.Context) -> float:
+    """Report the best hyperplane, and return a lower bound on 1 / margin.
 
-    def __init__(self, problem: planefit.Problem, context: planefit.Context) -> None:
-        self.problem, self.context, self.meter = problem, context, Meter(context)
-        self.frame, self.box = plain_frame(problem)
-        rows, self.loss = _norm_as_loss(problem)
-        self.norm, self.norm_errors = map(
-            _padded, self.frame.pulled(np.pad(rows, ((0, 0), (1, 0))))
-        )
-        #: Each row's sign × (β0 + w·x) − t.
-        self.depths = _padded(self.frame.design * classes_of(problem).signs[:, None])
-        self.depths[:, -1] = -1.0
-        self.lead = np.eye(1, self.depths.shape[1], self.depths.shape[1] - 1)[0]
-        own = FrameOptions.of(self.frame)
-        arrays = own.inequalities, own.inequality_errors, own.normals, own.normal_errors
-        padded = [_padded(each) for each in arrays]
-        self.options = FrameOptions(
-            padded[0], padded[1], padded[2], padded[3], own.constraints, None
-        )
-
-    def solve(self) -> float:
-        """Report the best hyperplane, if any separates the classes, and return a lower bound."""
-        problem, bound, convex = self.problem, np.inf, self.options
-        if (cone := convex.constraints) is not None:
-            # `parallel_to` is not convex. The bound does without it.
-            convex = replace(convex, constraints=replace(cone, outside=None))
-        for half in halves(problem):
-            if (found := self._solve_within(convex, self.lead, half)) is None:
-                continue
-            x, own = found
-            bound = min(bound, own)
-            for _ in range(_WEDGES if "parallel_to" in problem.options else 0):
-                if (found := self._solve_within(self.options, x, half)) is None:
-                    break
-                x = found[0]
-        return bound
-
-    def _solve_within(
-        self, options: FrameOptions, start: Floats, half: float | None
-    ) -> tuple[Floats, float] | None:
-        """Return the best (0, θ, t) of a convex piece and its bound, or None if it has none."""
-        along, frame, n = self.lead[1:], self.frame, self.problem.n
+    It ignores `parallel_to`, which is not convex. The bound is infinite if no hyperplane was found
+    that separates the classes.
+    """
+    (frame, box), meter = plain_frame(problem), Meter(context)
+    rows, loss = _norm_as_loss(problem)
+    norm, norm_errors = map(_padded, frame.pulled(np.pad(rows, ((0, 0), (1, 0)))))
+    lead = np.eye(norm.shape[1])[-1]
+    # Each row's sign × (β0 + w·x) − t, and the rounding of its entries.
+    depths = _padded(frame.design * classes_of(problem).signs[:, None]) - lead
+    offsets = np.abs(problem.points - frame.anchor) @ np.abs(frame.matrix)
+    terms = np.count_nonzero(frame.matrix, axis=0)
+    errors = np.pad((4 * terms - 3) * EPS * offsets, ((0, 0), (2, 1)))
+    free = _padded_options(FrameOptions.of(frame))
+    separated = replace(
+        free,
+        inequalities=np.vstack([free.inequalities, depths]),
+        inequality_errors=np.vstack([free.inequality_errors, errors]),
+    )
+    # A separating hyperplane passes between the two classes' most central rows, which bounds its
+    # level. With a fixed point, that is 0.
+    reach, signs = np.abs(frame.design[:, 1:]) @ box, classes_of(problem).signs
+    level = 1.001 * max(reach[signs > 0].min(), reach[signs < 0].min()) * frame.design[0, 0]
+    hinges, bound = OneSided(planefit.Weights(np.ones(problem.n), 1.0)), np.inf
+    for half in halves(problem):
         # Bennett and Mangasarian's linear program: Σ (1 − sign × (β0 + w·x))₊ can be made 0 exactly
         # if the classes can be separated.
-        hinges = OneSided(planefit.Weights(np.ones(n), 1.0))
-        first = solve(-self.depths, start, along, hinges, _GAP, self.meter, options, half=half)
+        first = solve(-depths, lead, lead[1:], hinges, _GAP, meter, free, half=half)
         if not (first.value < np.inf and first.residuals.max() < 0.5):
-            return None
-        self.context.report(frame.plane(first.theta[1:-1]))
-        offsets = np.abs(self.problem.points - frame.anchor) @ np.abs(frame.matrix)
-        errors = _padded(np.pad(4 * (self.problem.d + 2) * EPS * offsets, ((0, 0), (1, 0))))
-        options = replace(
-            options,
-            inequalities=np.vstack([options.inequalities, self.depths]),
-            inequality_errors=np.vstack([options.inequality_errors, errors]),
+            continue
+        found = _least_norm(norm, first.theta, loss, Meter(context, proving=True), separated, half)
+        for each in (first, found):
+            context.report(frame.plane(each.theta[1:-1]))
+        # Only the θ with a smaller N than this one need a bound.
+        known = min(found.value, loss.value(2 * norm @ first.theta)) ** (1 / loss.degree)
+        sizes = np.concatenate([[0.0, known * level], known * box, [1.0]])
+        own = bound_on_box(found.minorant, norm, norm_errors @ sizes, sizes, lead)
+        bound = min(bound, known, (own * (1 - loss.rounding(len(norm)))) ** (1 / loss.degree))
+    return bound
+
+
+def _least_norm(
+    norm: Floats,
+    start: Floats,
+    loss: Loss,
+    meter: Meter,
+    options: FrameOptions,
+    half: float | None,
+) -> Solution:
+    """Minimise loss(norm @ x) from an allowed start.
+
+    Cutting planes crawl among so many inequalities. So an ℓν norm is minimised by Newton's method,
+    each step of which is a quadratic program. Its multipliers give a bound by Hölder's inequality.
+    """
+    lead = np.eye(len(start))[-1]
+    if loss.pieces is not None or not isinstance(loss, Ranked):
+        return solve(norm, start, lead[1:], loss, _GAP, meter, options, half=half)
+    nu, x = loss.weights.p, start
+    squares = Ranked.of(planefit.Weights(loss.weights.lambdas, 2.0), penalised=False)
+    for _ in range(_NEWTON_STEPS):
+        y = norm @ x
+        ratios = np.abs(y) / np.abs(y).max()
+        # The model Σ curvature × (y − centre)² has the gradient of Σ |y|^ν, up to a factor.
+        curvatures = np.clip(ratios ** (nu - 2), 1 / _CURVATURE_RANGE, _CURVATURE_RANGE)
+        centres = y - np.sign(y) * np.abs(y).max() * ratios ** (nu - 1) / ((nu - 1) * curvatures)
+        design = (norm - np.outer(centres, lead)) * np.sqrt(curvatures)[:, None]
+        step = solve(design, x, lead[1:], squares, _GAP, meter, options, half=half)
+        dual = step.minorant.dual * np.sqrt(curvatures)
+        gauge = max(dual_gauge(dual, loss.weights), TINY)
+        minorant = Minorant(
+            dual / gauge, step.minorant.slope / gauge, step.minorant.errors / gauge, 0
         )
-        found = solve(
-            self.norm, first.theta, along, self.loss, _GAP, self.meter, options, half=half
-        )
-        self.context.report(frame.plane(found.theta[1:-1]))
-        # A better hyperplane has a smaller N, and passes between two rows.
-        known = min(
-            self.context.objective,
-            2 * self.loss.value(self.norm @ first.theta) ** (1 / self.loss.degree),
-        )
-        box = known * self.box
-        level = 1.001 * (np.abs(frame.design[:, 1:]) @ box).max()
-        sizes = np.concatenate([[0.0, level * (self.problem.fixed_point is None)], box, [1.0]])
-        bound = bound_on_box(found.minorant, self.norm, self.norm_errors @ sizes, sizes, self.lead)
-        bound *= 1 - self.loss.rounding(len(self.norm))
-        return found.theta, min(bound ** (1 / self.loss.degree), known)
+        trials = x + _LENGTHS[:, None] * (step.theta - x) * (step.value < np.inf)
+        before, x = x, trials[loss.weights.root(trials @ norm.T).argmin()]
+        closed = minorant.slope[-1] >= loss.value(norm @ x) * (1 - _NEWTON_GAP)
+        if closed or np.array_equal(before, x) or meter.exhausted:
+            break
+    return Solution(x, norm @ x, loss.value(norm @ x), minorant)
+
+
+def _padded_options(own: FrameOptions) -> FrameOptions:
+    """Return the convex constraints as functions of (0, θ, t)."""
+    return replace(
+        own,
+        inequalities=_padded(own.inequalities),
+        inequality_errors=_padded(own.inequality_errors),
+        normals=_padded(own.normals),
+        normal_errors=_padded(own.normal_errors),
+        constraints=own.constraints and replace(own.constraints, outside=None),
+    )

@@ -12,7 +12,9 @@ least. It has no slide, so a box can be closed if all its hyperplanes have one.
 import numpy as np
 
 import planefit
-from planefit.numerics import middle_of, typical_sizes
+from planefit.numerics import Mask, middle_of, typical_sizes
+from planefit_plugins.engines.applicability import SIGNED
+from planefit_plugins.engines.options import FRAMED
 from planefit_plugins.engines.search.boxes.closing.screened import ScreenedRows
 from planefit_plugins.engines.search.boxes.records import Record
 from planefit_plugins.engines.search.boxes.space import Space
@@ -25,9 +27,19 @@ _CLEARLY = 0.1
 
 
 def has_slides(problem: planefit.Problem) -> bool:
-    """Say whether λ has several groups, and no option can stand in a slide's way."""
-    free = problem.options - {"sample_weight"} == {"signed_lambdas"}
-    return free and not problem.weights.least_tail
+    """Say whether λ has several groups, and only linear constraints can stand in a slide's way."""
+    linear = problem.options - FRAMED - {"inequalities"} == {SIGNED}
+    return linear and not problem.weights.least_tail
+
+
+def _held(space: Space, box: Record) -> Mask:
+    """Mark the entries of β, (1 + d,), that are in a constraint which may be active on a box."""
+    if (cone := space.frame.problem.constraints) is None:
+        return np.zeros(1 + space.frame.problem.d, dtype=bool)
+    rows, errors = space.pulled(*space.frame.pulled(cone.inequalities))
+    centre, half = box["centre"][: space.width], box["half"][: space.width]
+    clear = rows @ centre > np.abs(rows) @ half + errors @ (np.abs(centre) + half)
+    return np.vstack([cone.equalities, cone.inequalities[~clear]]).any(axis=0)
 
 
 def slides(space: Space, box: Record, screened: ScreenedRows) -> bool:
@@ -42,13 +54,19 @@ def slides(space: Space, box: Record, screened: ScreenedRows) -> bool:
     if not len(moving):
         return False
     rows, low, members = rows[inside], low[inside], groups[inside, None] == moving
-    sides = np.sign(space.design[rows] @ box["centre"][: space.width]) / space.frame.design[rows, 0]
-    free = [j for j in np.flatnonzero(problem.lengths == 0) if j not in problem.redundant]
+    sides = np.sign(space.design[rows] @ box["centre"][: space.width])
+    sides = sides if problem.factors is None else sides / problem.factors[rows]
+    held = _held(space, box)
+    free = [
+        j for j in np.flatnonzero((problem.lengths == 0) & ~held[1:]) if j not in problem.redundant
+    ]
     # A slide is a relation between the free columns, a constant, and each group's signs.
     columns = np.column_stack([problem.points[rows][:, free], members * sides[:, None]])
+    if held[0]:
+        columns = np.vstack([columns, np.zeros(columns.shape[1])])  # it must hold at the origin
     centred = columns - middle_of(columns)
     units = typical_sizes(centred)
-    matrix = np.column_stack([np.ones(len(rows)), centred / units])
+    matrix = np.column_stack([np.ones(len(centred)), centred / units])
     _, widths, axes = np.linalg.svd(np.linalg.qr(matrix, mode="r"))
     relations = axes[np.count_nonzero(widths > _NEARLY * widths[0]) :]
     if not len(relations):
