@@ -107,10 +107,14 @@ class Job:
 
     def prove(self, problem: Problem, plane: Plane) -> Outcome:
         """Return the best plane, with a bound, given a good one to start from."""
-        outcome = dispatch(
-            problem, Choice(native_only=True),
-            replace(self.request.settings, verbose=False), installed(), Clock(), self.watch,
-            starts=(plane,), fresh_starts=0,
-        )  # fmt: skip
+        settings = replace(self.request.settings, verbose=False)
+        try:
+            outcome = dispatch(
+                problem, Choice(native_only=True), settings, installed(), Clock(), self.watch,
+                starts=(plane,), fresh_starts=0,
+            )  # fmt: skip
+        except KeyboardInterrupt:  # before the proof had taken up the start
+            self.interrupted = True
+            return self.search(problem, [plane], 0)
         self.interrupted |= outcome.stop_reason == "interrupted"
         return outcome

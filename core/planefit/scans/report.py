@@ -66,7 +66,8 @@ def entries(scene: Scene, prove: str) -> Iterator[tuple[str, str]]:
         yield "Subject to", "; ".join(limits)
     yield "Points", f"{on} of {problem.n} on a plane ({100 * on / problem.n:.1f}%)"
     if not was_proving(scene):
-        yield "Status", f"no proof was asked for. Pass {prove} to look for one at each step."
+        exact = ", so optimal marks an exact fit" if "optimal" in scene.statuses else ""
+        yield "Status", f"no proof was asked for{exact}. Pass {prove} to look for one at each step."
         return
     reasons = Counter(step.stop_reason for step in _steps(scene))
     proved = reasons.pop("proved", 0)

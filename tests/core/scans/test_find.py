@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import planefit
 from planefit.scans.job import Job
@@ -196,6 +198,25 @@ def test_nothing_is_optimal_without_a_proof_unless_it_is_exact():
     exact = find(sampled([HALL[0], top(1, 0.7)], noise=0)[0])
     assert exact.statuses == ("optimal", "optimal")
     assert exact.steps[0].status == "feasible"
+    assert "optimal marks an exact fit" in exact.summary()
+
+
+@pytest.mark.filterwarnings("ignore::planefit.PlanefitWarning")
+@settings(max_examples=25)
+@given(
+    st.integers(0, 2**32), st.integers(2, 3), st.integers(3, 60), st.integers(4, 12),
+    st.sampled_from([None, 1.0, 3.0]), st.sampled_from([0, 0.004]),
+)  # fmt: skip
+def test_labels_and_fits_agree_on_tiny_lattices(seed, d, n, least, gap, noise):
+    rng = np.random.default_rng(seed)
+    points = rng.integers(0, 4, (n, d)) + rng.normal(0, noise, (n, d))
+    scene = find(points, least, gap)
+    for label, fit in enumerate(scene.fits):
+        own = scene.labels == label
+        assert np.array_equal(fit.inliers, own)
+        assert own.sum() == scene.counts[label] >= least
+        assert fit.distances_to(points[own]).max() <= THRESHOLD
+        assert len(scene.outlines[label]) >= 2
 
 
 def test_ctrl_c_returns_the_planes_so_far(monkeypatch):
