@@ -120,11 +120,10 @@ def _with_missing_labels(weights: Any, absent: Mask, missing: str) -> Any:
 def _classes_of(values: NDArray[Any], margin: float) -> Classes:
     try:
         labels, places = np.unique(values, return_inverse=True)
-    except TypeError:
-        raise InputError(
-            "the labels cannot be put in order, as when numbers are mixed with text; give them "
-            "all one type"
-        ) from None
+    except TypeError:  # they have no order, like the members of an Enum, or numbers beside text
+        texts = [f"{value} {type(value).__name__}" for value in values]
+        _, firsts, places = np.unique(texts, return_index=True, return_inverse=True)
+        labels = values[firsts]
     if len(labels) != 2:
         listed = ", ".join(map(repr, labels[:_MOST_LISTED].tolist()))
         found = f"{len(labels)} classes: {listed}{', …' * (len(labels) > _MOST_LISTED)}"

@@ -133,6 +133,17 @@ class Separation(Verified):
         """Return the label of each point's side. A point on the hyperplane gets the lesser."""
         return self._model.predict(points)
 
+    def plot(self, path: Path | None = None, *, ax: Any = None) -> Any:
+        """Draw the classes, the hyperplane and the errors, and return the matplotlib figure.
+
+        Args:
+            path: a PNG or SVG file to write. Without it, the figure is pyplot's to show.
+            ax: axes of your own, which get the first panel alone.
+        """
+        from planefit.results.plots import classes
+
+        return classes.plot(self, path, ax)
+
     def save(self, path: Path) -> None:
         """Write the hyperplane and the labels as JSON, for `planefit.load` and `planefit predict`.
 

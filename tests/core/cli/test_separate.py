@@ -90,6 +90,7 @@ def test_weights_units_constraints_and_a_margin(run, write):
         (table(), "--label kind --columns kind", "at least one column"),
         (table(), "--label kind --residual vertical", "needs a norm"),
         (table(), "--label kind --margin -1", "margin must be"),
+        (table(), "--label kind --plot a.txt", ".png or .svg"),
         *((table(), f"--label kind --{name} 1", f"--{name}") for name in ("response", "count")),
     ],
 )
@@ -109,6 +110,22 @@ def test_the_rows_are_written_with_their_labels_as_text(run, write, tmp_path):
     assert float(rows[8]["decision"]) == pytest.approx(7)
     assert run(*command, "--keep", "outliers").code == 0
     assert [row["x"] for row in rows_of(target.read_text())] == ["9"]
+
+
+def test_save_plot_and_predict(run, write, tmp_path):
+    pytest.importorskip("matplotlib")
+    model, picture = tmp_path / "model.json", tmp_path / "a.svg"
+    run("separate", write(table('"a,b"')), "--label", 2, "--save", model, "--plot", picture)
+    assert ">widest margin<" in picture.read_text("utf-8")
+    rows = rows_of(run("predict", model, write("z,x\n0,0\n1,7\n")).out)
+    assert [row["predicted_label"] for row in rows] == ["a,b", "yes"]
+    assert [float(row["decision"]) for row in rows] == pytest.approx([-2, 5])
+    path = write("u,v\n7,0\n,1\n")
+    assert "with --columns" in run("predict", model, path).err
+    assert "row 2, column 'u'" in run("predict", model, path, "--columns", "u,v").err
+    rows = rows_of(run("predict", model, path, "--columns", "u,v", "--missing", "drop").out)
+    assert [row["predicted_label"] for row in rows] == ["yes", ""]
+    assert "no response" in run("predict", model, path, "--response", "v").err
 
 
 def test_a_model_without_names_goes_by_position_and_a_cloud_gets_indices(run, write, tmp_path):

@@ -37,7 +37,7 @@ def reloaded(split, tmp_path, **changes):
 @pytest.mark.parametrize(
     "pair",
     [
-        (0, 1), (-1.5, 2.0), (False, True), ("007", "7"), (b"a", b"b"),
+        (0, 1), (-1.5, 2.0), (False, True), ("007", "7"), (b"a", b"b"), (1, "one"), tuple(Grade),
         (-1, 2**63 + 1), tuple(np.array(["2020-01-01", "2021-01-01"], "M8[D]")),
     ],
     ids=str,
@@ -80,6 +80,7 @@ def test_labels_in_any_container_and_a_missing_one(labels):
     [
         (["a"] * 8, "only one class, 'a'"),
         ([*"aabbccdd"], "4 classes: 'a', 'b', 'c', 'd'"),
+        ([0, 0, 0, 0, 1, 1, 1, "1"], "3 classes: 0, 1, '1'"),
         ([0, 1], "one label for each of the 8 rows"),
         ([*"aaaabbb", np.nan], "row 8 .* is missing"),
     ],
@@ -128,6 +129,27 @@ def test_labels_stay_text_in_the_summary_and_its_html():
     assert "\x1b" not in split.summary()
     assert "<b>" not in split._repr_html_()
     assert "&lt;b&gt;" in split._repr_html_()
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 5])
+def test_the_plot_names_the_classes_literally(d, tmp_path):
+    pytest.importorskip("matplotlib")
+    points = np.column_stack([SPOILT, np.random.default_rng(0).uniform(size=(9, 3))])[:, :d]
+    points, labels = np.vstack([points, points]), np.array(["$a$", "_b"])[[*SIDES, 0] * 2]
+    split = planefit.separate(points, labels, "l1", "anti-kcentrum:k=16", prove=False)
+    split.plot(tmp_path / "a.svg")
+    text = (tmp_path / "a.svg").read_text("utf-8")
+    assert all(f">{each}<" in text for each in ("'$a$' (10 rows)", "'_b' (8 rows)"))
+
+
+def test_the_plot_draws_each_row_in_its_groups():
+    ax = pytest.importorskip("matplotlib.figure").Figure().add_subplot()
+    planefit.separate(SPOILT, SPOILT_WORDS, "l2", "anti-kcentrum:k=8").plot(ax=ax)
+    drawn = {each.get_label(): each.get_offsets().tolist() for each in ax.collections}
+    assert drawn["'yes' (4 rows)"] == APART[4:].tolist()
+    assert drawn["misclassified"] == drawn["trimmed"] == [[9, 1]]
+    (band,) = ax.patches
+    assert sorted(set(band.get_xy()[:, 0].round(4))) == [1, 3]
 
 
 @settings(max_examples=12)
@@ -185,3 +207,8 @@ def test_pickles_name_no_private_module(tmp_path):
     again, model = pickle.loads(stored)
     assert again.summary() == split.summary()
     assert model.predict(APART).tolist() == WORDS.tolist()
+
+
+def test_the_warning_for_a_binary_response_points_here():
+    with pytest.warns(planefit.PlanefitWarning, match=r"planefit\.separate"):
+        planefit.fit(np.column_stack([np.arange(8.0), SIDES]), "vertical", "lts")

@@ -18,6 +18,7 @@ from planefit.io.read import Table
 from planefit.io.table import quoted
 from planefit.numerics import Floats
 from planefit.problem.problem import Problem
+from planefit.solve.plans import AUTO
 
 # A label such as 007 or 1e5 is a code, and stays text.
 _PLAIN_NUMBER = re.compile(r"[+-]?(0|[1-9][0-9]{0,30})(\.[0-9]+)?")
@@ -63,6 +64,9 @@ class ClassModelFlags(ModelFlags):
     aggregator: Annotated[
         str, flag("--aggregator", value="SPEC", says="The criterion; see below.")
     ] = "sum"
+    formulation: Annotated[
+        str, flag("--formulation", value="SPEC", says="A method from 'planefit plugins'.")
+    ] = AUTO
     count: int = field(default=1, init=False)
     margin: Annotated[
         float,

@@ -56,14 +56,21 @@ class SeparationFormat:
 class SeparationFiles(RowFileFlags):
     """The files that `planefit separate` writes. For `--keep`, the outliers are the errors."""
 
+    plot: Annotated[
+        str | None, flag("--plot", value="FILE", says="Draw the classes, as a PNG or SVG file.")
+    ] = None
     save: Annotated[
         str | None, flag("--save", value="FILE", says="Save the model, for 'planefit predict'.")
     ] = None
 
     def check(self, source: Source) -> None:
         """Refuse, before any work, what cannot be written."""
-        check_beside_report([self.save, self.output], source)
+        check_beside_report([self.save, self.output, self.plot], source)
         self.check_output()
+        if self.plot is not None:
+            from planefit.results.plots import canvas
+
+            canvas.check(self.plot)
 
     def write(self, split: Separation, table: Table) -> None:
         """Write the files, the model first: it matters most if the disk fills up."""
@@ -78,6 +85,8 @@ class SeparationFiles(RowFileFlags):
             added |= {name: np.where(unused, np.nan, each) for name, each in flags.items()}
             labels = np.where(wrong, NO_LABEL, decisions > 0)
             self.write_rows(table, labels, np.where(unused, np.nan, decisions), lambda: added)
+        if self.plot is not None:
+            split.plot(self.plot)
 
 
 def predictions(

@@ -97,10 +97,13 @@ def _warn_of_classes(outcome: Outcome) -> None:
     effect = "tends to treat the rarer class as outliers"
     if collapsed:
         effect = f"has kept only those where it is {response[kept][0]:g}, and fitted that constant"
+    model = "a model for classes, such as logistic regression"
+    if len(values) == 2:
+        model = "tell the two classes apart with planefit.separate, or 'planefit separate'"
     warn(
         f"the response, {column_label(problem.response, problem.names)}, takes {found}, so a "
         f"criterion that trims rows {effect}. Use one that keeps every row, such as least squares, "
-        "or a model for classes, such as logistic regression"
+        f"or {model}"
     )
 
 

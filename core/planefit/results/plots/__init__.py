@@ -17,6 +17,7 @@ from planefit.results.view import outcome_of
 
 if TYPE_CHECKING:
     from planefit.results.fit import Fit
+    from planefit.results.separation import Separation
 
 # (width, height) in inches: of a figure with one panel, with two, and of one cell of a grid.
 _SINGLE, _DOUBLE, _CELL = (7.0, 5.2), (11.5, 5.2), (2.5, 2.2)
@@ -37,22 +38,34 @@ def plot(fit: Fit, path: Path | None = None, ax: Any = None, kind: str = "fit") 
     check(path, kind)
     if kind == "diagnostics":
         return diagnostics.plot(fit, path, ax)
-    scene = Scene.of(fit)
+    return draw(fit, Scene.of(fit), path, ax)
+
+
+def draw(fit: Fit | Separation, scene: Scene, path: Path | None, ax: Any) -> Any:
+    """Draw the scene of one hyperplane on the user's axes, or else on a new figure."""
     if ax is not None:
         if not hasattr(ax, "get_figure") or (ax.name == "3d" and scene.d != 3):
             raise InputError("ax must be matplotlib axes, and 3D only for a fit of three columns")
         _first_panel(ax, scene)
-        ax.legend(fontsize="small")
+        _literal(ax.legend(fontsize="small"))
         return canvas.finish(ax.figure.figure, path)
-    figure = canvas.figure(_SINGLE if scene.d == 2 else _DOUBLE, path)
-    if scene.d == 2:
+    figure = canvas.figure(_SINGLE if scene.d <= 2 else _DOUBLE, path)
+    if scene.d <= 2:
         _first_panel(figure.add_subplot(), scene)
     else:
         _first_panel(figure.add_subplot(1, 2, 1, projection="3d" if scene.d == 3 else None), scene)
         panels.ranks(figure.add_subplot(1, 2, 2), outcome_of(fit), scene)
-    canvas.heading(figure, caption(fit), 70 if scene.d == 2 else 120, above=equation(fit))
-    figure.legend(loc="outside lower center", ncols=6, frameon=False)
+    canvas.heading(figure, caption(fit), 70 if scene.d <= 2 else 120, above=equation(fit))
+    columns = (
+        3 if scene.d <= 2 and outcome_of(fit).problem.classes else 6
+    )  # labels of classes are long
+    _literal(figure.legend(loc="outside lower center", ncols=columns, frameon=False))
     return canvas.finish(figure, path)
+
+
+def _literal(legend: Any) -> None:
+    for text in legend.get_texts():
+        text.set(**canvas.LITERAL)
 
 
 def _first_panel(ax: Any, scene: Scene) -> None:

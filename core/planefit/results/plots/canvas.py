@@ -11,6 +11,8 @@ from planefit.io.write import Path, atomic, check_targets, name_of
 
 # Blue, grey and vermilion stay apart under every common colour blindness.
 KEPT, TRIMMED, OUTLIER = "#0072b2", "#666666", "#d55e00"
+#: The greater of two classes. The lesser has the colour of kept rows.
+GREATER = "#e69f00"
 FIT, LAMBDA, MUTED = "#222222", "#009e73", "#777777"
 #: Keywords for any text that holds a user's words.
 LITERAL = {"parse_math": False, "usetex": False}

@@ -93,7 +93,7 @@ class _Residuals:
             notes += unseen(inside)
         for kind, rows in self.scene.groups().items():
             style = panels.marker(kind, min(n, panels.MOST_MARKERS))
-            ax.scatter(*pairs[rows & shown].T, label=panels.legend_label(kind, self.scene), **style)
+            ax.scatter(*pairs[rows & shown].T, label=self.scene.legend_label(kind), **style)
         ax.margins(0.08)
         ax.autoscale_view()
         wanted = flagged[order] | (np.arange(n) < (_ALWAYS_LABELLED if self.scale else 0))

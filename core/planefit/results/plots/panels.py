@@ -8,7 +8,16 @@ import numpy as np
 
 from planefit.extras import require
 from planefit.numerics import Floats, Mask
-from planefit.results.plots.canvas import FIT, KEPT, LAMBDA, LITERAL, OUTLIER, TRIMMED, remark
+from planefit.results.plots.canvas import (
+    FIT,
+    GREATER,
+    KEPT,
+    LAMBDA,
+    LITERAL,
+    OUTLIER,
+    TRIMMED,
+    remark,
+)
 from planefit.results.plots.scene import Scene, unseen
 
 if TYPE_CHECKING:
@@ -21,6 +30,8 @@ _CELLS = 240
 # A curve of sorted distances is smooth, so this many evenly spaced ranks are enough to draw it.
 _RANKS = 2000
 _COLOURS = {"kept": KEPT, "trimmed": TRIMMED, "outlier": OUTLIER}
+# Between two classes, each is a group, and two more are marked on top of them.
+_COLOURS |= {"lesser": KEPT, "greater": GREATER, "misclassified": FIT, "ignored": TRIMMED}
 
 
 def flat(ax: Any, scene: Scene, *, small: bool = False) -> None:
@@ -40,7 +51,7 @@ def flat(ax: Any, scene: Scene, *, small: bool = False) -> None:
             {"marker": "s", "color": _COLOURS[kind]} if dense else marker(kind, rows, small=small)
         )
         points = scene.points[group & inside & (not dense)]
-        ax.scatter(*points.T, label=kind if small else legend_label(kind, scene), **style)
+        ax.scatter(*points.T, label=kind if small else scene.legend_label(kind), **style)
     strips, label = scene.strips(of_kept=not small)
     line = line_ends(scene, low, high, 0.0)
     # Among very many rows, a solid line would hide the very ones that it fits.
@@ -60,17 +71,16 @@ def flat(ax: Any, scene: Scene, *, small: bool = False) -> None:
     remark(ax, unseen(inside))
 
 
-def legend_label(kind: str, scene: Scene) -> str:
-    """Return the name of one of a scene's `groups`. If none is trimmed, no row is called kept."""
-    return "rows" if kind == "kept" and scene.kept.all() else kind
-
-
 def marker(kind: str, rows: int, *, small: bool = False) -> dict[str, Any]:
-    """Return the style of kept rows, trimmed rows or outliers: a dot, a ring or a cross."""
+    """Return the style of one of a scene's groups: a dot, a triangle, a ring or a cross."""
     size = float(np.clip(3000 / rows, 4, 26)) * (0.35 if small else 1.0)
     style = {"s": size, "color": _COLOURS[kind], "linewidths": size**0.5 / 4, "zorder": 2}
-    if kind == "kept":
-        return style | {"linewidths": 0, "zorder": 3}
+    if kind in ("kept", "lesser", "greater"):
+        return style | {"linewidths": 0, "zorder": 3, "marker": "^" if kind == "greater" else "o"}
+    if kind == "ignored":
+        return style | {"s": 3.5 * size, "facecolors": "none", "linewidths": size**0.5 / 6}
+    if kind == "misclassified":
+        return style | {"s": 2 * size, "marker": "x", "linewidths": size**0.5 / 6, "zorder": 4}
     if kind == "trimmed":
         return style | {"s": 0.8 * size, "facecolors": "none", "linewidths": size**0.5 / 6}
     return style | {"marker": "x"}
@@ -124,7 +134,9 @@ def ranks(ax: Any, outcome: Outcome, scene: Scene) -> None:
     if 0 < 30 * typical < sizes[-1]:
         logarithmic_tails(ax, "y", 2 * typical, 0.0, sizes[-1])
     weighted = problem.sample_weight is not None
-    ax.set(xlabel="rank", ylabel="weighted distance" if weighted else "distance")
+    name = "distance" if problem.classes is None else "distance on the wrong side"
+    name += " of the margin" if problem.classes and problem.classes.margin else ""
+    ax.set(xlabel="rank", ylabel=f"weighted {name}" if weighted else name)
     ax.set_ylim(bottom=0)
     ax.locator_params(axis="x", nbins=6, integer=True)
     if problem.ordered:

@@ -70,6 +70,10 @@ class Scene:
         kinds = {"kept": self.kept & near, "trimmed": ~self.kept & near, "outlier": self.outliers}
         return {kind: rows for kind, rows in kinds.items() if rows.any()}
 
+    def legend_label(self, kind: str) -> str:
+        """Return the name of one of the `groups`. If none is trimmed, no row is called kept."""
+        return "rows" if kind == "kept" and self.kept.all() else kind
+
     @property
     def d(self) -> int:
         """The number of columns."""

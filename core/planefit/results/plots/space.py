@@ -10,7 +10,7 @@ from planefit.extras import require
 from planefit.numerics import Floats
 from planefit.problem.plane import Plane
 from planefit.results.plots.canvas import FIT, LITERAL, remark
-from planefit.results.plots.panels import MOST_MARKERS, legend_label, marker
+from planefit.results.plots.panels import MOST_MARKERS, marker
 from planefit.results.plots.scene import Scene, unseen
 
 # Degrees between the line of sight and the plane: enough to see its face, and what lies off it.
@@ -28,7 +28,7 @@ def plane(ax: Any, scene: Scene) -> None:
     ax.computed_zorder = False
     for kind, group in scene.groups().items():
         points, style = scene.points[rows[group[rows]]], marker(kind, len(rows))
-        ax.scatter(*points.T, label=legend_label(kind, scene), depthshade=False, **style)
+        ax.scatter(*points.T, label=scene.legend_label(kind), depthshade=False, **style)
     corners = section(scene.plane, low, high)
     if len(corners) >= 3:
         shade = {"facecolor": (FIT, 0.13), "edgecolor": (FIT, 0.6), "linewidth": 0.8}
