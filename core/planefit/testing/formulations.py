@@ -10,12 +10,14 @@ import numpy as np
 
 from planefit.api import build_problem
 from planefit.errors import InputError, NoPlanError
+from planefit.plugin.batch import Batch
 from planefit.plugin.contracts import Backend, Formulation
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
 from planefit.problem.plane import Plane
 from planefit.problem.problem import Problem
 from planefit.solve.plans import Choice
+from planefit.solve.verify import NATIVE_TOLERANCE
 from planefit.testing import options
 from planefit.testing.check import Check, require, require_at_most
 from planefit.testing.fits import audited_fit, require_proof
@@ -87,6 +89,10 @@ def formulation_checks(
     for instance, problem in _ends(cases):
         for name, run in _hard_cases(instance, problem, choice, settings).items():
             checks.append(Check(f"{label}: {instance}{way}, {name}", run))
+    batched = [case for case in accepted[""] if plugin.batch_cost(case[1], settings) < np.inf]
+    for instance, problem in _ends(batched) if plugin.native else ():
+        run = partial(_bounds_a_batch, instance, problem, plugin, settings)
+        checks.append(Check(f"{label}: {instance}, in a batch", run))
     return checks + optional
 
 
@@ -176,16 +182,36 @@ def _solves(problem: Problem, choice: Choice, settings: Settings, optimum: float
     return fit.objective
 
 
+def _changed(
+    instance: Instance, problem: Problem, factor: float, shift: float
+) -> tuple[Problem, float]:
+    """Return the problem on scaled and shifted data, and an objective that is attained there."""
+    changed = replace(problem, points=instance.points * factor + shift)
+    beta = np.append(instance.beta[0] * factor, instance.beta[1:])
+    # The change rounds the data, so the known hyperplane is measured again on the result.
+    return changed, float(objectives(changed, beta[None], changed.points - shift))
+
+
+def _bounds_a_batch(
+    instance: Instance, problem: Problem, plugin: Formulation, settings: Settings
+) -> None:
+    """Fail if a bound is false in a batch of the instance and its scaled and shifted copies."""
+    cases = [_changed(instance, problem, *change) for change in [(1.0, 0.0), *_CHANGES.values()]]
+    with np.errstate(all="ignore"):
+        batch = Batch(problem, np.stack([changed.points for changed, _ in cases]))
+        bounds = plugin.solve_batch(batch, settings).lower_bounds
+    for bound, (_, attained) in zip(bounds, cases, strict=True) if bounds is not None else ():
+        fault = f"its bound {bound:.10g} is above an objective of {attained:.10g}"
+        require(not bound > attained * (1 + NATIVE_TOLERANCE), fault)
+
+
 def _hard_cases(
     instance: Instance, problem: Problem, choice: Choice, settings: Settings
 ) -> dict[str, partial[None]]:
     """Return fits that may fall short of a proof, but must claim nothing false."""
     runs = {}
-    for name, (factor, shift) in _CHANGES.items():
-        changed = replace(problem, points=instance.points * factor + shift)
-        beta = np.append(instance.beta[0] * factor, instance.beta[1:])
-        # The change rounds the data, so the known hyperplane is measured again on the result.
-        attained = float(objectives(changed, beta[None], changed.points - shift))
+    for name, change in _CHANGES.items():
+        changed, attained = _changed(instance, problem, *change)
         runs[name] = partial(_claims_nothing_false, changed, choice, settings, attained)
     for name, limited in {
         "stopped early": replace(settings, time_limit=_INSTANT),

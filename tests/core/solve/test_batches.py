@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import planefit
+import planefit.testing
 from planefit_plugins.formulations.svd import SVD
 from tests.patches import patches
 
@@ -67,3 +68,14 @@ def test_a_crash_is_reported_and_loses_nothing():
     with pytest.warns(planefit.PlanefitWarning, match="crashed with AttributeError"):
         fits, redone = tampered(lambda found: None)
     assert (redone, set(fits.status)) == (4, {"optimal"})
+
+
+def test_the_conformance_suite_catches_a_false_bound_in_a_batch():
+    class Boastful(SVD):
+        def solve_batch(self, batch, settings):
+            found = super().solve_batch(batch, settings)
+            return replace(found, lower_bounds=1.01 * found.lower_bounds)
+
+    check = next(c for c in planefit.testing.formulation_checks(Boastful) if "batch" in c.name)
+    with pytest.raises(planefit.testing.ConformanceError, match="is above an objective"):
+        check()
