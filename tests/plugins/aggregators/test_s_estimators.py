@@ -139,6 +139,17 @@ def test_a_flat_is_searched_with_the_target_that_its_rows_must_reach(weighted, m
         assert own == pytest.approx(whole.loss(distances), rel=1e-9)
 
 
+def test_a_slope_for_each_level_is_proved_when_the_rows_off_a_flat_tie_with_the_target():
+    # One level and two rows of the other that share their x leave exactly (n − q)/2 rows.
+    rng = np.random.default_rng(0)
+    x, level = rng.normal(size=16), np.arange(16) % 2
+    x[2] = x[0]
+    points = np.column_stack([level, x, level * x, x + level * (2 + x) + rng.normal(0, 0.3, 16)])
+    fit = planefit.fit(points, aggregator="s")
+    assert fit.status == "optimal"
+    assert fit.lower_bound <= best_found(build_problem(points, "vertical", "s"))
+
+
 def test_a_search_that_stops_early_has_a_bound_on_the_scale(monkeypatch):
     points = generate(60, 5)
     least = planefit.fit(points, aggregator="s", prove=False).objective

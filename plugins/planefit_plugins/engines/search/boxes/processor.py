@@ -197,6 +197,9 @@ class NodeProcessor:
         """Deal with an open box that cannot be halved: as a last resort, ask less of all boxes."""
         walker = self.walker
         top = int(walker.scratch["top"])
+        # Here an M-scale is nearly always on a flat, where a descent is long and gains nothing.
+        if self.objective.m_scale is not None and self.closer.close_from(top, last_resort=True):
+            return
         if not self._descend(walker.stack[top]["centre"][: self.space.width]):
             before = self.best
             if self.closer.close_from(top, last_resort=True):

@@ -11,7 +11,12 @@ import numpy as np
 from planefit.numerics import Floats
 from planefit_plugins.engines.meter import Meter
 from planefit_plugins.engines.search.boxes.closing.enumeration import Enumeration
-from planefit_plugins.engines.search.boxes.closing.flats import Flat, flat_through, has_flats
+from planefit_plugins.engines.search.boxes.closing.flats import (
+    Flat,
+    flat_through,
+    has_flats,
+    rest_reach_target,
+)
 from planefit_plugins.engines.search.boxes.closing.screened import ScreenedRows
 from planefit_plugins.engines.search.boxes.closing.slides import has_slides, slides
 from planefit_plugins.engines.search.boxes.records import DONE, NEW
@@ -110,6 +115,8 @@ class Closer:
             return False
         screened = ScreenedRows.of(space, box, walker.objective.radius(self._cutoff()), self._meter)
         if len(screened.rows) < walker.setups["kept"][0]:
+            return True
+        if rest_reach_target(space.frame.problem, screened.rows):
             return True
         if flats and self._is_on_a_flat(screened):
             return True

@@ -73,13 +73,32 @@ def flat_through(frame: planefit.Frame, rows: Indices) -> Flat | None:
     return None
 
 
+def rest_reach_target(problem: planefit.Problem, rows: Indices) -> bool:
+    """Say whether an M-scale reaches its target once all but these rows are beyond the threshold.
+
+    Without weights that is a count, so a tie is decided too, which no rounded sum could do.
+    """
+    if not isinstance(criterion := problem.criterion, planefit.MScale):
+        return False
+    if problem.sample_weight is None:
+        return problem.n - len(rows) >= criterion.target / _height(criterion)
+    rest = math.fsum(np.delete(problem.sample_weight, rows)) * _height(criterion)
+    return rest >= criterion.target * (1 + (problem.n + 64) * EPS)
+
+
+def _height(criterion: planefit.MScale) -> float:
+    """Return ρ(∞)."""
+    loss = criterion.unit_loss()
+    return float(loss.rho(np.array([loss.threshold]))[0])
+
+
 def _with_lower_target(problem: planefit.Problem, flat: Flat) -> Flat | None:
     """Return the flat of an M-scale, or None if the rows off it pass the target by themselves."""
     whole, own = problem.criterion, flat.problem.aggregator
     assert isinstance(whole, planefit.MScale)
     assert isinstance(own, planefit.MScale)
-    weights, loss = np.broadcast_to(whole.sample_weight, problem.n), whole.unit_loss()
-    off_flat = math.fsum(weights[~flat.members]) * float(loss.value(np.array([loss.threshold])))
+    weights = np.broadcast_to(whole.sample_weight, problem.n)
+    off_flat = math.fsum(weights[~flat.members]) * _height(whole)
     # It is rounded upwards, which can only lower the flat's scale.
     left = whole.target * (1 + 64 * EPS) - off_flat
     if left <= 0:
