@@ -35,7 +35,7 @@ def room():
 
 @pytest.mark.parametrize("gap", [None, 0.2])
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(2, 30))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(1, 30))]
 )
 def test_every_surface_of_a_room_is_found_and_no_other(seed, gap):
     points, labels, normals = scenes.room(60_000, seed)

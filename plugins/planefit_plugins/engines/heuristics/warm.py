@@ -49,9 +49,10 @@ def warm_search(problem: planefit.Problem, context: planefit.Context) -> list[pl
             fits = _search(whole, fits, count, np.random.default_rng(context.settings.seed))
         else:
             fits = ranked(*whole.concentrate(fits, _STEPS, _GAIN))[0]
-        if problem.options - {"sample_weight"}:
-            # A concentration step meets the options only nearly.
-            fits[0, 0] = descend(whole.frame, fits[0, 0], whole.meter, 3)[0]
+            if problem.options - {"sample_weight"}:
+                # A concentration step meets the options only nearly. For a search, which a
+                # descent will follow, the projection in `report` is enough.
+                fits[0, 0] = descend(whole.frame, fits[0, 0], whole.meter, 3)[0]
     planes = [whole.refit.plane(theta) for (theta,) in fits]
     context.report(planes[0])
     if context.incumbent is None:
