@@ -136,6 +136,7 @@ def test_each_option_of_the_library_has_a_flag_with_its_default(function):
 
 def test_the_docs_name_every_command_flag_and_key_and_no_other_flag():
     pages = ("command", "data", "options", "results", "saving", "compare", "several")
+    pages += ("classes", "planes")
     page = "".join((instances.ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in pages)
     offered = flags(GROUP).union(*map(flags, GROUP.commands.values()), {"--help"})
     assert set(re.findall(r"--[a-z][a-z-]*", page)) == offered
