@@ -57,6 +57,8 @@ def test_other_models_get_the_list(model):
     ids=lambda options: next(iter(options)),
 )
 def test_options_are_refused(options, tmp_path):
+    if "formula" in options:
+        pytest.importorskip("formulaic")
     fit = planefit.fit(dict(zip("xy", STARS.T, strict=True)), **options)
     with pytest.raises(planefit.CertificateError, match="no option but sample_weight"):
         fit.certify(tmp_path / "fit.cert")
