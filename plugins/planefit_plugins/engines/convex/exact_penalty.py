@@ -32,6 +32,8 @@ from planefit_plugins.engines.options import FrameOptions
 # A direction that moves the residuals by less than this fraction of the usual amount is a null
 # direction: one along which collinear columns cancel.
 _NULL_DIRECTION = 1e-8
+# Below this fraction of the widest, it moves them only by rounding.
+_IDLE_DIRECTION = 1e-14
 # The simplex method inverts its basis at each pivot, so beyond this many unknowns the active-set
 # method, which updates a QR factorisation, is used instead.
 _SIMPLEX_UNKNOWNS = 60
@@ -77,14 +79,15 @@ class Subproblem:
         penalised = self.coef @ basis * (self.alpha / self.unit) ** (1 / options.degree)
         stacked = np.vstack([seen, penalised, np.zeros((basis.shape[1],) * 2)])
         _, widths, axes = np.linalg.svd(stacked, full_matrices=False)
-        self.moves = basis @ axes.T
+        self.moves, widths = _without_idle(basis @ axes.T, widths, options)
         typical = np.sqrt(n) / size
         if (null := widths < _NULL_DIRECTION * typical).any():
             # A null direction changes only the inequalities, so it is scaled by its effect on them.
             inequalities = options.rows(theta)
             effects = np.abs(inequalities @ self.moves)
             others = effects[:, ~null] @ (1 / widths[~null]) + np.abs(inequalities @ theta)
-            felt = effects[others > 0][:, null] / others[others > 0, None]
+            real = others > _NULL_DIRECTION * np.abs(inequalities) @ np.abs(theta)
+            felt = effects[real][:, null] / others[real, None]
             widths[null] = np.maximum(felt.max(axis=0, initial=0.0), typical)
         self.moves /= widths
         # Column by column in memory, which halves the time of a product with it.
@@ -279,6 +282,21 @@ class Subproblem:
             offset += share * (tangent_offset(self.loss, r, value, penalty_slopes) + part.offset)
         total = Minorant(dual, slopes, slope_errors, offset * (1 + rounding), dual_error)
         return self.theta + self.moves @ x, total
+
+
+def _without_idle(moves: Floats, widths: Floats, options: FrameOptions) -> tuple[Floats, Floats]:
+    """Drop the moves that change nothing, along which the interior-point method would diverge.
+
+    `widths` holds the effect of each column of `moves` on the objective, the greatest first.
+    """
+    idle = widths < _IDLE_DIRECTION * widths[0]
+    if not idle.any() or options.constraints is not None:
+        return moves, widths
+    # Of those that leave the objective alone, the inequalities may still feel some.
+    _, effects, axes = np.linalg.svd(options.inequalities @ moves[:, idle], full_matrices=False)
+    scale = np.linalg.norm(np.abs(options.inequalities) @ np.abs(moves[:, idle]))
+    felt = moves[:, idle] @ axes[effects > _IDLE_DIRECTION * scale].T
+    return np.hstack([moves[:, ~idle], felt]), np.append(widths[~idle], np.zeros(felt.shape[1]))
 
 
 def _pulls(weights: Floats) -> Floats:

@@ -188,6 +188,8 @@ def scale_for(loss: Loss, r: Floats, value: float, scale: float = 1.0) -> float:
             step = float(np.divide(value, reached) ** (1 / loss.degree))
         if isinstance(loss, Ranked) and 0 < step < np.inf:
             return scale * step  # it is homogeneous
+        if isinstance(loss, Ranked) and reached == 0:
+            break  # it is one-sided, and 0 at every scale
         if value / 2 <= reached <= 2 * value:
             break
         low, high = (scale, high) if reached < value else (low, scale)

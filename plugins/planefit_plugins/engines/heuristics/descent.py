@@ -143,6 +143,8 @@ def _descend_on_models(
         meter.tick(150, frame.design.size * 20 + 200 * problem.n)
         along, held = step_slice(frame, theta, 1.0)
         design, loss, row_margins = _model(frame, theta, along)
+        if root < np.inf and not loss.value(design @ theta) > 0:
+            break  # the objective is only rounding
         if row_margins.any():
             pull = float(loss.tangent(design @ theta)[1] @ row_margins)
             along, held = step_slice(frame, theta, multiplier + damping * pull)

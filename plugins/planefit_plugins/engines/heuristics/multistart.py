@@ -18,6 +18,7 @@ from planefit.numerics import Floats
 from planefit_plugins.engines.heuristics.descent import descend, inliers, roots
 from planefit_plugins.engines.heuristics.exchange import exchange_rows, readmit_rows
 from planefit_plugins.engines.heuristics.extensions.classes import discriminants, one_sided_planes
+from planefit_plugins.engines.heuristics.extensions.signed import shifted
 from planefit_plugins.engines.heuristics.reweighting import is_descent, smallest
 from planefit_plugins.engines.heuristics.sample import Sample, ranked, subproblem
 from planefit_plugins.engines.heuristics.smoothing import smoothed
@@ -329,6 +330,8 @@ def _screen(sample: Sample, starts: int, diverse: bool, rng: np.random.Generator
         if isinstance(sample.problem.criterion, planefit.MScale) and sample.width > _FEW_UNKNOWNS:
             starts = min(most, starts * min(max(_FIRST_SAMPLE // sample.n, 1), _MORE_STARTS))
         fits = np.vstack([fits, elemental(sample, starts, rng)[:, None]])
+        if sample.problem.ordered and sample.problem.weights.signed:
+            fits = np.vstack([fits, shifted(sample.frame, fits[:, 0], rng, sample.meter)[:, None]])
         fits = concentrated(sample, fits, _SCREENING_STEPS)
         fits = survivors(sample, fits, max(3, starts // 10), diverse)
         if starts <= _FEW_STARTS:

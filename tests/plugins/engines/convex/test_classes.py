@@ -51,7 +51,7 @@ def widest(points, signs, *model, **options):
 
 
 @pytest.mark.parametrize("aggregator", ["sum", "anti-kcentrum:k=0.9"])
-@pytest.mark.parametrize("d", [2, 25])
+@pytest.mark.parametrize("d", [2, 25, 150])
 def test_the_widest_euclidean_margin_is_that_of_a_support_vector_machine(d, aggregator):
     svm = pytest.importorskip("sklearn.svm")
     points, signs = blobs(80, d, 7.0)
@@ -92,6 +92,10 @@ def test_the_widest_margin_meets_the_constraints(options):
     points, signs = blobs(40, 2, 14.0)
     due = 20 - planefit.separate(points, signs, "l2", "max", margin=20, **options).objective
     assert widest(points, signs, **options).widest_margin == pytest.approx(due, rel=1e-4)
+
+
+def test_the_widest_margin_is_proved_between_two_rows():
+    assert widest(np.array([[0, 0, 0], [2, 0, 0]]), np.array([-1, 1])).widest_margin == 1
 
 
 def test_the_widest_margin_is_proved_on_columns_of_very_different_sizes():

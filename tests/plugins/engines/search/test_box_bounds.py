@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit.api import build_problem
+from planefit.inputs.classes import build_separation
 from planefit.results.view import outcome_of
 from planefit_plugins.engines.heuristics.descent import inliers
 from planefit_plugins.engines.meter import Meter
@@ -27,7 +28,7 @@ from planefit_plugins.engines.search.boxes.objective import Objective
 from planefit_plugins.engines.search.boxes.walker import Walker
 from tests.instances import generate
 from tests.option_cases import OPTIONS, draw
-from tests.strategies import NORMS, draw_lambdas, draw_points, ordered, seeds
+from tests.strategies import NORMS, draw_lambdas, draw_points, draw_signed, ordered, seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::planefit.PlanefitWarning")
 decimal.getcontext().prec = 60
@@ -197,9 +198,11 @@ def true_objective(space, theta):
         norm = sum(abs(digits(x)) ** Decimal(nu) for x in exact(scales) * w) ** (1 / Decimal(nu))
     if not norm:
         return None
-    sizes = [
-        abs(digits(r)) / norm for r in (exact(problem.points) - exact(frame.anchor)) @ w + level
-    ]
+    values = [digits(r) / norm for r in (exact(problem.points) - exact(frame.anchor)) @ w + level]
+    sizes = list(map(abs, values))
+    if (classes := problem.classes) is not None:
+        depths = (int(sign) * value for sign, value in zip(classes.signs, values, strict=True))
+        sizes = [max(Decimal(classes.margin) - depth, Decimal(0)) for depth in depths]
     weights = np.ones(problem.n) if problem.sample_weight is None else problem.sample_weight
     criterion, weights = problem.aggregator, list(map(Decimal, weights))
     if isinstance(criterion, planefit.MScale):
@@ -235,7 +238,12 @@ def true_scale(sizes, weights, target):
 
 def some_point(rng, given):
     """Return the kernels' objective, a face, a θ on it, and a cutoff that θ only just beats."""
-    problem, plane = build_problem(**given), outcome_of(planefit.fit(**given, prove=False)).plane
+    build, fit = (
+        (build_separation, planefit.separate)
+        if "labels" in given
+        else (build_problem, planefit.fit)
+    )
+    problem, plane = build(**given), outcome_of(fit(**given, prove=False)).plane
     if problem.exact_fit(plane) is not None or not problem.objective(plane):
         reject()
     kept = inliers(problem, problem.distances(plane))
@@ -323,9 +331,7 @@ def test_no_box_is_closed_around_a_plane_below_the_cutoff(criterion, options, se
     rng = np.random.default_rng(seed)
     given = problem_with_options(rng, seed) if options else awkward_problem(rng)
     given["aggregator"] = CRITERIA[criterion](rng, len(given["points"]), p)
-    objective, *rest = some_point(rng, given)
-    depths = [box["depth"] for box in boxes_around(objective, *rest)]
-    assert max(depths) >= 40 * (objective.space.width - objective.space.levels - 1)
+    assert_open_to_the_last_bit(rng, given)
 
 
 @settings(max_examples=25)
@@ -337,6 +343,33 @@ def test_nor_around_a_plane_whose_scale_is_below_it(seed):
     objective, *rest = some_point(rng, given | {"aggregator": "s"})
     depths = [box["depth"] for box in boxes_around(objective, *rest)]
     assert max(depths) >= 40 * (objective.space.width - objective.space.levels - 1)
+
+
+def assert_open_to_the_last_bit(rng, given):
+    objective, *rest = some_point(rng, given)
+    depths = [box["depth"] for box in boxes_around(objective, *rest)]
+    assert max(depths) >= 40 * (objective.space.width - objective.space.levels - 1)
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(seeds, powers, st.booleans())
+def test_nor_under_a_signed_lambda(seed, p, options):
+    rng = np.random.default_rng(seed)
+    given = problem_with_options(rng, seed) if options else awkward_problem(rng)
+    given["aggregator"] = ordered(draw_signed(rng, len(given["points"])), p)
+    assert_open_to_the_last_bit(rng, given)
+
+
+@given(seeds, st.sampled_from([1, 1, 1.5, 2]), st.sampled_from([0, 0, 0.3, 20]))
+def test_nor_between_two_classes(seed, p, margin):
+    rng = np.random.default_rng(seed)
+    given = awkward_problem(rng)
+    n = len(given["points"])
+    assume(given["residual"] != "vertical")
+    lambdas = draw_signed(rng, n) if seed % 5 == 0 else draw_lambdas(rng, n)
+    given |= {"labels": np.arange(n) % 2, "margin": margin, "aggregator": ordered(lambdas, p)}
+    given["sample_weight"] = rng.lognormal(size=n) if seed % 2 else None
+    assert_open_to_the_last_bit(rng, given)
 
 
 @pytest.mark.parametrize("criterion", ["trimmed sum", "one rank", "any"])

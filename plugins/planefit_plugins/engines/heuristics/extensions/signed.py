@@ -1,6 +1,6 @@
-"""A convex function that lies above a signed criterion, and touches it at the present residuals.
+"""Starts for a signed λ, and a convex function that touches the criterion from above.
 
-Minimising it is a step of the convex-concave procedure. Let the rows be in their present order.
+Minimising that is a step of the convex-concave procedure. Let the rows be in their present order.
 
 - The j-th smallest size is at most the largest of the first j rows' sizes, which is convex.
 - It is at least the least of the sizes of the rows from the j-th on. Each size lies above its
@@ -17,11 +17,34 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import planefit
-from planefit.numerics import TINY, Floats, Indices
+from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.convex.losses import Pieces, Ranked
+from planefit_plugins.engines.meter import Meter
 
 # Each run costs a sort. With more runs than this, they are merged into one.
 _MOST_RUNS = 16
+# The parallel moves that are tried on each start.
+_SHIFTS = 12
+
+
+def shifted(
+    frame: planefit.Frame, thetas: Floats, rng: np.random.Generator, meter: Meter
+) -> Floats:
+    """Move each hyperplane, (starts, width), to the best of a few places midway between two rows.
+
+    A signed criterion may do best far from every row, where no elemental start lies.
+    """
+    if frame.problem.fixed_point is not None:
+        return thetas
+    factors, weights, each = frame.design[:, 0], frame.problem.weights, np.arange(len(thetas))
+    residuals, best, least = thetas @ frame.design.T, thetas.copy(), np.full(len(thetas), np.inf)
+    meter.tick(20 * _SHIFTS, 20 * _SHIFTS * residuals.size)
+    for pairs in rng.integers(len(factors), size=(_SHIFTS, 2, len(thetas))):
+        shifts = (residuals[each, pairs] / factors[pairs]).mean(axis=0)
+        roots = weights.root(residuals - np.outer(shifts, factors))
+        better = roots < least
+        best[better, 0], least[better] = (thetas[:, 0] - shifts)[better], roots[better]
+    return best
 
 
 @dataclass(frozen=True)
@@ -48,7 +71,7 @@ class SignedMajorant(Ranked):
         """
         r, p = np.maximum(r, 0.0) if one_sided else r, weights.p
         order = np.argsort(np.abs(r), kind="stable")
-        unit = max(float(abs(r[order[weights.kept - 1]])), TINY)
+        unit = float(abs(r[order[weights.kept - 1]])) or 1.0
         # A trimmed row is touched at the last kept size, so that no power overflows.
         sizes = np.minimum(np.abs(r) / unit, 1.0)
         return cls(
