@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import linprog, minimize_scalar
 
 from tests import oracles
@@ -19,7 +20,7 @@ def objective(points, signs, beta, residual, lambdas, p=1, margin=0.0, weights=N
 def linear_programs(points, signs):
     """Return the least sum under l1: Mangasarian's 2d programs, each with one w_j = ±1."""
     n, d = points.shape
-    rows = np.hstack([-signs[:, None] * np.column_stack([np.ones(n), points]), -np.eye(n)])
+    rows = -sparse.hstack([signs[:, None] * np.column_stack([np.ones(n), points]), sparse.eye(n)])
     cost, values = np.append(np.zeros(d + 1), np.ones(n)), []
     for j, side in itertools.product(range(d), (1, -1)):
         bounds = [(None, None), *[(-1, 1)] * d, *[(0, None)] * n]

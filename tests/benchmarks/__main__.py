@@ -14,6 +14,7 @@ from tests.benchmarks import (  # noqa: E402
     comparison,
     coverage,
     each,
+    extensions,
     features,
     inference,
     inspection,
@@ -67,6 +68,7 @@ SECTIONS = {
     "writing": writing.writing,
     "after": pictures.after_the_fit,
     "inspection": inspection.inspection,
+    "extensions": extensions.extensions,
     "accuracy": accuracy.accuracy,
 }
 

@@ -215,8 +215,10 @@ def majorant(
         head, rows = problem.weights.head, problem.weights.kept_rows(sizes)
         if head.non_decreasing:
             return rows, None, head
+        if head.signed:  # the mean of the kept rows' ε^p only stands in for it
+            return rows, None, planefit.Weights(np.full(head.n, head.total / head.n), head.p)
         slopes, p = np.empty(head.n), head.p
-        slopes[np.argsort(sizes[rows])] = np.maximum(head.lambdas, 0.0)
+        slopes[np.argsort(sizes[rows])] = head.lambdas
     else:
         loss = loss_of(problem)
         if isinstance(problem.criterion, planefit.MScale):

@@ -11,7 +11,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, reject, settings
+from hypothesis import assume, example, given, reject, settings
 from hypothesis import strategies as st
 
 import planefit
@@ -360,6 +360,7 @@ def test_nor_under_a_signed_lambda(seed, p, options):
     assert_open_to_the_last_bit(rng, given)
 
 
+@example(2040, 1, 0)  # a negative weight on a rank that is 0, where a minorant is below 0
 @given(seeds, st.sampled_from([1, 1, 1.5, 2]), st.sampled_from([0, 0, 0.3, 20]))
 def test_nor_between_two_classes(seed, p, margin):
     rng = np.random.default_rng(seed)

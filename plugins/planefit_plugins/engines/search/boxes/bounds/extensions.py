@@ -70,7 +70,7 @@ def minorant_gap(setup: Record, s: Record, box: Record, rows: Floats, buffer: Fl
     floor = screening.ranked(s, buffer, LOW, count, setup.first_negative - box.folded)
     ceiling = screening.ranked(s, buffer, HIGH, count, setup.last_negative - box.folded)
     row_errors, top = rows[ROW_ERROR, max(box.start, 0) :], power(max(ceiling, 0.0) * scale, p)
-    for i in range(count if ceiling > 0 else 0):
+    for i in range(count if ceiling >= 0 else 0):
         if buffer[HIGH, i] < floor:
             continue
         r, half_range, slope = buffer[CENTRE, i], buffer[HALF_RANGE, i], buffer[SLOPES, i]
