@@ -37,7 +37,7 @@ def _write(model: Model) -> None:
     builder, sizes = model.builder, model.exact_distances()
     most, ascending = builder.upper[sizes], np.sort(model.start)
     builder.cost[sizes] = model.lambdas[0]
-    for rank in np.flatnonzero(np.diff(model.lambdas)) + 1:
+    for rank in (np.flatnonzero(np.diff(model.lambdas)) + 1).tolist():
         change, count = model.lambdas[rank] - model.lambdas[rank - 1], model.n - rank
         if change > 0:
             threshold = builder.variables(ascending[rank : rank + 1], 0.0, most.max())
@@ -45,7 +45,7 @@ def _write(model: Model) -> None:
             builder.rows((sizes, 1.0), (threshold, -1.0), (terms, -1.0), upper=0.0)
             builder.cost[threshold] = change * count
         else:
-            chosen = builder.binaries(1.0 * (model.ranks >= rank))
+            chosen = builder.binaries((model.ranks >= rank).astype(float))
             terms = builder.variables(model.start * (model.ranks >= rank), 0.0, most)
             builder.rows((chosen[None], 1.0), lower=count, upper=count)
             builder.rows((terms, 1.0), (sizes, -1.0), upper=0.0)

@@ -39,7 +39,7 @@ def _held(space: Space, box: Record) -> Mask:
     rows, errors = space.pulled(*space.frame.pulled(cone.inequalities))
     centre, half = box["centre"][: space.width], box["half"][: space.width]
     clear = rows @ centre > np.abs(rows) @ half + errors @ (np.abs(centre) + half)
-    return np.vstack([cone.equalities, cone.inequalities[~clear]]).any(axis=0)
+    return np.asarray(np.vstack([cone.equalities, cone.inequalities[~clear]]).any(axis=0))
 
 
 def slides(space: Space, box: Record, screened: ScreenedRows) -> bool:
