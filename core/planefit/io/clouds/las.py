@@ -39,9 +39,11 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
             end = min([len(data), *(each for each in ends if each >= start)])
             limits.check_claim(count, records_in(memoryview(data)[start:end], count, size))
         limits.check_size(count * size, f"the size of its {count:,} points")
-        parts = [part.array for part in file.chunk_iterator(2**18)]
-        limits.check_claim(count, sum(map(len, parts)))
-        array = np.concatenate([np.empty(0, header.point_format.dtype()), *parts])
+        array, filled = np.empty(count, header.point_format.dtype()), 0
+        for part in file.chunk_iterator(2**18):
+            array[filled : filled + len(part)] = part.array
+            filled += len(part)
+        limits.check_claim(count, filled)
         points = laspy.ScaleAwarePointRecord(
             array, header.point_format, header.scales, header.offsets
         )
