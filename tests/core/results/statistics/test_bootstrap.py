@@ -6,12 +6,22 @@ import numpy as np
 import pytest
 
 import planefit
+from planefit.results.statistics import resampling
 from tests.instances import generate, load
 
 
 def drawn(n, seed, number):
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
     return np.sort(rng.integers(n, size=n))
+
+
+@pytest.fixture(params=["one by one", "in batches"])
+def same(request, monkeypatch):
+    """What a resample must equal. A batch adds up the terms of a fit in another order."""
+    if request.param == "in batches":
+        return lambda expected: pytest.approx(np.array(expected), rel=1e-12)
+    monkeypatch.setattr(resampling, "plan_batches", lambda *_: None)
+    return lambda expected: pytest.approx(np.array(expected), rel=0, abs=0)
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -37,12 +47,11 @@ def test_the_width_is_that_of_the_sandwich_estimator():
     assert np.ptp(fit.bootstrap().coef) == pytest.approx(2 * 1.96 * error, rel=0.1)
 
 
-def test_a_resample_has_the_fit_s_criterion_and_settings():
+def test_a_resample_has_the_fit_s_criterion_and_settings(same):
     stars = load("stars.csv")
     found = planefit.fit(stars, "l2", "lts:k=36", prove=False).bootstrap(3)
     again = planefit.fit(stars[drawn(47, 0, 2)], "l2", "lts:k=36", prove=False)
-    # A batch adds up the same terms in another order.
-    assert found.samples[2] == pytest.approx([again.intercept, *again.coef], rel=1e-12)
+    assert found.samples[2] == same([again.intercept, *again.coef])
     assert found.unproved == 3
 
 
@@ -77,7 +86,9 @@ def test_a_fit_with_no_coefficients_has_no_intervals():
 
 @pytest.mark.parametrize("refits", [1, 2])
 @pytest.mark.parametrize("aggregator", ["lts", "truncated:threshold=0.7"])
-def test_a_resample_of_a_refit_chooses_its_own_outliers_among_all_the_rows(aggregator, refits):
+def test_a_resample_of_a_refit_chooses_its_own_outliers_among_all_the_rows(
+    aggregator, refits, same
+):
     def procedure(points):
         fit = planefit.fit(points, "vertical", aggregator, prove=False)
         for _ in range(refits):
@@ -87,8 +98,7 @@ def test_a_resample_of_a_refit_chooses_its_own_outliers_among_all_the_rows(aggre
     stars = load("stars.csv")
     found = pickle.loads(pickle.dumps(procedure(stars))).bootstrap(4)
     expected = [procedure(stars[drawn(47, 0, number)]) for number in range(4)]
-    rows = np.array([[fit.intercept, *fit.coef] for fit in expected])
-    assert found.samples == pytest.approx(rows, rel=1e-9)
+    assert found.samples == same([[fit.intercept, *fit.coef] for fit in expected])
     assert found.unproved == 4
 
 
