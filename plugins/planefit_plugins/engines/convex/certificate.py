@@ -10,6 +10,7 @@ for any order of summation. A solver that stalls thus loses its proof, but canno
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -88,9 +89,9 @@ def lower_bound(
         return known
     if not 0 < known < np.inf:
         return 0.0
-    arguments = frame, along, solution, loss, known, meter, options, sign
+    within = partial(_bound_within, frame, along, solution, loss, known, meter, options, sign)
     radius = loss.radius(known, len(solution.residuals))
-    bound = _bound_within(radius, *arguments)
+    bound = within(radius)
     short = bound < min(known, solution.value) * (1 - _LOOSE) and solution.value < np.inf
     if (
         short
@@ -100,12 +101,11 @@ def lower_bound(
     ):
         # A declared radius holds for any residuals, so it must assume that they all fall on the
         # lightest rows. Cuts see only the residuals that these columns can produce.
-        bound = max(bound, _bound_within(np.inf, *arguments))
+        bound = max(bound, within(np.inf))
     return bound
 
 
 def _bound_within(
-    radius: float,
     frame: planefit.Frame,
     along: Floats,
     solution: Solution,
@@ -114,6 +114,7 @@ def _bound_within(
     meter: Meter,
     options: FrameOptions | None,
     sign: float,
+    radius: float,
 ) -> float:
     """Do the work of `lower_bound`. `radius` is `Loss.radius`, or infinity to derive it."""
     minorant, theta, r = solution.minorant, solution.theta, solution.residuals
