@@ -31,6 +31,12 @@ FORMATS = (
     ("a PCD file", _PCD, "clouds.pcd", ()),
     ("text", rb"", "text", (*_GRID, "separator", "encoding")),
 )
+# The names of clouds of text, and what each says that the columns after x, y and z hold.
+_XYZ: dict[str, dict[str, str]] = {
+    ".xyz": {},
+    ".xyzn": {"x4": "nx", "x5": "ny", "x6": "nz"},
+    ".xyzrgb": {"x4": "red", "x5": "green", "x6": "blue"},
+}
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",
     b"%PDF-": "a PDF document; save the table as CSV",
@@ -58,9 +64,12 @@ def open_file(path: str, data: Data, request: Request, notices: list[str]) -> Co
         if getattr(request, option) not in (None, ()):
             raise InputError(f"it is {name}, to which --{option} does not apply; remove it")
     cloud_compare = re.match(rb"//X([,; \t])Y\1Z\b", start)
-    if module == "text" and (cloud_compare or suffix in (".xyz", ".xyzn", ".xyzrgb")):
+    if module == "text" and (cloud_compare or suffix in _XYZ):
         module = "clouds.xyz"
-    return import_module(f"planefit.io.{module}").open_file(data, request, notices)
+    contents = import_module(f"planefit.io.{module}").open_file(data, request, notices)
+    if module == "clouds.xyz" and len(contents.columns) == 6:
+        return contents._replace(meanings=_XYZ.get(suffix, {}))
+    return contents
 
 
 def _format_of(start: bytes) -> tuple[str, bytes, str, tuple[str, ...]]:

@@ -44,6 +44,8 @@ class Grid:
     look_further = True
     #: The lines that have no values.
     blank: Iterable[int] = ()
+    #: The decimal mark that the user gave, or that the columns which were read have shown.
+    decimal = "."
 
     def __init__(
         self, names: Row | None, sample: list[Row], rows: Rows, request: Request, notices: list[str]
@@ -96,7 +98,10 @@ class Grid:
 
     def numbers(self, columns: Sequence[Column], allow_missing: bool) -> Floats:
         """Return the (n, columns) numbers, and tell of rows that may have been misjudged."""
-        points, last = self.convert(self._marks(columns), allow_missing)
+        points, last = self.convert(marks := self._marks(columns), allow_missing)
+        commas = (column.position for column, mark in marks.items() if mark == ",")
+        if any(self.request.decimal or "," in row.cells[k] for k in commas for row in self.sample):
+            self.decimal = ","
         self.warn(last)
         return points
 

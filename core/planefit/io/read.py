@@ -169,6 +169,8 @@ def parse(data: Data, request: Request, path: str = STDIN) -> Table:
         notices=tuple(notices),
         keys=_texts(contents, named, keys),
         whole=contents.whole,
+        decimal=contents.decimal(),
+        meanings=contents.meanings,
     )
 
 

@@ -86,6 +86,10 @@ class Contents(NamedTuple):
     texts: Callable[[Sequence[Column]], list[list[str]]]
     cloud: bool = False
     whole: Callable[[], Cloud] | None = None
+    #: Returns the decimal mark of `texts`, once `numbers` has been called.
+    decimal: Callable[[], str] = lambda: "."
+    #: What the format says that some columns with no name hold, by their titles: "red" for "x4".
+    meanings: Mapping[str, str] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +113,9 @@ class Table:
     keys: Mapping[str, list[str]] = field(default_factory=dict)
     #: Returns the whole of a PLY, PCD or LAS file. It keeps the file in memory.
     whole: Callable[[], Cloud] | None = None
+    #: The decimal mark of the numbers among `others`, and `Contents.meanings`.
+    decimal: str = "."
+    meanings: Mapping[str, str] = field(default_factory=dict)
 
     def only(self, rows: Mask) -> "Table":
         """Return the table of the rows that are True in an (n,) mask, for writing."""

@@ -36,7 +36,7 @@ def open_file(data: Data, request: Request, notices: list[str]) -> Contents:
         text = text[declared.end() :]
         request = request._replace(separator=request.separator or declared[1].decode())
     grid = _Text(_without(text, request.skip), request, notices)
-    return Contents(grid.columns, grid.numbers, grid.texts)
+    return Contents(grid.columns, grid.numbers, grid.texts, decimal=lambda: grid.decimal)
 
 
 def _is_plain(data: Data) -> bool:

@@ -75,6 +75,21 @@ def xyz():
     return "\n".join(["//X Y Z R G B Intensity", *lines]).encode()
 
 
+def table(names, *cells):
+    rows = zip(["0,0,0", "1,0,0", "0,1,0"], cells, strict=True)
+    return "\n".join([f"//X,Y,Z,{names}", *(f"{point},{rest}" for point, rest in rows)]).encode()
+
+
+def las_without_data():
+    cloud = laspy.read(las())
+    cloud.add_extra_dim(laspy.ExtraBytesParams("echo", "u2"))
+    cloud.write(file := io.BytesIO())
+    # The options of that field's description, and its value for no data.
+    data, name = bytearray(file.getvalue()), file.getvalue().index(b"echo")
+    data[name - 1], data[name + 36] = 1, 99
+    return bytes(data)
+
+
 SOURCES = {"ply": ply, "pcd": pcd, "las": las, "xyz": xyz}
 
 
@@ -166,6 +181,11 @@ def test_ply_and_pcd_keep_their_fields_types_and_header(convert, name):
         (lambda: b"x,y,z,who\n0,0,0,a\n1,0,0,b\n0,1,0,c\n", "csv", "pcd", "the text of 'who'"),
         (lambda: b"0 0 0\n1e7 0 0\n0 0.12345 0\n", "xyz", "las", "digits below 0.01"),
         (lambda: b"0 0 0\n1 0 0\nnan nan nan\n0 1 0\n", "xyz", "las", "1 points that have no"),
+        (lambda: table("part", "1_2", "1_3", "2_1"), "csv", "ply", "the text of 'part'"),
+        (lambda: table("t", 2**60 + 1, "", 3), "csv", "pcd", "the last digits of 't'"),
+        (lambda: table("r,g,b", *["0.5,0,0"] * 3), "csv", "ply", "last 8 bits"),
+        (lambda: table("r,g,b", "1,1,1", "0,0,0", "-1,9,9"), "csv", "las", "between 0 and 255"),
+        (lambda: las_without_data(), "las", "pcd", "which value of 'echo' means no data"),
         (lambda: xyz().replace(b"R G B Intensity", b"R G x4 B"), "xyz", "ply", "last 8 bits"),
     ],
 )
@@ -173,7 +193,9 @@ def test_what_is_lost_is_said(convert, data, source, target, lost):
     assert lost in convert(data(), source, target, model=["--residual", "l2"])[1]
 
 
-@pytest.mark.parametrize(("x", "kind"), [("0.1", "f4"), ("500000.123", "f8")])
+@pytest.mark.parametrize(
+    ("x", "kind"), [("0.1", "f4"), ("6.123234e-17", "f4"), ("500000.123", "f8")]
+)
 def test_a_text_keeps_its_declared_type_unless_it_has_more_digits(convert, x, kind):
     points = [[x, 0, 0], [1, 1, 0], [0, 2, 0]]
     path, _ = convert(samples.ply("ascii", points), "ply", "ply", model=["--residual", "l2"])
@@ -259,3 +281,80 @@ def test_a_row_that_is_merely_trimmed_is_kept_as_an_inlier(convert, count):
     path, _ = convert(samples.npy(points), "npy", "ply", "--keep", "inliers", model=model)
     assert opened(path)["z"].tolist() == points[1:, 2].tolist()
     assert set(opened(path)["label"].tolist()) == set(range(count))
+
+
+@pytest.mark.parametrize("target", ["pcd", "las", "xyz"])
+@pytest.mark.parametrize("source", ["pcd", "xyz"])
+@pytest.mark.parametrize("start", [1_700_000_000_123_456_789, 2**64 - 3])
+def test_a_long_integer_in_a_text_keeps_its_digits(convert, start, source, target):
+    head = "FIELDS x y z t\nSIZE 4 4 4 8\nTYPE F F F U\nWIDTH 3\nPOINTS 3\nDATA ascii\n"
+    rows = f"0 0 0 {start}\n1 0 0 {start + 1}\n0 1 0 {start + 2}\n"
+    data = ((head if source == "pcd" else "x y z t\n") + rows).encode()
+    path, said = convert(data, source, target, model=["--residual", "l2"])
+    times = read_table(path, keys=["t"]).keys["t"]
+    assert list(map(int, times)) == [start, start + 1, start + 2]
+    assert "does not hold" not in said
+
+
+@pytest.mark.parametrize("target", ["ply", "xyz"])
+def test_fields_have_the_decimal_mark_of_the_coordinates(convert, target):
+    data = b"x;y;z;count;size\n0,5;0;0;1.200;2,5\n1,5;0;0;1.300;1.000,5\n0,5;1;0;12.000;3\n"
+    path, said = convert(data, "xyz", target, model=["--residual", "l2"])
+    fields = opened(path)
+    assert fields["count"].tolist() == [1200, 1300, 12000]
+    assert fields["size"].tolist() == [2.5, 1000.5, 3]
+    assert "does not hold" not in said
+
+
+@pytest.mark.parametrize(("target", "white"), [("pcd", 255), ("las", 65535)])
+@pytest.mark.parametrize(("odd", "becomes"), [("nan", 0), ("1.02", 1), ("-0.01", 0), ("inf", 0)])
+def test_one_odd_colour_leaves_the_others_as_they_are(convert, odd, becomes, target, white):
+    data = table("red,green,blue", "0.2,0,0", "1,1,1", f"{odd},0,0")
+    path, said = convert(data, "csv", target, model=["--residual", "l2"])
+    assert opened(path)["red"].tolist() == [white // 5, white, becomes * white]
+    assert "does not hold the colours that are not between 0 and 1\n" in said
+
+
+@pytest.mark.parametrize(
+    ("source", "field", "values"),
+    [("xyzrgb", "blue", [51, 255, 0]), ("xyzn", "nz", [0.2, 1, 0]), ("xyz", "x6", [0.2, 1, 0])],
+)
+def test_a_suffix_says_what_columns_with_no_name_hold(convert, source, field, values):
+    data = b"0 0 0 0 0 0.2\n1 0 0 0 0 1\n0 1 0 1 0 0\n"
+    path, _ = convert(data, source, "ply", model=["--residual", "l2"])
+    assert opened(path)[field].tolist() == values
+
+
+def test_heights_keep_their_digits_in_a_wide_las(convert):
+    path, said = convert(b"0 0 0.1234\n5e5 5e6 300\n5e5 0 1\n", "xyz", "las", model=[])
+    assert opened(path)["z"] == pytest.approx([0.1234, 300, 1], abs=1e-9)
+    assert "does not hold" not in said
+
+
+def test_extra_bytes_keep_their_description_and_claim_no_false_range(convert):
+    path, _ = convert(data := las_without_data(), "las", "laz")
+    before, after = (
+        laspy.read(each).vlrs.get("ExtraBytesVlr")[0].extra_bytes_structs for each in (data, path)
+    )
+    assert list(map(bytes, after[:2])) == list(map(bytes, before))
+    assert after[1].no_data.tolist() == [99]
+    assert [(each.name, each.min, each.max) for each in after[2:]] == [
+        (b"label", None, None),
+        (b"distance", None, None),
+    ]
+
+
+@pytest.mark.parametrize("channels", [1, 4])
+def test_waveform_fields_are_compressed_exactly_or_not_at_all(run, tmp_path, channels):
+    cloud = laspy.read(las(10))
+    cloud.scanner_channel = np.random.default_rng(0).integers(0, channels, N)
+    cloud.write(given := tmp_path / "in.las")
+    result = run("fit", given, *FLOOR, "--output", path := tmp_path / "out.laz")
+    if result.code:
+        assert channels > 1
+        assert "end the name of --output in .las" in result.err
+        assert list(tmp_path.iterdir()) == [given]
+    else:
+        after = laspy.read(path).points.array
+        for name in cloud.points.array.dtype.names:
+            assert after[name].tobytes() == cloud.points.array[name].tobytes(), name

@@ -114,6 +114,8 @@ def read_raw(source: Source, choose: Callable[[list[str]], Wanted]) -> RawTable:
             zip(map(named.__getitem__, rest), contents.texts(rest) if rest else (), strict=True)
         ),
         whole=contents.whole,
+        decimal=contents.decimal(),
+        meanings=contents.meanings,
         raw=raw,
     )
 

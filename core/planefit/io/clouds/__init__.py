@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,23 @@ from planefit.io.typed import table_of
 _WINDOWS = re.compile(rb"(?i)nan\(\w*\)|1\.#(?:ind|[qs]nan|(inf))0*")
 
 
-def text_points(lines: Sequence[bytes], count: int, width: int) -> Any:
-    """Return (count, width) numbers. They keep all their digits, whatever their declared type."""
+def text_fields(
+    lines: Sequence[bytes], count: int, types: Sequence[np.dtype[Any]], repeats: Sequence[int]
+) -> list[Any]:
+    """Return each field's (count, repeats) numbers, with all their digits, whatever their type."""
     limits.check_claim(count, len(lines))
     if b"(" in (text := b"\n".join(lines)) or b"#" in text:
         lines = _WINDOWS.sub(lambda match: match[1] or b"nan", text).splitlines()
-    return np.loadtxt(lines, [("point", "f8", (width,))], comments=None, ndmin=1)["point"]
+    ends = np.cumsum(repeats)
+    numbers = np.loadtxt(lines, [("point", "f8", (ends[-1],))], comments=None, ndmin=1)["point"]
+    fields = np.hsplit(numbers, ends[:-1])
+    for k, kind in enumerate(types):
+        # A double would round a long integer, such as a time in nanoseconds.
+        if kind.kind in "iu" and (np.abs(fields[k]) >= 2**53).any():
+            with suppress(ValueError):
+                places = range(ends[k] - repeats[k], ends[k])
+                fields[k] = np.loadtxt(lines, kind, comments=None, usecols=places, ndmin=2)
+    return fields
 
 
 def records_in(body: memoryview, count: int, size: int) -> int:
@@ -61,4 +73,10 @@ def _as_declared(name: str, kind: np.dtype[Any], values: Any) -> Any:
         same = (wide == values) | (np.isnan(wide) & np.isnan(values))
         for decimals in range(23) if kind.kind == "f" else ():  # 0.1 is how a float32 is printed
             same |= wide.round(decimals) == values
-    return narrow if same.all() else values
+    # That rounding is inexact for a number such as 1.2e-17, so the few that are left are printed.
+    printed = kind.kind == "f" and all(map(_prints_as, wide[~same], values[~same]))
+    return narrow if printed or same.all() else values
+
+
+def _prints_as(stored: float, value: float) -> bool:
+    return any(float(f"{stored:.{digits}g}") == value for digits in range(1, 18))

@@ -8,7 +8,7 @@ import numpy as np
 from planefit.errors import InputError
 from planefit.extras import require
 from planefit.io import limits
-from planefit.io.clouds import cloud_of, records_in, text_points
+from planefit.io.clouds import cloud_of, records_in, text_fields
 from planefit.io.table import Cloud, Contents, Request
 
 
@@ -39,7 +39,7 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
         fields = list((record.fields or {}).items())
         if end[1] == b"ascii":
             rows = [line for line in bytes(body).splitlines() if line.strip()]
-            arrays = np.hsplit(text_points(rows, count, sum(repeats)), np.cumsum(repeats[:-1]))
+            arrays = text_fields(rows, count, list(map(np.dtype, types)), repeats)
         elif end[1] == b"binary":
             limits.check_claim(count, records_in(body, count, record.itemsize))
             arrays = [np.frombuffer(body, record, count)[field] for field, _ in fields]

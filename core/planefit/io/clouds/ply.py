@@ -9,7 +9,7 @@ import numpy as np
 
 from planefit.errors import InputError
 from planefit.io import limits
-from planefit.io.clouds import cloud_of, text_points
+from planefit.io.clouds import cloud_of, text_fields
 from planefit.io.table import Cloud, Contents, Request
 
 _ORDERS: dict[str, Any] = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
@@ -46,7 +46,7 @@ def open_file(data: bytes, request: Request, notices: list[str]) -> Contents:
         limits.check_columns(len(types))
         if form == "ascii":
             rows = list(lines if part is parts[-1] else islice(lines, count))
-            arrays: Any = text_points(rows, count, len(types)).T
+            arrays = [each[:, 0] for each in text_fields(rows, count, types, [1] * len(types))]
         else:
             held = max(len(data) - start, 0) // record.itemsize
             limits.check_claim(count, held if part is parts[-1] or count < 0 else min(held, count))

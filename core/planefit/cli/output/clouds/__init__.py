@@ -22,9 +22,13 @@ from planefit.cli.output.clouds.fields import AXES, renamed
 from planefit.cli.output.rows import Added, distinct
 from planefit.errors import InputError, warn
 from planefit.extras import require
+from planefit.io.cells import MISSING, number
 from planefit.io.read import Table
 from planefit.io.table import Cloud
 from planefit.io.write import atomic
+
+# A decimal comma becomes a point, and whatever separates thousands goes.
+_FROM_COMMAS = str.maketrans(",", ".", ". '")
 
 
 @dataclass(frozen=True)
@@ -72,10 +76,18 @@ def _module(name: str) -> Any:
 def _cloud_of(table: Table) -> Cloud:
     """Return a table as a cloud of no format. The columns that were not fitted stay text."""
     fitted = dict(zip(table.names, table.points.T, strict=True))
-    others = {name: np.array(cells, dtype=str) for name, cells in table.others().items()}
+    others = {name: _with_points(cells, table.decimal) for name, cells in table.others().items()}
     # A table's own x, y and z are its coordinates. If it lacks them, the fitted columns are.
     named = {name.casefold(): name for name in [*others, *fitted]}
     axes = [named[axis] for axis in AXES] if named.keys() >= set(AXES) else list(fitted)
     columns = fitted | others
     fields = {axis: columns.pop(name) for axis, name in zip(AXES, axes, strict=True)}
-    return Cloud("", renamed([*fields.items(), *columns.items()], lambda name: name))
+    ordered = [*fields.items(), *columns.items()]
+    return Cloud("", renamed(ordered, lambda name: table.meanings.get(name, name)))
+
+
+def _with_points(cells: list[str], decimal: str) -> Any:
+    """Return a column's text. If it is numbers with a decimal comma, they get a decimal point."""
+    if decimal == "," and all(cell in MISSING or number(cell, ",") is not None for cell in cells):
+        cells = [cell if cell in MISSING else cell.translate(_FROM_COMMAS) for cell in cells]
+    return np.array(cells, dtype=str)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +18,8 @@ Fields: TypeAlias = dict[str, NDArray[Any]]
 AXES = ("x", "y", "z")
 COLOURS = ("red", "green", "blue")
 NORMALS = {"nx": "normal_x", "ny": "normal_y", "nz": "normal_z"}
+# A level of 255, printed as a fraction with three decimals, is this near to a whole number.
+_PRINTED = 0.13
 # The common name of each spelling that PCL, MeshLab and CloudCompare use, in lower case.
 _COMMON = (
     {name: name for name in (*AXES, *COLOURS, *NORMALS, "alpha", "intensity", "classification")}
@@ -44,19 +47,25 @@ def binary_fields(fields: Fields, losses: list[str]) -> Fields:
         # LAS allows 32 bytes, and `distinct` may add a number.
         return common.get(name.casefold()) or re.sub(r"[^A-Za-z0-9_]", "_", name)[:28]
 
-    numbers = {name: _numbers(values) for name, values in fields.items()}
-    losses += [f"the text of {quoted(name)}" for name in fields if numbers[name] is None]
+    numbers = {name: _numbers(name, values, losses) for name, values in fields.items()}
     return renamed([(name, each) for name, each in numbers.items() if each is not None], plain)
 
 
-def _numbers(values: NDArray[Any]) -> NDArray[Any] | None:
+def _numbers(name: str, values: NDArray[Any], losses: list[str]) -> NDArray[Any] | None:
     """Return a field as numbers, or None if it is text that does not spell them."""
     if values.dtype.kind != "U":
         return values.astype(np.uint8) if values.dtype == bool else values
-    with suppress(ValueError, OverflowError):
-        return values.astype(np.int64)
-    with suppress(ValueError):
-        return np.where(np.isin(values, list(MISSING)), "nan", values).astype(np.float64)
+    if (np.char.find(values, "_") < 0).all():  # NumPy would read the label 1_2 as 12
+        for kind in (np.int64, np.uint64):
+            with suppress(ValueError, OverflowError):
+                return values.astype(kind)
+        with suppress(ValueError):
+            floats = np.where(np.isin(values, list(MISSING)), "nan", values).astype(np.float64)
+            long = values[np.abs(floats) >= 2**53].tolist()
+            if any(cell.lstrip("+-").isdigit() and Decimal(cell) != float(cell) for cell in long):
+                losses.append(f"the last digits of {quoted(name)}")
+            return floats
+    losses.append(f"the text of {quoted(name)}")
     return None
 
 
@@ -72,15 +81,24 @@ def with_colour_bits(fields: Fields, bits: int, losses: list[str]) -> Fields:
     """Return the fields with red, green and blue as whole numbers of 8 or 16 bits."""
     if not fields.keys() >= set(COLOURS):
         return fields
-    colours = np.stack([fields[name] for name in COLOURS])
-    top = colours.max(initial=0)
-    if colours.dtype.kind == "f" and top <= 1:
-        colours = np.rint(colours * 255)
+    given = np.stack([fields[name] for name in COLOURS])
+    colours = np.nan_to_num(given.astype(np.float64), nan=0, posinf=0, neginf=0)
     # Many LAS files hold 8 bits in their 16, so the values tell the depth and the type does not.
-    full = np.clip(np.nan_to_num(colours, nan=0), 0, None).astype(np.float64)
-    full = np.minimum(full * (1 if top > 255 else 257), 2**16 - 1).astype(np.uint16)
-    # 8 bits are widened by shifting them, or by repeating them.
-    if bits == 8 and not np.all((full % 256 == 0) | (full % 257 == 0)):
+    # Fractions run from 0 to 1, though a renderer may overshoot.
+    top = colours.max(initial=0)
+    white = 1 if given.dtype.kind == "f" and top < 2 else 255 if top < 256 else 2**16 - 1
+    colours = colours.clip(0, white)
+    if (colours != given).any():
+        losses.append(f"the colours that are not between 0 and {white}")
+    full = np.rint(colours * ((2**16 - 1) / white)).astype(np.uint16)
+    if bits == 16:
+        return fields | dict(zip(COLOURS, full, strict=True))
+    if white > 255:  # 8 bits are widened by shifting them, or by repeating them
+        narrow, whole = full >> 8, np.all((full % 256 == 0) | (full % 257 == 0))
+    else:
+        levels = colours * (255 / white)
+        narrow = np.rint(levels)
+        whole = np.all(np.abs(levels - narrow) <= _PRINTED)
+    if not whole:
         losses.append("the colours' last 8 bits")
-    narrow = (full >> 8).astype(np.uint8) if bits == 8 else full
-    return fields | dict(zip(COLOURS, narrow, strict=True))
+    return fields | dict(zip(COLOURS, narrow.astype(np.uint8), strict=True))
