@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
@@ -18,8 +19,10 @@ from planefit.errors import PlanefitError
 from planefit.numerics import Floats, Indices
 from planefit.results.fit import Fit, fit_of
 from planefit.results.pickles import Versioned
-from planefit.results.statistics.metrology import viewpoint
+from planefit.results.statistics.metrology import is_minimum_zone, viewpoint
+from planefit.results.summary.geometry import is_cloud, zone_name
 from planefit.results.summary.labels import column_labels
+from planefit.results.view import outcome_of
 from planefit.solve.verify import one_of
 
 if TYPE_CHECKING:
@@ -33,6 +36,9 @@ if TYPE_CHECKING:
 
 # A table of more sets than this shows only its first and last few.
 _SHOWN = 20
+# A table's numbers have at least the first number of digits. A hyperplane gets more, up to the
+# second, until rounding moves it by less than this share of its terms' typical change in the set.
+_FEWEST_DIGITS, _MOST_DIGITS, _SHARE_OF_CHANGE = 7, 16, 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -175,6 +181,8 @@ class Fits(Versioned):
     def records(self, toward: ArrayLike | None = None) -> list[dict[str, Any]]:
         """Return one flat dict for each set, ready for a data frame.
 
+        Under `l2` with `max` it includes `width`, which is the flatness or the straightness.
+
         Args:
             toward: a point for the normals to face, as in `oriented`.
         """
@@ -189,17 +197,46 @@ class Fits(Versioned):
         }
         normals, columns["offset"] = geometry(self, toward)
         columns |= {f"normal_{name}": each for name, each in zip(names, normals.T, strict=True)}
+        columns |= zones(self)
         rows = zip(
             plain_keys(self.keys), *(each.tolist() for each in columns.values()), strict=True
         )
         return [dict(zip(["key", *columns], row, strict=True)) for row in rows]
+
+    def _digits(self, i: int) -> int:
+        """Return the digits that a set's hyperplane needs. Far from the origin its terms cancel."""
+        if self.status[i] == "failed":
+            return _FEWEST_DIGITS
+        rows = self._points[self._starts[i] : self._starts[i + 1]]
+        anchor, sizes = self._answers.anchors[i], np.abs(self._answers.normals[i])
+        changes = np.abs(rows - anchor) @ sizes
+        changes = np.sort(changes[changes > 0])
+        allowed = _SHARE_OF_CHANGE * changes[len(changes) // 2] if len(changes) else 0.0
+        terms, choices = np.abs(anchor) @ sizes, range(_FEWEST_DIGITS, _MOST_DIGITS)
+        return next((k for k in choices if terms * 10.0 ** (1 - k) <= allowed), _MOST_DIGITS)
 
     def __repr__(self) -> str:
         return f"Fits({tally(self)})"
 
     def summary(self) -> str:
         """Return a table of the sets' coefficients, of a long list only its ends, as text."""
-        return "\n".join(summary_lines(self, "Key", most=_SHOWN))
+        problem = _some_problem(self)
+        planes = geometry(self, None) if problem is not None and is_cloud(problem) else None
+        return "\n".join(summary_lines(self, "Key", most=_SHOWN, planes=planes))
+
+
+def _some_problem(fits: Fits) -> Problem | None:
+    """Return a problem with the model that the sets share, or None if they all failed."""
+    return next((outcome_of(fit).problem for fit in fits if fit is not None), None)
+
+
+def zones(fits: Fits, sets: Indices | None = None) -> dict[str, Floats]:
+    """Return the `width` of some sets, or of all, by that name, if the fits are minimum zones."""
+    if (problem := _some_problem(fits)) is None or not is_minimum_zone(problem):
+        return {}
+    chosen = range(len(fits)) if sets is None else sets.tolist()
+    widths = [np.nan if fits.status[i] == "failed" else fits[i].width for i in chosen]
+    return {"width": np.array(widths)}
 
 
 def geometry(fits: Fits, toward: ArrayLike | None) -> tuple[Floats, Floats]:
@@ -236,16 +273,23 @@ def summary_lines(
     names = column_labels(fits.names, fits.beta.shape[1] - 1)
     if planes is not None:
         header = [*(f"Normal {name}" for name in names), "Offset"]
-        numbers = np.column_stack([*planes, fits.objective])
+        numbers = np.column_stack(planes)
     else:
         header = ["Intercept", *(name for j, name in enumerate(names) if j != fits.response)]
-        numbers = np.column_stack([fits.intercept, fits.coef, fits.objective])
-    table = [[title, "Status", "Rows", *header, "Objective"]]
-    for i in shown:
-        cells = ("-" if np.isnan(value) else f"{value:.7g}" for value in numbers[i])
+        numbers = np.column_stack([fits.intercept, fits.coef])
+    measures = {zone_name(len(names)): each for each in zones(fits, shown).values()}
+    measures["Objective"] = fits.objective[shown]
+    table = [[title, "Status", "Rows", *header, *measures]]
+    for i, *own in zip(shown, *measures.values(), strict=True):
+        digits = fits._digits(i)  # noqa: SLF001
+        cells = [*_cells(numbers[i], digits), *_cells(own, _FEWEST_DIGITS)]
         table.append([key_text(fits.keys[i]), str(fits.status[i]), str(fits.size[i]), *cells])
     if len(shown) < len(fits):
         table.insert(1 + len(shown) // 2, ["...", *[""] * (len(table[0]) - 1)])
     failed = shown[fits.status[shown] == "failed"]
     notes = [visible(f"{key_text(fits.keys[i])}: {fits.reason[i]}") for i in failed]
     return [*table_lines(table, right=range(2, len(table[0]))), "", tally(fits), *notes]
+
+
+def _cells(values: Iterable[float], digits: int) -> list[str]:
+    return ["-" if math.isnan(value) else f"{value:.{digits}g}" for value in values]

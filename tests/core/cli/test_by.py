@@ -88,3 +88,36 @@ def test_refusals(run, table, words, message):
     code, out, err = run("fit", table, *words)
     assert (code, out) == (2, "")
     assert message in err
+
+
+def walls_on_a_map(tmp_path):
+    """Write two slightly rough walls in map coordinates, and a third face of one point."""
+    rng = np.random.default_rng(0)
+    walls = rng.uniform(0, (2, 0.002, 2), (2, 20, 3)) @ [[0.6, 0.8, 0], [-0.8, 0.6, 0], [0, 0, 1]]
+    walls += [512_345, 5_432_109, 300]
+    rows = np.column_stack([[*walls[0], *walls[1], walls[0, 0]], [0] * 20 + [1] * 20 + [2]])
+    np.savetxt(path := tmp_path / "walls.xyz", rows, header="X Y Z face", comments="//")
+    return path, walls
+
+
+def test_each_face_gets_its_flatness_and_not_only_half_of_it(run, tmp_path):
+    path, walls = walls_on_a_map(tmp_path)
+    widths = [planefit.fit(wall, "l2", "max").width for wall in walls]
+    words = ["fit", path, "--by", "face", "--residual", "l2", "--aggregator", "max"]
+    header, *lines = (line.split() for line in run(*words).out.splitlines()[:3])
+    assert header[-2] == "Flatness"
+    assert [float(line[-2]) for line in lines] == pytest.approx(widths)
+    assert json.loads(run(*words, "--json").out)["width"] == [*widths, None]
+    cells = [line.rpartition(",")[2] for line in run(*words, "--csv").out.splitlines()]
+    assert cells == ["width", *map(str, widths), ""]
+    assert "Flatness" not in run(*words, "--normal-within", "x", "60").out
+
+
+def test_a_printed_plane_still_holds_its_points_in_map_coordinates(run, tmp_path):
+    path, walls = walls_on_a_map(tmp_path)
+    printed = run("fit", path, "--by", "face", "--residual", "l2").out
+    for text in (printed, planefit.fit_each(walls, "l2").summary()):
+        assert "Offset" in text
+        for wall, line in zip(walls, text.splitlines()[1:3], strict=True):
+            *normal, offset = map(float, line.split()[3:7])
+            assert np.abs(offset + wall @ normal).max() < 0.002

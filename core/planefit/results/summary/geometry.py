@@ -30,6 +30,11 @@ def is_cloud(problem: Problem) -> bool:
     return problem.d == 3 and problem.design is None and metrology.measures_lengths(problem)
 
 
+def zone_name(d: int) -> str:
+    """Return the name of the minimum zone's width in d columns."""
+    return _ZONES.get(d, "Width")
+
+
 def normal_and_offset(fit: Fit, toward: Floats | None = None) -> tuple[str, str]:
     """Return the unit normal, in brackets, and the offset, facing a point if one is given."""
     normal, offset = (
@@ -60,7 +65,7 @@ def zone_entries(fit: Fit, wording: Wording) -> Iterator[tuple[str, str]]:
     outcome = outcome_of(fit)
     if not metrology.is_minimum_zone(outcome.problem):
         return
-    name, width = _ZONES.get(outcome.problem.d, "Width"), metrology.width(outcome)
+    name, width = zone_name(outcome.problem.d), metrology.width(outcome)
     if fit.status == "optimal":
         yield name, f"{width:.7g} (minimum zone)"
     else:
