@@ -16,6 +16,7 @@ from planefit.plugin.settings import Settings
 from planefit.plugin.threads import one_blas_thread
 from planefit.scans.job import Job, Request
 from planefit.scans.patches import patches_of
+from planefit.scans.piles import without_pile
 from planefit.scans.refinement import parts_of, refined_together, refitted
 from planefit.scans.scene import Scene
 from planefit.scans.turns import Turns
@@ -94,6 +95,7 @@ def scan_problem(points: object, request: Request, residual: str = "l2", **other
             f"a scan has 2 or 3 coordinates, and these points have {problem.d} columns; choose "
             "the coordinates alone, or fit a given count of hyperplanes with fit_many"
         )
+    problem = without_pile(problem, request.min_points)
     for column in sorted(problem.float32_columns):
         spacing = np.spacing(np.float32(abs(middle_of(problem.points)[column])))
         if spacing > request.threshold:

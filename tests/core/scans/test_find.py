@@ -71,11 +71,36 @@ def test_the_tails_of_a_wall_s_noise_are_no_planes_and_hide_none():
     assert np.abs(scene.normals @ Z).round().tolist() == [1, 0, 0, 1]
 
 
-@pytest.mark.parametrize("spread", [(0, 0, 0), (0.003, 0.003, 0.3)], ids=["point", "pole"])
-def test_a_repeated_point_or_a_pole_is_no_plane(spread):
+@pytest.mark.parametrize("spread", [1e-4, (0.003, 0.003, 0.3)], ids=["spot", "pole"])
+def test_a_spot_or_a_pole_is_no_plane(spread):
     points, _, _ = sampled(HALL)
     extra = np.random.default_rng(0).normal((2, 1, 1.5), spread, (6000, 3))
     assert len(find(np.vstack([points, extra])).fits) == 3
+
+
+@pytest.mark.parametrize("gap", [None, 0.15])
+@pytest.mark.parametrize("origin", [(2, 1, 0), (2.5, 1, 0.72), (2, 1, 1.5)])
+def test_zeros_for_no_return_count_as_nan_does(origin, gap):
+    points = sampled([*HALL, top(1, 0.7)])[0] - origin
+    missed = np.random.default_rng(0).random(len(points)) < 0.4
+    points[missed], points[0] = np.nan, np.nan
+    with pytest.warns(planefit.PlanefitWarning, match="missing values"):
+        expected = find(points, gap=gap)
+    points[1:][missed[1:]] = 0
+    with pytest.warns(planefit.PlanefitWarning) as said:
+        scene = find(points, gap=gap)
+    assert f"{missed[1:].sum()} rows that are all the point (0, 0, 0)" in str(said[-1].message)
+    assert len(scene.fits) == 4
+    assert np.array_equal(scene.labels, expected.labels)
+    assert np.array_equal(scene.fits[3].residuals, expected.fits[3].residuals, equal_nan=True)
+
+
+def test_walls_seen_from_above_on_a_grid_are_no_pile():
+    cells = np.indices((30, 30)).reshape(2, -1).T
+    walls = np.repeat(cells[cells.min(axis=1) == 0], 60, axis=0)
+    scene = planefit.find_planes(np.vstack([cells, walls]), 0.3, 200)
+    assert not np.isnan(scene.residuals).any()
+    assert len(scene.fits) == 2
 
 
 @pytest.mark.parametrize("gap", [None, 0.15])
