@@ -21,7 +21,7 @@ import re
 import struct
 import sys
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import compress
@@ -35,7 +35,7 @@ MAX_COLUMNS, MAX_CHARTS, MAX_OPEN, MAX_STEPS = 64, 1000, 1000, 10**9
 ONE = 2**60  # the cube of hyperplanes is [−ONE, ONE] on each side, so that halves stay integers
 FINE = 2**64  # slopes and multipliers are rounded down to multiples of 1 / FINE
 OPEN, KEPT, DROPPED = 0, 1, 2  # what is known of a row, in one part of the tree
-
+MISSING = ("", "NA", "nan", "NaN")  # the cells of a CSV file that hold no value
 Vector = list[int]
 
 
@@ -136,11 +136,9 @@ class Head:
         require(reader.ahead[0] == "planefit-certificate", "the file is not a certificate")
         require(reader.integers("planefit-certificate", 1) == [VERSION], "its version is unknown")
         rows, columns = reader.integers("shape", 2)
-        require(
-            (rows, columns) == (n, d),
-            f"it is for {rows} rows and {columns} columns, but the data have {n} usable rows and "
-            f"{d} columns; give the fit's own columns, and its weights if it had any",
-        )
+        fault = f"it is for {rows} rows and {columns} columns, but the data have {n} usable rows "
+        fault += f"and {d} columns; give the fit's own columns, and its weights if it had any"
+        require((rows, columns) == (n, d), fault)
         require(d <= MAX_COLUMNS, f"it has more than {MAX_COLUMNS} columns")
         require(reader.take("sha256", 1) == [digest(data)], "it is for other data than these")
         self.response = None if reader.ahead[0] == "euclidean" else reader.index("response", d)
@@ -312,10 +310,8 @@ class Trees:
         """Read the trees in preorder. The boxes are made here, so together they miss nothing."""
         reader, sides = self.reader, range(self.width)
         # Up to a factor, which may be negative, each θ has one entry ONE and none larger in size.
-        stack = [
-            ([ONE * (j == face) for j in sides], [ONE * (j != face) for j in sides], assumed)
-            for face in reversed(sides)
-        ]
+        faces = ([ONE * (j == face) for j in sides] for face in reversed(sides))
+        stack = [(centre, [ONE - entry for entry in centre], assumed) for centre in faces]
         while stack:
             require(len(stack) <= MAX_OPEN, "the tree is too deep")
             centre, half, states = stack.pop()
@@ -428,11 +424,13 @@ def check(
     table: Sequence[Sequence[float]],
     names: Sequence[str] | None = None,
     weights: Sequence[float] | None = None,
+    inspect: Callable[[Head], None] = lambda head: None,
 ) -> tuple[Verified, Head]:
     """Return what the certificate proves about the table, or raise `RejectedError`.
 
     The file has no say in which rows count: all do, save those with a NaN and those to which the
     caller gives the weight 0. If the caller gives weights, the file's must be the same.
+    `inspect` may refuse the problem, by raising an error, before any time goes into the evidence.
     """
     given = zip(table, [1.0] * len(table) if weights is None else weights, strict=True)
     used = [(row, w) for row, w in given if w != 0 and not any(map(math.isnan, (*row, w)))]
@@ -443,6 +441,7 @@ def check(
     try:
         head = Head(reader, data)
         require(weights is None or head.weights == [w for _, w in used], "its weights differ")
+        inspect(head)
         objective = head.objective(reader)
         require(head.bound <= objective, "the bound is above its own hyperplane's objective")
         if head.bound == 0:
@@ -470,12 +469,28 @@ def check(
         "Weights:    " + ("none" if set(head.weights) == {1} else f"{extremes}, {source}"),
         f"Problem:    over all hyperplanes, minimise {criterion}",
         f"Distances:  {distance}",
-        f"Hyperplane: {' + '.join([shown(beta[0]), *terms])} = 0",
-        f"Objective:  at most {shown(objective, decimal.ROUND_CEILING)} for this hyperplane",
+        f"Hyperplane: {' + '.join([shown(beta[0]), *terms])} = 0, to 12 digits",
+        f"Objective:  at most {shown(objective, decimal.ROUND_CEILING)} for it, unrounded",
         f"Bound:      at least {shown(head.bound, decimal.ROUND_FLOOR)} for every hyperplane",
         f"Gap:        at most {shown(gap, decimal.ROUND_CEILING, 2)} of the objective",
     ]
     return Verified(head.bound, objective, gap, beta, "\n".join(lines)), head
+
+
+def read_csv(path: str) -> tuple[list[str], list[list[float]]]:
+    """Return the names, if any, and the rows. A line with a number in it is never names."""
+    with open(path, encoding="utf-8-sig", newline="") as text:
+        rows = [[cell.strip() for cell in row] for row in csv.reader(text) if row]
+    number = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?").fullmatch
+    names = rows.pop(0) if rows and not any(map(number, rows[0])) else []
+    if not rows:
+        raise ValueError("the data have no rows of numbers, separated by commas")
+    table, width = [], len(names or rows[0])
+    for i, row in enumerate(rows, 1):
+        if len(row) != width or not all(number(cell) or cell in MISSING for cell in row):
+            raise ValueError(f"row {i} must be {width} numbers, but is {','.join(row)!r:.80}")
+        table.append([math.nan if cell in MISSING else float(cell) for cell in row])
+    return names, table
 
 
 def main() -> int:
@@ -485,24 +500,24 @@ def main() -> int:
     parser.add_argument("--sample-weight", metavar="NAME", help="the column that holds weights")
     given = parser.parse_args()
     try:
-        with open(given.data, encoding="utf-8-sig", newline="") as text:
-            cells = [row for row in csv.reader(text) if row]
-        if len(set(map(len, cells))) != 1:
-            raise ValueError("the data must have rows, all with the same number of cells")
-        names = [] if re.fullmatch(r"[-+.eE\d\s]+", "".join(cells[0])) else cells.pop(0)
-        table = [[math.nan if cell in ("", "NA") else float(cell) for cell in row] for row in cells]
-        weights = None
+        (names, table), weights = read_csv(given.data), None
         if given.sample_weight is not None:
+            if names.count(given.sample_weight) != 1:
+                raise ValueError(f"exactly one column must be named {given.sample_weight!r}")
             names.pop(place := names.index(given.sample_weight))
             weights = [row.pop(place) for row in table]
         with open(given.certificate, "rb") as file:
-            print(check(file.read(MAX_FILE + 1), table, names, weights)[0])
+            verified, head = check(file.read(MAX_FILE + 1), table, names, weights)
     except RejectedError as error:
         print(f"The certificate is rejected: {error}", file=sys.stderr)
         return 1
     except (OSError, ValueError, csv.Error) as error:
         print(f"Cannot read the certificate, or the data as plain CSV: {error}", file=sys.stderr)
         return 2
+    if weights is None and set(head.weights) != {1}:
+        print("Warning: it has weights of its own. --sample-weight compares them.", file=sys.stderr)
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    print(verified)
     return 0
 
 

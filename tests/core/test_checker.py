@@ -2,6 +2,7 @@
 
 import ast
 import gzip
+import io
 import itertools
 import random
 import shutil
@@ -338,3 +339,75 @@ def test_it_runs_alone(tmp_path):
     assert code == 0
     assert "4 rows of 'x', 'y', leaving out 2" in text
     assert "1 to 3, as you gave them" in text
+
+
+@pytest.fixture
+def alone(tmp_path, monkeypatch, capsys):
+    """Run the script's `main` on a CSV text, with a certificate of three rows."""
+
+    def run(text, *flags, weights=()):
+        table = [[0.0, 1.0], [1.0, 3.0], [2.0, 4.0]]
+        problem = ["response 2", "smallest 3", *(f"weight {weight}" for weight in weights)]
+        lines = written(table, *problem, "hyperplane 7 9 -6", "bound 0.1")
+        (tmp_path / "c").write_bytes(packed(lines))
+        (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["checker.py", "c", "t.csv", *flags])
+        return checker.main(), *capsys.readouterr()
+
+    return run
+
+
+ROWS = "0,1\n1,3\n2,4\n"
+
+
+@pytest.mark.parametrize("first", ["9,inf", "9,1O", "\N{MINUS SIGN}9,1", "9,1_0", "9"])
+def test_alone_it_never_takes_a_faulty_first_row_for_names(first, alone):
+    code, out, err = alone(f"{first}\n{ROWS}")
+    assert (code, out) == (2, "")
+    assert "numbers, but is" in err
+
+
+@pytest.mark.parametrize(
+    ("first", "words"),
+    [
+        ("E1,e", "3 rows of 'E1', 'e'\n"),
+        ("gdp, inf", "3 rows of 'gdp', 'inf'\n"),
+        ("9, NA", "3 rows of column 1, column 2, leaving out 1"),
+        ("nan,9", "3 rows of column 1, column 2, leaving out 1"),
+    ],
+)
+def test_alone_it_tells_names_from_missing_values(first, words, alone):
+    code, out, err = alone(f"{first}\n{ROWS}")
+    assert (code, err) == (0, "")
+    assert words in out
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "words"),
+    [
+        (f"x,y\n{ROWS}3,inf\n", [], "row 4 must be 2 numbers, but is '3,inf'"),
+        (f"x,y,z\n{ROWS}", [], "row 1 must be 3 numbers"),
+        ("x,y\n", [], "no rows"),
+        ("", [], "no rows"),
+        (f"x,y\n{ROWS}", ["--sample-weight", "w"], "one column must be named 'w'"),
+        (f"w,w\n{ROWS}", ["--sample-weight", "w"], "one column must be named 'w'"),
+    ],
+)
+def test_alone_it_names_the_fault_in_the_data(text, flags, words, alone):
+    code, out, err = alone(text, *flags)
+    assert (code, out) == (2, "")
+    assert words in err
+
+
+def test_alone_it_warns_of_weights_that_the_user_did_not_give(alone):
+    code, _, err = alone(ROWS, weights=[1, 1, 2])
+    assert code == 0
+    assert "weights of its own" in err
+
+
+def test_alone_it_prints_names_that_the_terminal_lacks(alone, monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="ascii", write_through=True)
+    monkeypatch.setattr(sys, "stdout", terminal)
+    assert alone(f"x,é\n{ROWS}")[0] == 0
+    assert rb"along '\xe9'" in terminal.buffer.getvalue()
