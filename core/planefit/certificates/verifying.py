@@ -31,18 +31,18 @@ def verify(
 ) -> checker.Verified:
     """Check a certificate against the data, in exact arithmetic, and return what it proves.
 
-    The certificate states its own problem: print the result to read it. Each further argument is
-    as in `fit`, and if it is given, a certificate of any other problem is rejected.
+    The certificate states its own problem: print the result to read it. To have any other problem
+    rejected, pass the arguments of `fit`. Once `residual` or `aggregator` is given, those that are
+    left out have the defaults of `fit`.
 
     Args:
         certificate: a file from `Fit.certify`.
         points: the data of the fit. Rows with a missing value are left out.
         residual: the distance that you expect.
         aggregator: the criterion that you expect, with its keys.
-        response: the response that you expect. With `residual` it is by default the last column.
-        sample_weight: the weights that you expect. With `aggregator` they are by default 1. They
-            are needed if any is 0, since a certificate cannot leave rows out. Weights that come
-            from the certificate alone give a warning.
+        response: the response that you expect.
+        sample_weight: the weights that you expect. They are needed if any is 0, since a certificate
+            cannot leave rows out. Weights that come from the certificate alone give a warning.
 
     Raises:
         CertificateError: the certificate is no proof, or is of other data or another problem.
@@ -62,8 +62,11 @@ def verify_table(
     sample_weight: object,
 ) -> checker.Verified:
     """Do the work of `verify`, for points that have been converted."""
-    if sample_weight is None and aggregator is not None:
-        sample_weight = 1.0  # a criterion that is named without weights means one without
+    if residual is not None or aggregator is not None:
+        # These arguments name one whole problem, as they do for `fit`.
+        residual = "vertical" if residual is None else residual
+        aggregator = "sos" if aggregator is None else aggregator
+        sample_weight = 1.0 if sample_weight is None else sample_weight
     if isinstance(sample_weight, str):
         table, sample_weight = split_off_weights(table, sample_weight, response)
     weights = weights_of(sample_weight, len(table.values), "drop")
@@ -73,17 +76,20 @@ def verify_table(
             content = file.read(checker.MAX_FILE + 1)
     except OSError as error:
         raise InputError(f"cannot read {name!r}: {error.strerror}") from None
+
+    def compare(head: checker.Head) -> None:
+        if other := _unexpected(head, table, residual, aggregator, response):
+            criterion, distance, _ = head.in_words(table.names)
+            raise CertificateError(
+                f"{name!r} is rejected: it has another {other} than a fit with your arguments. It "
+                f"is about {criterion}, {distance}"
+            )
+
+    listed = None if weights is None else weights.tolist()
     try:
-        listed = None if weights is None else weights.tolist()
-        verified, head = checker.check(content, table.values.tolist(), table.names, listed)
+        verified, head = checker.check(content, table.values.tolist(), table.names, listed, compare)
     except checker.RejectedError as error:
         raise CertificateError(f"{name!r} is rejected: {error}") from None
-    if other := _unexpected(head, table, residual, aggregator, response):
-        criterion, distance, _ = head.in_words(table.names)
-        raise CertificateError(
-            f"{name!r} is rejected: it has another {other} than you gave. It is about {criterion}, "
-            f"{distance}"
-        )
     if weights is None and set(head.weights) != {1}:
         warn(
             "the certificate weighs the rows, with weights of its own; give the sample weights "

@@ -30,7 +30,7 @@ def certify(outcome: Outcome, path: Path) -> checker.Verified:
     if outcome.status != "optimal":
         raise CertificateError(
             f"cannot certify a fit that is not proved: its stop_reason is {outcome.stop_reason!r}. "
-            "Fit again until the status is optimal, as with a longer time_limit"
+            "Its summary says how to get a proof"
         )
     check_targets([path])
     claim = Claim(problem, min(outcome.lower_bound, outcome.objective * (1 - SLACK)), *criterion)

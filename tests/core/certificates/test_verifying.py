@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import planefit
+from tests.certified import lines_of, packed, place
 from tests.instances import load
 
 STARS = load("stars.csv")
@@ -52,6 +53,9 @@ def test_the_statement(aggregator, words, path):
         (("vertical", "sos"), {"response": "heat"}),
         (("vertical", "sos"), {"residual": "vertical", "response": 0}),
         (("vertical", "sos"), {"sample_weight": 2}),
+        # What is left out has the default of `fit`.
+        (("l2", "lts"), {"aggregator": "lts"}),
+        (("l2", "lts"), {"residual": "l2"}),
     ],
 )
 def test_another_problem_passed_off_as_this_one(made, expected, path):
@@ -59,6 +63,23 @@ def test_another_problem_passed_off_as_this_one(made, expected, path):
     planefit.verify(path, NAMED, *made, response="light", sample_weight=1)
     with pytest.raises(planefit.CertificateError, match=r"has another|weights differ"):
         planefit.verify(path, NAMED, **expected)
+
+
+def test_a_criterion_alone_means_the_last_column_as_the_response(path):
+    planefit.fit(NAMED, aggregator="lts", response="heat").certify(path)
+    planefit.verify(path, NAMED, aggregator="lts", response="heat")
+    with pytest.raises(planefit.CertificateError, match="another residual or response"):
+        planefit.verify(path, NAMED, aggregator="lts")
+
+
+def test_the_problem_is_compared_before_the_evidence_is_read(path):
+    planefit.fit(STARS, aggregator="lts").certify(path)
+    lines = lines_of(path)
+    path.write_bytes(packed(lines[: place(lines, "chart")]))
+    with pytest.raises(planefit.CertificateError, match="another aggregator"):
+        planefit.verify(path, STARS, aggregator="lms")
+    with pytest.raises(planefit.InputError, match="unknown aggregator"):
+        planefit.verify(path, STARS, aggregator="ltz")
 
 
 def test_weights_cannot_hide_rows(path):
@@ -71,8 +92,9 @@ def test_weights_cannot_hide_rows(path):
     planefit.fit(STARS, sample_weight=weights).certify(path)
     with pytest.warns(planefit.PlanefitWarning, match="weights of its own"):
         assert "e-50 to 1, taken from the certificate" in str(planefit.verify(path, STARS))
-    with pytest.raises(planefit.CertificateError, match="weights differ"):
-        planefit.verify(path, STARS, "vertical", "sos")
+    for named in ({"residual": "vertical"}, {"aggregator": "sos"}):
+        with pytest.raises(planefit.CertificateError, match="weights differ"):
+            planefit.verify(path, STARS, **named)
     assert "as you gave" in str(planefit.verify(path, NAMED | {"w": weights}, sample_weight="w"))
 
 

@@ -15,6 +15,7 @@ def test_a_certificate_is_written_and_checked(run, tmp_path):
     assert "the 25 smallest of the 47 squared distances" in out
     for arguments in (
         [STARS, "--aggregator", "lts:k=30"],
+        [STARS, "--residual", "vertical"],
         [STARS, "--response", "1"],
         [STARS, "--skip", "48"],
         [SHIPPED / "small2d.csv"],

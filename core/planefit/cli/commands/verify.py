@@ -30,13 +30,14 @@ def verify(
 ) -> None:
     """Check a certificate in exact arithmetic, and print what it proves.
 
-    Read the table with the flags that the fit had. The exit code is 0 if the certificate is valid,
-    1 if it is rejected, and 2 on bad input.
+    Give the flags that the fit had. With --residual or --aggregator, any other problem is rejected,
+    and flags that are left out have the fit's defaults. The exit code is 0 if the certificate is
+    valid, 1 if it is rejected, and 2 on bad input.
     """
     from planefit.certificates.verifying import verify_table
 
     table = source.read(extra=[] if sample_weight is None else [sample_weight])
-    named = source.response is not None or residual is not None
+    named = (source.response, residual, aggregator) != (None, None, None)
     verified = verify_table(
         certificate,
         Table(table.points, table.names, frozenset()),
