@@ -262,6 +262,7 @@ def test_a_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch):
     assert (path.read_bytes(), len(list(tmp_path.iterdir()))) == (b"old", 2)
 
 
+@pytest.mark.filterwarnings("ignore:the PCD file has")
 @settings(max_examples=15)
 @given(arrays("f8", (4, 3), elements=st.floats(-1e9, 1e9)), st.permutations(["ply", "pcd", "xyz"]))
 def test_coordinates_survive_any_chain_of_lossless_formats(tmp_path_factory, points, chain):
@@ -358,3 +359,12 @@ def test_waveform_fields_are_compressed_exactly_or_not_at_all(run, tmp_path, cha
         after = laspy.read(path).points.array
         for name in cloud.points.array.dtype.names:
             assert after[name].tobytes() == cloud.points.array[name].tobytes(), name
+
+
+@pytest.mark.parametrize(("x", "kind"), [(0.125, "f4"), (500000.123, "f8")])
+def test_a_pcd_has_doubles_only_if_it_needs_them_and_then_warns(convert, x, kind):
+    data = f"{x} 0 0\n1 1 0\n0 2 0\n".encode()
+    path, said = convert(data, "xyz", "pcd", model=["--residual", "l2"])
+    fields = opened(path)
+    assert ([fields[axis].dtype for axis in "xyz"], fields["x"][0]) == ([np.dtype(kind)] * 3, x)
+    assert ("x, y, z as doubles" in said) == (kind == "f8")

@@ -20,6 +20,9 @@ def test_the_suffix_chooses_the_writer_and_csv_is_the_default(path, suffix):
 def test_a_name_that_promises_another_format_is_refused_with_those_that_work():
     with pytest.raises(InputError, match=r"writes CSV or JSON.*end the name in \.csv or \.json"):
         writer_for("a.xlsx", COMPARISON_WRITERS)
+    for name in ("a.e57", "a.obj", "a.xyzrgb"):
+        with pytest.raises(InputError, match=r"\.laz or \.xyz"):
+            writer_for(name, ROW_WRITERS)
 
 
 def test_one_entry_gives_fit_and_predict_a_new_format(run, tmp_path, monkeypatch):

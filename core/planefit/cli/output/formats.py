@@ -99,8 +99,8 @@ COMPARISON_WRITERS: dict[str, ComparisonWriter] = {
 }
 # A suffix with no writer gets CSV, unless it is one of these: such a file would not open.
 _NOT_CSV = {
-    ".gz", ".json", ".las", ".laz", ".npy", ".parquet", ".pcd", ".ply", ".tsv", ".xls", ".xlsx",
-    ".xyz", ".zip",
+    ".e57", ".gz", ".json", ".las", ".laz", ".npy", ".obj", ".parquet", ".pcd", ".ply", ".stl",
+    ".tsv", ".xls", ".xlsx", ".xyz", ".xyzn", ".xyzrgb", ".zip",
 }  # fmt: skip
 
 

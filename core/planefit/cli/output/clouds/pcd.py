@@ -5,13 +5,16 @@ from typing import IO
 import numpy as np
 
 from planefit.cli.output.clouds.fields import (
+    AXES,
     COLOURS,
     NORMALS,
     Fields,
     binary_fields,
+    holds,
     renamed,
     with_colour_bits,
 )
+from planefit.errors import warn
 from planefit.extras import require
 from planefit.io import limits
 from planefit.io.table import Cloud
@@ -22,6 +25,8 @@ LIBRARIES = ("pypcd4",)
 _NO_VIEWPOINT = (0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0)
 # PCL packs a colour into the four bytes of one number: 0xAARRGGBB.
 _SHIFTS = {"red": 16, "green": 8, "blue": 0, "alpha": 24}
+# The fields that most programs read only as 4-byte floats.
+_VECTORS = (AXES, tuple(NORMALS.values()))
 
 
 def common(cloud: Cloud, losses: list[str]) -> Fields:
@@ -47,7 +52,11 @@ def adopt(fields: Fields, losses: list[str]) -> Cloud:
             [fields.pop(p).astype(np.uint32) << _SHIFTS[p] for p in parts]
         )
         fields |= {"rgba": packed} if "alpha" in parts else {"rgb": packed.view(np.float32)}
-    return Cloud("pcd", renamed(fields.items(), lambda name: NORMALS.get(name, name)), {})
+    fields = renamed(fields.items(), lambda name: NORMALS.get(name, name))
+    for names in _VECTORS:
+        if all(name in fields and holds(np.float32, fields[name]) for name in names):
+            fields |= {name: fields[name].astype(np.float32) for name in names}
+    return Cloud("pcd", fields, {})
 
 
 def write(file: IO[bytes], cloud: Cloud, losses: list[str]) -> None:
@@ -66,6 +75,12 @@ def write(file: IO[bytes], cloud: Cloud, losses: list[str]) -> None:
     columns = [column for each in arrays for column in np.atleast_2d(each.T)]
     records = np.rec.fromarrays(columns, about.build_dtype())
     pypcd4.PointCloud(about, records).save(file, pypcd4.Encoding.BINARY)
+    doubles = [name for name, values in cloud.fields.items() if values.dtype == np.float64]
+    if doubles := [name for name in doubles if any(name in names for names in _VECTORS)]:
+        warn(
+            f"the PCD file has {', '.join(doubles)} as doubles, to keep their digits, and Open3D's "
+            "read_point_cloud takes those for 0; for it, end the name of --output in .ply"
+        )
 
 
 def _viewpoint(cloud: Cloud) -> tuple[float, ...]:
