@@ -103,6 +103,14 @@ def test_the_widest_margin_is_proved_on_columns_of_very_different_sizes():
     assert widest(points, 2 * labels - 1).widest_margin == pytest.approx(4.137137e-05, rel=1e-6)
 
 
+@pytest.mark.parametrize("residual", ["l1", "l2", "linf", "l3"])
+def test_the_widest_margin_is_measured_in_the_scaled_norm_and_ignores_weights(residual):
+    (points, signs), scale = blobs(40, 3, 7.0), np.array([1, 5, 0.2])
+    split = widest(points, signs, residual, scale=scale, sample_weight=np.linspace(1, 9, 40))
+    due = widest(points / scale, signs, residual)
+    assert split.widest_margin == pytest.approx(due.widest_margin, rel=1e-6)
+
+
 def test_a_margin_that_the_classes_leave_no_room_for_is_paid_for():
     points, signs = blobs(40, 2, 7.0)
     room = widest(points, signs).widest_margin

@@ -41,11 +41,32 @@ def test_a_signed_lambda_agrees_with_the_best_vertex(seed, residual, used):
     assert_optimal(fit, oracles.best_vertex(points, residual, lambdas))
 
 
-@pytest.mark.parametrize("residual", ["vertical", "l1", "linf", "l1.5", "l2", "l3"])
+def least_range_by_scan(points, residual):
+    """Return the least range of the distances from a line, by a scan of the normal's angle.
+
+    Given the normal, the best line passes midway between two rows that are neighbours along it.
+    """
+
+    def along(angles):
+        normals = np.column_stack([np.cos(angles), np.sin(angles)])
+        heights = np.sort(normals @ points.T / oracles.dual_norm(residual, normals)[:, None])
+        levels = (heights[:, 1:] + heights[:, :-1]) / 2
+        furthest = np.maximum(heights[:, -1:] - levels, levels - heights[:, :1])
+        return (furthest - np.diff(heights) / 2).min(axis=1)
+
+    angles, step = np.linspace(1e-9, np.pi, 4001, retstep=True)
+    for _ in range(3):
+        angles, step = np.linspace(-step, step, 201) + angles[along(angles).argmin()], step / 100
+    return along(angles).min()
+
+
+@pytest.mark.parametrize("residual", [*NORMS, oracles.HEXAGON])
 def test_range_is_proved_on_the_stars(residual):
-    fit = planefit.fit(load("stars.csv"), residual, "range")
+    stars = load("stars.csv")
+    fit = planefit.fit(stars, residual, "range")
     assert (fit.status, fit.plan.formulation) == ("optimal", "branch-and-bound")
     assert fit.objective == pytest.approx(np.ptp(fit.distances))
+    assert fit.objective == pytest.approx(least_range_by_scan(stars, residual), rel=2e-6)
 
 
 def test_range_is_proved_in_three_columns_and_the_heuristic_comes_near():
