@@ -3,6 +3,7 @@
 import gzip
 from fractions import Fraction
 
+from planefit import checker
 from tests.instances import optima
 
 ANY_DISTANCE = {"sos", "lts", "median", "lms", "lqs", "truncated"}
@@ -42,6 +43,12 @@ def lines_of(path):
 
 def packed(lines):
     return gzip.compress("".join(f"{line}\n" for line in lines).encode(), compresslevel=1)
+
+
+def written(table, *lines):
+    """Return the lines of a certificate for this table, given those after its hash."""
+    shape, digest = f"shape {len(table)} {len(table[0])}", f"sha256 {checker.digest(table)}"
+    return ["planefit-certificate 1", shape, digest, *lines]
 
 
 def place(lines, keyword):

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 import planefit
 from planefit import checker
-from tests.certified import changed, lines_of, packed, place
+from tests.certified import changed, lines_of, packed, place, written
 from tests.instances import SHIPPED, load
 
 STARS = load("stars.csv")
@@ -239,11 +239,6 @@ def test_no_leaf_closes_a_box_that_holds_a_counterexample(name, made):
         trees.change_coordinates(bytes(14))
         for _leaf in ("count", "form"):
             assert not trees.closes(centre, [0, half, half], bytes(kept))
-
-
-def written(table, *lines):
-    shape, digest = f"shape {len(table)} {len(table[0])}", f"sha256 {checker.digest(table)}"
-    return ["planefit-certificate 1", shape, digest, *lines]
 
 
 def test_a_branch_settles_only_the_copies_on_one_side_of_its_row():
