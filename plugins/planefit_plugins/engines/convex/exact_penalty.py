@@ -37,6 +37,9 @@ _IDLE_DIRECTION = 1e-14
 # The simplex method inverts its basis at each pivot, so beyond this many unknowns the active-set
 # method, which updates a QR factorisation, is used instead.
 _SIMPLEX_UNKNOWNS = 60
+# Between two classes, a row this many times deeper in its own side than the median row is whitened
+# as if it lay at that depth.
+_DEEP = 10.0
 
 
 class Subproblem:
@@ -74,6 +77,11 @@ class Subproblem:
             z, signs = (z - np.average(z, 0, weights)) * pulls[:, None], signs / pulls
         #: The size of residuals whose loss is about `unit`.
         self.typical = scale_for(loss, signs, self.unit, float(np.abs(pushed).mean()) or 1.0)
+        if isinstance(loss, Ranked) and loss.one_sided:
+            # A far row on its own side has no effect until it has moved all the way back. At full
+            # weight it would make every step that moves it too short to move the other rows.
+            deep = _DEEP * max(self.typical, float(np.median(np.abs(self.y))))
+            z = z / np.maximum(-self.y / deep, 1.0)[:, None]
         size = self.typical * np.sqrt(n)
         seen = np.asarray(np.linalg.qr(z, mode="r")) / size
         penalised = self.coef @ basis * (self.alpha / self.unit) ** (1 / options.degree)

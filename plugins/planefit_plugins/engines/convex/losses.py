@@ -78,6 +78,8 @@ class Ranked:
     weights: planefit.Weights
     degree: float = 1.0
     shift_free: bool = False
+    #: Whether a negative residual costs nothing. Only the subclasses for two classes set it.
+    one_sided: bool = False
 
     @classmethod
     def of(cls, weights: planefit.Weights, penalised: bool) -> Ranked:

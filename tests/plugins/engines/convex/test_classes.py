@@ -9,6 +9,7 @@ from planefit.results.view import outcome_of
 from planefit.testing.opaque import OpaqueResidual
 from tests import class_oracles, oracles
 from tests.class_oracles import blobs
+from tests.strategies import ordered
 
 
 @pytest.mark.parametrize("d", [1, 2, 6])
@@ -40,6 +41,15 @@ def test_the_facets_agree_with_the_boxes(residual, criterion, options, margin):
     )
     assert facets.status == boxes.status == "optimal"
     assert facets.objective == pytest.approx(boxes.objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("residual", ["l1", "l2"])
+def test_a_far_row_on_its_own_side_changes_nothing(residual):
+    (points, signs), rising = blobs(100, 3), ordered(np.arange(100), 1)
+    moved = (np.vstack([signs[0] * far * np.array([1, 2, 0.5]), points[1:]]) for far in (10, 1e6))
+    near, far = (planefit.separate(each, signs, residual, rising) for each in moved)
+    assert near.status == far.status == "optimal"
+    assert far.objective == pytest.approx(near.objective, rel=2e-6)
 
 
 def widest(points, signs, *model, **options):

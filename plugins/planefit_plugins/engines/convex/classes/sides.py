@@ -16,6 +16,8 @@ MOST_DIRECTIONS = 2**12
 class OneSided(Ranked):
     """F(max(r, 0)), where F = (Σ λ_i |r|_(i)^p)^(1/p) and λ is non-decreasing."""
 
+    one_sided: bool = True
+
     @property
     def pieces(self) -> Pieces | None:
         pieces = super().pieces
