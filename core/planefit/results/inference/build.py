@@ -11,6 +11,7 @@ from scipy import special
 from planefit.numerics import Floats
 from planefit.plugin.threads import one_blas_thread
 from planefit.results.inference.choice import estimate, is_least_squares
+from planefit.results.inference.estimable import relations_of
 from planefit.results.inference.least_squares import residual_error
 from planefit.results.inference.table import Inference, t_quantile
 from planefit.results.statistics.outliers import sigma
@@ -55,7 +56,7 @@ def inference(outcome: Outcome, level: float, method: str, draws: Resampling) ->
         cone_angle(spread.normal, level, spread.df), tuple(notes),
         _model=model_of(outcome), _terms=terms, _root=root, _centred_root=centred, _centre=centre,
         _unpredictable=_why_unpredictable(outcome), _weighted=problem.sample_weight is not None,
-        _shows_cone=problem.axis is None and bool(problem.lengths.all()),
+        _relations=relations_of(chart), _shows_cone=problem.axis is None,
     )  # fmt: skip
 
 
@@ -81,7 +82,7 @@ def cone_angle(root: Floats, level: float, df: float) -> float:
 def _why_unpredictable(outcome: Outcome) -> str | None:
     """Return why the fit does not tell a new row's noise, with the remedy, or None if it does."""
     problem = outcome.problem
-    if np.count_nonzero(problem.lengths) > 1:
+    if np.delete(problem.lengths, problem.response).any():
         return "its distance puts noise in the predictors too; fit with the vertical residual"
     if not is_symmetric(problem, outcome.distances):
         return "it estimates no centre; fit a low and a high quantile, which are their two ends"

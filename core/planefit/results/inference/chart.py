@@ -22,7 +22,7 @@ import numpy as np
 
 from planefit import numerics
 from planefit.errors import InputError
-from planefit.numerics import EPS, Floats
+from planefit.numerics import EPS, Floats, Indices
 
 if TYPE_CHECKING:
     from planefit.problem.problem import Problem
@@ -46,7 +46,7 @@ class Spread:
     df: float
     #: (k, d): the root for the response at the chart's centre, and then for each slope.
     coefficients: Floats
-    #: (k, d): the root for the unit normal.
+    #: (k, c): the root for the unit normal, in the chart's c `coordinates`.
     normal: Floats
     #: The relative standard error of the normal's entry for the response, which slopes divide by.
     lead_error: float
@@ -103,6 +103,14 @@ class Chart:
         return self.outcome.problem.n - self.size
 
     @cached_property
+    def coordinates(self) -> Indices:
+        """The columns in which the normal is measured. A factor only shifts the hyperplane."""
+        problem = self.outcome.problem
+        return np.delete(
+            np.arange(problem.d), list(problem.design.shifts if problem.design else ())
+        )
+
+    @cached_property
     def basis(self) -> Floats:
         """B, (1 + d, q)."""
         return self.moves @ self.whitening
@@ -139,9 +147,10 @@ class Chart:
 
     def linearised(self, method: str, about: str, root: Floats, df: float | None = None) -> Spread:
         """Return the spread that the delta method gives, from a root, (k, q), for δ."""
-        w, moves = self.beta[1:], root @ self.basis[1:].T
+        moves = root @ self.basis[1:].T
+        w, turns = self.beta[1 + self.coordinates], moves[:, self.coordinates]
         length = math.hypot(*w)
-        across = (moves - np.outer(moves @ (w / length), w / length)) / length
+        across = (turns - np.outer(turns @ (w / length), w / length)) / length
         coefficients = root @ self._coefficient_rates.T
         return Spread(method, about, df or self.df, coefficients, across, self._lead_error(moves))
 
@@ -155,8 +164,8 @@ class Chart:
         coefficients[:, ~self._coefficient_rates.any(axis=1)] = 0.0
         # Each normal is drawn out to the plane that touches the unit sphere at the fit's own, so
         # that its sign plays no part.
-        unit = self.beta[1:] / math.hypot(*self.beta[1:])
-        normals = betas[:, 1:] / (betas[:, 1:] @ unit)[:, None]
+        w, normals = self.beta[1 + self.coordinates], betas[:, 1 + self.coordinates]
+        normals = normals / (normals @ (w / math.hypot(*w)))[:, None]
         with np.errstate(invalid="ignore"):
             roots = [
                 numerics.triangular_factor(math.sqrt(factor) * (each - each.mean(axis=0)))
@@ -174,6 +183,22 @@ class Chart:
         response = self.outcome.problem.response
         lead = abs(float(self.beta[1 + response]))
         return math.hypot(*root[:, response]) / lead if lead else math.inf
+
+    def effective_rows(self) -> Floats:
+        """Return (d,) counts of the rows that the intercept, and then each slope, rests on.
+
+        If kept row i has the part a_i of a coefficient's variance under least squares, the count
+        is Kish's (Σ a)² / Σ a². It is about m for a factor's level with m rows, and NaN for a
+        coefficient that is fixed.
+        """
+        problem, kept, rates = self.outcome.problem, self.outcome.kept, self._coefficient_rates
+        intercept = rates[0] - np.delete(self.centre, problem.response) @ rates[1:]
+        rates = np.vstack([intercept, rates[1:]])
+        with np.errstate(invalid="ignore"):
+            # The z_i are white, so with rates of length 1 each coefficient's parts add up to 1.
+            rates /= np.hypot.reduce(np.abs(rates), axis=1)[:, None]
+        parts = np.square(self.design @ rates.T) * (self.weights * kept)[:, None]
+        return np.asarray(1 / np.einsum("ij,ij->j", parts, parts))
 
     def clearance(self) -> float:
         """Return the least ‖δ‖ that reaches an inequality or an angle's limit, or infinity."""

@@ -21,6 +21,7 @@ from planefit.results.inference.scores import score_of
 from planefit.results.statistics.determination import undetermined_columns
 from planefit.results.statistics.exactness import is_exact, rounding_errors
 from planefit.results.statistics.resampling import Resampling, stages_of
+from planefit.results.summary.coefficients import coefficient_names
 
 if TYPE_CHECKING:
     from planefit.solve.outcome import Outcome
@@ -36,6 +37,11 @@ _BOOTSTRAP_ROWS = 50_000
 _LEAST_SPREAD = 0.2
 # A fit is on a limit, or near it, within so many standard errors of least squares.
 _ON_LIMIT, _NEAR_LIMIT = 0.01, 3.0
+# An error that rests on fewer rows than this gets a note. For the mean of m rows, a sandwich's 95%
+# interval covers about 60% at m = 2, 75% at 3 and 85% at 5.
+_FEW_ROWS = 6.0
+# The note names at most so many coefficients.
+_MOST_NAMED = 5
 
 
 def estimate(outcome: Outcome, method: str, draws: Resampling) -> tuple[Chart, Spread]:
@@ -62,9 +68,21 @@ def estimate(outcome: Outcome, method: str, draws: Resampling) -> tuple[Chart, S
         notes.append("These errors take the division of the rows among hyperplanes as known.")
     if clearance < _NEAR_LIMIT:
         notes.append("The fit is near a constraint's limit, so the intervals are only a guide.")
-    if spread.method == "sandwich" and least_squares.lone_rows(chart).any():
-        notes.append("One row alone determines a coefficient, whose error is therefore too small.")
+    if spread.method != "classical":
+        notes += _notes_of_few_rows(chart)
     return chart, replace(spread, notes=tuple(notes))
+
+
+def _notes_of_few_rows(chart: Chart) -> list[str]:
+    """Name the coefficients that rest on few rows, whose own residuals then stand for the noise."""
+    counts = chart.effective_rows()
+    names = coefficient_names(chart.outcome.problem)
+    few = sorted((place for place in names if counts[place] < _FEW_ROWS), key=counts.__getitem__)
+    if not few:
+        return []
+    listed = [f"{names[place]} (about {counts[place]:.0f})" for place in few[:_MOST_NAMED]]
+    more = f" and {len(few) - len(listed)} more" * (len(few) > len(listed))
+    return [f"These errors rest on few rows, and may be far too small: {', '.join(listed)}{more}."]
 
 
 def check_method(method: str) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from planefit.errors import InputError
-from planefit.numerics import Floats, Mask, triangular_factor
+from planefit.numerics import Floats, triangular_factor
 from planefit.results.inference.chart import Chart, Spread
 
 # A row whose leverage is within this of 1 is fitted exactly, whatever its response.
@@ -21,11 +21,6 @@ def residual_error(chart: Chart) -> float:
     weighted = np.sqrt(chart.weights) * chart.outcome.distances
     largest = float(np.abs(weighted).max())
     return largest * float(np.linalg.norm(weighted / largest)) / math.sqrt(chart.df)
-
-
-def lone_rows(chart: Chart) -> Mask:
-    """Return (n,) flags for each kept row without which the others determine no fit."""
-    return chart.outcome.kept & (_leverages(chart) >= 1 - _FULL_LEVERAGE)
 
 
 def _leverages(chart: Chart) -> Floats:
@@ -85,7 +80,8 @@ def _least_ratio(matrices: Floats, norm: Floats) -> Floats:
 
 
 def _refuse_lone_rows(chart: Chart, method: str) -> None:
-    if (lone := lone_rows(chart)).any():
+    """Refuse a fit with a row without which the others determine none."""
+    if (lone := _leverages(chart) >= 1 - _FULL_LEVERAGE).any():
         row = np.flatnonzero(chart.outcome.by_row(lone, False))[0]
         raise InputError(
             f"{method} is not defined, because row {row + 1} alone determines a coefficient, as "

@@ -10,13 +10,14 @@ import numpy as np
 from scipy import special
 
 from planefit.conversion import as_floats
-from planefit.errors import InputError, unknown
+from planefit.errors import InputError, unknown, warn
 from planefit.extras import require
 from planefit.numerics import Floats
 from planefit.results.inference import text
+from planefit.results.inference.estimable import breaks_relations
 from planefit.results.json_text import dumps
 from planefit.results.pickles import Versioned
-from planefit.results.storage.model import Model, predicted, predictors_of
+from planefit.results.storage.model import Model, geometry_of, predicted, predictors_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -67,7 +68,8 @@ class Inference(Versioned):
         description: the method, in a few more words.
         sigma: the scale of the noise. It is the residual standard error after least squares, and
             otherwise `Fit.sigma`.
-        normal_angle: the half-angle, in degrees, of the confidence cone about `Fit.normal`.
+        normal_angle: the half-angle, in degrees, of the confidence cone about `Fit.normal`, less
+            its entries for a formula's factors.
         notes: what to bear in mind in reading these errors.
     """
 
@@ -90,6 +92,8 @@ class Inference(Versioned):
     _root: Floats = field(kw_only=True)
     _centred_root: Floats = field(kw_only=True)
     _centre: Floats = field(kw_only=True)
+    # What the redundant columns are to the others, as `estimable.relations_of` gives it.
+    _relations: tuple[Floats, Floats] = field(kw_only=True)
     # Why there is no prediction interval, if there is none.
     _unpredictable: str | None = field(kw_only=True)
     _weighted: bool = field(kw_only=True)
@@ -158,6 +162,9 @@ class Inference(Versioned):
     ) -> Floats:
         """Return an array with the columns fit, low and high, and a row for each new row.
 
+        Low and high are NaN, with a warning, for a row that needs the coefficient of a redundant
+        column, such as a combination of levels that no fitted row has.
+
         Args:
             new_rows: the predictors, as `Fit.predict` takes them.
             kind: "confidence" for an interval that holds the hyperplane's response, or
@@ -167,25 +174,35 @@ class Inference(Versioned):
         if kind not in _KINDS:
             raise unknown("kind", str(kind), _KINDS)
         rows, root = predictors_of(self._model, new_rows), self._centred_root
-        fitted = predicted(self._model, rows)
-        errors = np.hypot.reduce(root[:, 0] + (rows - self._centre) @ root[:, 1:].T, axis=1)
+        fitted, offsets = predicted(self._model, rows), rows - self._centre
+        errors = np.hypot.reduce(root[:, 0] + offsets @ root[:, 1:].T, axis=1)
         if kind == "prediction":
             errors = np.hypot(errors, self._noise(sample_weight, len(rows)))
+        if (beyond := breaks_relations(offsets, *self._relations)).any():
+            errors[beyond] = np.nan
+            warn(
+                f"no interval for {np.count_nonzero(beyond)} of the new rows, first row "
+                f"{beyond.argmax() + 1}: the fit did without a redundant column that they need, as "
+                "for levels that no fitted row has together. Their fitted values are arbitrary; "
+                "fit rows like them too, or use fewer terms"
+            )
         reach = t_quantile(self.level, self.df) * np.abs(errors)
         return np.column_stack([fitted, fitted - reach, fitted + reach])
 
     def _noise(self, sample_weight: ArrayLike | None, count: int) -> Floats | float:
-        """Return the standard deviation of each of so many new rows."""
+        """Return the standard deviation of each of so many new rows, in the response's units."""
         if self._unpredictable:
             raise InputError(f"this fit has no prediction intervals, because {self._unpredictable}")
+        # `sigma` is a distance, which under `scale` is not in those units.
+        noise = self.sigma * abs(float(geometry_of(self._model)[1][self._model.response]))
         if sample_weight is None:
             if self._weighted:
                 raise InputError("a row's noise depends on its weight; give sample_weight")
-            return self.sigma
+            return noise
         weights = as_floats(sample_weight, "sample_weight")
         if weights.shape not in ((), (count,)) or not np.all(weights > 0):
             raise InputError(f"sample_weight must be one positive number, or {count} of them")
-        return self.sigma / np.sqrt(weights)
+        return noise / np.sqrt(weights)
 
     def records(self) -> list[dict[str, Any]]:
         """Return a dict for each coefficient, from which any library makes a data frame."""

@@ -96,7 +96,28 @@ def test_a_row_that_alone_determines_a_coefficient():
     points = np.c_[np.arange(60) == 7, POINTS]
     with pytest.raises(planefit.InputError, match="row 8 alone"):
         planefit.fit(points).inference(method="hc3")
-    assert "One row alone" in planefit.fit(points, aggregator="mm").inference().notes[0]
+
+
+@pytest.mark.parametrize(
+    ("aggregator", "method", "rows"),
+    [
+        ("mm", "auto", 1),
+        ("mm", "auto", 3),
+        ("sum", "auto", 2),
+        ("sos", "hc3", 2),
+        ("sos", "bootstrap", 1),
+    ],
+)
+def test_a_note_names_a_coefficient_that_rests_on_few_rows(aggregator, method, rows):
+    rng = np.random.default_rng(0)
+    table = {"x": rng.normal(size=200), "rare": np.arange(200) < rows, "y": rng.normal(size=200)}
+    notes = planefit.fit(table, "vertical", aggregator, prove=False).inference(method=method).notes
+    assert notes[-1].endswith(f"far too small: rare (about {rows}).")
+    assert not planefit.fit(table).inference().notes  # the classical formula pools the noise
+    table["rare"] = np.arange(200) < 20
+    assert (
+        not planefit.fit(table, "vertical", aggregator, prove=False).inference(method=method).notes
+    )
 
 
 def test_tied_responses_leave_a_quantile_no_density():

@@ -80,3 +80,60 @@ def test_a_formula_s_terms_are_tested_whole_and_its_rows_are_raw():
     new = pandas.DataFrame({"x": [1.0, 50.0], "g": ["c", "a"]})
     ends = theirs.get_prediction(new).conf_int(obs=True)
     assert table.predict(new, "prediction")[:, 1:] == pytest.approx(ends, rel=1e-8)
+
+
+@pytest.mark.parametrize("aggregator", ["sos", "sum", "mm"])
+def test_a_prediction_interval_is_in_the_response_s_units_whatever_the_scale(aggregator):
+    plain, scaled = (
+        planefit.fit(POINTS, "vertical", aggregator, prove=False, scale=scale).inference()
+        for scale in (None, [3, 1, 10])
+    )
+    expected = plain.predict([[1, 2]], "prediction")
+    assert scaled.predict([[1, 2]], "prediction") == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(("unit", "shift"), [(1, 0), (1e-9, 0), (1e9, 0), (1, 1e9)])
+def test_no_interval_for_a_row_that_needs_a_redundant_column(unit, shift):
+    x, y = unit * POINTS[:, 0] + shift, POINTS[:, 2]
+    with pytest.warns(planefit.PlanefitWarning, match="determined by"):
+        table = planefit.fit(np.c_[x, 3 * x, np.full(30, 0.1), y]).inference()
+    near, far = unit + shift, 1e4 * unit + shift
+    rows = [
+        [near, 3 * near, 0.1],
+        [far, 3 * far, 0.1],
+        [near, 3 * near + unit, 0.1],
+        [*x[:1], 3 * x[0], 1],
+    ]
+    with pytest.warns(planefit.PlanefitWarning, match="2 of the new rows, first row 3"):
+        found = table.predict(rows)
+    expected = planefit.fit(np.c_[x, y]).inference().predict([near, far])
+    assert found[:2] == pytest.approx(expected, rel=1e-5)
+    assert np.isnan(found[2:, 1:]).all()
+
+
+def test_no_interval_for_an_empty_cell():
+    pytest.importorskip("formulaic")
+    rows = {"g": list("aab") * 10, "h": list("uvu") * 10, "y": POINTS[:, 2]}
+    with pytest.warns(planefit.PlanefitWarning, match="determined by"):
+        table = planefit.fit(rows, formula="y ~ g * h").inference()
+    with pytest.warns(planefit.PlanefitWarning, match="first row 4"):
+        found = table.predict({"g": list("aabb"), "h": list("uvuv")})
+    assert np.isnan(found[:, 1]).tolist() == [False, False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("residual", "aggregator"), [("l2", "sos"), ("l2", "huber:delta=1"), ("vertical", "sos")]
+)
+def test_the_cone_leaves_out_a_factor(residual, aggregator):
+    pytest.importorskip("formulaic")
+    rng = np.random.default_rng(0)
+    x, level = rng.normal(size=200), np.arange(200) % 2
+    rows = {"x": x, "g": level, "y": x + 50 * level + rng.normal(0, 0.2, 200)}
+    for formula in ("y ~ x + C(g)", "y ~ x + C(g, Sum)", "y ~ 0 + x + C(g)"):
+        fit = planefit.fit(rows, residual, aggregator, formula=formula, prove=False)
+        table = fit.inference()
+        # Within a level the fit is a line, whose angle is the arctangent of its slope.
+        place = table.names.index("x")
+        turn = (table.high - table.estimate)[place] / (1 + table.estimate[place] ** 2)
+        assert table.normal_angle == pytest.approx(np.degrees(turn), rel=0.01)
+        assert ("The normal is known" in str(table)) == (residual == "l2")
