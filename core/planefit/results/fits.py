@@ -182,6 +182,7 @@ class Fits(Versioned):
         """Return one flat dict for each set, ready for a data frame.
 
         Under `l2` with `max` it includes `width`, which is the flatness or the straightness.
+        Under `mm` it includes `initial_status`, the status of the start.
 
         Args:
             toward: a point for the normals to face, as in `oriented`.
@@ -197,7 +198,7 @@ class Fits(Versioned):
         }
         normals, columns["offset"] = geometry(self, toward)
         columns |= {f"normal_{name}": each for name, each in zip(names, normals.T, strict=True)}
-        columns |= zones(self)
+        columns |= zones(self) | starts(self)
         rows = zip(
             plain_keys(self.keys), *(each.tolist() for each in columns.values()), strict=True
         )
@@ -237,6 +238,15 @@ def zones(fits: Fits, sets: Indices | None = None) -> dict[str, Floats]:
     chosen = range(len(fits)) if sets is None else sets.tolist()
     widths = [np.nan if fits.status[i] == "failed" else fits[i].width for i in chosen]
     return {"width": np.array(widths)}
+
+
+def starts(fits: Fits) -> dict[str, NDArray[np.str_]]:
+    """Return each set's `initial_status`, by that name, if the fits descend from a first stage."""
+    own = fits._own  # noqa: SLF001
+    found = {i: each.initial.status for i, each in own.items() if each.initial is not None}
+    if not found:
+        return {}
+    return {"initial_status": np.array([found.get(i, "failed") for i in range(len(fits))])}
 
 
 def geometry(fits: Fits, toward: ArrayLike | None) -> tuple[Floats, Floats]:
@@ -279,16 +289,27 @@ def summary_lines(
         numbers = np.column_stack([fits.intercept, fits.coef])
     measures = {zone_name(len(names)): each for each in zones(fits, shown).values()}
     measures["Objective"] = fits.objective[shown]
-    table = [[title, "Status", "Rows", *header, *measures]]
+    statuses = {"Status": fits.status}
+    if initial := starts(fits):
+        statuses["Start"] = initial["initial_status"]
+    table = [[title, *statuses, "Rows", *header, *measures]]
     for i, *own in zip(shown, *measures.values(), strict=True):
         digits = fits._digits(i)  # noqa: SLF001
         cells = [*_cells(numbers[i], digits), *_cells(own, _FEWEST_DIGITS)]
-        table.append([key_text(fits.keys[i]), str(fits.status[i]), str(fits.size[i]), *cells])
+        words = (str(each[i]) for each in statuses.values())
+        table.append([key_text(fits.keys[i]), *words, str(fits.size[i]), *cells])
     if len(shown) < len(fits):
         table.insert(1 + len(shown) // 2, ["...", *[""] * (len(table[0]) - 1)])
     failed = shown[fits.status[shown] == "failed"]
     notes = [visible(f"{key_text(fits.keys[i])}: {fits.reason[i]}") for i in failed]
-    return [*table_lines(table, right=range(2, len(table[0]))), "", tally(fits), *notes]
+    if initial:
+        proved = np.count_nonzero(statuses["Start"] == "optimal")
+        fitted = np.count_nonzero(fits.status != "failed")
+        notes.insert(
+            0, f"Each fit is a local minimum. Starts proved optimal: {proved:,} of {fitted:,}."
+        )
+    numeric = range(1 + len(statuses), len(table[0]))
+    return [*table_lines(table, right=numeric), "", tally(fits), *notes]
 
 
 def _cells(values: Iterable[float], digits: int) -> list[str]:

@@ -121,3 +121,15 @@ def test_a_printed_plane_still_holds_its_points_in_map_coordinates(run, tmp_path
         for wall, line in zip(walls, text.splitlines()[1:3], strict=True):
             *normal, offset = map(float, line.split()[3:7])
             assert np.abs(offset + wall @ normal).max() < 0.002
+
+
+@pytest.mark.parametrize(("flag", "status"), [("--prove", "optimal"), ("--no-prove", "feasible")])
+def test_mm_says_which_starts_were_proved(run, table, flag, status):
+    command = "fit", table, "--by", "site", "--columns", "x,y", "--aggregator", "mm", flag
+    lines = run(*command).out.splitlines()
+    assert [line.split()[1:3] for line in lines[:2]] == [["Status", "Start"], ["feasible", status]]
+    assert lines[-2].endswith(f"Starts proved optimal: {3 * (status == 'optimal')} of 3.")
+    expected = [status] * 3 + ["failed"]
+    assert json.loads(run(*command, "--json").out)["initial_status"] == expected
+    rows = csv.DictReader(io.StringIO(run(*command, "--csv").out))
+    assert [row["initial_status"] for row in rows] == expected

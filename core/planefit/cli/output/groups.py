@@ -10,7 +10,7 @@ from planefit.inputs.sets import Sets
 from planefit.io.read import Table
 from planefit.io.write import write_csv
 from planefit.numerics import Floats
-from planefit.results.fits import Fits, geometry, summary_lines, zones
+from planefit.results.fits import Fits, geometry, starts, summary_lines, zones
 from planefit.results.json_text import dumps
 from planefit.results.view import outcome_of
 from planefit.solve.outcome import NO_LABEL
@@ -32,7 +32,7 @@ def json_lines(fits: Fits, table: Table, toward: Floats | None) -> list[str]:
     fields: dict[str, object] = {"by": list(table.keys), "keys": plain_keys(fits.keys)}
     fields |= {key: getattr(fits, key) for key in _JSON_KEYS}
     fields["normal"], fields["offset"] = geometry(fits, toward)
-    return [dumps(fields | zones(fits))]
+    return [dumps(fields | zones(fits) | starts(fits))]
 
 
 def csv_lines(fits: Fits, table: Table, toward: Floats | None) -> list[str]:
