@@ -37,6 +37,11 @@ def options_under(design: Design, given: Options) -> Options:
                 f"{name} cannot go with a factor, whose coefficients the angle would count; use "
                 "bounds on the slopes, or fit each level alone"
             )
+    if design.intercept and design.shifts and not given.fit_intercept:
+        raise InputError(
+            "the formula codes its factors against an intercept, so leaving that out would hold "
+            "the reference level at 0; start the terms with '0 +' instead"
+        )
     return given if design.intercept else replace(given, fit_intercept=False)
 
 

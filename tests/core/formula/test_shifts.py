@@ -164,3 +164,16 @@ def test_with_factors_alone_every_norm_is_vertical(residual):
 def test_a_slope_by_level_under_a_norm_is_warned_of():
     with pytest.warns(planefit.PlanefitWarning, match="'x:g'.*how the factor is coded"):
         planefit.fit(table(6), "l2", formula="y ~ x * g")
+
+
+def test_only_the_formula_can_take_the_intercept_from_a_factor():
+    with pytest.raises(planefit.InputError, match=r"start the terms with '0 \+'"):
+        planefit.fit(table(0), formula="y ~ x + g", fit_intercept=False)
+    assert len(planefit.fit(table(0), formula="y ~ 0 + x + g", fit_intercept=False).params) == 4
+    assert list(planefit.fit(table(0), formula="y ~ x", fit_intercept=False).params) == ["x"]
+
+
+def test_the_summary_counts_terms():
+    assert (
+        "at most 1 term\n" in planefit.fit(table(0), formula="y ~ x + g", max_features=1).summary()
+    )

@@ -40,7 +40,8 @@ def conditions(problem: Problem) -> list[str]:
     if isinstance(problem.residual, Rescaled):
         found.append(f"scale {abridged(problem.residual.scale)}")
     if (most := problem.max_features) is not None:
-        found.append(f"at most {most} predictor{'s' * (most != 1)}")
+        noun = "predictor" if problem.design is None else "term"
+        found.append(f"at most {most} {noun}{'s' * (most != 1)}")
     return found
 
 
