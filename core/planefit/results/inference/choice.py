@@ -39,7 +39,7 @@ _LEAST_SPREAD = 0.2
 _ON_LIMIT, _NEAR_LIMIT = 0.01, 3.0
 # An error that rests on fewer rows than this gets a note. For the mean of m rows, a sandwich's 95%
 # interval covers about 60% at m = 2, 75% at 3 and 85% at 5.
-_FEW_ROWS = 6.0
+_FEW_ROWS = 6.5
 # The note names at most so many coefficients.
 _MOST_NAMED = 5
 
@@ -80,7 +80,8 @@ def _notes_of_few_rows(chart: Chart) -> list[str]:
     few = sorted((place for place in names if counts[place] < _FEW_ROWS), key=counts.__getitem__)
     if not few:
         return []
-    listed = [f"{names[place]} (about {counts[place]:.0f})" for place in few[:_MOST_NAMED]]
+    rows = {names[place]: round(counts[place]) for place in few[:_MOST_NAMED]}
+    listed = [f"{name} (about {count} row{'s' * (count != 1)})" for name, count in rows.items()]
     more = f" and {len(few) - len(listed)} more" * (len(few) > len(listed))
     return [f"These errors rest on few rows, and may be far too small: {', '.join(listed)}{more}."]
 

@@ -112,7 +112,7 @@ def test_a_note_names_a_coefficient_that_rests_on_few_rows(aggregator, method, r
     rng = np.random.default_rng(0)
     table = {"x": rng.normal(size=200), "rare": np.arange(200) < rows, "y": rng.normal(size=200)}
     notes = planefit.fit(table, "vertical", aggregator, prove=False).inference(method=method).notes
-    assert notes[-1].endswith(f"far too small: rare (about {rows}).")
+    assert notes[-1].endswith(f"far too small: rare (about {rows} row{'s' * (rows > 1)}).")
     assert not planefit.fit(table).inference().notes  # the classical formula pools the noise
     table["rare"] = np.arange(200) < 20
     assert (
