@@ -23,6 +23,7 @@ import numpy as np
 from planefit import numerics
 from planefit.errors import InputError
 from planefit.numerics import EPS, Floats, Indices
+from planefit.results.statistics.exactness import rows_on_plane
 
 if TYPE_CHECKING:
     from planefit.problem.problem import Problem
@@ -101,6 +102,15 @@ class Chart:
     def df(self) -> int:
         """The residual degrees of freedom, n − q."""
         return self.outcome.problem.n - self.size
+
+    def typical(self, factors: Floats | float = 1.0) -> float:
+        """Return the median of factors × distance over the kept rows that are off the hyperplane.
+
+        A mean would not do: `sum` and `huber` keep every row, however gross.
+        """
+        sizes, kept = np.abs(self.outcome.distances), self.outcome.kept
+        off = kept & ~rows_on_plane(self.outcome)
+        return float(np.median((factors * sizes)[off if off.any() else kept]))
 
     @cached_property
     def coordinates(self) -> Indices:

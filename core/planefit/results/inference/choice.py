@@ -50,8 +50,7 @@ def estimate(outcome: Outcome, method: str, draws: Resampling) -> tuple[Chart, S
     first = stages_of(outcome)[0]
     _check_problem(first)
     chart = _checked_chart(outcome)
-    noise = np.sqrt(chart.weights) * np.abs(outcome.distances)
-    clearance = chart.clearance() / noise[outcome.kept].mean()
+    clearance = chart.clearance() / chart.typical(np.sqrt(chart.weights))
     if clearance < _ON_LIMIT:
         raise _refusal(
             "it lies on a bound or on an angle's limit, where an estimate is not normal",

@@ -19,10 +19,12 @@ from planefit.problem.losses import ConvexLoss
 from planefit.problem.problem import Problem
 from planefit.results.inference.chart import Chart, Spread
 from planefit.results.inference.sandwich import inverted
+from planefit.results.statistics.exactness import rounding_errors
 from planefit.solve.dispatch import dispatch
 from planefit.solve.plans import Choice
 
-# Two quantiles meet at a row if their gap is below this fraction of a typical residual.
+# Two quantiles meet at a row if their gap is below this fraction of a typical residual, plus
+# the rounding of each.
 _MEETING = 1e-8
 
 
@@ -63,7 +65,8 @@ def local_density(chart: Chart) -> Spread:
     h = bandwidth(share, outcome.problem.n)
     below, above = (_residuals_at(chart, share + step, weights) for step in (-h, h))
     gaps = below - above
-    apart = gaps > _MEETING * np.abs(outcome.distances).mean()
+    errors = rounding_errors(outcome.plane, outcome.problem.points)
+    apart = gaps > _MEETING * chart.typical() + 2 * (errors + np.median(errors))
     densities = np.divide(2 * h, gaps, out=np.zeros(len(gaps)), where=apart)
     z = chart.design
     inverse = inverted(z.T @ (z * (weights * densities)[:, None]))

@@ -171,3 +171,23 @@ def test_resamples_that_lose_a_level_or_find_another_line_are_noted():
     points[34:, 1] += 100
     fit = planefit.fit(points, aggregator="truncated:threshold=3", prove=False)
     assert "lie far from the rest" in fit.inference(count=40).notes[0]
+
+
+@pytest.mark.parametrize("aggregator", ["sum", "quantile:q=0.8", "huber:delta=1"])
+def test_the_size_of_a_gross_outlier_changes_no_error(aggregator):
+    errors = []
+    for size in (1e4, 1e10):
+        points = POINTS.copy()
+        points[0, -1] = size
+        fit = planefit.fit(points, "vertical", aggregator, bounds={0: (-1e3, None)})
+        errors.append(fit.inference().std_error)
+    assert errors[1] == pytest.approx(errors[0], rel=1e-3)
+
+
+@pytest.mark.parametrize("shift", [0, 1e8])
+def test_quantiles_that_differ_only_by_rounding_give_no_density(shift):
+    rng = np.random.default_rng(2)
+    x = rng.integers(0, 5, 80)
+    points = np.c_[x, np.round(x / 2 + 0.3 * rng.normal(size=80))] * 0.1 + shift
+    with pytest.raises(planefit.InputError, match="tied responses"):
+        planefit.fit(points, "vertical", "sum").inference()
