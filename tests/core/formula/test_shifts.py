@@ -177,3 +177,9 @@ def test_the_summary_counts_terms():
     assert (
         "at most 1 term\n" in planefit.fit(table(0), formula="y ~ x + g", max_features=1).summary()
     )
+
+
+def test_no_larger_tolerance_is_advised_where_a_factor_leaves_no_bound():
+    fit = planefit.fit(table(0), "l2", "s", formula="y ~ 0 + x + g")
+    assert (fit.stop_reason, fit.lower_bound) == ("precision", 0)
+    assert "the search found no bound" in fit.summary()

@@ -46,6 +46,10 @@ _WHY_NOT_PROVED = {
     "no_exact_plan": "the plan that ran cannot prove this problem. {0.explain} lists the others.",
     "local": "it is a local minimum, as this estimator intends.",
 }
+_NO_BOUND_WITH_FACTORS = (
+    "the search found no bound, as can happen if a whole level of a factor may be trimmed. "
+    "It does best with an intercept and no constraints, and under a norm with only one factor."
+)
 
 
 def model_label(problem: Problem) -> str:
@@ -157,6 +161,9 @@ def status_entries(outcome: Outcome, wording: Wording) -> Iterator[tuple[str, st
 def _status(outcome: Outcome, wording: Wording) -> str:
     if outcome.status == "optimal":
         return "proved optimal"
+    design = outcome.problem.design
+    if outcome.stop_reason == "precision" and outcome.gap == 1 and design and design.shifts:
+        return f"not proved: {_NO_BOUND_WITH_FACTORS}"  # no tolerance would help
     return f"not proved: {_WHY_NOT_PROVED[outcome.stop_reason].format(wording)}"
 
 

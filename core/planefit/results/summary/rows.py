@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from planefit.display.wording import Wording
+from planefit.results.statistics.exactness import is_exact
 from planefit.results.statistics.outliers import find_outliers
 
 if TYPE_CHECKING:
@@ -38,7 +39,9 @@ def used_entries(outcome: Outcome, wording: Wording) -> Iterator[tuple[str, str]
 def _outliers(outcome: Outcome, trimmed: Mask) -> str:
     """List the outliers, and say by what rule they were chosen."""
     found = find_outliers(outcome)
-    rule = f"beyond {found.cutoff:.4g}"
+    # After an exact start, the cut-off is only a stand-in for 0.
+    exact_start = outcome.initial is not None and is_exact(outcome.initial)
+    rule = f"beyond {0 if exact_start else found.cutoff:.4g}"
     if found.centre:
         rule += f" from the median residual, {found.centre:.4g}"
     if found.rejected:

@@ -93,3 +93,10 @@ def test_the_strip_is_in_the_fit_s_own_distance(residual, options, name):
     width = np.sort(fit.distances)[42]
     assert entries(fit)["Strip"] == f"90% of the rows lie within {width:.4g} ({name} distance)"
     assert fit.eps90 == pytest.approx(np.sort(np.abs(fit.offset + in_grams @ fit.normal))[42])
+
+
+def test_after_an_exact_start_the_outliers_of_mm_are_all_rows_off_the_hyperplane():
+    points = [[x, 7 * (x == 3)] for x in range(9)]
+    with pytest.warns(planefit.PlanefitWarning):
+        fit = planefit.fit(points, aggregator="mm")
+    assert "Outliers    row 4 (beyond 0)" in fit.summary()
