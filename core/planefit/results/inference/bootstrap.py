@@ -11,12 +11,15 @@ import numpy as np
 from planefit.errors import InputError
 from planefit.numerics import Floats, sample_of
 from planefit.results.inference.chart import Chart, Spread
+from planefit.results.statistics.exactness import rounding_errors
 from planefit.results.statistics.resampling import Resampling, resample
 
 # The fewest resamples whose scatter says anything.
 _FEWEST = 20
 # A resample has gone astray if it is this many times further from the fit than the median one.
 _ASTRAY = 10.0
+# It is the fit itself if it moves the rows by less than this fraction of a typical residual.
+_SAME = 1e-6
 
 
 def by_resampling(chart: Chart, resampling: Resampling) -> Spread:
@@ -33,7 +36,13 @@ def by_resampling(chart: Chart, resampling: Resampling) -> Spread:
     if count < resampling.count:
         notes.append(f"{lost}, and are left out: {found.failure}.")
     betas[:, 0] += betas[:, 1:] @ chart.centre
-    if astray := _count_astray(chart, betas):
+    moves = _moves(chart, betas)
+    if (same := np.count_nonzero(moves <= _rounding(chart))) > count / 2:
+        notes.append(
+            f"{same} of {count} resamples give this very hyperplane, because many rows are tied on "
+            "it, so the errors may be far too small. Least squares or huber suits such data."
+        )
+    elif astray := np.count_nonzero(moves > _ASTRAY * np.median(moves)):
         notes.append(
             f"{astray} of {count} resamples lie far from the rest, and widen the intervals: "
             "another hyperplane fits nearly as well."
@@ -43,10 +52,16 @@ def by_resampling(chart: Chart, resampling: Resampling) -> Spread:
     return replace(spread, notes=tuple(notes))
 
 
-def _count_astray(chart: Chart, betas: Floats) -> int:
-    """Count the resamples, (m, 1 + d) about the centre, that found another hyperplane."""
+def _rounding(chart: Chart) -> float:
+    """Return the largest mean move of the kept rows that is only the error of the solver."""
+    outcome = chart.outcome
+    errors = rounding_errors(outcome.plane, outcome.problem.points[outcome.kept])
+    return _SAME * chart.typical() + 2 * float(np.median(errors))
+
+
+def _moves(chart: Chart, betas: Floats) -> Floats:
+    """Return how far each resample, (m, 1 + d) about the centre, moves the kept rows on average."""
     outcome = chart.outcome
     points = sample_of(outcome.problem.points[outcome.kept]) - chart.centre
     changes = chart.aligned(betas) - chart.beta
-    moves = np.abs(changes[:, 0] + points @ changes[:, 1:].T).mean(axis=0)
-    return int(np.count_nonzero(moves > _ASTRAY * np.median(moves)))
+    return np.asarray(np.abs(changes[:, 0] + points @ changes[:, 1:].T).mean(axis=0))

@@ -191,3 +191,18 @@ def test_quantiles_that_differ_only_by_rounding_give_no_density(shift):
     points = np.c_[x, np.round(x / 2 + 0.3 * rng.normal(size=80))] * 0.1 + shift
     with pytest.raises(planefit.InputError, match="tied responses"):
         planefit.fit(points, "vertical", "sum").inference()
+
+
+@pytest.mark.parametrize("shift", [0, 1e8])
+def test_a_note_says_when_tied_rows_pin_the_resamples(shift):
+    rng = np.random.default_rng(2)
+    x = rng.integers(0, 5, 200)
+    y = x + 0.45 * rng.normal(size=200)
+    tied, untied = (
+        planefit.fit(np.c_[x, each] * 0.1 + shift, "vertical", "sum").inference(
+            method="bootstrap", count=40
+        )
+        for each in (np.round(y), y)
+    )
+    assert "give this very hyperplane" in tied.notes[0]
+    assert not untied.notes
