@@ -118,9 +118,9 @@ def test_the_guide_builds_a_plugin_that_passes_the_suite(guide):
 @pytest.mark.usefixtures("guide")
 def test_stretched_works_with_every_aggregator(outside, environment):
     specs = sorted({row["aggregator"] for row in optima() if row["data"] == "stars.csv"})
-    specs += ["truncated:threshold=0.2", "tukey:threshold=0.3", "huber:delta=0.1"]
-    # Under a smooth norm, these have no exact plan.
-    unproved = ["blend", "quantile", "minsadbed"]
+    specs += ["truncated:threshold=0.2", "tukey:threshold=0.3", "huber:delta=0.1", "s", "range"]
+    # Under a smooth norm, these have no exact plan. `mm` is a local minimum under any.
+    unproved = ["blend", "quantile", "minsadbed", "mm"]
     specs += unproved
     classes = installed().classes(planefit.Aggregator)
     assert {spec.partition(":")[0] for spec in specs} == {plugin.name for plugin in classes}
