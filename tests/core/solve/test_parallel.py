@@ -134,6 +134,8 @@ def test_the_command_takes_a_scheduler(client, capsys):
 
 def test_a_long_proof_goes_to_the_cluster_and_keeps_its_bits(client, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("planefit_plugins.engines.search.parallel._CLUSTER_AFTER", 0.02)
+    # Every result takes longer than this to arrive, as on a slow network.
+    monkeypatch.setattr("planefit_plugins.engines.search.parallel._PATIENCE", 5e-4)
     points = generate(300, 5)
     alone, before = planefit.fit(points, "l2", "lts"), executed(client)
     with joblib.parallel_config("dask"), warnings.catch_warnings(action="error"):

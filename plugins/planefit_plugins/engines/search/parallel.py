@@ -51,7 +51,7 @@ class Pipeline(Generic[Task, Result]):
         self._perform, self._shared, self._context = perform, shared, context
         #: Each task with its future. One that has none runs here when its turn comes.
         self._open: deque[tuple[Task, Any]] = deque()
-        self._closed = threading.Event()
+        self._closed, self._task_ended = threading.Event(), threading.Event()
         self._threads: ThreadPoolExecutor | None = None
         self._client = _dask_client()
         self._sent: Any = None
@@ -64,6 +64,8 @@ class Pipeline(Generic[Task, Result]):
         elif workers > 1 and work > _THREADS_AFTER:
             self._threads = self._threads or ThreadPoolExecutor(workers, "planefit")
             future = self._threads.submit(self._perform, self._shared, task, self._stopped)
+        if future is not None:
+            future.add_done_callback(lambda _: self._task_ended.set())
         self._open.append((task, future))
 
     def first(self) -> Result | None:
@@ -72,10 +74,14 @@ class Pipeline(Generic[Task, Result]):
         if future is None:
             result = self._perform(self._shared, task, self._stopped)
         else:
-            try:
-                result = future.result(_PATIENCE)
-            except TimeoutError:
+            # Not `result(timeout)`: under Dask it would cancel a transfer that is under way, after
+            # which the client fetches no more results.
+            self._task_ended.clear()
+            if not future.done():
+                self._task_ended.wait(_PATIENCE)
                 return None
+            try:
+                result = future.result()
             except (Exception, CancelledError) as error:
                 # The task runs again here, where a fault of its own is raised in the plain way.
                 self._leave_cluster(error)
