@@ -138,6 +138,36 @@ class Rising(planefit.OrderedAggregator):
         return np.arange(1, n + 1)
 
 
+class BisquareScale(planefit.MScale):
+    """The S-estimator."""
+
+    name = "my-s"
+
+    def unit_loss(self):
+        return Tukey(1.54764)
+
+
+class ThenBisquare(planefit.TwoStage):
+    """The MM-estimator."""
+
+    name = "my-mm"
+
+    def initial(self):
+        return BisquareScale()
+
+    def unit_loss(self):
+        return Tukey(4.685061)
+
+
+class Spread(planefit.OrderedAggregator):
+    """λ = −1, 0, …, 0, 1."""
+
+    name = "spread"
+
+    def lambdas(self, n, d):
+        return [-1, *[0] * (n - 2), 1]
+
+
 def copies(n):
     """Return the copy of each spec, for n rows."""
     return {
@@ -159,4 +189,7 @@ def copies(n):
         "blend:alpha=0.3": Blend(0.3),
         "quantile:q=0.8": Quantile(0.8),
         "minsadbed": Pairs(),
+        "s": BisquareScale(),
+        "mm": ThenBisquare(),
+        "range": Spread(),
     }

@@ -36,13 +36,16 @@ def dispatch(
     """Return the verified answer of the first plan that works, for any number of hyperplanes.
 
     `watch` is told of progress. `cutoff`, `starts` and `fresh_starts` are those of `Context`.
-    For an estimator of two stages, the first stage gets them and the choice.
+    For an estimator of two stages, the first stage gets them. It also gets the choice, unless that
+    is a formulation for second stages.
     """
     if (first := first_problem(problem)) is problem:
         return _run(problem, choice, settings, registry, clock, watch, cutoff, starts, fresh_starts)
-    initial = _run(first, choice, settings, registry, clock, watch, math.inf, starts, fresh_starts)
+    descends = choice.formulation is not None and "local" in choice.formulation.options
+    search, descent = (Choice(), choice) if descends else (choice, Choice())
+    initial = _run(first, search, settings, registry, clock, watch, math.inf, starts, fresh_starts)
     second = second_problem(problem, initial)
-    local = _run(second, Choice(), settings, registry, clock, None, math.inf, initial.planes, 0)
+    local = _run(second, descent, settings, registry, clock, None, math.inf, initial.planes, 0)
     return joined(initial, local)
 
 

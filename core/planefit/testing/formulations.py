@@ -11,15 +11,17 @@ import numpy as np
 from planefit.api import build_problem
 from planefit.errors import InputError, NoPlanError
 from planefit.plugin.batch import Batch
+from planefit.plugin.clock import Clock
 from planefit.plugin.contracts import Backend, Formulation
 from planefit.plugin.registry import installed
 from planefit.plugin.settings import Settings
 from planefit.problem.plane import Plane
 from planefit.problem.problem import Problem
+from planefit.solve.dispatch import dispatch
 from planefit.solve.plans import Choice
 from planefit.solve.verify import NATIVE_TOLERANCE
 from planefit.testing import options
-from planefit.testing.check import Check, require, require_at_most
+from planefit.testing.check import ROUNDING, Check, require, require_at_most
 from planefit.testing.fits import audited_fit, require_proof
 from planefit.testing.instances import Instance, reference_instances
 from planefit.testing.naming import naming_check
@@ -138,9 +140,13 @@ def _option_checks(
             )
         )
         if few := list(islice(taken, _TRIED)):
-            clear = (case for case in few if _free_objective(case[0], case[2], best_found(case[2])))
-            found = next(clear, few[0])
-            run = partial(_honours, found[0], found[2], choice, settings)
+            if "local" in plugin.options:
+                found = few[0]
+                run = partial(_descends, found[2], choice, settings)
+            else:
+                clear = (c for c in few if _free_objective(c[0], c[2], best_found(c[2])))
+                found = next(clear, few[0])
+                run = partial(_honours, found[0], found[2], choice, settings)
             checks.append(Check(f"{label}: {found[0]}{found[1]}, with {name}", run))
             applies = True
         elif option != options.UNITS and plugin.native:  # otherwise the backend may be the cause
@@ -160,6 +166,15 @@ def _honours(instance: Instance, problem: Problem, choice: Choice, settings: Set
     if settings.time_limit is None and (overlooked := _free_objective(instance, problem, attained)):
         fault = "it overlooks the option: its fit is nearer to the free optimum's objective"
         require_at_most(objective, (attained + overlooked) / 2, fault)
+
+
+def _descends(problem: Problem, choice: Choice, settings: Settings) -> None:
+    """Fail if a second stage ends above its start, or claims a bound that is false."""
+    fit = dispatch(problem, choice, replace(settings, prove=False), installed(), Clock())
+    start = fit.problem.objective(fit.searched.plane)
+    require_at_most(fit.objective, start, "it ends above its start", ROUNDING)
+    fault = "invalid bound: it is above the objective of a hyperplane"
+    require_at_most(fit.lower_bound, best_found(fit.problem), fault, ROUNDING)
 
 
 def _free_objective(instance: Instance, problem: Problem, attained: float) -> float | None:

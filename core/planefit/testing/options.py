@@ -9,11 +9,13 @@ import numpy as np
 from planefit.api import build_problem, with_count
 from planefit.errors import InfeasibleError, InputError
 from planefit.numerics import Floats
-from planefit.problem.contracts import OrderedAggregator
+from planefit.problem.contracts import Aggregator, OrderedAggregator
 from planefit.problem.extensions.classes import Classes
 from planefit.problem.plane import Plane
 from planefit.problem.problem import Problem
+from planefit.problem.scaled.m_scale import changed
 from planefit.testing.instances import Instance
+from planefit.testing.stages import TwoTruncations
 
 #: Every formulation is handed the columns' units, since they are part of the residual.
 UNITS = "scale"
@@ -59,6 +61,7 @@ _KEYWORDS: dict[tuple[str, str], Callable[[Instance], dict[str, Any]]] = {
     ("two_classes", "two classes"): lambda _: {},
     ("two_classes", "a margin"): lambda _: {},
     ("widest_margin", "the widest margin"): lambda _: {},
+    ("local", "two stages"): lambda _: {},
 }
 #: What `Formulation.options` may hold.
 KNOWN = frozenset(option for option, _ in _KEYWORDS) - {UNITS}
@@ -102,7 +105,8 @@ def problems(
 ) -> Iterator[tuple[Instance, Problem]]:
     """Yield the instances with the option alone, and then beside each other listed one.
 
-    A formulation for subsets of predictors, say, takes weights only together with a subset.
+    A formulation for subsets of predictors, say, takes weights only together with a subset. One
+    that lists "local" is always given a second stage.
     """
     others = [other for other in reversed(trials(listed)) if other[0] != trial[0]]
     for companion in (trial, *others):
@@ -112,7 +116,10 @@ def problems(
             rows = slice(None if count == 1 else _ROWS_PER_COLUMN * instance.points.shape[1])
             if "sample_weight" in keywords:
                 keywords["sample_weight"] = keywords["sample_weight"][rows]
-            model = instance.points[rows], instance.residual, instance.aggregator
+            aggregator: str | Aggregator = instance.aggregator
+            if "local" in listed:  # core takes no penalty with a scale
+                aggregator, keywords["penalty"] = TwoTruncations(), None
+            model = instance.points[rows], instance.residual, aggregator
             try:
                 problem = with_count(build_problem(*model, **keywords), count)
             except (InputError, InfeasibleError):  # such as a penalty under a norm
@@ -123,6 +130,8 @@ def problems(
                 problem = replace(problem, grouping=(("factor", columns),))
                 if "terms" not in problem.options:
                     continue
+            if "local" in listed:
+                problem = replace(problem, aggregator=changed(problem.aggregator, scale=1.0))
             labels = {trial[1], companion[1]}
             if "signed_lambdas" in (trial[0], companion[0]):
                 problem = _with_range(problem, int("an inner range" in labels))

@@ -429,3 +429,27 @@ def test_a_formulation_that_honours_its_options_passes():
     checks = formulation_checks(plugin)
     assert sum(", with " in check.name for check in checks) == 4
     assert not faults(checks)
+
+
+class Ascent(planefit.Formulation):
+    """A second stage that moves away from its start."""
+
+    name, exact, options = "ascent", False, frozenset({"local"})
+
+    def declines(self, problem, backend):
+        return None if "local" in problem.options else "it is for a second stage"
+
+    def cost(self, problem, backend):
+        return 1.0
+
+    def solve(self, problem, context):
+        (start,) = context.starts
+        moved = planefit.Plane(start.normal, start.anchor, start.level + 100.0)
+        return planefit.Candidate(moved, 0.0, "local")
+
+
+def test_a_second_stage_that_ends_above_its_start_is_caught():
+    checks = formulation_checks(Ascent)
+    (descent,) = (check for check in checks if "two stages" in str(check))
+    with pytest.raises(ConformanceError, match="ends above its start"):
+        descent()

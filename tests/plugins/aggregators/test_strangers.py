@@ -50,6 +50,11 @@ def assert_alike(original, copied):
 @pytest.mark.parametrize("spec", COPIES, ids=lambda spec: spec[:30])
 def test_a_copy_gets_the_plan_and_the_status_of_the_original(spec, case):
     residual, options = CASES[case]
+    if case == "lasso" and spec in ("s", "mm"):
+        for aggregator in (spec, COPIES[spec]):
+            with pytest.raises(planefit.InputError, match="takes no penalty"):
+                planefit.fit(POINTS, residual, aggregator, **options)
+        return
     original, copied = (planefit.fit(POINTS, residual, a, **options) for a in (spec, COPIES[spec]))
     assert_alike(original, copied)
     if original.status == "optimal":

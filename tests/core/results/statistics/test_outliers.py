@@ -198,7 +198,6 @@ def test_the_refit_of_one_face_of_a_real_box_stays_on_it():
     path = Path(OUTSIDE or "").parent / "clouds" / "caixa7.ply"
     if not (OUTSIDE and path.exists()):
         pytest.skip("the real clouds are not shipped: they lie beside PLANEFIT_REFERENCE_DIR")
-    pytest.importorskip("trimesh")
     fit = planefit.fit(planefit.read_points(path), "l2", "truncated:threshold=0.003", prove=False)
     again = fit.refit()
     assert fit.distances[again.inliers].max() <= 0.003
