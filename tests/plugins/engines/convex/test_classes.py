@@ -108,6 +108,16 @@ def test_the_widest_margin_is_proved_between_two_rows():
     assert widest(np.array([[0, 0, 0], [2, 0, 0]]), np.array([-1, 1])).widest_margin == 1
 
 
+@pytest.mark.parametrize("residual", ["l1", "l2", "linf", "l1.5"])
+@pytest.mark.parametrize("unit", [1e-100, 1e8, 1e15, 1e100])
+def test_the_widest_margin_does_not_depend_on_the_unit(residual, unit):
+    points = np.random.default_rng(1).normal(size=(16, 2))
+    signs = np.repeat([-1, 1], 8)
+    points += 2 * signs[:, None]
+    expected = widest(points, signs, residual).widest_margin
+    assert widest(points * unit, signs, residual).widest_margin / unit == pytest.approx(expected)
+
+
 def test_the_widest_margin_is_proved_on_columns_of_very_different_sizes():
     points, labels = pytest.importorskip("sklearn.datasets").load_breast_cancer(return_X_y=True)
     assert widest(points, 2 * labels - 1).widest_margin == pytest.approx(4.137137e-05, rel=1e-6)

@@ -89,6 +89,11 @@ def widest_margin(problem: planefit.Problem, context: planefit.Context) -> float
     (frame, box), meter = plain_frame(problem), Meter(context)
     rows, loss = _norm_as_loss(problem)
     norm, norm_errors = map(_padded, frame.pulled(np.pad(rows, ((0, 0), (1, 0)))))
+    # The solver takes a column of tiny entries for a collinear one. So N is measured in a `unit`
+    # that puts the sizes of its columns evenly about 1. A power of two scales without rounding.
+    exponents = np.frexp(np.abs(norm).max(axis=0)[norm.any(axis=0)])[1]
+    unit = 2.0 ** int((exponents.min() + exponents.max()) // 2)
+    norm, norm_errors, box = norm / unit, norm_errors / unit, box * unit
     lead = np.eye(norm.shape[1])[-1]
     # Each row's sign × (β0 + w·x) − t, and the rounding of its entries.
     depths = _padded(frame.design * classes_of(problem).signs[:, None]) - lead
@@ -120,7 +125,7 @@ def widest_margin(problem: planefit.Problem, context: planefit.Context) -> float
         sizes = np.concatenate([[0.0, known * level], known * box, [1.0]])
         own = bound_on_box(found.minorant, norm, norm_errors @ sizes, sizes, lead)
         bound = min(bound, known, (own * (1 - loss.rounding(len(norm)))) ** (1 / loss.degree))
-    return bound
+    return bound * unit
 
 
 def _least_norm(
