@@ -1,5 +1,6 @@
 """Counting work, so that a search stops at the same point on every machine."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import planefit
@@ -45,6 +46,8 @@ class Meter:
     context: planefit.Context | None = None
     proving: bool = False
     total: float = 0.0
+    #: Says that the time is up, in a task that has no context because a worker may run it.
+    stopped: Callable[[], bool] = bool
 
     def tick(self, calls: float, elements: float) -> None:
         """Count work."""
@@ -63,7 +66,7 @@ class Meter:
     @property
     def late(self) -> bool:
         """Whether the time limit has passed."""
-        return self.context is not None and self.context.out_of_time()
+        return self.stopped() or (self.context is not None and self.context.out_of_time())
 
     @property
     def exhausted(self) -> bool:

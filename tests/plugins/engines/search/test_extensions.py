@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import planefit
+from planefit_plugins.engines.heuristics import descent
 from planefit_plugins.formulations import branch_and_bound
 from tests import class_oracles, oracles
 from tests.instances import generate, load
@@ -39,6 +40,22 @@ def test_a_signed_lambda_agrees_with_the_best_vertex(seed, residual, used):
     with heuristic(used):
         fit = planefit.fit(points, residual, ordered(lambdas, 1))
     assert_optimal(fit, oracles.best_vertex(points, residual, lambdas))
+
+
+def test_a_descent_within_the_search_ends_when_the_time_does(monkeypatch):
+    def solve(*arguments, real=descent.solve):
+        steps.append(1)
+        return real(*arguments)
+
+    # The time runs out in the first step of the first descent.
+    steps, points = [], load("stars.csv")
+    monkeypatch.setattr(descent, "solve", solve)
+    monkeypatch.setattr(planefit.Context, "spent", lambda _: float(bool(steps)))
+    with heuristic(used=False):
+        fit = planefit.fit(points, "l2", "range:high=5", time_limit=100, n_jobs=1)
+    assert (fit.stop_reason, len(steps)) == ("time_limit", 1)
+    monkeypatch.undo()
+    assert fit.lower_bound <= planefit.fit(points, "l2", "range:high=5").objective
 
 
 def least_range_by_scan(points, residual):

@@ -48,21 +48,22 @@ _FEW_ROWS = 0.125
 def perform(objective: Objective, task: Task, stopped: Callable[[], bool] = bool) -> TaskResult:
     """Run a task. It ends early, with the boxes that are left, once `stopped()` is true."""
     with np.errstate(all="ignore"):
-        return NodeProcessor(objective, task).run(stopped)
+        return NodeProcessor(objective, task, stopped).run()
 
 
 class NodeProcessor:
     """The state of one task."""
 
-    def __init__(self, objective: Objective, task: Task) -> None:
+    def __init__(self, objective: Objective, task: Task, stopped: Callable[[], bool]) -> None:
         self.objective, self.space, self.task = objective, objective.space, task
         self.best, self.cutoff_ratio, self.quota = task.objective, task.cutoff_ratio, task.quota
         self.plane: planefit.Plane | None = None
         self.improvements, self.off_last_face = 0, False
         self.stride = 4 * _SHORT_STRIDE
         self.walker = Walker(objective)
-        #: The work done in Python, which is added to the walker's after each step.
-        self.meter = Meter()
+        #: The work done in Python, which is added to the walker's after each step. Through
+        #: it, descents and regressions end early too.
+        self.meter = Meter(stopped=stopped)
         self.closer = Closer(
             self.walker, task, self.meter, self._consider, self.cutoff, self.allowance
         )
@@ -96,12 +97,14 @@ class NodeProcessor:
         """
         return self.improvements >= _CREEPING
 
-    def run(self, stopped: Callable[[], bool]) -> TaskResult:
+    def run(self) -> TaskResult:
         """Search the boxes until they are closed, the quota is spent or a flat is in the way."""
         boxes, walker, closer = self.task.boxes, self.walker, self.closer
-        while len(boxes) and walker.work < self.quota and closer.flat is None and not stopped():
+        while len(boxes) and walker.work < self.quota and closer.flat is None:
+            if self.meter.late:
+                break
             walker.begin(boxes[-1])
-            self._walk(stopped)
+            self._walk()
             boxes = records.joined(boxes[:-1], walker.pending()) if self.cutoff() > 0 else boxes[:0]
             if self._creeping:
                 boxes = boxes[np.argsort(-boxes["depth"], kind="stable")]
@@ -117,7 +120,7 @@ class NodeProcessor:
             enumerated=closer.enumerated,
         )
 
-    def _walk(self, stopped: Callable[[], bool]) -> None:
+    def _walk(self) -> None:
         """Run the kernel from the root of the stack, and answer what it asks."""
         walker, before = self.walker, self.meter.total
         self.closer.try_root()
@@ -142,8 +145,10 @@ class NodeProcessor:
             walker.add_work(self.meter.total - before)
             if self.best < best and self._creeping:
                 return
+            if event != records.NEEDS_NORM and self.meter.late:
+                return
             if event == records.PAUSED:
-                if stopped() or (walker.work >= self.quota and not self._finishes_subtree()):
+                if walker.work >= self.quota and not self._finishes_subtree():
                     return
                 walker.pause_after(self.stride)
 
@@ -204,7 +209,8 @@ class NodeProcessor:
             before = self.best
             if self.closer.close_from(top, last_resort=True):
                 return
-            if self.best == before:
+            # If time ran out, that is no sign that rounding keeps the box open.
+            if self.best == before and not self.meter.late:
                 # The gap grows fourfold each time. Near 1, the ratio falls fourfold, and then to 0.
                 ratio, gap = self.cutoff_ratio, 4 * (1 - self.cutoff_ratio)
                 self.cutoff_ratio = 1 - gap if gap < 0.9 else ratio / 4 * (ratio > 1e-3)

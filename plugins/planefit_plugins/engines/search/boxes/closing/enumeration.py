@@ -94,7 +94,8 @@ class Enumeration:
 
         def visit(factors: Floats) -> Mask | None:
             """Try one choice. Return the rows that its cuts use, or None to give up."""
-            return self.cuts.cover(factors, covers) if self.meter.total <= limit else None
+            given_up = self.meter.total > limit or self.meter.late
+            return None if given_up else self.cuts.cover(factors, covers)
 
         if self.by_weight:
             return all(visit(factors) is not None for factors in self._assignments(screened))
