@@ -48,6 +48,12 @@ def bootstrap(
             "the bootstrap is unreliable for a criterion of one rank, such as max or median; "
             "lts and sum give intervals that can be trusted further"
         )
+    elif problem.ordered and problem.weights.signed:
+        warn(
+            "the bootstrap is unreliable for a criterion with a negative weight, such as range, "
+            f"and slow, since each of the {count} resamples takes about as long as the fit did; "
+            "lts and sum give intervals that can be trusted further"
+        )
     betas, proved, failure = resample(outcome, draws)
     leads = -betas[:, 1 + problem.response]
     fitted = np.abs(leads) > 0

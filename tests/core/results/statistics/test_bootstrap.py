@@ -2,6 +2,8 @@
 
 import pickle
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -100,6 +102,13 @@ def test_a_resample_of_a_refit_chooses_its_own_outliers_among_all_the_rows(
     expected = [procedure(stars[drawn(47, 0, number)]) for number in range(4)]
     assert found.samples == same([[fit.intercept, *fit.coef] for fit in expected])
     assert found.unproved == 4
+
+
+def test_a_negative_weight_is_warned_of_before_any_resample_is_fitted(monkeypatch):
+    fit = planefit.fit(load("stars.csv"), aggregator="range:low=0.25,high=0.25", prove=False)
+    monkeypatch.delattr("planefit.results.statistics.bootstrap.resample")
+    with warnings.catch_warnings(action="error"), pytest.raises(Warning, match="unreliable.*slow"):
+        fit.bootstrap()
 
 
 def test_the_refit_of_a_single_rank_is_warned_of():
