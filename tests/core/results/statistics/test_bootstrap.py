@@ -1,7 +1,6 @@
 """Bootstrap intervals against resamples that are fitted by other means."""
 
 import pickle
-
 import warnings
 
 import numpy as np
@@ -107,7 +106,7 @@ def test_a_resample_of_a_refit_chooses_its_own_outliers_among_all_the_rows(
 def test_a_negative_weight_is_warned_of_before_any_resample_is_fitted(monkeypatch):
     fit = planefit.fit(load("stars.csv"), aggregator="range:low=0.25,high=0.25", prove=False)
     monkeypatch.delattr("planefit.results.statistics.bootstrap.resample")
-    with warnings.catch_warnings(action="error"), pytest.raises(Warning, match="unreliable.*slow"):
+    with warnings.catch_warnings(action="error"), pytest.raises(Warning, match="and slow"):
         fit.bootstrap()
 
 
