@@ -33,6 +33,8 @@ _GAP = 1e-9
 _GAIN = 3e-14
 # That gain where a step is only a model of the objective, and the lengths of it that are tried.
 _MODEL_GAIN, _LENGTHS = 1e-10, 0.5 ** np.arange(12)
+# A signed λ's majorant can be far too curved, and its steps then crawl. So these are tried as well.
+_LONGER = 2.0 ** np.arange(1, 24)
 # Below this Cholesky pivot the normal equations lose too many digits, and QR takes over.
 _ILL_CONDITIONED = 1e-6
 # On more rows, the last digits of a fit are not worth another pass.
@@ -152,11 +154,14 @@ def _descend_on_models(
         if not found.value < np.inf:
             break
         trials = theta + _LENGTHS[: 1 if root == np.inf else None, None] * (found.theta - theta)
+        if problem.weights.signed and root < np.inf:
+            longer = theta + _LONGER[:, None] * (found.theta - theta)
+            trials = np.vstack([trials, *(t for t in longer if not options or options.meets(t))])
         reached, before = roots(frame, trials), root
         if reached[best := int(reached.argmin())] <= root:
             theta, root = trials[best] / frame.dual_norm(trials[best, 1:]), float(reached[best])
         multiplier = max(float(found.minorant.dual @ (row_margins - found.residuals)), 0.0)
-        damping = min(4 * damping, 1.0) if best else damping / 8
+        damping = min(4 * damping, 1.0) if 0 < best < len(_LENGTHS) else damping / 8
         if not root < before * (1 - _MODEL_GAIN) and step + (not row_margins.any()):
             break
     return theta, root
