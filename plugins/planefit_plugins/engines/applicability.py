@@ -35,6 +35,13 @@ def not_convex(problem: planefit.Problem) -> str | None:
     return not_ordered(problem)
 
 
+def not_polytope(problem: planefit.Problem, most: int) -> str | None:
+    """Say so if the residual's ball is not a polytope of at most so many extreme directions."""
+    if (count := problem.residual.extreme_point_count(problem.d)) is None:
+        return "the residual's ball is not a polytope"
+    return f"the ball has more than {most} extreme directions" if count > most else None
+
+
 def not_squares(problem: planefit.Problem) -> str | None:
     """Say so if the criterion is not the plain sum of squares."""
     if problem.ordered and not (problem.weights.constant and problem.weights.p == 2):

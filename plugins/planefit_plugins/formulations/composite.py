@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 import planefit
+from planefit_plugins.engines.applicability import not_polytope
 from planefit_plugins.engines.batches.quantiles import quantiles_cost, solve_quantiles
 from planefit_plugins.engines.convex.losses import loss_of
 from planefit_plugins.engines.convex.regression import centred, regressions
@@ -32,11 +33,8 @@ class Composite(planefit.Formulation):
     options = (FRAMED | ENGINE_OPTIONS) - {"parallel_to"}
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        count = problem.residual.extreme_point_count(problem.d)
-        if count is None:
-            return "the residual's ball is not a polytope"
-        if count > _MAX_DIRECTIONS:
-            return f"the ball has more than {_MAX_DIRECTIONS} extreme directions"
+        if reason := not_polytope(problem, _MAX_DIRECTIONS):
+            return reason
         if loss_of(problem) is None:
             return "the criterion is not known to be convex"
         if problem.ordered and not problem.options - {"sample_weight"}:

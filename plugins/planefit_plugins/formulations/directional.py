@@ -9,7 +9,7 @@ vertical residual has one direction.
 import numpy as np
 
 import planefit
-from planefit_plugins.engines.applicability import not_convex
+from planefit_plugins.engines.applicability import not_convex, not_polytope
 from planefit_plugins.engines.batches.quantiles import quantiles_cost, solve_quantiles
 from planefit_plugins.engines.convex.duality import euclidean_constant
 from planefit_plugins.engines.convex.regression import Bounded, certified, regression_work
@@ -27,12 +27,7 @@ class Directional(planefit.Formulation):
     options = frozenset({"sample_weight"})
 
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
-        count = problem.residual.extreme_point_count(problem.d)
-        if count is None:
-            return "the residual's ball is not a polytope"
-        if count > _MAX_DIRECTIONS:
-            return f"the ball has more than {_MAX_DIRECTIONS} extreme directions"
-        return not_convex(problem)
+        return not_polytope(problem, _MAX_DIRECTIONS) or not_convex(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
         return regression_work(problem) * (problem.residual.extreme_point_count(problem.d) or 1)

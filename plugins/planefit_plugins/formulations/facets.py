@@ -7,7 +7,7 @@ The optimum lies on some facet of the dual ball, so the least of their dual boun
 import numpy as np
 
 import planefit
-from planefit_plugins.engines.applicability import TWO_CLASSES, not_convex
+from planefit_plugins.engines.applicability import TWO_CLASSES, not_convex, not_polytope
 from planefit_plugins.engines.convex.classes.facets import facet_bounds
 from planefit_plugins.engines.convex.classes.sides import MOST_DIRECTIONS
 from planefit_plugins.engines.convex.regression import regression_work
@@ -24,12 +24,7 @@ class Facets(planefit.Formulation):
     def declines(self, problem: planefit.Problem, backend: planefit.Backend | None) -> str | None:
         if problem.classes is None:
             return "it is for two classes"
-        count = problem.residual.extreme_point_count(problem.d)
-        if count is None:
-            return "the residual's ball is not a polytope"
-        if count > MOST_DIRECTIONS:
-            return f"the ball has more than {MOST_DIRECTIONS} extreme directions"
-        return not_convex(problem)
+        return not_polytope(problem, MOST_DIRECTIONS) or not_convex(problem)
 
     def cost(self, problem: planefit.Problem, backend: planefit.Backend | None) -> float:
         count = 2 * (problem.residual.extreme_point_count(problem.d) or 1)
