@@ -20,9 +20,13 @@ def test_the_suffix_chooses_the_writer_and_csv_is_the_default(path, suffix):
 def test_a_name_that_promises_another_format_is_refused_with_those_that_work():
     with pytest.raises(InputError, match=r"writes CSV or JSON.*end the name in \.csv or \.json"):
         writer_for("a.xlsx", COMPARISON_WRITERS)
-    for name in ("a.e57", "a.obj", "a.xyzrgb"):
-        with pytest.raises(InputError, match=r"\.laz or \.xyz"):
-            writer_for(name, ROW_WRITERS)
+
+
+@pytest.mark.parametrize("name", ["a.e57", "a.obj", "a.pts", "a.xyzrgb"])
+def test_a_cloud_format_that_is_not_written_gets_csv_and_one_warning(name, run, tmp_path):
+    done = run("fit", STARS, "--output", tmp_path / name)
+    assert (done.code, done.err.count("will hold CSV")) == (0, 1)
+    assert (tmp_path / name).read_text().startswith("log_te,log_light,")
 
 
 def test_one_entry_gives_fit_and_predict_a_new_format(run, tmp_path, monkeypatch):

@@ -18,7 +18,7 @@ from planefit.cli.flags.viewpoint import Viewpoint, viewpoint_of
 from planefit.cli.output import clouds, rows
 from planefit.cli.output.json_fields import Rows, result_fields
 from planefit.cli.output.report import report
-from planefit.errors import InputError
+from planefit.errors import InputError, warn
 from planefit.io.read import Table
 from planefit.results.fit import Fit
 from planefit.results.json_text import dumps
@@ -99,9 +99,11 @@ COMPARISON_WRITERS: dict[str, ComparisonWriter] = {
 }
 # A suffix with no writer gets CSV, unless it is one of these: such a file would not open.
 _NOT_CSV = {
-    ".e57", ".gz", ".json", ".las", ".laz", ".npy", ".obj", ".parquet", ".pcd", ".ply", ".stl",
-    ".tsv", ".xls", ".xlsx", ".xyz", ".xyzn", ".xyzrgb", ".zip",
+    ".gz", ".json", ".las", ".laz", ".npy", ".parquet", ".pcd", ".ply", ".tsv", ".xls", ".xlsx",
+    ".xyz", ".zip",
 }  # fmt: skip
+# These get CSV with a warning. Commands that were written for the first release may rely on it.
+_OTHER_CLOUDS = {".e57", ".obj", ".pts", ".stl", ".xyzn", ".xyzrgb"}
 
 
 def writer_for(path: str, writers: Mapping[str, Writer]) -> Writer:
@@ -114,6 +116,9 @@ def writer_for(path: str, writers: Mapping[str, Writer]) -> Writer:
             f"--output writes {formats}, so it cannot write {path!r}; "
             f"end the name in {_either(list(writers))}"
         )
+    if suffix in _OTHER_CLOUDS and suffix not in writers:
+        remedy = f"end the name in {_either(list(writers))}"
+        warn(f"{path!r} will hold CSV, since {suffix[1:].upper()} is not written; {remedy}")
     return writers.get(suffix, writers[".csv"])
 
 
