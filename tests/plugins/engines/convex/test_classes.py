@@ -118,6 +118,20 @@ def test_the_widest_margin_does_not_depend_on_the_unit(residual, unit):
     assert widest(points * unit, signs, residual).widest_margin / unit == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("unit", [1e-18, 1e18])
+@pytest.mark.parametrize("options", [{}, {"normal_within": ([1, 1], 30)}])
+def test_a_constant_column_does_not_hide_the_margin_in_any_unit(unit, options):
+    points, signs = np.array([[-1, 1], [1, 1], [0, 1], [-1, 1]]), np.array([-1, 1, 1, -1])
+    expected = np.cos(np.radians(15)) / 2 if options else 0.5
+    assert widest(points * unit, signs, **options).widest_margin / unit == pytest.approx(expected)
+
+
+def test_the_widest_margin_in_a_smooth_norm_is_found_from_a_narrow_start():
+    points = np.array([[8, -128, 1], [0, 64, -1], [16, -64, -2], [-8, 128, 2], [-8, 0, -1]])
+    split = widest(points, np.array([1, -1, 1, -1, -1]), "l1.5")
+    assert split.widest_margin == pytest.approx(36.76727)
+
+
 def test_the_widest_margin_is_proved_on_columns_of_very_different_sizes():
     points, labels = pytest.importorskip("sklearn.datasets").load_breast_cancer(return_X_y=True)
     assert widest(points, 2 * labels - 1).widest_margin == pytest.approx(4.137137e-05, rel=1e-6)

@@ -63,8 +63,13 @@ def plain_frame(problem: planefit.Problem) -> tuple[planefit.Frame, Floats]:
     if problem.constraints is not None:
         basis, free = problem.constraints.subspace.basis, problem.constraints.subspace.free
     anchor = middle_of(problem.points) if pin is None else pin
+    sizes, varies = typical_sizes(problem.points, anchor), (problem.points != anchor).any(axis=0)
+    if varies.any():
+        # A constant column has no size of its own. It gets that of the others, as N measures it.
+        usual = np.median(sizes[varies] / problem.lengths[varies])
+        sizes = np.where(varies, sizes, usual * problem.lengths)
     # A power of two scales without rounding.
-    units = 2.0 ** np.rint(np.log2(typical_sizes(problem.points, anchor) @ np.abs(basis)))
+    units = 2.0 ** np.rint(np.log2(sizes @ np.abs(basis)))
     scaled = planefit.Frame(problem, np.empty(0), anchor, basis / units, np.zeros(len(free)))
     return scaled.mixed(np.eye(1 + len(free))[:, 1:]), _largest_entries(problem)[free] * units
 

@@ -146,6 +146,10 @@ def _least_norm(
         return solve(norm, start, lead[1:], loss, _GAP, meter, options, half=half)
     nu, x = loss.weights.p, start
     squares = Ranked.of(planefit.Weights(loss.weights.lambdas, 2.0), penalised=False)
+    # Far from the optimum a step's model can reach 0, and then has no multipliers. So it starts
+    # from the least Euclidean norm.
+    nearer = solve(norm, x, lead[1:], squares, _GAP, meter, options, half=half)
+    x = nearer.theta if nearer.value < np.inf else x
     for _ in range(_NEWTON_STEPS):
         y = norm @ x
         ratios = np.abs(y) / np.abs(y).max()
@@ -161,7 +165,8 @@ def _least_norm(
         )
         trials = x + _LENGTHS[:, None] * (step.theta - x) * (step.value < np.inf)
         before, x = x, trials[loss.weights.root(trials @ norm.T).argmin()]
-        closed = minorant.slope[-1] >= loss.value(norm @ x) * (1 - _NEWTON_GAP)
+        # A bound that exceeds the value comes from multipliers that are only rounding.
+        closed = abs(minorant.slope[-1] / loss.value(norm @ x) - 1) <= _NEWTON_GAP
         if closed or np.array_equal(before, x) or meter.exhausted:
             break
     return Solution(x, norm @ x, loss.value(norm @ x), minorant)
