@@ -338,11 +338,9 @@ def test_extra_bytes_keep_their_description_and_claim_no_false_range(convert):
         laspy.read(each).vlrs.get("ExtraBytesVlr")[0].extra_bytes_structs for each in (data, path)
     )
     assert list(map(bytes, after[:2])) == list(map(bytes, before))
-    assert after[1].no_data.tolist() == [99]
-    assert [(each.name, each.min, each.max) for each in after[2:]] == [
-        (b"label", None, None),
-        (b"distance", None, None),
-    ]
+    assert after[1].no_data[0] == 99
+    # With no bit of its options set, a field has neither a range nor a value for "no data".
+    assert [(each.name, each.options) for each in after[2:]] == [(b"label", 0), (b"distance", 0)]
 
 
 @pytest.mark.parametrize("channels", [1, 4])

@@ -40,7 +40,7 @@ def common(cloud: Cloud, losses: list[str]) -> Fields:
     losses += [
         f"which value of {quoted(each.format_name())} means no data"
         for each in described
-        if each.data_type and each.no_data is not None
+        if each.data_type and each.options & each.NO_DATA_BIT_MASK
     ]
     points = _records(header, cloud.fields)
     names = [*AXES, *list(header.point_format.dimension_names)[len(AXES) :]]
