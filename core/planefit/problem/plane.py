@@ -43,7 +43,7 @@ class Plane:
         values = np.empty(len(points))
         anchors = np.broadcast_to(self.anchor, (_BLOCK, points.shape[1]))
         if points.shape[1] <= _FEW_COLUMNS and points.flags.c_contiguous:
-            anchors = anchors.copy()
+            anchors = np.tile(self.anchor, (_BLOCK, 1))
         for start in range(0, len(points), _BLOCK):
             block = points[start : start + _BLOCK]
             out = values[start : start + _BLOCK]

@@ -229,8 +229,8 @@ class Problem:
         weights = None if self.sample_weight is None else self.sample_weight[rows]
         classes = self.classes and replace(self.classes, signs=self.classes.signs[rows])
         return replace(
-            self, points=self.points[rows], aggregator=criterion, sample_weight=weights,
-            used=None, row_names=None, classes=classes,
+            self, points=self.points.take(rows, axis=0), aggregator=criterion,
+            sample_weight=weights, used=None, row_names=None, classes=classes,
         )  # fmt: skip
 
     def on_columns(self, columns: Indices) -> Problem:

@@ -13,12 +13,13 @@ import math
 import numpy as np
 
 from planefit.numerics import Floats
-from planefit_plugins.engines.compiled import kernel, summing_kernel
+from planefit_plugins.engines.compiled import kernel
 from planefit_plugins.engines.heuristics.kernels import (
     draw_independent,
     nearest,
     solve,
     trim,
+    truncate,
     update_grams,
 )
 
@@ -46,19 +47,6 @@ def _normalise(factor: Floats, thetas: Floats, directions: Floats) -> None:
         scale = 1 / math.sqrt(square)
         for j in range(width):
             thetas[s, j] *= scale
-
-
-@summing_kernel
-def _truncate(residuals: Floats, threshold: float, row_weights: Floats, norms: Floats) -> None:
-    """Do as `trim` does for a threshold. Only the ℓ2 norm, of min(|r|, threshold), is written."""
-    for s in range(len(residuals)):
-        squares = 0.0
-        for i in range(residuals.shape[1]):
-            size = abs(residuals[s, i])
-            row_weights[s, i] = 1.0 if size <= threshold else 0.0
-            size = size if size <= threshold else threshold
-            squares += size * size
-        norms[2, s] = math.sqrt(squares)
 
 
 def concentrate(
@@ -94,7 +82,7 @@ def _concentrate(
         if kept:
             trim(residuals, kept, marks, norms)
         else:
-            _truncate(residuals, threshold, marks, norms)
+            truncate(residuals, threshold, marks, norms)
         gains = step == 0
         for s in range(count):
             gains |= norms[2, s] < roots[s] * (1 - _GAIN)

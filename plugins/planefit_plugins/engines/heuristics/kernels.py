@@ -110,6 +110,19 @@ def trim(residuals: Floats, kept: int, row_weights: Floats, norms: Floats) -> No
 
 
 @summing_kernel
+def truncate(residuals: Floats, threshold: float, row_weights: Floats, norms: Floats) -> None:
+    """Do as `trim` does for a threshold. Only the ℓ2 norm, of min(|r|, threshold), is written."""
+    for s in range(len(residuals)):
+        squares = 0.0
+        for i in range(residuals.shape[1]):
+            size = abs(residuals[s, i])
+            row_weights[s, i] = 1.0 if size <= threshold else 0.0
+            size = size if size <= threshold else threshold
+            squares += size * size
+        norms[2, s] = math.sqrt(squares)
+
+
+@summing_kernel
 def update_grams(columns: Floats, row_weights: Floats, previous: Floats, grams: Floats) -> None:
     """Turn each Σ previous_i z_i z_iᵀ in `grams` (fits, width, width) into that of `row_weights`.
 

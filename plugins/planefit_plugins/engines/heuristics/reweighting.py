@@ -154,8 +154,21 @@ class _Separable:
         nearer, near = self.loss.weight(min(self.loss.threshold, 1.0) * np.array([1e-30, 1e-20]))
         return bool(nearer > 2 * near)
 
+    @cached_property
+    def _height(self) -> float | None:
+        """The c of a loss that is c·Σ min(ε, threshold)², which has a kernel; otherwise None."""
+        loss = self.loss
+        factor = loss.truncation_factor if loss.p == 2 and not np.ndim(loss.sample_weight) else None
+        return factor and factor * float(loss.sample_weight)
+
     def __call__(self, distances: Floats) -> tuple[Floats, Floats]:
-        return self.loss.value(distances) ** (1 / self.p), self.row_weights(distances)
+        if not self._height:
+            return self.loss.value(distances) ** (1 / self.p), self.row_weights(distances)
+        from planefit_plugins.engines.heuristics.kernels import truncate
+
+        row_weights, norms = np.empty(distances.shape), np.empty((3, len(distances)))
+        truncate(np.ascontiguousarray(distances), float(self.loss.threshold), row_weights, norms)
+        return norms[2] * self._height**0.5, row_weights
 
     def row_weights(self, distances: Floats) -> Floats:
         """Return the rows' weights alone, (fits, n)."""
