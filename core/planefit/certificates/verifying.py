@@ -62,11 +62,10 @@ def verify_table(
     sample_weight: object,
 ) -> checker.Verified:
     """Do the work of `verify`, for points that have been converted."""
-    if residual is not None or aggregator is not None:
-        # These arguments name one whole problem, as they do for `fit`.
-        residual = "vertical" if residual is None else residual
-        aggregator = "sos" if aggregator is None else aggregator
-        sample_weight = 1.0 if sample_weight is None else sample_weight
+    specs = {"residual": residual, "aggregator": aggregator}
+    specs = {key: spec for key, spec in specs.items() if spec is not None}
+    if specs and sample_weight is None:
+        sample_weight = 1.0  # either spec names one whole problem, as it does for `fit`
     if isinstance(sample_weight, str):
         table, sample_weight = split_off_weights(table, sample_weight, response)
     weights = weights_of(sample_weight, len(table.values), "drop")
@@ -78,7 +77,11 @@ def verify_table(
         raise InputError(f"cannot read {name!r}: {error.strerror}") from None
 
     def compare(head: checker.Head) -> None:
-        if other := _unexpected(head, table, residual, aggregator, response):
+        column = column_index(-1 if response is None else response, table.names, head.d, "response")
+        other = _unexpected(head, table, column, **specs) if specs else None
+        if not other and response is not None and head.response not in (None, column + 1):
+            other = "response"
+        if other:
             criterion, distance, _ = head.in_words(table.names)
             raise CertificateError(
                 f"{name!r} is rejected: it has another {other} than a fit with your arguments. It "
@@ -99,20 +102,17 @@ def verify_table(
 
 
 def _unexpected(
-    head: checker.Head, table: Table, residual: object, aggregator: object, response: object
+    head: checker.Head,
+    table: Table,
+    response: int,
+    residual: object = "vertical",
+    aggregator: object = "sos",
 ) -> str | None:
-    """Return which of the arguments that are given the certificate's problem differs in."""
-    n, d = head.n, head.d
-    column = column_index(-1 if response is None else response, table.names, d, "response")
+    """Return how the certificate's problem differs from that of `fit` with these arguments."""
     distance = f"response {head.response}" if head.response else "euclidean"
-    if residual is not None:
-        wanted = installed().resolve(residual, Residual).bind(table.values, column)
-        if distance_of(wanted, d, column) != distance:
-            return "residual or response"
-    if response is not None and head.response not in (None, column + 1):
-        return "response"
-    if aggregator is not None:
-        wanted = installed().resolve(aggregator, Aggregator).bind(n, d)
-        if criterion_of(wanted, n) != Criterion(head.kind, head.k, head.p, float(head.level)):
-            return "aggregator"
-    return None
+    wanted = installed().resolve(residual, Residual).bind(table.values, response)
+    if distance_of(wanted, head.d, response) != distance:
+        return "residual or response"
+    criterion = installed().resolve(aggregator, Aggregator).bind(head.n, head.d)
+    stated = Criterion(head.kind, head.k, head.p, float(head.level))
+    return None if criterion_of(criterion, head.n) == stated else "aggregator"
