@@ -36,6 +36,8 @@ TINY = float(np.finfo(np.float64).tiny)
 LARGEST = 1e150
 #: The default size of `sample_of`: a median of so many rows is within a few percentiles.
 SAMPLE_ROWS = 512
+# NumPy broadcasts along rows this short several times slower than it does down columns.
+_FEW_COLUMNS = 6
 
 T = TypeVar("T", bound=np.generic)
 
@@ -91,6 +93,12 @@ def shortest_window(ascending: Floats, count: int) -> tuple[int, float]:
     widths = ascending[count - 1 :] - ascending[: len(ascending) - count + 1]
     start = int(np.argmin(widths))
     return start, float(widths[start])
+
+
+def offsets_by_column(rows: Floats, origin: Floats) -> Floats:
+    """Return (rows − origin)ᵀ, mapping (n, d) to (d, n), in the layout that is quickest to fill."""
+    few = rows.shape[1] <= _FEW_COLUMNS
+    return np.subtract(rows.T, np.asarray(origin)[:, None], order="C" if few else "K")
 
 
 def ranges(rows: Floats) -> tuple[list[float], list[float]]:

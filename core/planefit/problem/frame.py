@@ -20,6 +20,7 @@ from planefit.numerics import (
     Indices,
     Mask,
     middle_of,
+    offsets_by_column,
     sample_of,
     triangular_factor,
     typical_sizes,
@@ -257,7 +258,8 @@ def _design(problem: Problem, anchor: Floats, matrix: Floats, levels: Floats) ->
     design[:, 0] = problem.fixed_point is None
     for start in range(0, len(points), _BLOCK):
         rows = slice(start, start + _BLOCK)
-        np.add(matrix.T @ (points[rows] - anchor).T, levels[:, None], out=design.T[1:, rows])
+        mapped = matrix.T @ offsets_by_column(points[rows], anchor)
+        np.add(mapped, levels[:, None], out=design.T[1:, rows])
     if problem.factors is not None:
         design *= problem.factors[:, None]
     return design
@@ -300,7 +302,7 @@ def _whitening(
 
     def blocks() -> Iterator[Floats]:
         for start in range(0, len(points), _BLOCK):
-            part = points[start : start + _BLOCK] - anchor
+            part = offsets_by_column(points[start : start + _BLOCK], anchor).T
             block = np.empty((len(part), size), order="F")
             block[:, 0], block[:, 1:] = 1.0, part[:, picked] * scales if picks else part @ basis
             if problem.factors is not None:

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planefit.numerics import Floats
+from planefit.numerics import Floats, offsets_by_column
 
 # Rows at a time, so that the shifted copy stays in the cache.
 _BLOCK = 8192
-# NumPy broadcasts along rows this short several times slower than it subtracts two whole blocks.
-_FEW_COLUMNS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +39,9 @@ class Plane:
         if len(points) <= _BLOCK:
             return (points - self.anchor) @ self.normal + self.level
         values = np.empty(len(points))
-        anchors = np.broadcast_to(self.anchor, (_BLOCK, points.shape[1]))
-        if points.shape[1] <= _FEW_COLUMNS and points.flags.c_contiguous:
-            anchors = np.tile(self.anchor, (_BLOCK, 1))
         for start in range(0, len(points), _BLOCK):
-            block = points[start : start + _BLOCK]
-            out = values[start : start + _BLOCK]
-            np.matmul(block - anchors[: len(block)], self.normal, out=out)
+            rows = slice(start, start + _BLOCK)
+            np.matmul(self.normal, offsets_by_column(points[rows], self.anchor), out=values[rows])
         values += self.level
         return values
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from planefit.numerics import Floats, Indices, sample_of
+from planefit.numerics import Floats, Indices, offsets_by_column, sample_of
 from planefit.problem.plane import Plane
 
 _BLOCK = 32_768
@@ -47,11 +47,11 @@ def axes_in(plane: Plane) -> Floats:
 
 def flattened(points: Floats, rows: Indices, plane: Plane) -> Floats:
     """Return the rows' coordinates on `axes_in` the plane, from the first row, (rows, d − 1)."""
-    axes = np.ascontiguousarray(axes_in(plane).T)
-    flat = np.empty((len(rows), axes.shape[1]))
+    axes = axes_in(plane)
+    flat = np.empty((len(axes), len(rows)))
     for start, block in _blocks(points, rows):
-        np.matmul(block - points[rows[0]], axes, out=flat[start : start + _BLOCK])
-    return flat
+        flat[:, start : start + _BLOCK] = axes @ offsets_by_column(block, points[rows[0]])
+    return flat.T
 
 
 def outline(points: Floats, rows: Indices, plane: Plane) -> Floats:

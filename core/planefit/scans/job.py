@@ -81,10 +81,11 @@ class Job:
         return bool(self.request.settings.prove) and not self.interrupted
 
     def sample(self, rows: Indices, size: int) -> Indices:
-        """Return at most so many of the rows, at random, in their order."""
+        """Return at most so many of the rows, in their order: one at random from each stratum."""
         if len(rows) <= size:
             return rows
-        return rows[np.sort(self.rng.choice(len(rows), size, replace=False, shuffle=False))]
+        edges = np.arange(size + 1) * len(rows) // size
+        return rows[edges[:-1] + (self.rng.random(size) * np.diff(edges)).astype(np.intp)]
 
     def search(self, problem: Problem, starts: Sequence[Plane], fresh_starts: int) -> Outcome:
         """Return a quick fit from these starts and so many random ones.

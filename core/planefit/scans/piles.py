@@ -41,7 +41,11 @@ def _commonest(points: Floats) -> Floats | None:
     """Return the point, (d,), that a sample repeats far more often than any other, if one is."""
     # Evenly spaced rows could be one column of an organised cloud.
     rows = np.random.default_rng(0).choice(len(points), min(_SAMPLE, len(points)), replace=False)
-    distinct, counts = np.unique(points[rows], axis=0, return_counts=True)
+    sample = points[rows]
+    # Most scans are cleared by their first column, which is far quicker to sort than whole rows.
+    if np.unique(sample[:, 0], return_counts=True)[1].max() < _STANDS_OUT:
+        return None
+    distinct, counts = np.unique(sample, axis=0, return_counts=True)
     if len(counts) < 2 or counts.max() < _STANDS_OUT * np.sort(counts)[-2]:
         return None
     return np.asarray(distinct[counts.argmax()])

@@ -189,9 +189,10 @@ class Sample:
             if left < len(going):
                 moving, fits, row_weights = moving[going], fits[going], row_weights[going]
                 stretched, last = stretched[going], last[going]
+                labels = labels if count == 1 else labels[going]
                 grams, held = grams.compress(going, axis=1), [each[going] for each in held]
             for k in range(count):
-                own = row_weights if count == 1 else row_weights * (labels[going] == k)
+                own = row_weights if count == 1 else row_weights * (labels == k)
                 self._update(grams[k], own, held[k], 0.2 if step else 1.0)
                 held[k] = own
             scaled = grams

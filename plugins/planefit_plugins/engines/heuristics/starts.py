@@ -23,9 +23,9 @@ _BEARINGS = 64
 _SAMPLE_ROWS = 1000
 
 
-def central_rows(problem: planefit.Problem) -> Indices:
+def central_rows(problem: planefit.Problem, size: int = _SAMPLE_ROWS) -> Indices:
     """Return rows of a sample that are near the median in every column, to whiten on."""
-    rows = sample_of(np.arange(problem.n), _SAMPLE_ROWS)
+    rows = sample_of(np.arange(problem.n), size)
     points = problem.points[rows]
     offsets = np.abs(points - upper_median(points))
     remoteness = np.argsort(np.argsort(offsets, axis=0, kind="stable"), axis=0).max(axis=1)

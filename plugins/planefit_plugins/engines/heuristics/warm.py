@@ -23,6 +23,9 @@ from planefit_plugins.engines.heuristics.starts import (
 )
 from planefit_plugins.engines.meter import Meter
 
+# The frame is whitened on the central half of so many rows for each column. More would cost a
+# short search a tenth of its time, and it needs the frame to be only roughly white.
+_CENTRAL_ROWS = 50
 # The first sample has at least this many rows.
 _FIRST_SAMPLE = 600
 # The best fresh starts take a few concentration steps on it, as do all of the caller's. The best
@@ -72,7 +75,8 @@ def descend_together(problem: planefit.Problem, context: planefit.Context) -> No
 
 def _whole(problem: planefit.Problem, context: planefit.Context) -> Sample:
     about = context.starts[0] if len(context.starts) == 1 else None
-    return Sample(problem.conditioned(central_rows(problem), about=about), Meter(context))
+    central = central_rows(problem, _CENTRAL_ROWS * problem.d)
+    return Sample(problem.conditioned(central, about=about), Meter(context))
 
 
 def _thetas(sample: Sample, planes: Sequence[planefit.Plane]) -> Floats:
@@ -105,16 +109,21 @@ def _fresh(sample: Sample, count: int, rng: np.random.Generator) -> Floats:
     local start succeeds with a probability near w (NAPSAC). Each further row of such a start is
     the nearest to the first among a group of random rows, which needs no spatial index.
     """
-    points, others = sample.problem.points - sample.frame.anchor, elemental_size(sample) - 1
+    points, anchor, others = sample.problem.points, sample.frame.anchor, elemental_size(sample) - 1
     sizes = [size for size in _LOCALITIES if 2 * size <= sample.n and others]
     each = -(-count // (1 + len(sizes)))
     thetas = [elemental(sample, each, rng), around_the_axis(sample, rng)]
+    local = []
     for size in sizes:
         picks = [rng.integers(sample.n, size=each)]
+        centres = points.take(picks[0], axis=0) - anchor
         for group in rng.integers(sample.n, size=(others, size)):
             # ‖x − c‖² = ‖x‖² − 2 c·x + ‖c‖², and the last term is the same for the whole group.
-            gaps = points[picks[0]] @ (-2 * points[group].T)
-            gaps += np.vecdot(points[group], points[group])
+            members = points.take(group, axis=0) - anchor
+            gaps = centres @ (-2 * members.T)
+            gaps += np.einsum("ij,ij->i", members, members)
             picks.append(group[gaps.argmin(axis=1)])
-        thetas.append(through(sample, np.column_stack(picks), rng))
+        local.append(np.column_stack(picks))
+    if local:
+        thetas.append(through(sample, np.vstack(local), rng))
     return np.vstack(thetas)
