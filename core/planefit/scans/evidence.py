@@ -92,23 +92,29 @@ def is_broad(job: Job, rows: Indices, plane: Plane) -> bool:
     return bool(np.median(np.abs(across - np.median(across))) > job.request.threshold / 2)
 
 
-def core_of(job: Job, plane: Plane, rows: Indices, inside: Mask) -> Indices | None:
+def core_of(job: Job, plane: Plane, rows: Indices, heights: Floats) -> Indices | None:
     """Return a sample of a surface's inliers, without its strays; or None if it is not crisp.
 
     Clutter and strips of other surfaces, far along a small plane, have the leverage to tilt it by a
     degree. They lie sparsely in it, but so does the far part of a real surface. The two differ in
-    `rows`, which are those within `SHELL` thresholds: half of a background is `inside` the slab,
-    and nearly all of a surface. If even the dense part is not so, strays cannot be told from it.
+    `rows`, which are those within `SHELL` thresholds, at signed `heights`: half of a background is
+    inside the slab, and nearly all of a surface. If even the dense part is not so, about a plane of
+    its own, strays cannot be told from it.
     """
     chosen = job.sample(np.arange(len(rows)), _CORE_ROWS)
-    rows, inside = rows[chosen], inside[chosen]
+    rows, heights, threshold = rows[chosen], heights[chosen], job.request.threshold
+    inside = np.abs(heights) <= threshold
     flat = flattened(job.points, rows, plane)
     side = (
         np.ptp(np.quantile(sample_of(flat), [0.005, 0.995], axis=0), axis=0).max() / _CELLS_ACROSS
     )
-    cells = cells_of(flat, max(side, job.request.threshold))
+    cells = cells_of(flat, max(side, threshold))
     counts = np.bincount(cells, inside)[cells]
     dense = counts >= _DENSE * np.median(counts[inside])
     if inside[dense].mean() < _CRISP:
-        return None
+        # The strays may have tilted the plane so far that the surface's own edges leave the slab.
+        design = np.column_stack([np.ones(np.count_nonzero(dense)), flat[dense]])
+        tilt = design @ np.linalg.lstsq(design, heights[dense])[0]
+        near = np.abs(heights[dense] - tilt) <= threshold
+        return rows[dense][near] if near.mean() >= _CRISP else None
     return rows[inside if dense.all() or inside[~dense].mean() >= _CRISP else inside & dense]

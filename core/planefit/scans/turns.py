@@ -128,10 +128,10 @@ class Turns:
         job, threshold = self._job, self._job.request.threshold
         rows, heights = slab(job.points, plane, SHELL * threshold, self.free)
         finding = examine(job, plane, rows, heights, self._fringe[rows])
+        core = core_of(job, plane, rows, heights) if finding is Finding.SURFACE else None
         sizes = np.abs(heights, out=heights)
         inliers = rows[sizes <= threshold]
         if finding is Finding.SURFACE:
-            core = core_of(job, plane, rows, sizes <= threshold)
             sample = job.sample(inliers if core is None else core, _KEPT_ROWS)
             self.surfaces.append(Taken(plane, len(inliers), sample, core))
             self._fringe[rows[sizes <= FRINGE * threshold]] = True

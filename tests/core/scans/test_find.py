@@ -152,6 +152,12 @@ def test_the_steps_of_a_stair_are_found_though_a_slab_along_it_holds_more():
     assert sorted(owners) == list(range(len(scene.fits)))
 
 
+@pytest.mark.parametrize("seed", [12, 15])
+def test_a_small_surface_that_dense_clutter_has_tilted_is_set_level_again(seed):
+    points, labels, normals = scenes.room(100_000, seed, clutter=0.3)
+    assert scenes.judged(find(points, 400), labels, normals)[:2] == ([], [])
+
+
 def test_strays_far_along_a_narrow_shelf_do_not_tilt_it():
     points, labels, _ = sampled([*HALL, top(1, 0.7, 0.25)], 2000, 0.003)
     strays = np.random.default_rng(0).uniform(0, (4, 2, 2), (8000, 3))
