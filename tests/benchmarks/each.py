@@ -8,6 +8,7 @@ import numpy as np
 import planefit
 from tests.benchmarks import release
 from tests.benchmarks.measure import measure, table, verdict
+from tests.benchmarks.peers import open3d_on_one_thread
 from tests.patches import NOISE, patches
 
 THRESHOLD = 3 * NOISE
@@ -48,8 +49,7 @@ def _covariance_and_eigh(sets):
 
 
 def _segment_planes(sets):
-    import open3d
-
+    open3d = open3d_on_one_thread()
     clouds = (open3d.geometry.PointCloud(open3d.utility.Vector3dVector(each)) for each in sets)
     return np.array([cloud.segment_plane(THRESHOLD, 3, 1000)[0] for cloud in clouds])
 

@@ -116,6 +116,13 @@ def plain_cvxpy(aggregator):
     return run
 
 
+def open3d_on_one_thread():
+    """Return the module. Its threads are TBB's, which no environment variable limits."""
+    open3d = need("open3d")()
+    open3d.utility.set_max_threads(1)
+    return open3d
+
+
 def read_cloud(path):
     """Return the finite points of a PCD or PLY file."""
 
@@ -132,7 +139,7 @@ def segment_plane(points, threshold=0.01):
     held = {}
 
     def warm():
-        open3d = need("open3d")()
+        open3d = open3d_on_one_thread()
         open3d.utility.random.seed(0)
         held["cloud"] = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(points))
 

@@ -16,7 +16,7 @@ import planefit
 from tests import scenes
 from tests.benchmarks.jobs import cloud
 from tests.benchmarks.measure import measure, table, verdict
-from tests.benchmarks.peers import MissingPeerError
+from tests.benchmarks.peers import MissingPeerError, open3d_on_one_thread
 
 #: Each cloud's threshold, and the seeds of both sides. Open3D takes 20 s on the office.
 REAL = {"office1.pcd": (0.03, 1), "table_scene_mug_stereo_textured.pcd": (0.01, 5)}
@@ -37,8 +37,7 @@ def scans(only):
 
 def _repeated_segment_plane(points, threshold, count, seed):
     """Return the seconds so far, and the plane, after each of `count` calls."""
-    import open3d
-
+    open3d = open3d_on_one_thread()
     open3d.utility.random.seed(seed)
     rest = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(points))
     start, found = time.perf_counter(), []
