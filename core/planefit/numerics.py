@@ -98,7 +98,7 @@ def shortest_window(ascending: Floats, count: int) -> tuple[int, float]:
 def offsets_by_column(rows: Floats, origin: Floats) -> Floats:
     """Return (rows − origin)ᵀ, mapping (n, d) to (d, n), in the layout that is quickest to fill."""
     few = rows.shape[1] <= _FEW_COLUMNS
-    return np.subtract(rows.T, np.asarray(origin)[:, None], order="C" if few else "K")
+    return np.subtract(rows.T, np.reshape(origin, (-1, 1)), order="C" if few else "K")
 
 
 def ranges(rows: Floats) -> tuple[list[float], list[float]]:
