@@ -9,6 +9,7 @@ from dataclasses import replace
 from planefit import errors
 from planefit.errors import InfeasibleError, InputError, NoPlanError, PlanefitError, SolverError
 from planefit.plugin.context import Candidate, Clock, Context, Progress
+from planefit.plugin.contracts import Formulation
 from planefit.plugin.registry import Registry
 from planefit.plugin.settings import Settings
 from planefit.plugin.threads import one_blas_thread
@@ -18,6 +19,9 @@ from planefit.solve.outcome import Outcome
 from planefit.solve.plans import Choice, Plan, Runnable, ranked, reasons_against
 from planefit.solve.stages import first_problem, joined, second_problem
 from planefit.solve.verify import NATIVE_TOLERANCE, verify, with_bound
+
+# No built-in formulation takes these two options together, but a plugin's may.
+_SEVERAL_SIGNED = frozenset({"count", "signed_lambdas"})
 
 
 @one_blas_thread()
@@ -138,6 +142,13 @@ def _attempt(runnable: Runnable, context: Context) -> Candidate:
 
 
 def _no_plan(refused: list[Plan], problem: Problem, settings: Settings, registry: Registry) -> str:
+    if problem.options >= _SEVERAL_SIGNED and not any(
+        _SEVERAL_SIGNED.issubset(each.options) for each in registry.classes(Formulation)
+    ):
+        return (
+            "no installed plan fits several hyperplanes under a negative weight, as in range; fit "
+            "one hyperplane, or use a criterion with no negative weight, such as max or lts"
+        )
     reasons = reasons_against(refused)
     tried = {str(plan) for plan in refused}
     others = [

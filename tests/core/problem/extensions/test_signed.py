@@ -96,8 +96,13 @@ def test_only_a_plan_that_declares_it_is_handed_a_signed_lambda_or_two_classes()
         planefit.fit(STARS, "l1", "range", formulation=Stranger())
     with pytest.raises(planefit.NoPlanError, match="does not support: two_classes"):
         planefit.separate(STARS, np.arange(47) % 2, formulation=Stranger())
-    with pytest.raises(planefit.NoPlanError, match="does not support: signed_lambdas"):
-        planefit.fit_many(STARS, 2, "l1", "range")
+
+
+@pytest.mark.parametrize("options", [{}, {"formulation": "alternation"}, {"backend": "highs"}])
+def test_several_hyperplanes_under_a_negative_weight_are_refused_in_a_sentence(options):
+    sentence = "^no installed plan fits several hyperplanes under a negative weight.* max or lts$"
+    with pytest.raises(planefit.NoPlanError, match=sentence):
+        planefit.fit_many(STARS, 2, "l1", "range", **options)
 
 
 def test_low_and_high_leave_ranks_out():
