@@ -132,6 +132,15 @@ def test_the_widest_margin_in_a_smooth_norm_is_found_from_a_narrow_start():
     assert split.widest_margin == pytest.approx(36.76727)
 
 
+@pytest.mark.parametrize("far", [1e7, 1e10, 1e13])
+@pytest.mark.parametrize("residual", ["l1", "l2", "linf", "l3"])
+def test_a_far_row_on_its_own_side_leaves_the_widest_margin_as_it_is(residual, far):
+    points, signs = blobs(40, 3, 7.0)
+    due = widest(points, signs, residual)
+    split = widest(np.vstack([points, far * due.beta[1:]]), np.append(signs, 1), residual)
+    assert split.widest_margin == pytest.approx(due.widest_margin, rel=1e-6)
+
+
 def test_the_widest_margin_is_proved_on_columns_of_very_different_sizes():
     points, labels = pytest.importorskip("sklearn.datasets").load_breast_cancer(return_X_y=True)
     assert widest(points, 2 * labels - 1).widest_margin == pytest.approx(4.137137e-05, rel=1e-6)

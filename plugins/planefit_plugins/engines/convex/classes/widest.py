@@ -34,6 +34,8 @@ _DIFFERENCE_ERROR = 1e-9
 _NEWTON_STEPS, _NEWTON_GAP, _LENGTHS = 100, 1e-9, np.append(0.7 ** np.arange(20), 0.0)
 # The curvature of |y|^ν is 0 or infinite at 0. It is kept within this factor of the largest term's.
 _CURVATURE_RANGE = 1e4
+# A row is far if its entries exceed this multiple of the median row's.
+_FAR = 64.0
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,11 @@ def widest_margin(problem: planefit.Problem, context: planefit.Context) -> float
     offsets = np.abs(problem.points - frame.anchor) @ np.abs(frame.matrix)
     terms = np.count_nonzero(frame.matrix, axis=0)
     errors = np.pad((4 * terms - 3) * EPS * offsets, ((0, 0), (2, 1)))
+    # An inequality holds at any positive multiple. A far row's is shrunk to about the usual length,
+    # or it would set the scale of every step. A power of two scales without rounding.
+    lengths = np.abs(depths).max(axis=1, keepdims=True)
+    shrink = 2.0 ** -np.maximum(np.frexp(lengths / (_FAR * np.median(lengths)))[1], 0)
+    depths, errors = depths * shrink, errors * shrink
     free = _padded_options(FrameOptions.of(frame))
     separated = replace(
         free,
@@ -115,7 +122,7 @@ def widest_margin(problem: planefit.Problem, context: planefit.Context) -> float
         # Bennett and Mangasarian's linear program: Σ (1 − sign × (β0 + w·x))₊ can be made 0 exactly
         # if the classes can be separated.
         first = solve(-depths, lead, lead[1:], hinges, _GAP, meter, free, half=half)
-        if not (first.value < np.inf and first.residuals.max() < 0.5):
+        if not (first.value < np.inf and np.all(first.residuals < 0.5 * shrink[:, 0])):
             continue
         found = _least_norm(norm, first.theta, loss, Meter(context, proving=True), separated, half)
         for each in (first, found):
