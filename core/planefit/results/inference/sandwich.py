@@ -19,6 +19,7 @@ from planefit.numerics import Floats, triangular_factor
 from planefit.problem.scaled.m_scale import MScale
 from planefit.results.inference.chart import Chart, Spread
 from planefit.results.inference.scores import Score, power_score
+from planefit.results.statistics.exactness import rows_on_plane
 from planefit.results.statistics.outliers import find_outliers
 
 # A Hessian is singular if its least eigenvalue is below this fraction of its largest.
@@ -28,6 +29,8 @@ _MOST_LEVERAGE = 0.9
 # Where ψ is cut, H is a small difference of large terms. It is used only if its standard error is
 # below this fraction of it, in every direction.
 _MOST_NOISE = 0.2
+# A row within this fraction of the bandwidth lies on the hyperplane, to a solver's accuracy.
+_AT_CORNER = 1e-6
 
 
 class FlatCriterionError(InputError):
@@ -82,9 +85,23 @@ class _Equation:
 def at_given_scale(chart: Chart, score: Score) -> Spread:
     """Return the spread of a fit whose ψ was fixed beforehand."""
     equation = _Equation.of(chart, chart.design, chart.outcome.distances, score)
+    if score.shape == "corner":
+        equation = replace(equation, psi=_evened_at_corner(chart, score, equation.psi))
     root = triangular_factor(equation.z * equation.left_out()[:, None]) @ _inverse(equation.hessian)
     about = "a sandwich" if score.shape == "smooth" else "a sandwich with a kernel density"
     return chart.linearised("sandwich", about, root)
+
+
+def _evened_at_corner(chart: Chart, score: Score, psi: Floats) -> Floats:
+    """Return ψ, (n,), with its root mean square at each row that lies on the hyperplane.
+
+    Rounding would otherwise choose such a row's side. For the quantile q, ψ is q with probability
+    1 − q and else q − 1, so its mean square is q(1 − q): the product of its sizes on the two sides.
+    """
+    near = np.full(len(psi), _AT_CORNER * score.step)
+    on_plane = rows_on_plane(chart.outcome) | (np.abs(chart.outcome.distances) <= near)
+    above, below = (np.sqrt(np.abs(score.psi(side))) for side in (near, -near))
+    return np.where(on_plane, above * below, psi)
 
 
 def at_estimated_scale(chart: Chart, score: Score) -> Spread:

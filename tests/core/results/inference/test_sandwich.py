@@ -120,3 +120,16 @@ def test_a_weight_under_a_quantile_scales_its_row():
     table = planefit.fit(points, aggregator="quantile:q=0.3", sample_weight=weights).inference()
     scaled = planefit.fit(rows, aggregator="quantile:q=0.3", fit_intercept=False).inference()
     assert table.cov == pytest.approx(scaled.cov, rel=1e-6)
+
+
+@pytest.mark.parametrize("aggregator", ["quantile:q=0.9", "sum"])
+def test_rounding_does_not_choose_the_side_of_a_row_on_the_hyperplane(aggregator):
+    rng = np.random.default_rng(0)
+    x = 3 * rng.normal(size=(100, 2))
+    points = np.c_[x, x @ [1, 0.5]] + 0.5 * rng.normal(size=(100, 3))
+    first, *others = (
+        planefit.fit(points + shift, "l2", aggregator, prove=False).inference().std_error[1:]
+        for shift in (0, 7, 100, 1e4)
+    )
+    for errors in others:
+        assert errors == pytest.approx(first, rel=1e-5)
