@@ -11,7 +11,7 @@ A signed λ and two classes have other convex problems for their steps: see `ext
 import numpy as np
 
 import planefit
-from planefit.numerics import Floats, Indices
+from planefit.numerics import EPS, Floats, Indices
 from planefit_plugins.engines.applicability import is_extended
 from planefit_plugins.engines.convex.classes.sides import OneSided, margins, shortfall_design
 from planefit_plugins.engines.convex.losses import Ranked
@@ -140,7 +140,8 @@ def _descend_on_models(
     theta, multiplier, damping = theta / frame.dual_norm(theta[1:]), 0.0, 0.25
     step_work = matrix_work(3 * theta.size**2 * (problem.n + 3 * theta.size))
     for step in range(steps):
-        if root == 0 or not meter.affords(step_work):
+        # Steps towards an exact fit would go on until the model's curvature overflowed.
+        if root <= EPS**2 * np.abs(frame.design @ theta).max() or not meter.affords(step_work):
             break
         meter.tick(150, frame.design.size * 20 + 200 * problem.n)
         along, held = step_slice(frame, theta, 1.0)

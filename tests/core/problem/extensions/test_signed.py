@@ -132,6 +132,13 @@ def test_rows_on_two_parallel_lines_are_an_exact_fit_between_them(residual, p):
     assert (nearly.status, nearly.gap) == ("feasible", 1)
 
 
+def test_an_exact_fit_of_the_middle_ranks_of_tied_rows_is_proved():
+    points = [[2, 3, 0], [3, 1, 1], [2, 2, 0], [2, 3, 3], [2, 0, 0], [1, 0, 1], [2, 2, 3]]
+    with pytest.warns(planefit.PlanefitWarning, match="equally far from one hyperplane"):
+        fit = planefit.fit(points, "linf", "range:low=2,high=2")
+    assert (fit.status, fit.objective) == ("optimal", pytest.approx(0, abs=1e-15))
+
+
 def test_a_response_of_two_values_has_the_gcod_one():
     points = np.column_stack([np.arange(9.0) ** 2, np.resize([0.1, 0.7], 9) + 0.2])
     assert planefit.fit(points, "vertical", "range").gcod == 1
