@@ -305,15 +305,26 @@ def test_fields_have_the_decimal_mark_of_the_coordinates(convert, target):
     assert fields["count"].tolist() == [1200, 1300, 12000]
     assert fields["size"].tolist() == [2.5, 1000.5, 3]
     assert "does not hold" not in said
+    assert "in 'count', '1.200' is written as 1200" in said
+    assert said.count("is written as") == 1
 
 
 @pytest.mark.parametrize(("target", "white"), [("pcd", 255), ("las", 65535)])
-@pytest.mark.parametrize(("odd", "becomes"), [("nan", 0), ("1.02", 1), ("-0.01", 0), ("inf", 0)])
+@pytest.mark.parametrize(
+    ("odd", "becomes"), [("nan", 0), ("1.02", 1), ("2.5", 1), ("900", 1), ("-0.01", 0), ("inf", 0)]
+)
 def test_one_odd_colour_leaves_the_others_as_they_are(convert, odd, becomes, target, white):
     data = table("red,green,blue", "0.2,0,0", "1,1,1", f"{odd},0,0")
     path, said = convert(data, "csv", target, model=["--residual", "l2"])
     assert opened(path)["red"].tolist() == [white // 5, white, becomes * white]
     assert "does not hold the colours that are not between 0 and 1\n" in said
+
+
+@pytest.mark.parametrize(("rows", "red"), [("0 1 1", [0, 255, 255]), ("1 1 40", [1, 1, 40])])
+def test_whole_numbers_are_fractions_only_if_none_exceeds_one(convert, rows, red):
+    data = table("red,green,blue", *(f"{level},0,1" for level in rows.split()))
+    path, _ = convert(data, "csv", "ply", model=["--residual", "l2"])
+    assert opened(path)["red"].tolist() == red
 
 
 @pytest.mark.parametrize(

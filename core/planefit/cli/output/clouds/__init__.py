@@ -24,7 +24,7 @@ from planefit.errors import InputError, warn
 from planefit.extras import require
 from planefit.io.cells import MISSING, number
 from planefit.io.read import Table
-from planefit.io.table import Cloud
+from planefit.io.table import Cloud, quoted
 from planefit.io.write import atomic
 
 # A decimal comma becomes a point, and whatever separates thousands goes.
@@ -76,7 +76,9 @@ def _module(name: str) -> Any:
 def _cloud_of(table: Table) -> Cloud:
     """Return a table as a cloud of no format. The columns that were not fitted stay text."""
     fitted = dict(zip(table.names, table.points.T, strict=True))
-    others = {name: _with_points(cells, table.decimal) for name, cells in table.others().items()}
+    others = {
+        name: _with_points(name, cells, table.decimal) for name, cells in table.others().items()
+    }
     # A table's own x, y and z are its coordinates. If it lacks them, the fitted columns are.
     named = {name.casefold(): name for name in [*others, *fitted]}
     axes = [named[axis] for axis in AXES] if named.keys() >= set(AXES) else list(fitted)
@@ -86,8 +88,15 @@ def _cloud_of(table: Table) -> Cloud:
     return Cloud("", renamed(ordered, lambda name: table.meanings.get(name, name)))
 
 
-def _with_points(cells: list[str], decimal: str) -> Any:
+def _with_points(name: str, cells: list[str], decimal: str) -> Any:
     """Return a column's text. If it is numbers with a decimal comma, they get a decimal point."""
     if decimal == "," and all(cell in MISSING or number(cell, ",") is not None for cell in cells):
+        dotted = next((cell for cell in cells if "." in cell and cell not in MISSING), None)
+        if dotted and not any("," in cell for cell in cells):
+            warn(
+                f"in {quoted(name)}, {quoted(dotted)} is written as "
+                f"{dotted.translate(_FROM_COMMAS)}, since the fitted columns have decimal commas; "
+                "to keep the text, end the name of --output in .csv"
+            )
         cells = [cell if cell in MISSING else cell.translate(_FROM_COMMAS) for cell in cells]
     return np.array(cells, dtype=str)

@@ -83,10 +83,7 @@ def with_colour_bits(fields: Fields, bits: int, losses: list[str]) -> Fields:
         return fields
     given = np.stack([fields[name] for name in COLOURS])
     colours = np.nan_to_num(given.astype(np.float64), nan=0, posinf=0, neginf=0)
-    # Many LAS files hold 8 bits in their 16, so the values tell the depth and the type does not.
-    # Fractions run from 0 to 1, though a renderer may overshoot.
-    top = colours.max(initial=0)
-    white = 1 if given.dtype.kind == "f" and top < 2 else 255 if top < 256 else 2**16 - 1
+    white = _white(colours, levels=given.dtype in (np.uint8, np.uint16))
     colours = colours.clip(0, white)
     if (colours != given).any():
         losses.append(f"the colours that are not between 0 and {white}")
@@ -102,3 +99,13 @@ def with_colour_bits(fields: Fields, bits: int, losses: list[str]) -> Fields:
     if not whole:
         losses.append("the colours' last 8 bits")
     return fields | dict(zip(COLOURS, narrow.astype(np.uint8), strict=True))
+
+
+def _white(colours: NDArray[Any], levels: bool) -> int:
+    """Return the value of full brightness. With `levels`, the stored type rules out fractions."""
+    top, lit = colours.max(initial=0), colours[colours > 0]
+    # Fractions run from 0 to 1, though a renderer may overshoot by any amount.
+    if not levels and (top < 2 or (lit.min() < 1 and np.median(lit) <= 1)):
+        return 1
+    # Many LAS files hold 8 bits in their 16, so the values tell the depth and the type does not.
+    return 255 if top < 256 else 2**16 - 1
