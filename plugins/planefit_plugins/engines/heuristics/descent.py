@@ -11,7 +11,7 @@ A signed λ and two classes have other convex problems for their steps: see `ext
 import numpy as np
 
 import planefit
-from planefit.numerics import EPS, Floats, Indices
+from planefit.numerics import Floats, Indices
 from planefit_plugins.engines.applicability import is_extended
 from planefit_plugins.engines.convex.classes.sides import OneSided, margins, shortfall_design
 from planefit_plugins.engines.convex.losses import Ranked
@@ -33,6 +33,9 @@ _GAP = 1e-9
 _GAIN = 3e-14
 # That gain where a step is only a model of the objective, and the lengths of it that are tried.
 _MODEL_GAIN, _LENGTHS = 1e-10, 0.5 ** np.arange(12)
+# Below this fraction of θ, which has the size of the data's spread, a fit is exact. Further steps
+# would shrink the residuals until a model, which divides by them, overflowed.
+_EXACT = 1e-50
 # A signed λ's majorant can be far too curved, and its steps then crawl. So these are tried as well.
 _LONGER = 2.0 ** np.arange(1, 24)
 # Below this Cholesky pivot the normal equations lose too many digits, and QR takes over.
@@ -140,8 +143,7 @@ def _descend_on_models(
     theta, multiplier, damping = theta / frame.dual_norm(theta[1:]), 0.0, 0.25
     step_work = matrix_work(3 * theta.size**2 * (problem.n + 3 * theta.size))
     for step in range(steps):
-        # Steps towards an exact fit would go on until the model's curvature overflowed.
-        if root <= EPS**2 * np.abs(frame.design @ theta).max() or not meter.affords(step_work):
+        if root <= _EXACT * np.abs(theta).max() or not meter.affords(step_work):
             break
         meter.tick(150, frame.design.size * 20 + 200 * problem.n)
         along, held = step_slice(frame, theta, 1.0)

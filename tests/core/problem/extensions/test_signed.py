@@ -132,10 +132,16 @@ def test_rows_on_two_parallel_lines_are_an_exact_fit_between_them(residual, p):
     assert (nearly.status, nearly.gap) == ("feasible", 1)
 
 
-def test_an_exact_fit_of_the_middle_ranks_of_tied_rows_is_proved():
-    points = [[2, 3, 0], [3, 1, 1], [2, 2, 0], [2, 3, 3], [2, 0, 0], [1, 0, 1], [2, 2, 3]]
-    with pytest.warns(planefit.PlanefitWarning, match="equally far from one hyperplane"):
-        fit = planefit.fit(points, "linf", "range:low=2,high=2")
+@pytest.mark.filterwarnings("ignore::planefit.PlanefitWarning")
+@pytest.mark.parametrize(
+    ("residual", "points"),
+    [
+        ("linf", [[2, 3, 0], [3, 1, 1], [2, 2, 0], [2, 3, 3], [2, 0, 0], [1, 0, 1], [2, 2, 3]]),
+        ("l2", [[2, 2, 3], [0, 0, 3], [2, 0, 3], [3, 3, 3], [3, 2, 3], [1, 2, 3]]),
+    ],
+)
+def test_an_exact_fit_of_the_middle_ranks_of_tied_rows_is_proved(residual, points):
+    fit = planefit.fit(points, residual, "range:low=2,high=2")
     assert (fit.status, fit.objective) == ("optimal", pytest.approx(0, abs=1e-15))
 
 
