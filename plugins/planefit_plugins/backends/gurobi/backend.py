@@ -155,7 +155,12 @@ def errors_translated() -> Iterator[None]:
 
     try:
         yield
-    except GurobiError as error:
+    except (GurobiError, planefit.SolverError) as raised:
+        error: BaseException | None = raised
+        while error is not None and not isinstance(error, GurobiError):
+            error = error.__cause__  # CVXPY, from 1.10, raises its own error from Gurobi's
+        if error is None:
+            raise
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
             message = f"the program is too large for Gurobi's licence; {licence.REMEDY}"
         else:
