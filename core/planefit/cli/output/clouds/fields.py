@@ -103,9 +103,14 @@ def with_colour_bits(fields: Fields, bits: int, losses: list[str]) -> Fields:
 
 def _white(colours: NDArray[Any], levels: bool) -> int:
     """Return the value of full brightness. With `levels`, the stored type rules out fractions."""
-    top, lit = colours.max(initial=0), colours[colours > 0]
+    top = colours.max(initial=0)
     # Fractions run from 0 to 1, though a renderer may overshoot by any amount.
-    if not levels and (top < 2 or (lit.min() < 1 and np.median(lit) <= 1)):
+    if not levels and (top < 2 or _mostly_fractions(colours[colours > 0])):
         return 1
     # Many LAS files hold 8 bits in their 16, so the values tell the depth and the type does not.
     return 255 if top < 256 else 2**16 - 1
+
+
+def _mostly_fractions(lit: NDArray[Any]) -> bool:
+    """Say whether most of these positive values are at most 1, and some are below it."""
+    return bool(lit.min() < 1 and np.median(lit) <= 1)
